@@ -1,0 +1,69 @@
+"""Matching and typesetting the names of states and parameters."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from branches.errors import InputError, suggestion
+
+GREEK = dict(
+    zip(
+        "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma "
+        "tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega".split(),
+        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
+        strict=True,
+    )
+)
+_SPELLED = str.maketrans({letter: word for word, letter in GREEK.items()})
+
+
+def spelled(name: str) -> str:
+    """The name with Greek letters spelled out and subscript digits made plain."""
+    return name if name.isascii() else unicodedata.normalize("NFKC", name).translate(_SPELLED)
+
+
+class Names:
+    """Finds a name by any spelling that singles it out: exact, Greek spelled out, any case."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self.names = dict.fromkeys(names)
+        self._spelled: dict[str, list[str]] = {}
+        self._folded: dict[str, list[str]] = {}
+        for name in self.names:
+            self._spelled.setdefault(spelled(name), []).append(name)
+            self._folded.setdefault(spelled(name).lower(), []).append(name)
+
+    def matches(self, name: str) -> list[str]:
+        if name in self.names:
+            return [name]
+        plain = spelled(name)
+        return self._spelled.get(plain) or self._folded.get(plain.lower(), [])
+
+    def find(self, name: str, role: str) -> str:
+        matches = self.matches(name)
+        if len(matches) > 1:
+            raise InputError(f"'{name}' could be {' or '.join(map(repr, matches))}.")
+        if not matches:
+            raise InputError(f"There is no {role} '{name}'.{suggestion(name, self.names)}")
+        return matches[0]
+
+
+def latex(name: str) -> str:
+    """LaTeX for a name: `alpha1` is an alpha with a subscript, `g_na` a g with an upright one."""
+    parts = re.fullmatch(r"([A-Za-z]+)(?:_([A-Za-z0-9_]+)|(\d*))", spelled(name))
+    if not parts:
+        return r"\mathrm{" + re.sub(r"\W", "", name).replace("_", r"\_") + "}"
+    stem, index = parts[1], parts[2] or parts[3]
+    stem = {"eps": "epsilon"}.get(stem, stem)
+    head = "\\" + stem if stem in GREEK else stem if len(stem) == 1 else rf"\mathrm{{{stem}}}"
+    return head + (r"_{\mathrm{" + index.replace("_", ",") + "}}" if index else "")
+
+
+def axis_label(name: str) -> str:
+    """A matplotlib label for a name. Whatever is not a plain identifier stays text."""
+    return f"${latex(name)}$" if re.fullmatch(r"[A-Za-z]\w*", spelled(name), re.A) else plain(name)
+
+
+def plain(text: str) -> str:
+    """Text that matplotlib shows as it is, not as mathematics."""
+    return text.replace("$", r"\$")

@@ -1,0 +1,1 @@
+"""The Numba kernels. They are compiled once, for all models, and never allocate."""

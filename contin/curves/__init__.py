@@ -1,0 +1,1 @@
+"""The kinds of curve: their defining systems, test functions and starters."""

@@ -1,0 +1,1 @@
+"""Finding first solutions, switching, merging, the audit, and regions."""

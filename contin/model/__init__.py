@@ -1,0 +1,1 @@
+"""From text or Python to expressions, derivatives and native functions."""

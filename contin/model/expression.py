@@ -1,0 +1,231 @@
+"""Expressions as a graph in which equal subexpressions are one node.
+
+Nothing is reordered or expanded, so a model is computed as its author wrote it.
+"""
+
+from __future__ import annotations
+
+import threading
+import weakref
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+
+def _special(name: str) -> Callable[..., Any]:
+    def call(*arguments: Any) -> Any:
+        import scipy.special
+
+        return getattr(scipy.special, name)(*arguments)
+
+    return call
+
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": np.divide,
+    "neg": np.negative,
+    "pow": np.power,
+    # A product in which zero beats infinity: derivatives of x^theta need it at x = 0.
+    "mul0": lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b),
+    "select": lambda condition, a, b: np.where(condition != 0, a, b),
+    "lt": lambda a, b: np.less(a, b) * 1.0,
+    "le": lambda a, b: np.less_equal(a, b) * 1.0,
+    "eq": lambda a, b: np.equal(a, b) * 1.0,
+    **{name: getattr(np, name) for name in "exp expm1 log sqrt floor sin cos tan".split()},
+    **{name: getattr(np, name) for name in "asin acos atan atan2 sinh cosh tanh".split()},
+    **{name: _special(name) for name in ("erf", "erfc")},
+}
+
+
+class Expr:
+    """One node. Build nodes with `constant`, `symbol`, `apply` and the arithmetic operators."""
+
+    __slots__ = ("__weakref__", "args", "data", "op", "rough")
+    __array_priority__ = 100
+
+    def __init__(self, op: str, args: tuple[Expr, ...], data: Any) -> None:
+        self.op, self.args, self.data = op, args, data
+        # Rough expressions hold a root or a real power, so their derivatives can be infinite.
+        self.rough: bool = op in ("pow", "sqrt") or any(arg.rough for arg in args)
+
+    def __add__(self, other: Operand) -> Expr:
+        return apply("add", self, other)
+
+    def __radd__(self, other: Operand) -> Expr:
+        return apply("add", other, self)
+
+    def __sub__(self, other: Operand) -> Expr:
+        return apply("sub", self, other)
+
+    def __rsub__(self, other: Operand) -> Expr:
+        return apply("sub", other, self)
+
+    def __mul__(self, other: Operand) -> Expr:
+        return apply("mul", self, other)
+
+    def __rmul__(self, other: Operand) -> Expr:
+        return apply("mul", other, self)
+
+    def __truediv__(self, other: Operand) -> Expr:
+        return apply("div", self, other)
+
+    def __rtruediv__(self, other: Operand) -> Expr:
+        return apply("div", other, self)
+
+    def __pow__(self, other: Operand) -> Expr:
+        return apply("pow", self, other)
+
+    def __neg__(self) -> Expr:
+        return apply("neg", self)
+
+
+Operand = Expr | float
+_nodes: weakref.WeakValueDictionary[Any, Expr] = weakref.WeakValueDictionary()
+_creating = threading.Lock()
+
+
+def node(op: str, args: tuple[Expr, ...] = (), data: Any = None) -> Expr:
+    """The unique node with these parts, without any simplification."""
+    key = (op, args, data)
+    with _creating:
+        found = _nodes.get(key)
+        if found is None:
+            found = _nodes[key] = Expr(op, args, data)
+    return found
+
+
+def constant(value: float) -> Expr:
+    return node("constant", (), float(value))
+
+
+def symbol(name: str) -> Expr:
+    return node("symbol", (), name)
+
+
+def internal(stem: str, count: int) -> list[Expr]:
+    """Symbols that cannot clash with a user's names."""
+    return [symbol(f"#{stem}{index}") for index in range(count)]
+
+
+ZERO, ONE, TIME = constant(0), constant(1), symbol("#time")
+
+
+def wrap(value: Operand) -> Expr:
+    return value if isinstance(value, Expr) else constant(value)
+
+
+def apply(op: str, *operands: Operand) -> Expr:
+    """An operation on expressions, with constants folded and neutral elements dropped."""
+    args = tuple(map(wrap, operands))
+    if all(arg.op == "constant" for arg in args):
+        with np.errstate(all="ignore"):
+            return constant(OPERATIONS[op](*(arg.data for arg in args)))
+    return _simplified(op, args) or node(op, args)
+
+
+def _simplified(op: str, args: tuple[Expr, ...]) -> Expr | None:
+    a, b = args[0], args[-1]
+    match op:
+        case "add" | "sub" if b is ZERO:
+            return a
+        case "add" if a is ZERO:
+            return b
+        case "sub" if a is ZERO:
+            return -b
+        case "sub" if a is b:
+            return ZERO
+        case "mul" | "mul0" if ZERO in args:
+            return ZERO
+        case "mul" | "mul0" | "div" if b is ONE:
+            return a
+        case "mul" | "mul0" if a is ONE:
+            return b
+        case "div" if a is ZERO:
+            return ZERO
+        case "neg" if a.op == "neg":
+            return a.args[0]
+        case "pow" if b.op == "constant" and b.data.is_integer() and abs(b.data) <= 64:
+            return _whole_power(a, int(b.data))
+        case "select" if a.op == "constant" or args[1] is b:
+            return b if a is ZERO else args[1]
+    return None
+
+
+def _whole_power(base: Expr, exponent: int) -> Expr:
+    if exponent <= 0:
+        return 1 / _whole_power(base, -exponent) if exponent else ONE
+    half = _whole_power(base, exponent // 2)
+    return half * half * base if exponent % 2 else half * half
+
+
+def external(function: Any, args: Sequence[Expr], orders: tuple[int, ...] = ()) -> Expr:
+    """A Python function of `args`, differentiated by the arguments whose positions are `orders`."""
+    return node("external", tuple(args), (function, tuple(sorted(orders))))
+
+
+def select(condition: Operand, if_true: Operand, if_false: Operand) -> Expr:
+    return apply("select", condition, if_true, if_false)
+
+
+def total(terms: Iterable[Operand]) -> Expr:
+    return sum(terms, ZERO)  # type: ignore[return-value]
+
+
+def dot(left: Iterable[Operand], right: Iterable[Expr]) -> Expr:
+    return total(a * b for a, b in zip(left, right, strict=True))
+
+
+def ordered(roots: Iterable[Expr]) -> list[Expr]:
+    """Every node under the roots once, arguments first. Not recursive: sums can be very long."""
+    done: dict[Expr, None] = {}
+    stack = list(roots)[::-1]
+    while stack:
+        waiting = [arg for arg in stack[-1].args if arg not in done]
+        if waiting:
+            stack += waiting[::-1]
+        else:
+            done[stack.pop()] = None
+    return list(done)
+
+
+def symbols_in(roots: Iterable[Expr]) -> list[Expr]:
+    return [item for item in ordered(roots) if item.op == "symbol"]
+
+
+def rebuilt(item: Expr, args: tuple[Expr, ...]) -> Expr:
+    if args == item.args:
+        return item
+    return node(item.op, args, item.data) if item.op == "external" else apply(item.op, *args)
+
+
+def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
+    new = dict(replacements)
+    for item in ordered(roots):
+        if item not in new:
+            new[item] = rebuilt(item, tuple(new[arg] for arg in item.args))
+    return [new[root] for root in roots]
+
+
+class Formulas:
+    """Evaluates expressions with NumPy, on numbers or arrays. For work done now and then."""
+
+    def __init__(self, roots: Sequence[Expr]) -> None:
+        self.roots = list(roots)
+        self._order = ordered(roots)
+
+    def __call__(self, values: Mapping[Expr, Any]) -> list[Any]:
+        known: dict[Expr, Any] = {}
+        with np.errstate(all="ignore"):
+            for item in self._order:
+                arguments = [known[arg] for arg in item.args]
+                if item.op == "external":
+                    known[item] = item.data[0].evaluate(item.data[1], arguments)
+                elif arguments:
+                    known[item] = OPERATIONS[item.op](*arguments)
+                else:
+                    known[item] = item.data if item.op == "constant" else values[item]
+        return [known[root] for root in self.roots]

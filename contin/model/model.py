@@ -1,0 +1,228 @@
+"""The public face of a model: equations, with one set of values."""
+
+from __future__ import annotations
+
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from branches.errors import InputError, suggestion
+from branches.names import Names, latex
+from contin.model.conservation import Array, conservation_laws
+from contin.model.definition import Definition, Range, parse_definition
+from contin.model.expression import symbol
+from contin.model.printing import latex_formula
+from contin.model.text import read_text
+
+
+class Model:
+    """Differential equations or a map, with parameter values and an initial state.
+
+    Get one from `contin.load`, or from `from_text`, `from_equations` or `from_function`.
+    A model never changes: `with_values` and `with_preset` return a new one.
+    """
+
+    def __init__(
+        self, definition: Definition, name: str, values: Mapping[str, float] | None = None
+    ) -> None:
+        self._definition = definition
+        self._values = {**definition.parameters, **definition.initial, **(values or {})}
+        self.name = name
+
+    @classmethod
+    def from_text(cls, text: str, name: str = "model") -> Model:
+        """A model from the text of an .ode file."""
+        return cls(parse_definition(text, name), name)
+
+    @classmethod
+    def from_equations(
+        cls,
+        equations: Mapping[Any, Any],
+        parameters: Mapping[Any, float] | None = None,
+        initial: Mapping[Any, float] | None = None,
+        *,
+        nonnegative: Iterable[Any] = (),
+        discrete: bool = False,
+        name: str = "model",
+    ) -> Model:
+        """A model from each state's right-hand side, as a string or a SymPy expression."""
+        from contin.model.equations import equations_text
+
+        text = equations_text(equations, parameters or {}, initial or {}, nonnegative, discrete)
+        return cls.from_text(text, name)
+
+    @classmethod
+    def from_function(
+        cls,
+        function: Callable[..., Any],
+        initial: Mapping[str, float],
+        parameters: Mapping[str, float] | None = None,
+        *,
+        nonnegative: Iterable[str] = (),
+        discrete: bool = False,
+        name: str | None = None,
+    ) -> Model:
+        """A model from `function(t, y, *parameters)`, as written for `solve_ivp`.
+
+        `initial` names the states in the order of `y`. The function is traced to expressions
+        where possible; otherwise it is called as it is, with finite differences.
+        """
+        from contin.model.tracing import define_function
+
+        name = name or str(getattr(function, "__name__", "model")).strip("<>")
+        values = dict(initial), dict(parameters or {})
+        return cls(define_function(function, *values, tuple(nonnegative), discrete, name), name)
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return tuple(self._definition.equations)
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return MappingProxyType({name: self._values[name] for name in self._definition.parameters})
+
+    @property
+    def initial(self) -> Mapping[str, float]:
+        return MappingProxyType({name: self._values[name] for name in self.states})
+
+    @property
+    def totals(self) -> Mapping[str, float]:
+        """The conserved totals. They can be set and varied like parameters."""
+        start = np.array(list(self.initial.values()))
+        laws = self._laws(()).items()
+        return MappingProxyType({name: self._values.get(name, float(w @ start)) for name, w in laws})
+
+    @property
+    def presets(self) -> tuple[str, ...]:
+        return tuple(self._definition.presets)
+
+    @property
+    def ranges(self) -> Mapping[str, Range]:
+        """The ranges that a diagram uses when it is given none."""
+        return MappingProxyType(self._definition.ranges)
+
+    @property
+    def nonnegative(self) -> tuple[str, ...]:
+        return self._definition.nonnegative
+
+    @property
+    def discrete(self) -> bool:
+        return self._definition.is_map
+
+    @property
+    def description(self) -> str:
+        return self._definition.description
+
+    @property
+    def text(self) -> str:
+        """The .ode text, with its own default values. Empty if a function could not be traced."""
+        return self._definition.text
+
+    def with_values(self, values: Mapping[str, float] | None = None, /, **more: float) -> Model:
+        """The model with other parameter values, initial values or totals."""
+        changes = {}
+        for given, value in {**(values or {}), **more}.items():
+            known = self._settable.matches(given)
+            names = self._settable if known else Names([*self._values, *self.totals])
+            changes[names.find(given, "parameter or state")] = finite(value, f"'{given}'")
+        return Model(self._definition, self.name, self._values | changes)
+
+    def with_preset(self, preset: str) -> Model:
+        """The model with the values of one of its `set` lines."""
+        return self.with_values(self._definition.presets[Names(self.presets).find(preset, "preset")])
+
+    @cached_property
+    def _settable(self) -> Names:
+        return Names(self._values)
+
+    def _laws(self, varied: Sequence[str]) -> dict[str, Array]:
+        """The conservation laws that hold whatever values the `varied` parameters take."""
+        definition = self._definition
+        fixed = {symbol(name): v for name, v in self.parameters.items() if name not in varied}
+        changes = definition.rhs
+        if definition.is_map:
+            changes = [after - x for after, x in zip(changes, definition.states, strict=True)]
+        laws = {}
+        for weights in conservation_laws(changes, fixed):
+            name = f"total_{self.states[np.flatnonzero(weights)[0]]}"
+            while name in definition.parameters or name in definition.equations:
+                name += "_"
+            laws[name] = weights
+        return laws
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if not self.text:
+            raise InputError("A function that could not be traced cannot go to another process.")
+        return restore, (self.text, self.name, self._values)
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
+        kind = "map" if self.discrete else "flow"
+        return f"<Model {self.name}: {kind} of {', '.join(self.states)}; {values}>"
+
+    def _repr_latex_(self) -> str:
+        head = "{}(t+1)" if self.discrete else r"\frac{{d{{{}}}}}{{dt}}"
+        rows = [
+            f"{head.format(latex(name))} &= {latex_formula(formula)}"
+            for name, formula in self._definition.equations.items()
+        ]
+        rows.append("& " + r",\; ".join(f"{latex(n)} = {v:g}" for n, v in self.parameters.items()))
+        body = r" \\ ".join(rows).replace("<", r"\lt")
+        return rf"$$\begin{{aligned}}{body}\end{{aligned}}$$"
+
+
+def finite(value: Any, what: str) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"The value of {what} must be a finite number, not {value!r}.")
+    return number
+
+
+_restored: dict[str, Definition] = {}
+
+
+def restore(text: str, name: str, values: Mapping[str, float]) -> Model:
+    """A model from its text. The latest texts are remembered, with their compiled functions."""
+    if text not in _restored:
+        if len(_restored) >= 8:
+            del _restored[next(iter(_restored))]
+        _restored[text] = parse_definition(text, name)
+    return Model(_restored[text], name, values)
+
+
+def _bundled_folder() -> Path:
+    package = Path(__file__).resolve().parents[1]
+    installed = package / "bundled"
+    return installed if installed.is_dir() else package.parent / "models"
+
+
+def bundled_models() -> list[str]:
+    """The names of the models that come with contin."""
+    return sorted(path.stem for path in _bundled_folder().glob("*.ode"))
+
+
+def load(source: str | Path) -> Model:
+    """A bundled model by name, or a model from an .ode or SBML file."""
+    path = Path(source).expanduser()
+    if str(source) in bundled_models() and not path.is_file():
+        path = _bundled_folder() / f"{source}.ode"
+    elif not os.path.exists(path):
+        nearby = [str(other) for other in path.parent.glob("*.ode")]
+        hint = suggestion(str(source), [*bundled_models(), *nearby])
+        raise InputError(f"There is no file or bundled model '{source}'.{hint}")
+    text = read_text(path)
+    if text.lstrip().startswith("<"):
+        from contin.model.sbml import sbml_text
+
+        text = sbml_text(text, str(source))
+    return Model(parse_definition(text, str(source)), path.stem)
