@@ -1,1 +1,1 @@
-"""The Numba kernels. They are compiled once, for all models, and never allocate."""
+"""The numerical kernels. Numba compiles them once, for all models; see `build`."""

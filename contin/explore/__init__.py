@@ -1,1 +1,1 @@
-"""Finding first solutions, switching, merging, the audit, and regions."""
+"""From curves to whole diagrams: first solutions, switching, merging, the audit and regions."""

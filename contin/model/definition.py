@@ -43,6 +43,7 @@ class Definition:
 
     def __post_init__(self) -> None:
         self.states = [symbol(name) for name in self.equations]
+        self.parameter_symbols = [symbol(name) for name in self.parameters]
         self.rhs = without_removable_points(list(self.equations.values()), self.states)
         self.depends_on_time = TIME in symbols_in(self.rhs)
 

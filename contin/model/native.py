@@ -5,19 +5,17 @@ T is `double`, or a vector of doubles that evaluates many points at once.
 """
 
 import ctypes
-import functools
 import struct
-import threading
 from collections.abc import Sequence
 from typing import Any
 
+from contin.host import MachineCode
 from contin.model.expression import ZERO, Expr, ordered
 
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq"}
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.POINTER(ctypes.c_double))
 _LARGE = 4000  # instructions beyond which careful scheduling costs more than it saves
-_llvm_lock = threading.RLock()
 
 
 class _Writer:
@@ -105,23 +103,10 @@ class _Writer:
 
     def text(self) -> str:
         head = (
-            f"define void @model({self.wide}* noalias %unknowns, double* noalias %settings, "
+            f"define void @contin_model({self.wide}* noalias %unknowns, double* noalias %settings, "
             f'{self.wide}* noalias %out) "min-legal-vector-width"="512" {{'
         )
         return "\n".join([*self.declarations, head, *self.lines, "ret void", "}"])
-
-
-@functools.cache
-def _host() -> tuple[Any, str, str]:
-    import llvmlite.binding as llvm
-
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    try:
-        features = llvm.get_host_cpu_features().flatten()
-    except RuntimeError:
-        features = ""
-    return llvm.Target.from_triple(llvm.get_process_triple()), llvm.get_host_cpu_name(), features
 
 
 class NativeFunction:
@@ -134,8 +119,6 @@ class NativeFunction:
         settings: Sequence[Expr],
         lanes: int = 1,
     ) -> None:
-        import llvmlite.binding as llvm
-
         writer = _Writer(lanes)
         sources = {name: ("double", "%settings", k) for k, name in enumerate(settings)}
         sources |= {name: (writer.wide, "%unknowns", k) for k, name in enumerate(unknowns)}
@@ -153,13 +136,7 @@ class NativeFunction:
                 values[item] = writer.operation(item, [values[arg] for arg in item.args])
             for index in places.get(item, ()):
                 writer.store(writer.wide, writer.widened(values[item], writer.wide), "%out", index)
-        with _llvm_lock:
-            target, cpu, features = _host()
-            effort = 0 if len(writer.lines) > _LARGE else 1
-            machine = target.create_target_machine(cpu, features, opt=effort, jit=True)
-            module = llvm.parse_assembly(writer.text(), llvm.create_context())
-            self._engine = llvm.create_mcjit_compiler(module, machine)
-            self._engine.finalize_object()
-            self.address: int = self._engine.get_function_address("model")
+        self._code = MachineCode(writer.text(), effort=0 if len(writer.lines) > _LARGE else 1)
+        self.address = self._code.address("model")
         self._callbacks = writer.callbacks
         self.outputs = len(outputs)

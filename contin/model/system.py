@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from branches.errors import InputError
 from contin.model.calculus import directional, jacobian
 from contin.model.conservation import Array
 from contin.model.definition import Definition
@@ -70,6 +71,11 @@ class System:
     def jacobian(self) -> list[list[Expr]]:
         return self.once("jacobian", lambda: jacobian(self.rhs, self.states))
 
+    def with_spare_parameter(self) -> "System":
+        """The system with one more parameter, on which nothing depends."""
+        parameters = [*self.parameters, *internal("spare", 1)]
+        return self.once("spare", lambda: replace(self, parameters=parameters, cache={}))
+
     def iterate(self, times: int) -> "System":
         """The map applied several times. Its fixed points are the cycles of the map."""
         return self if times == 1 else self.once(("iterate", times), lambda: self._iterate(times))
@@ -97,6 +103,8 @@ def reduced_system(
     definition: Definition, values: Mapping[str, float], laws: Mapping[str, Array], sizes: Array
 ) -> System:
     """The system with one state eliminated for each law: the largest, to avoid cancellation."""
+    if len(laws) == len(sizes):
+        raise InputError("No state of this model ever changes.")
     weights = np.array(list(laws.values())).reshape(len(laws), len(sizes))
     table = np.hstack([weights, np.eye(len(laws))])
     dropped = []
@@ -139,7 +147,7 @@ def _reduce(
     shown |= {name: item for name, item in definition.outputs.items() if name not in shown}
     return System(
         states=states,
-        parameters=[*map(symbol, definition.parameters), *totals],
+        parameters=[*definition.parameter_symbols, *totals],
         rhs=rhs,
         per_capita=[divide(change, x) for change, x in zip(rhs, states, strict=True)],
         is_map=definition.is_map,

@@ -1,0 +1,292 @@
+"""What all curves of equilibria and fixed points share: compiling and loading their equations."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from contin.core import algebraic as hooks
+from contin.core import stability
+from contin.core.language import padded, zeros
+from contin.core.path import BRANCHING, FIRST_OWN_COLUMN, FOLD, UNSTABLE, Point
+from contin.curves.curve import Curve, Mark
+from contin.curves.setting import FLOOR, Face, Setting
+from contin.curves.solution import Finding, Samples, Solution, end
+from contin.model.calculus import jacobian
+from contin.model.conservation import Array
+from contin.model.expression import ONE, Expr, Formulas, internal, total
+from contin.model.native import NativeFunction
+from contin.model.system import System
+
+
+@dataclass
+class Extension:
+    """Equations and unknowns that a curve adds to F(x, p) = 0.
+
+    The first `vectors` * n added unknowns and equations are vectors with an entry for each state;
+    entries that belong to the face are left out with it.
+    """
+
+    unknowns: list[Expr] = field(default_factory=list)
+    equations: list[Expr] = field(default_factory=list)
+    vectors: int = 0
+    balance: list[Expr] | None = None  # replaces F
+    tests: dict[str, Expr] = field(default_factory=dict)
+    reference: dict[Expr, Expr] = field(default_factory=dict)  # symbol -> its ideal value
+    side_systems: list[list[list[Expr]]] = field(default_factory=list)
+    side_solutions: list[Expr] = field(default_factory=list)
+
+
+def size_symbols(system: System) -> list[Expr]:
+    return internal("size", len(system.states))
+
+
+def tangent_symbols(count: int) -> list[Expr]:
+    return internal("tangent", count)
+
+
+[TIME_SCALE] = internal("timescale", 1)
+WIDTH_SYMBOLS = internal("width", 2)
+
+
+class Compiled:
+    """The native functions of one kind of curve in one system."""
+
+    def __init__(self, system: System, moving: list[Expr], extension: Extension) -> None:
+        self.extension, n = extension, len(system.states)
+        unknowns = [*moving, *system.states, *extension.unknowns]
+        equations = [*(extension.balance or system.balance), *extension.equations]
+        limits = internal("largest", n)
+        settings = [*system.parameters, *size_symbols(system), *limits, TIME_SCALE, *WIDTH_SYMBOLS]
+        self.reference = len(settings)
+        settings += [*extension.reference, *extension.side_solutions]
+        rows = [equations, *jacobian(equations, unknowns), *system.jacobian]
+        self.equations = NativeFunction([x for row in rows for x in row], unknowns, settings)
+        self.bounded = [i for i in range(n) if system.nonnegative[i] or system.per_capita[i]]
+        finite = ONE - total((x / limit) ** 2 for x, limit in zip(system.states, limits, strict=True))
+        tests = [*extension.tests.values(), finite, *system.eliminated]
+        tests += [system.states[i] for i in self.bounded]
+        self.tests = NativeFunction(
+            [*tests, *extension.reference.values()],
+            [*unknowns, *tangent_symbols(len(unknowns))],
+            settings,
+        )
+        entries = [x for table in extension.side_systems for row in table for x in row]
+        self.side = NativeFunction(entries, unknowns, settings) if entries else None
+        self.size, self.equation_count = len(unknowns), len(equations)
+        self.test_count, self.setting_count = len(tests), len(settings)
+
+
+class AlgebraicCurve(Curve):
+    critical = stability.NOTHING
+    problem: hooks.Algebraic
+    OFFSETS = (1e-4, 1e-3, 1e-5)
+
+    def __init__(
+        self, setting: Setting, face: Face, iterates: int = 1, marks: Sequence[Mark] = ()
+    ) -> None:
+        self.setting, self.iterates = setting, iterates
+        self.system = system = setting.system.iterate(iterates)
+        self.compiled = code = system.once(
+            (type(self), setting.free),
+            lambda: Compiled(system, setting.moving, self.extension(system, setting.moving)),
+        )
+        free, n, size = len(setting.free), len(system.states), code.size
+        self.states = slice(free, free + n)
+        added = np.ones(size - free - n)
+        settings = np.zeros(code.setting_count)
+        constants = [setting.sizes, setting.largest, [setting.time], np.resize(setting.widths, 2)]
+        settings[: code.reference] = np.concatenate([setting.parameters, *constants])
+        shapes = [(len(table), len(table[0])) for table in code.extension.side_systems]
+        widest = max([size + 2, *(columns for _, columns in shapes)])
+        share = 1 / max(1, n / 3)
+        self.problem = hooks.Algebraic(
+            equations=code.equations.address,
+            equation_count=code.equation_count,
+            output_count=code.equations.outputs,
+            settings=settings,
+            out=zeros(code.equations.outputs),
+            nearby=zeros(2 * size),
+            nearby_out=zeros(code.equations.outputs),
+            table=zeros(widest, padded(widest)),
+            floor=np.concatenate([setting.floors, FLOOR * setting.sizes, added]),
+            ceiling=np.concatenate([setting.widths, np.full(size - free, np.inf)]),
+            importance=np.concatenate([np.ones(free), np.full(n, share), 0.3 * added]),
+            scale=zeros(size),
+            stability=stability.stability_for(n, system.is_map, self.critical),
+            kappa=size - 1,
+            side_systems=code.side.address if code.side else 0,
+            side_shapes=np.array(shapes, dtype=np.int64).reshape(-1, 2),
+            side_count=len(shapes),
+            side_out=zeros((code.side.outputs if code.side else 0) + 8),
+            solutions=code.reference + len(code.extension.reference),
+            own_tests=code.tests.address,
+            own_count=code.test_count,
+            own_out=zeros(code.tests.outputs),
+            reference=code.reference,
+            reference_size=len(code.extension.reference),
+        )
+        self.restrict(face)
+        margins = n - {stability.NOTHING: 0, stability.PAIR: 2}.get(self.critical, 1)
+        record_size = FIRST_OWN_COLUMN + size + 2 * n + code.test_count
+        row_limit = int(np.clip(2e7 / size**3, 1, 512))
+        self._make_path(hooks, size, margins, code.test_count, record_size, row_limit, marks)
+        path = self.path
+        path.tolerance = 1e-9
+        path.longest_step, path.turn = 0.03 / setting.fineness, 0.08 / setting.fineness
+        self._set_noise(slice(BRANCHING, FOLD + 1), 1e-11)
+        self._finite = path.watched + len(code.extension.tests)
+        self._first_state = path.first_mark - len(code.bounded)
+        self._set_noise(slice(self._finite + 1, self._first_state), 1e-11 * setting.sizes.min())
+        self._set_noise(slice(self._first_state, path.first_mark), 1e-11 * setting.sizes[code.bounded])
+        self._inside |= dict.fromkeys(range(self._finite, self._first_state), 1)
+        for test, i in enumerate(code.bounded, self._first_state):
+            if system.nonnegative[i]:
+                self._inside[test] = 1
+
+    @classmethod
+    def extension(cls, system: System, moving: list[Expr]) -> Extension:
+        return Extension()
+
+    @property
+    def key(self) -> Hashable:
+        return self.kind, self.face, self.iterates
+
+    def restrict(self, face: Face, kept_rows: Sequence[int] = ()) -> None:
+        """Hold the face's states at zero, and drop their equations except `kept_rows`."""
+        self.face, code, n = face, self.compiled, len(self.system.states)
+        held = {block * n + i for block in range(1 + code.extension.vectors) for i in face}
+        rows = [i for i in range(code.equation_count) if i not in held or i in kept_rows]
+        columns = [j for j in range(code.size) if j - self.states.start not in held]
+        self.problem.rows = np.array(rows, dtype=np.int64)
+        self.problem.columns = np.array(columns, dtype=np.int64)
+        self.problem.active = len(rows)
+
+    def load(self, solution: Solution, added: Sequence[float] | Array = ()) -> None:
+        """Put a solution into `path.last`, with the null vector of F_u as its tangent."""
+        problem, path, size = self.problem, self.path, self.compiled.size
+        u = np.concatenate([solution.parameters[list(self.setting.free)], solution.state, added])
+        path.last.u[problem.columns] = u[problem.columns]
+        hooks.adapt(problem, path, path.last)
+        hooks.solve(problem, path, path.last)
+        count = self.compiled.equation_count
+        matrix = problem.out[count : count * (size + 1)].reshape(count, size)
+        matrix = np.nan_to_num((matrix * problem.scale)[problem.rows][:, problem.columns])
+        matrix /= np.abs(matrix).max(axis=1, keepdims=True) + 1e-300
+        null = np.linalg.svd(matrix)[2][-1] if len(matrix) else np.ones(1)
+        null *= np.sign(null[np.argmax(np.abs(null) > 1e-6)])
+        path.last.tangent[:] = 0
+        path.last.tangent[problem.columns] = null * problem.scale[problem.columns]
+
+    def started(self, side: int, pinned: int | None) -> Curve | None:
+        """From the loaded solution: on a mark of u[pinned], or else just off a special point."""
+        if pinned is not None:
+            return self.turned(side) if self.begin(pinned) else None
+        return self.leave(side, self.OFFSETS)
+
+    def hop(self) -> bool:
+        # Whichever unknown carries the curve across the kink keeps its direction beyond it.
+        path, restore, scale = self.path, self.snapshot(), self.problem.scale.copy()
+        size = path.size
+        start, motion = path.last.u[:size].copy(), path.last.tangent[:size] / scale
+        for j in np.argsort(-np.abs(motion))[:8]:
+            restore()
+            path.last.u[:size] += 1e-6 * motion * scale
+            if self.begin(int(j), reach=1e-3):
+                path.last.tangent[:size] *= np.sign(path.last.tangent[j] * motion[j]) or 1
+                moved = np.linalg.norm((path.last.u[:size] - start) / scale)
+                if 1e-8 < moved < 1e-3 and self.begin():
+                    path.step = 1e-5
+                    return True
+        restore()
+        return False
+
+    def _orbits(self, free: Array, states: Array) -> Array:
+        """The iterates of each state, as (points, moments, states)."""
+        moments, system = [states], self.setting.system
+        if self.iterates > 1:
+            step = system.once("step", lambda: Formulas(system.rhs))
+            moving = dict(zip(self.setting.moving, free.T, strict=True))
+            while len(moments) < self.iterates:
+                at = self.setting.point(self.setting.parameters, moments[-1].T) | moving
+                moments.append(np.stack(np.broadcast_arrays(free[:, 0], *step(at))[1:], axis=1))
+        return np.stack(moments, axis=1)
+
+    def samples(self, rows: Array) -> Samples:
+        size, n, count = self.compiled.size, len(self.system.states), len(rows)
+        own = rows[:, FIRST_OWN_COLUMN:]
+        free, states = own[:, : self.states.start], own[:, self.states]
+        states = np.where(self.system.nonnegative, np.maximum(states, 0), states)
+        profile = self._orbits(free, states)
+        return Samples(
+            free=free,
+            unstable=rows[:, UNSTABLE],
+            period=np.full(count, float(self.iterates * self.system.is_map)),
+            low=profile.min(axis=1),
+            high=profile.max(axis=1),
+            spectrum=own[:, size : size + n] + 1j * own[:, size + n : size + 2 * n],
+            times=np.broadcast_to(np.arange(float(self.iterates)), profile.shape[:2]),
+            profile=profile,
+            error=np.zeros(count),
+            criticality=own[:, size + 2 * n] if self.kind == "H" else np.zeros(count),
+        )
+
+    def solution(self, point: Point) -> Solution:
+        size, n = self.compiled.size, len(self.system.states)
+        own = point.record[FIRST_OWN_COLUMN:].copy()
+        free, state = own[: self.states.start], own[self.states]
+        low = high = state
+        if self.iterates > 1:
+            orbit = self._orbits(free[None], state[None])[0]
+            low, high = orbit.min(axis=0), orbit.max(axis=0)
+        spectrum = own[size : size + n] + 1j * own[size + n : size + 2 * n]
+        period = self.iterates * self.system.is_map
+        return Solution(self.setting.placed(free), state, self.face, period, low, high, spectrum)
+
+    def fired(self, name: str) -> bool:
+        names = list(self.compiled.extension.tests)
+        return name in names and bool(self.path.fired[self.path.watched + names.index(name)])
+
+    def vanishing_states(self) -> list[int]:
+        return [self.compiled.bounded[k] for k in self.path.fired[self._first_state : self.path.first_mark].nonzero()[0]]
+
+    def leaves_domain(self) -> bool:
+        fired = self.path.fired[self._finite + 1 : self._first_state].any()
+        return bool(fired) or any(self.system.nonnegative[i] for i in self.vanishing_states())
+
+    def boundary(self, solution: Solution) -> Finding | None:
+        if self.path.fired[self._finite]:
+            return end(solution, "infinity")
+        return end(solution, "domain") if self.leaves_domain() else None
+
+    def on_face(self, solution: Solution) -> tuple[Solution, tuple[int, ...]]:
+        """The solution with states that reach a face set to zero, and the states about to invade."""
+        arriving = [i for i in self.vanishing_states() if self.system.per_capita[i]]
+        face = solution.face | frozenset(arriving)
+        keep = np.array([i not in face for i in range(len(solution.state))])
+        solution = solution._replace(
+            state=solution.state * keep, low=solution.low * keep, high=solution.high * keep, face=face
+        )
+        if not face:
+            return solution, ()
+        # A rate is zero if it is far smaller here than a little way along the curve.
+        here = self.setting.invasion_rates(solution.parameters, solution.state, self.iterates)
+        u = self.path.event.u[: self.path.size] + 1e-3 * self.heading()
+        nearby = self.setting.placed(u[: self.states.start])
+        there = self.setting.invasion_rates(nearby, u[self.states], self.iterates)
+        zero = np.abs(here) < 1e-2 * np.abs(there - here)
+        return solution, tuple(i for i in sorted(face) if i in arriving or zero[i])
+
+
+def critical_values(solution: Solution, count: int) -> tuple[int, int, list[complex]]:
+    """Of the eigenvalues nearest the critical line: those at 0 or 1, those at -1, and the pairs."""
+    spectrum = solution.spectrum
+    margins = np.abs(spectrum) - 1 if solution.period else spectrum.real
+    nearest = spectrum[np.argsort(np.abs(margins), kind="stable")[:count]]
+    noise = 1e-5 if solution.period else 100 * np.abs(nearest.real).max(initial=0)
+    real = nearest[np.abs(nearest.imag) <= noise].real
+    flips = int((real < 0).sum()) if solution.period else 0
+    pairs = {complex(z.real, abs(z.imag)) for z in nearest if abs(z.imag) > noise}
+    return len(real) - flips, flips, sorted(pairs, key=lambda z: z.imag)

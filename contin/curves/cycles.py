@@ -1,0 +1,252 @@
+"""Cycles of flows in one parameter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from contin.core import periodic as hooks
+from contin.core.path import FIRST_OWN_COLUMN, UNSTABLE
+from contin.curves.curve import Curve, Mark, Start
+from contin.curves.cycle_ends import RARE, PeriodWatch, at_limits
+from contin.curves.equilibria import kink
+from contin.curves.normal_forms import Expansion
+from contin.curves.orbit import Orbit
+from contin.curves.periodic import PeriodicCurve
+from contin.curves.setting import Setting
+from contin.curves.solution import Finding, Solution, end
+from contin.model.conservation import Array
+
+STIFF = 2e4  # period times the fastest rate, beyond which Radau points replace Gauss points
+
+
+class CycleCurve(PeriodicCurve):
+    kind = "cycle"
+
+    def __init__(
+        self,
+        setting: Setting,
+        solution: Solution,
+        marks: Sequence[Mark] = (),
+        intervals: int | None = None,
+    ) -> None:
+        super().__init__(setting, solution, marks, intervals)
+        self._watch, self._neutral_rows = PeriodWatch(self), 0
+
+    def classify(self, solution: Solution) -> Finding | None:
+        if self.own_fired(hooks.COLLAPSE):
+            return Finding("H", collapsed(solution), terminal=True, tolerance=3e-3)
+        tolerance = 1e-4 + self.path.uncertainty
+        if self.branches_here:
+            if half := halved(self.setting, solution):
+                return Finding("PD", half, terminal=True, tolerance=10 * tolerance)
+            return Finding("BPC", solution, tolerance=10 * tolerance)
+        if self.own_fired(hooks.PLUS_ONE) or self.folds_here:
+            return Finding("LPC", solution, tolerance=tolerance)
+        if self.own_fired(hooks.MINUS_ONE):
+            return Finding("PD", solution, tolerance=tolerance)
+        if not self.crossings:
+            return None
+        if invaders := neutral_invaders(solution):
+            return Finding("BPC", solution, invaders=invaders, tolerance=tolerance)
+        critical = nearest_to_circle(solution.spectrum)
+        if abs(abs(critical) - 1) > 0.01:
+            return kink(solution)
+        if abs(critical.imag) > 1e-4:
+            angle = abs(float(np.angle(critical)))
+            return Finding("NS", solution, coefficients={"angle": angle}, tolerance=tolerance)
+        return Finding(
+            "BPC" if critical.real > 0 else "PD",
+            solution,
+            "degenerate",
+            coefficients={"multiplicity": self.crossings},
+            tolerance=tolerance,
+            warning="several multipliers cross together, and not all branches may be followed",
+        )
+
+    def ending(self, rows: Array, known: Sequence[Finding]) -> Finding | None:
+        neutral = np.all(rows[:, UNSTABLE] % 1) and np.ptp(rows[:, FIRST_OWN_COLUMN]) < 1e-9 * (
+            self.problem.collocation.scalar_scale[0]
+        )
+        self._neutral_rows = (self._neutral_rows + len(rows)) * bool(neutral)
+        if self._neutral_rows > 80:
+            return end(self.solution(self.path.last), "vertical")
+        return at_limits(self, rows[-1]) or self._watch.check(rows, known)
+
+    def aim_at_other_branch(self) -> None:
+        """At a branch point, replace the tangent by the null vector that is orthogonal to it.
+
+        A small change in the boundary condition is amplified along that vector alone.
+        """
+        path, twist, size = self.path, self.problem.collocation.twist, self.path.size
+        hooks.adapt(self.problem, path, path.last)
+        path.border[:size] = path.weights[:size] * path.last.tangent[:size]
+        changes = []
+        for push in (1e-3 * np.cos(np.arange(len(twist)) ** 2.0), 0.0):
+            twist[:] = 1 + push
+            hooks.solve(self.problem, path, path.last)
+            changes.append(path.change[:size].copy())
+        path.last.tangent[:size] = changes[0] - changes[1]
+
+
+def nearest_to_circle(multipliers: Array, skip: int = 0) -> complex:
+    return complex(multipliers[np.argsort(np.abs(np.log(np.abs(multipliers) + 1e-300)))[skip]])
+
+
+def neutral_invaders(solution: Solution) -> tuple[int, ...]:
+    """The states of the face whose transverse multipliers, which come last, are 1."""
+    transverse = solution.spectrum[len(solution.spectrum) - len(solution.face) :]
+    pairs = zip(sorted(solution.face), transverse, strict=True)
+    return tuple(i for i, multiplier in pairs if abs(multiplier - 1) < 1e-4)
+
+
+def collapsed(solution: Solution) -> Solution:
+    """The equilibrium at the centre of a tiny cycle."""
+    centre = (solution.low + solution.high) / 2
+    spectrum = np.append(np.log(solution.spectrum + 1e-300j), 0) / solution.period
+    spectrum[np.argsort(np.abs(spectrum))[:2]] = 2j * np.pi / solution.period * np.array([1, -1])
+    return Solution(solution.parameters, centre, solution.face, 0, centre, centre, spectrum)
+
+
+def halved(setting: Setting, solution: Solution) -> Solution | None:
+    """The cycle of half the period, if this one runs through it twice."""
+    assert solution.orbit
+    orbit = solution.orbit
+    times = orbit.mesh[:-1]
+    extent = np.ptp(orbit.values, axis=(0, 1)) + 1e-9 * np.where(orbit.signs, 1, setting.sizes)
+    if np.any(np.abs(orbit(times) - orbit((times + 0.5) % 1)) > 0.03 * extent):
+        return None
+    roots = np.sqrt(solution.spectrum.astype(complex))
+    roots[np.argmin(np.abs(roots - 1))] *= -1
+    return solution._replace(period=solution.period / 2, orbit=orbit.halved(), spectrum=roots)
+
+
+def small_cycle(setting: Setting, centre: Solution, omega: float, radius: float) -> Solution:
+    """The Hopf normal form's cycle to second order, with a root-mean-square radius in the chart."""
+    at = Expansion(setting, centre)
+    q = at.null_vectors(1j * omega)[0]
+    has_face = [rate is not None for rate in setting.system.per_capita]
+    signs = np.sign(centre.state) * has_face
+    unit = np.where(signs != 0, centre.state, setting.sizes)
+    q *= radius / np.sqrt(2) / np.linalg.norm(q / unit)
+    second = np.nan_to_num(at.resolve(2j * omega, at.form(q, q)))
+    base = np.where(signs != 0, np.log(np.abs(unit)), centre.state)
+
+    def values(times: Array) -> Array:
+        turn = np.exp(2j * np.pi * times)[:, None]
+        shift = (2 * q * turn + second * turn**2).real
+        return base + np.where(signs != 0, shift / unit, shift)
+
+    period = 2 * np.pi / omega
+    stiff = period * np.abs(centre.spectrum).max() > STIFF
+    return centre._replace(
+        period=period, orbit=Orbit.through(np.linspace(0, 1, 25), values, signs, stiff)
+    )
+
+
+def aim_outward(curve: PeriodicCurve) -> None:
+    """Point the tangent of a small loaded cycle towards larger ones."""
+    own = len(curve.compiled.active)
+    y = curve.nodes(curve.path.last.u)[..., :own]
+    curve.nodes(curve.path.last.tangent)[..., :own] = y - y.mean(axis=(0, 1, 2))
+
+
+def through(setting: Setting, solution: Solution, origin: Finding | None = None) -> Start:
+    """The curve through a cycle, which lies on a mark unless it is the origin."""
+
+    def build(marks: Sequence[Mark], side: int) -> Curve | None:
+        curve = CycleCurve(setting, solution, marks)
+        curve.load(solution)
+        if not curve.on_mark(0, 1 if origin else side):
+            return None
+        return curve.leave(side, (1e-3, 1e-4)) if origin else curve
+
+    return Start(build, solution, "cycle", origin)
+
+
+def from_hopf(setting: Setting, node: Finding) -> Iterator[Start]:
+    def build(marks: Sequence[Mark], side: int) -> Curve | None:
+        for radius in (1e-3, 1e-2, 1e-4, 1e-5):
+            guess = small_cycle(setting, node.solution, node.coefficients["omega"], radius)
+            curve = CycleCurve(setting, guess, marks)
+            curve.problem.least_amplitude = min(curve.least_amplitude, radius / 2)
+            curve.load(guess)
+            aim_outward(curve)
+            if curve.begin(reach=0.02):
+                curve.path.step = radius
+                return curve
+        return None
+
+    if "omega" in node.coefficients:
+        visited = node.visitors
+        yield Start(build, node.solution, "cycle", node, (1,), lambda: all(k[0] != "cycle" for k in visited))
+
+
+def _branching(setting: Setting, node: Finding, solution: Solution) -> Start:
+    def build(marks: Sequence[Mark], side: int) -> Curve | None:
+        curve = CycleCurve(setting, solution, marks)
+        curve.load(solution)
+        if solution is node.solution:
+            curve.path.last.tangent[: curve.path.size] = node.headings[0]
+        else:
+            curve.path.last.tangent[0] = 1
+        curve.aim_at_other_branch()
+        return curve.leave(side, curve.OFFSETS)
+
+    return Start(build, solution, "cycle", node, doublings=node.doublings)
+
+
+def from_doubling(setting: Setting, node: Finding) -> Iterator[Start]:
+    solution = node.solution
+    assert solution.orbit
+    if node.terminal:  # found from the doubled cycle
+        start = through(setting, solution, node)
+        yield start._replace(needed=lambda: len(node.visitors) < 2, doublings=max(0, node.doublings - 1))
+        return
+    doubled = solution._replace(period=2 * solution.period, orbit=solution.orbit.doubled())
+    yield _branching(setting, node, doubled)._replace(
+        sides=(1,), needed=lambda: len(node.visitors) < 2, doublings=node.doublings + 1
+    )
+
+
+def with_rare(setting: Setting, solution: Solution, invader: int, sign: float) -> Solution:
+    """A cycle of the face with a trace of one of its states."""
+    assert solution.orbit
+    values, signs = solution.orbit.values.copy(), solution.orbit.signs.copy()
+    values[..., invader], signs[invader] = np.log(10 * RARE * setting.sizes[invader]), sign
+    orbit = solution.orbit._replace(values=values, signs=signs)
+    return solution._replace(face=solution.face - {invader}, orbit=orbit)
+
+
+def _invading(setting: Setting, node: Finding, invader: int) -> Start:
+    def build(marks: Sequence[Mark], side: int) -> Curve | None:
+        guess = with_rare(setting, node.solution, invader, side)
+        curve = CycleCurve(setting, guess, marks)
+        times, column = curve.load(guess), curve.compiled.active.index(invader)
+        # To first order, log x is the integral of the growth rate along the face's cycle.
+        assert node.solution.orbit
+        moments = node.solution.orbit.moments(4)
+        states = node.solution.orbit.states(moments).T
+        rates = setting.invasion_rates(node.solution.parameters, states)[invader]
+        growth = np.append(0, np.cumsum(np.diff(moments) * (rates[1:] + rates[:-1]) / 2))
+        growth = guess.period * (growth - moments * growth[-1])
+        curve.nodes(curve.path.last.u)[..., column] += np.interp(times, moments, growth - growth.max())
+        curve.nodes(curve.path.last.tangent)[..., column] = 1
+        return curve if curve.begin() else None
+
+    key = ("cycle", node.solution.face - {invader})
+    sides = (1,) if setting.system.nonnegative[invader] else (1, -1)
+    return Start(
+        build, node.solution, "cycle", node, sides, lambda: key not in node.visitors, False, node.doublings
+    )
+
+
+def from_branch_point(setting: Setting, node: Finding) -> Iterator[Start]:
+    if not node.invaders:
+        yield _branching(setting, node, node.solution)._replace(needed=lambda: len(node.visitors) < 2)
+        return
+    key = ("cycle", node.solution.face)
+    yield through(setting, node.solution, node)._replace(needed=lambda: key not in node.visitors)
+    for invader in node.invaders:
+        yield _invading(setting, node, invader)

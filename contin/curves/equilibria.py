@@ -1,0 +1,180 @@
+"""Equilibria of flows, and fixed points and cycles of maps, in one parameter."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from contin.core.path import FIRST_OWN_COLUMN, FOLD
+from contin.curves import normal_forms
+from contin.curves.algebraic import AlgebraicCurve, critical_values
+from contin.curves.curve import Curve, Mark, Start
+from contin.curves.normal_forms import Expansion
+from contin.curves.setting import Face, Setting
+from contin.curves.solution import Finding, Solution, end
+from contin.model.conservation import Array
+
+_VERTICAL = 1e-9
+
+
+class EquilibriumCurve(AlgebraicCurve):
+    def __init__(
+        self, setting: Setting, face: Face, iterates: int = 1, marks: Sequence[Mark] = ()
+    ) -> None:
+        self.kind = "equilibrium" if iterates == 1 else "cycle"
+        super().__init__(setting, face, iterates, marks)
+
+    def _is_vertical(self) -> bool:
+        return max(abs(self.path.before.tests[FOLD]), abs(self.path.trial.tests[FOLD])) < _VERTICAL
+
+    def classify(self, solution: Solution) -> Finding | None:
+        if not self.path.fired[: self.path.first_mark].any():
+            return None
+        boundary = self.boundary(solution)
+        if boundary and boundary.reason == "infinity":
+            return boundary
+        solution, invaders = self.on_face(solution)
+        crossings = 0 if self._is_vertical() else self.crossings
+        if crossings and self.jumps_here():
+            return boundary or kink(solution)
+        zeros, flips, pairs = critical_values(solution, crossings)
+        finding = None
+        if self.branches_here and (half := self._halved(solution)):
+            return Finding("PD", half, terminal=True, tolerance=1e-4)
+        if invaders or self.branches_here or zeros > self.folds_here:
+            finding = self._branch_point(solution, invaders, zeros)
+        elif self.folds_here and zeros:
+            finding = Finding("LP", solution)
+        elif flips:
+            finding = doubling_point(self.setting, solution)
+        elif pairs:
+            finding = oscillation_point(self.setting, solution, pairs[0])
+        if finding and crossings > (2 if finding.type in ("H", "NS") else 1):
+            finding.subtype, finding.coefficients["multiplicity"] = "degenerate", crossings
+            finding.coefficients.pop("l1", None)
+            if pairs and finding.type not in ("H", "NS"):
+                finding.coefficients["omega"] = pairs[0].imag
+        if finding and boundary:
+            finding.terminal = True
+        return finding or boundary
+
+    def _halved(self, solution: Solution) -> Solution | None:
+        """The cycle of half the period, if this one runs through it twice."""
+        if self.iterates % 2:
+            return None
+        free, half = solution.parameters[list(self.setting.free)], self.iterates // 2
+        later = self._orbits(free[None], solution.state[None])[0, half]
+        if np.any(np.abs(later - solution.state) > 1e-4 * self.setting.state_scale(later)):
+            return None
+        spectrum = np.linalg.eigvals(Expansion(self.setting, solution._replace(period=half)).balanced)
+        return solution._replace(period=half, spectrum=spectrum.astype(complex))
+
+    def _branch_point(self, solution: Solution, invaders: tuple[int, ...], zeros: int) -> Finding:
+        directions = []
+        if max(zeros, len(invaders)) < 2:
+            at = Expansion(self.setting, solution)
+            directions = normal_forms.branching_directions(at, self.problem.scale[:1])
+        subtype = "degenerate"
+        if directions:
+            upright = min(abs(direction[0]) for direction in directions) < 1e-6
+            subtype = "pitchfork" if upright else "transcritical"
+        tolerance = 1e-5 + self.path.uncertainty
+        return Finding(
+            "BP", solution, subtype, invaders=invaders, directions=directions, tolerance=tolerance
+        )
+
+    def ending(self, rows: Array, known: Sequence[Finding]) -> Finding | None:
+        values, last = rows[-20:, FIRST_OWN_COLUMN], self.solution(self.path.last)
+        still = len(values) == 20 and np.ptp(values) < 1e-3 * _VERTICAL * self.problem.scale[0]
+        if still and np.any(np.abs(last.state) > 100 * self.setting.sizes):
+            return end(last, "vertical")
+        return None
+
+
+def kink(solution: Solution) -> Finding:
+    return Finding("END", solution, reason="kink")
+
+
+def oscillation_point(setting: Setting, solution: Solution, eigenvalue: complex) -> Finding:
+    at = Expansion(setting, solution)
+    if solution.period:
+        l1, subtype = normal_forms.oscillatory(at, eigenvalue / abs(eigenvalue))
+        angle = float(np.angle(eigenvalue))
+        return Finding("NS", solution, subtype, coefficients={"l1": l1, "angle": angle})
+    l1, subtype = normal_forms.oscillatory(at, 1j * eigenvalue.imag)
+    return Finding("H", solution, subtype, coefficients={"l1": l1, "omega": eigenvalue.imag})
+
+
+def doubling_point(setting: Setting, solution: Solution) -> Finding:
+    c, subtype = normal_forms.flip(Expansion(setting, solution))
+    return Finding("PD", solution, subtype, coefficients={"c": c})
+
+
+def through(setting: Setting, solution: Solution, origin: Finding | None = None) -> Start:
+    """The curve through a solution, which lies on a mark unless it is the origin."""
+
+    def build(marks: Sequence[Mark], side: int) -> Curve | None:
+        curve = EquilibriumCurve(setting, solution.face, solution.iterates, marks)
+        curve.load(solution)
+        return curve.started(side, None if origin else 0)
+
+    kind = "equilibrium" if solution.iterates == 1 else "cycle"
+    key = (kind, solution.face, solution.iterates)
+    return Start(build, solution, kind, origin, needed=lambda: not origin or key not in origin.visitors)
+
+
+def along(setting: Setting, origin: Finding, solution: Solution, direction: Array) -> Start:
+    """The curve that leaves a singular point in a scaled direction."""
+
+    def build(marks: Sequence[Mark], side: int) -> Curve | None:
+        curve = EquilibriumCurve(setting, solution.face, solution.iterates, marks)
+        curve.load(solution)
+        columns = curve.problem.columns
+        curve.path.last.tangent[columns] = (direction * curve.problem.scale)[columns]
+        return curve.leave(side, curve.OFFSETS)
+
+    return Start(build, solution, "equilibrium" if solution.iterates == 1 else "cycle", origin)
+
+
+def subsets(items: Sequence[int]) -> Iterator[Face]:
+    sizes = range(len(items) + 1) if len(items) < 5 else (0, 1, len(items))
+    return (frozenset(part) for size in sizes for part in itertools.combinations(items, size))
+
+
+def from_branch_point(setting: Setting, node: Finding) -> Iterator[Start]:
+    solution = node.solution
+    for released in subsets(node.invaders) if node.invaders else ():
+        start = through(setting, solution._replace(face=solution.face - released), node)
+        yield start._replace(optional=len(node.invaders) > 1 or not node.directions)
+    if node.directions and not node.invaders:
+        scale = setting.parameter_scale(solution.parameters[list(setting.free)])
+        seen = node.headings[0] / np.append(scale, setting.state_scale(solution.state))
+        other = min(node.directions, key=lambda direction: abs(direction @ seen))
+        yield along(setting, node, solution, other)._replace(needed=lambda: len(node.visitors) < 2)
+    elif not node.directions and len(node.invaders) < node.coefficients.get("multiplicity", 1):
+        yield from _from_multiple_point(setting, node)
+
+
+def _from_multiple_point(setting: Setting, node: Finding) -> Iterator[Start]:
+    """Where several eigenvalues vanish, look for branches in many directions of their space."""
+    solution, count = node.solution, int(node.coefficients.get("multiplicity", 1))
+    at = Expansion(setting, solution)
+    kernel = np.linalg.svd(at.balanced - setting.system.is_map * np.eye(at.n))[2][-count:]
+    random = np.random.default_rng(0)
+    for _ in range(2 + 20 * (count - 1)):
+        start = along(setting, node, solution, np.append(0, random.normal(size=count) @ kernel))
+        for side in (1, -1):
+            yield start._replace(sides=(side,), optional=True)
+
+
+def from_doubling(setting: Setting, node: Finding) -> Iterator[Start]:
+    solution = node.solution
+    yield through(setting, solution, node)._replace(doublings=max(0, node.doublings - 1))
+    q = Expansion(setting, solution).null_vectors(-1.0)[0] / setting.state_scale(solution.state)
+    doubled = solution._replace(period=2 * solution.period)
+    key = ("cycle", solution.face, doubled.iterates)
+    yield along(setting, node, doubled, np.append(0, q))._replace(
+        sides=(1,), needed=lambda: key not in node.visitors, doublings=node.doublings + 1
+    )

@@ -1,0 +1,74 @@
+"""A cycle of a flow as a piecewise polynomial, and the collocation schemes."""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from contin.core.collocation import NODES, STAGES
+from contin.model.conservation import Array
+
+
+class Scheme(NamedTuple):
+    nodes: Array
+    monomials: Array
+    differentiation: Array
+    closing: Array
+    quadrature: Array
+
+
+@functools.cache
+def scheme(stiff: bool) -> Scheme:
+    """Gauss points, of order 8; or Radau points, of order 7, which damp infinitely fast modes."""
+    roots = legendre.legroots([0] * (STAGES - 1) + [-1 if stiff else 0, 1])
+    nodes = np.concatenate([[0], (np.sort(roots) + 1) / 2])
+    powers = np.arange(NODES)
+    monomials = np.ascontiguousarray(np.linalg.inv(nodes[:, None] ** powers))
+    slopes = (powers * nodes[1:, None] ** (powers - 1)) @ monomials
+    quadrature = np.linalg.solve(nodes[1:] ** powers[:-1, None], 1 / powers[1:])
+    return Scheme(nodes, monomials, slopes[:, 1:].copy(), monomials.sum(axis=0)[1:], quadrature)
+
+
+class Orbit(NamedTuple):
+    """Time runs from 0 to 1. A state with a sign is kept as the logarithm of its size."""
+
+    mesh: Array
+    values: Array  # (intervals, nodes, states)
+    signs: Array  # 0 for a state that is kept as it is
+    stiff: bool = False
+
+    @classmethod
+    def through(cls, mesh: Array, function: object, signs: Array, stiff: bool = False) -> Orbit:
+        """The orbit that interpolates a function of time."""
+        assert callable(function)
+        times = mesh[:-1, None] + np.diff(mesh)[:, None] * scheme(stiff).nodes
+        return cls(mesh, function(times.ravel()).reshape(*times.shape, -1), signs, stiff)
+
+    def __call__(self, times: Array) -> Array:
+        interval = np.searchsorted(self.mesh, times, side="right").clip(1, len(self.values)) - 1
+        x = (times - self.mesh[interval]) / np.diff(self.mesh)[interval]
+        weights = x[:, None] ** np.arange(NODES) @ scheme(self.stiff).monomials
+        return np.einsum("tj,tjs->ts", weights, self.values[interval])
+
+    def states(self, times: Array) -> Array:
+        return unlogged(self(times), self.signs)
+
+    def moments(self, per_interval: int) -> Array:
+        count = len(self.values)
+        return np.interp(np.arange(count * per_interval + 1) / per_interval, np.arange(count + 1), self.mesh)
+
+    def doubled(self) -> Orbit:
+        mesh = np.concatenate([self.mesh[:-1], 1 + self.mesh]) / 2
+        return self._replace(mesh=mesh, values=np.concatenate([self.values] * 2))
+
+    def halved(self) -> Orbit:
+        mesh = np.append(2 * self.mesh[self.mesh < 0.5 - 1e-9], 1.0)
+        return Orbit.through(mesh, lambda times: self(times / 2), self.signs, self.stiff)
+
+
+def unlogged(values: Array, signs: Array) -> Array:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.where(signs != 0, signs * np.exp(values), values)

@@ -1,0 +1,145 @@
+"""A system with values, ranges and scales: what every curve is computed in."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from contin.model.conservation import Array
+from contin.model.definition import Range
+from contin.model.expression import TIME, ZERO, Expr, Formulas
+from contin.model.magnitudes import magnitudes
+from contin.model.model import Model
+from contin.model.system import System, reduced_system
+
+Face = frozenset[int]  # the states that are exactly zero
+FLOOR = 0.1  # changes of a state count relative to |x| + FLOOR * size
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    system: System
+    parameters: Array  # all of the system's, in its order
+    free: tuple[int, ...]
+    ranges: tuple[Range, ...]
+    initial: Array
+    sizes: Array
+    largest: Array  # beyond this a state counts as infinite
+    time: float
+    fineness: float = 1.0  # every step is divided by this
+
+    @classmethod
+    def of(cls, model: Model, ranges: Mapping[str, Range]) -> Setting:
+        definition = model._definition
+        laws = model._laws(tuple(ranges))
+        start = np.array(list(model.initial.values()))
+        values = dict(model.parameters)
+        values |= {name: model._values.get(name, float(w @ start)) for name, w in laws.items()}
+        typical = values | {name: _typical(*ends) for name, ends in ranges.items()}
+        known = {x: typical[x.data] for x in definition.parameter_symbols} | {TIME: 1.0}
+        sizes, time = magnitudes(definition.rhs, definition.states, known, start, model.discrete)
+        shares = np.where(start != 0, np.abs(start), sizes * 1e-6)
+        system = reduced_system(definition, typical, laws, shares)
+        kept = [definition.states.index(x) for x in system.states]
+        sizes = np.maximum(sizes, np.abs(start))[kept]
+        names = [parameter.data for parameter in system.parameters]
+        return cls(
+            system=system,
+            parameters=np.array([values[name] for name in names]),
+            free=tuple(map(names.index, ranges)),
+            ranges=tuple(ranges.values()),
+            initial=start[kept],
+            sizes=sizes,
+            largest=1e6 * sizes,
+            time=1.0 if model.discrete else time,
+        )
+
+    def sized_by(self, states: Array) -> Setting:
+        """With the sizes that these solutions show, where they are not zero."""
+        sizes, largest = self.sizes.copy(), self.largest.copy()
+        for index, column in enumerate(np.abs(states).T):
+            if len(seen := np.sort(column[column > 1e-13 * sizes[index]])):
+                sizes[index] = seen[len(seen) * 2 // 3]
+                largest[index] = max(1e6 * sizes[index], 100 * seen[-1])
+        return replace(self, sizes=sizes, largest=largest)
+
+    def along(self, axis: int, parameters: Array) -> Setting:
+        """The setting of one line through a plane."""
+        return replace(
+            self, parameters=parameters, free=(self.free[axis],), ranges=(self.ranges[axis],)
+        )
+
+    def at_rest(self) -> Setting:
+        """For work at one parameter set: a spare parameter takes the place of a free one."""
+        return replace(
+            self,
+            system=self.system.with_spare_parameter(),
+            parameters=np.append(self.parameters, 0.0),
+            free=(len(self.parameters),),
+            ranges=((-1.0, 1.0),),
+        )
+
+    @property
+    def names(self) -> list[str]:
+        return [self.system.parameters[index].data for index in self.free]
+
+    @property
+    def moving(self) -> list[Expr]:
+        return [self.system.parameters[index] for index in self.free]
+
+    @cached_property
+    def widths(self) -> Array:
+        return np.array([high - low for low, high in self.ranges])
+
+    @cached_property
+    def floors(self) -> Array:
+        """A range over several decades is walked in relative steps, down to this size."""
+        nearest = np.array([0 if low <= 0 <= high else min(map(abs, (low, high))) for low, high in self.ranges])
+        return np.where(nearest > 0, nearest, 0.03 * self.widths)
+
+    def parameter_scale(self, values: Array) -> Array:
+        return np.minimum(self.widths, np.abs(values) + self.floors)
+
+    def state_scale(self, state: Array) -> Array:
+        return np.abs(state) + FLOOR * self.sizes
+
+    def placed(self, values: Sequence[float] | Array) -> Array:
+        """All parameters, with these values for the free ones."""
+        parameters = self.parameters.copy()
+        parameters[list(self.free)] = values
+        return parameters
+
+    def where(self, parameters: Array) -> str:
+        pairs = zip(self.names, parameters[list(self.free)], strict=True)
+        return ", ".join(f"{name} = {value:.7g}" for name, value in pairs)
+
+    def point(self, parameters: Any, state: Any) -> dict[Expr, Any]:
+        """The values of the symbols, for `Formulas`."""
+        symbols = [*self.system.parameters, *self.system.states]
+        return dict(zip(symbols, [*parameters, *state], strict=True))
+
+    def invasion_rates(self, parameters: Array, state: Array, period: int = 1) -> Array:
+        """How fast each state would grow from rarity, where it has a face."""
+        system = self.system.iterate(period)
+        rates = system.once("rates", lambda: Formulas([r or ZERO for r in system.per_capita]))
+        values = np.broadcast_arrays(state[0], *rates(self.point(parameters, state)))
+        return np.array(values[1:]) - system.is_map
+
+    def in_domain(self, parameters: Array, state: Array) -> bool:
+        system = self.system
+        if np.any((state < -1e-10 * self.sizes) & system.nonnegative):
+            return False
+        if not system.eliminated:
+            return True
+        rest = system.once("eliminated", lambda: Formulas(system.eliminated))
+        return bool(min(rest(self.point(parameters, state))) >= -1e-10 * self.sizes.min())
+
+
+def _typical(low: float, high: float) -> float:
+    if low * high > 0:
+        return float(np.copysign(np.sqrt(low * high), low))
+    return 0.41 * max(low, high, key=abs)

@@ -1,0 +1,55 @@
+"""Checks that every change of stability along a curve is explained by a recorded point."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from contin.core.periodic import UNTRUSTED
+from contin.curves.solution import Finding, Samples
+from contin.explore.atlas import Atlas, Track
+from contin.model.conservation import Array
+
+
+def stretches(track: Track) -> Iterator[tuple[Finding, Finding, int, int]]:
+    """Neighbouring special points, with their rows."""
+    for (first, start), (last, finish) in itertools.pairwise(track.stops):
+        yield start, finish, first, last
+
+
+def unstable_counts(samples: Samples, first: int, last: int) -> Array:
+    """The counts between two special points: the definite ones if there are any."""
+    inner = samples.unstable[first + 1 : last]
+    if not len(inner):
+        inner = samples.unstable[max(first, 0) : last + 1]
+    definite = inner[inner % 1 == 0]
+    return definite if len(definite) else inner
+
+
+def is_vertical(atlas: Atlas, samples: Samples) -> bool:
+    scale = atlas.setting.parameter_scale(samples.free[0])
+    return len(samples.free) > 5 and bool(np.all(np.ptp(samples.free, axis=0) < 1e-10 * scale))
+
+
+def audit_stability(atlas: Atlas) -> None:
+    setting = atlas.setting
+    for track in atlas.tracks:
+        samples = track.samples
+        if is_vertical(atlas, samples):
+            for _, node in track.stops:
+                node.subtype = "degenerate" if node.type in ("BP", "H") else node.subtype
+                node.reason = "vertical" if node.reason == "infinity" else node.reason
+            continue
+        for start, finish, first, last in stretches(track):
+            between = f"from here to {setting.where(finish.solution.parameters)}"
+            counts = unstable_counts(samples, first, last)
+            if np.ptp(counts // 1):
+                what = f"stability changes {between} with no bifurcation located"
+                atlas.warn(track.kind, start.solution, what)
+        doubtful = samples.free[~(samples.error < UNTRUSTED)]
+        if len(doubtful) and np.any(np.ptp(doubtful, axis=0) > 1e-5 * setting.parameter_scale(doubtful[0])):
+            ends = [setting.where(setting.placed(doubtful[k])) for k in (0, -1)]
+            atlas.warnings.append(
+                f"The multipliers of some cycles between {ends[0]} and {ends[1]} cannot be "
+                "trusted, so no PD or NS point is reported there."
+            )

@@ -1,0 +1,150 @@
+"""The whole diagram in one parameter."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from contin.curves import cycles, equilibria
+from contin.curves.curve import Mark, Start
+from contin.curves.search import Searcher
+from contin.curves.setting import Setting
+from contin.curves.solution import Finding, Solution
+from contin.explore.atlas import Atlas, Progress
+from contin.explore.attractors import Census
+from contin.explore.audit import audit_stability
+from contin.model.conservation import Array
+
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+class Plan(NamedTuple):
+    """What to explore, and how to report on the way."""
+
+    asked: Sequence[tuple[int, float]]
+    cycles: bool
+    doublings: int
+    progress: Progress
+    cancelled: threading.Event
+    search: bool = True
+    starts: Sequence[Solution] = ()
+
+
+def spread(setting: Setting, axis: int, count: int) -> list[float]:
+    """Values across a range, the first and last just inside its ends.
+
+    They are irrational fractions of it, so they miss the round values at which models degenerate.
+    A range over decades gets values in each.
+    """
+    (low, high), floor = setting.ranges[axis], setting.floors[axis]
+    fractions = (np.arange(count) + _GOLDEN) / (count + 0.2)
+    values = low + (high - low) * fractions
+    if high - low > 10 * floor:
+        ends = np.arcsinh(np.array([low, high]) / floor)
+        values[1::2] = floor * np.sinh(ends[0] + (ends[1] - ends[0]) * fractions[1::2])
+    inset = 1e-3 * _GOLDEN * np.minimum(high - low, np.abs([low, high]) + floor)
+    return [low + inset[0], *sorted(values.tolist()), high - inset[1]]
+
+
+def marks_for(setting: Setting, hidden: Sequence[tuple[int, float]], plan: Plan) -> list[Mark]:
+    marks = {place: Mark(*place) for place in hidden}
+    for axis, ends in enumerate(setting.ranges):
+        marks |= {(axis, end): Mark(axis, end, side) for end, side in zip(ends, (1, -1), strict=True)}
+    for place in plan.asked:
+        marks[place] = marks.get(place, Mark(*place))._replace(asked=True)
+    return list(marks.values())
+
+
+def survey(setting: Setting, places: Sequence[Array], seed: int = 0) -> list[list[Solution]]:
+    """The equilibria at each parameter set. Each search also starts from the one before."""
+    searcher, found = Searcher(setting), list[list[Solution]]()
+    for k, parameters in enumerate(places):
+        hints = [solution.state for solution in found[-1][:16]] if found else []
+        found.append(searcher.find(parameters, seed + k, hints))
+    return found
+
+
+def sized(setting: Setting, found: Sequence[Sequence[Solution]]) -> Setting:
+    states = [solution.state for solutions in found for solution in solutions]
+    return setting.sized_by(np.array(states).reshape(-1, len(setting.sizes)))
+
+
+def start_through(setting: Setting, solution: Solution) -> Start:
+    return (cycles if solution.orbit else equilibria).through(setting, solution)
+
+
+class Line:
+    def __init__(self, setting: Setting, plan: Plan, resize: bool = True) -> None:
+        self._plan, self._resize = plan, resize
+        self._values = spread(setting, 0, 22 if len(setting.sizes) < 40 else 6)
+        self.atlas = self._empty(setting)
+
+    def _empty(self, setting: Setting) -> Atlas:
+        plan = self._plan
+        hidden = [*self._values, *(s.parameters[setting.free[0]] for s in plan.starts)]
+        marks = marks_for(setting, [(0, value) for value in hidden], plan)
+        return Atlas(setting, marks, self._starters, plan.doublings, plan.progress, plan.cancelled)
+
+    def _starters(self, setting: Setting, node: Finding) -> Iterator[Start]:
+        """The curves that begin at a special point."""
+        solution, follow_cycles = node.solution, self._plan.cycles
+        if node.type == "BP":
+            yield from equilibria.from_branch_point(setting, node)
+        if node.type == "H" and node.terminal and "omega" not in node.coefficients:
+            yield equilibria.through(setting, solution, node)  # reached from its cycles
+        elif not solution.period and follow_cycles:
+            yield from cycles.from_hopf(setting, node)
+        elif node.type == "PD" and follow_cycles:
+            yield from (cycles if solution.orbit else equilibria).from_doubling(setting, node)
+        elif node.type == "BPC" and node.subtype != "degenerate":
+            yield from cycles.from_branch_point(setting, node)
+
+    def explore(self) -> Atlas:
+        """Fill `atlas`. If the audit finds faults, try once more with finer steps."""
+        setting, found = self.atlas.setting, []
+        # Every third value is kept back for the audit's fresh search.
+        values = [value for k, value in enumerate(self._values) if k % 3 != 1]
+        if self._plan.search:
+            self._plan.progress("searching for equilibria")
+            found = survey(setting, [setting.placed([value]) for value in values])
+        if self._resize:
+            setting = sized(setting, [*found, self._plan.starts])
+        first = self._attempt(setting, found)
+        if first.faults and self._attempt(replace(setting, fineness=3.0), found).faults >= first.faults:
+            self.atlas = first
+        return self.atlas
+
+    def _attempt(self, setting: Setting, found: list[list[Solution]]) -> Atlas:
+        self.atlas = atlas = self._empty(setting)
+        seeds = [solution for solutions in found for solution in solutions]
+        # Curves in larger faces come first, so that the others find their ends known.
+        for solution in [*sorted(seeds, key=lambda s: -len(s.face)), *self._plan.starts]:
+            atlas.seed(start_through(setting, solution))
+        if self._plan.search:
+            fresh = survey(setting, [setting.placed([v]) for v in self._values[1::3]], seed=1000)
+            for solution in (solution for solutions in fresh for solution in solutions):
+                atlas.seed(start_through(setting, solution))
+            self._simulate(atlas, found)
+        audit_stability(atlas)
+        return atlas
+
+    def _simulate(self, atlas: Atlas, found: list[list[Solution]]) -> None:
+        """Seed the attractors that no curve has reached."""
+        setting, plan = atlas.setting, self._plan
+        if atlas.tracks and not plan.cycles:
+            return
+        values = [value for k, value in enumerate(self._values) if k % 3 != 1]
+        census = Census(setting, effort=2)
+        for k in np.linspace(0, len(values) - 1, 7 if len(setting.sizes) < 20 else 3).astype(int):
+            plan.progress("simulating")
+            attractors = census.at(setting.placed([values[k]]), int(k), found[k])
+            for solution in attractors.steady:
+                atlas.seed(start_through(setting, solution))
+            for cycle, turns in attractors.cycles if plan.cycles else ():
+                doublings = (turns & -turns).bit_length() - 1
+                if doublings <= plan.doublings and turns <= max(12, 2**plan.doublings):
+                    atlas.seed(start_through(setting, cycle)._replace(doublings=doublings))
+        if not atlas.tracks:
+            atlas.warnings.append("No equilibrium or cycle was found in the range.")

@@ -1,0 +1,54 @@
+"""Machine code for this processor, through LLVM. Models and the core both load through it."""
+
+import functools
+import threading
+from typing import Any
+
+_lock = threading.RLock()
+
+
+@functools.cache
+def _processor() -> tuple[str, str, str]:
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+
+
+def description() -> str:
+    """Everything about this machine that cached code depends on."""
+    import llvmlite
+
+    return " ".join([llvmlite.__version__, *_processor()])
+
+
+def target_machine(effort: int) -> Any:
+    import llvmlite.binding as llvm
+
+    triple, name, features = _processor()
+    return llvm.Target.from_triple(triple).create_target_machine(
+        name, features, opt=effort, jit=True
+    )
+
+
+class MachineCode:
+    """Loaded code, from LLVM text or an object file. Its functions live as long as it does."""
+
+    def __init__(self, text: str = "", effort: int = 0, object_code: bytes = b"") -> None:
+        import llvmlite.binding as llvm
+
+        with _lock:
+            module = llvm.parse_assembly(text, llvm.create_context())
+            self._engine = llvm.create_mcjit_compiler(module, target_machine(effort))
+            if object_code:
+                self._engine.add_object_file(llvm.ObjectFileRef.from_data(object_code))
+            self._engine.finalize_object()
+
+    def address(self, name: str) -> int:
+        with _lock:
+            return int(self._engine.get_function_address("contin_" + name))
