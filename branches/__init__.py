@@ -1,0 +1,9 @@
+"""The branch graph: its types, saving, tables and figures. It needs neither contin nor Numba."""
+
+from branches.errors import InputError
+from branches.graph import BranchGraph
+from branches.parts import Branch, Cycle, Point, Region
+
+load = BranchGraph.load
+
+__all__ = ["Branch", "BranchGraph", "Cycle", "InputError", "Point", "Region", "load"]

@@ -1,0 +1,37 @@
+"""Whole bifurcation diagrams from equations and a parameter range.
+
+    import contin
+    diagram = contin.diagram("competing_predators", a1=(12, 16))
+    diagram.points("H")[0].parameters["a1"]
+
+The names listed here are the public interface. Everything in the subpackages is private.
+"""
+
+from branches import Branch, Cycle, InputError, Point, Region
+from contin.api.diagrams import Diagram, Interrupted, diagram, equilibria, follow
+from contin.api.orbits import OrbitDiagram, orbits
+from contin.api.simulation import Simulation, simulate
+from contin.api.starts import Guess
+from contin.model.model import Model, bundled_models, load
+
+__version__ = "0.1.0"
+__all__ = [
+    "Branch",
+    "Cycle",
+    "Diagram",
+    "Guess",
+    "InputError",
+    "Interrupted",
+    "Model",
+    "OrbitDiagram",
+    "Point",
+    "Region",
+    "Simulation",
+    "bundled_models",
+    "diagram",
+    "equilibria",
+    "follow",
+    "load",
+    "orbits",
+    "simulate",
+]

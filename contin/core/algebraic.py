@@ -23,7 +23,14 @@ from contin.core.language import (
     kernel,
     shifted,
 )
-from contin.core.path import BRANCHING, FIRST_OWN_COLUMN, FIRST_OWN_TEST, Path, Point, count_unstable
+from contin.core.path import (
+    BRANCHING,
+    FIRST_OWN_COLUMN,
+    FIRST_OWN_TEST,
+    Path,
+    Point,
+    count_unstable,
+)
 from contin.core.stability import Stability, find_margins, find_spectrum
 
 

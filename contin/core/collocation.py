@@ -205,7 +205,12 @@ def _condense_interval(work: Collocation, u: Floats, border: Floats, batch: int)
         row = pile[2 * n + r]
         weights = nodes_of(work, work.gauges[r] if r + 1 < scalars else border, batch)
         for i in range(n):
-            w0, w1, w2, w3 = weights[n + i], weights[2 * n + i], weights[3 * n + i], weights[4 * n + i]
+            w0, w1, w2, w3 = (
+                weights[n + i],
+                weights[2 * n + i],
+                weights[3 * n + i],
+                weights[4 * n + i],
+            )
             s0, s1, s2, s3 = stages[4 * i], stages[4 * i + 1], stages[4 * i + 2], stages[4 * i + 3]
             for c in range(count):
                 row[own + c if c < n else 2 * n + c] += (
@@ -263,7 +268,7 @@ def _move_on(work: Collocation) -> None:
 
 
 @kernel
-def _solve_lanes(work: Collocation, u: Floats, border: Floats) -> float:
+def _solve_lanes(work: Collocation, border: Floats) -> float:
     """The dense system for the first point of each lane and the scalars."""
     n, scalars, table = work.size, work.scalars, work.table
     points = WIDTH * n
@@ -283,13 +288,12 @@ def _solve_lanes(work: Collocation, u: Floats, border: Floats) -> float:
                 row[points + c] += source[(3 * n + c) * WIDTH + lane] * work.scalar_scale[c]
             row[size] -= source[(3 * n + scalars) * WIDTH + lane]
     for r in range(scalars):
-        row, weights = table[points + r], work.gauges[r] if r + 1 < scalars else border
-        for c in range(scalars):
-            row[points + c] += weights[c] * work.scalar_scale[c]
-            row[size] -= weights[c] * u[c] if r + 1 < scalars else 0.0
+        row = table[points + r]
         if r + 1 < scalars:
             row[size] += work.targets[r]
         else:
+            for c in range(scalars):
+                row[points + c] += border[c] * work.scalar_scale[c]
             row[size + 1] = 1.0
         equilibrate(row, size, size + 2)
     return solve_in_place(table, size, size + 2)
@@ -350,7 +354,7 @@ def newton_step(
         if batch:
             sign *= _eliminate_point(work, batch)
         _move_on(work)
-    pivot = _solve_lanes(work, u, border)
+    pivot = _solve_lanes(work, border)
     _expand(work, WIDTH * n + work.scalars, 1.0, change)
     _expand(work, WIDTH * n + work.scalars + 1, 0.0, tangent)
     work.ends[0, 0] = sign

@@ -70,7 +70,22 @@ def eigenvalues(spectrum: Spectrum, size: int) -> None:
         no, stride, one, room = shifted(n, 1), shifted(n, 2), shifted(n, 3), shifted(n, 4)
         call_native(
             spectrum.lapack,
-            (no, no, n, a, stride, real, imaginary, work, one, work, one, work, room, shifted(n, 5)),
+            (
+                no,
+                no,
+                n,
+                a,
+                stride,
+                real,
+                imaginary,
+                work,
+                one,
+                work,
+                one,
+                work,
+                room,
+                shifted(n, 5),
+            ),
         )
         return
     size = _balance(a, size, real)

@@ -8,7 +8,7 @@ Multipliers are kept as the logarithm of their size and the cosine and sine of t
 
 import math
 
-from contin.core.collocation import Collocation, nodes_of
+from contin.core.collocation import NODES, Collocation, nodes_of
 from contin.core.eigen import Spectrum, eigenvalues
 from contin.core.language import (
     WIDTH,
@@ -34,7 +34,8 @@ _BLOCK_RANGE = 14.0
 
 class Floquet(Record):
     size: Fixed  # of the cycle itself, without the variations that a curve may add
-    flow: Fixed  # writes F alone
+    flow: Fixed  # writes F alone; 0 if stiffness drowns F in noise, so that the slope must do
+    slope: Floats  # of the polynomial at the mesh point, from its values at the nodes
     mirrors: LaneMatrix  # the reflection that turns the flow into the first axis, at each point
     turned: LaneMatrix
     product: LaneMatrix
@@ -57,9 +58,13 @@ def _find_mirrors(work: Collocation, floquet: Floquet, u: Floats) -> None:
     n, mirrors = floquet.size, floquet.mirrors
     for batch in range(work.batches):
         v, square = mirrors[batch], splat(1e-300)
+        y, stride = nodes_of(work, u, batch), work.size
         for i in range(n):
             v[i] = 0.0
-        call_native(floquet.flow, (nodes_of(work, u, batch), work.settings, v))
+            for j in range(1, NODES):
+                v[i] += floquet.slope[j] * (y[j * stride + i] - y[i])
+        if floquet.flow:
+            call_native(floquet.flow, (y, work.settings, v))
         for i in range(n):
             square += v[i] * v[i]
         length = where_less(v[0], 0.0, -lane_sqrt(square), lane_sqrt(square))
@@ -73,7 +78,9 @@ def _find_mirrors(work: Collocation, floquet: Floquet, u: Floats) -> None:
 
 
 @kernel
-def _turn(source: LaneMatrix, before: LaneVector, after: LaneVector, out: LaneMatrix, n: int) -> None:
+def _turn(
+    source: LaneMatrix, before: LaneVector, after: LaneVector, out: LaneMatrix, n: int
+) -> None:
     for i in range(n):
         total = splat(0.0)
         for j in range(n):

@@ -12,7 +12,6 @@ from contin.core.path import (
     BRANCHING,
     FIRST_OWN_TEST,
     UNPINNED,
-    UNSTABLE,
     Path,
     Point,
     assign,
@@ -108,7 +107,9 @@ def _land_on_mark(path: Path, k: int) -> bool:
     s = left.s + _secant(path, k) * (right.s - left.s)
     for _ in range(3):
         interpolate(path, left, right, s, event)
-        s = min(right.s, max(left.s, s - (event.u[index] - path.mark_value[k]) / event.tangent[index]))
+        s = min(
+            right.s, max(left.s, s - (event.u[index] - path.mark_value[k]) / event.tangent[index])
+        )
     if not abs(event.tangent[index]) * math.sqrt(path.weights[index]) > 1e-4:
         return False
     event.u[index] = path.mark_value[k]
@@ -168,5 +169,4 @@ def locate(path: Path) -> bool:
     assign(path, event, path.probe)
     call_hook(path.solve, (path.problem, path, path.probe))
     measure(path, event)
-    event.record[UNSTABLE] = path.last.record[UNSTABLE]
     return True

@@ -69,7 +69,9 @@ def find_extremes(work: Collocation, mesh: Mesh, u: Floats) -> None:
             c, d = _coefficient(mesh, y, n, 3), _coefficient(mesh, y, n, 4)
             x = splat(0.5)
             for _ in range(3):
-                x -= (a + x * (2 * b + x * (3 * c + 4 * x * d))) / (2 * b + x * (6 * c + 12 * x * d))
+                x -= (a + x * (2 * b + x * (3 * c + 4 * x * d))) / (
+                    2 * b + x * (6 * c + 12 * x * d)
+                )
                 x = where_less(0.0, x, where_less(x, 1.0, x, 1.0), 0.0)
             for value in (y[0], y[0] + x * (a + x * (b + x * (c + x * d)))):
                 low, high = where_less(value, low, value, low), where_less(high, value, value, high)

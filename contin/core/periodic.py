@@ -16,7 +16,6 @@ from contin.core.language import (
     Floats,
     IntegerMatrix,
     Matrices,
-    Matrix,
     Record,
     as_floats,
     kernel,
@@ -64,12 +63,13 @@ class Periodic(Record):
     # Gauge r weighs state i by factors[kind, r, i] times that kind of state sources[r, i].
     sources: IntegerMatrix
     factors: Matrices
-    scalar_factors: Matrix
+    anchored: Floats  # 1 where a gauge keeps its value at the reference, 0 where it is zero
     reference: Floats
     swing: Floats  # swing . u is the amplitude, signed by likeness to the reference
     least_amplitude: float
     profile_size: Fixed
     is_adapted: int
+    watches_parity: Fixed
 
 
 @Entry
@@ -109,8 +109,8 @@ def _stability_tests(problem: Periodic, path: Path, point: Point) -> None:
     sort_descending(floquet.spectrum.work, spare, count)
     sort_descending(spare, floquet.spectrum.work, kept)
     own = shifted(point.tests, path.watched)
-    own[PLUS_ONE] = _parity(floquet, floquet.size - 1, 1.0)
-    own[MINUS_ONE] = _parity(floquet, floquet.size - 1, -1.0)
+    watched = (floquet.size - 1) * problem.watches_parity
+    own[PLUS_ONE], own[MINUS_ONE] = _parity(floquet, watched, 1.0), _parity(floquet, watched, -1.0)
     level = 1e-8 + 2 * floquet.error + (1e-4 if problem.critical_count else 0.0)
     for i in range(kept):
         margins[i], noise[i] = spare[i], min(level, 0.9)
@@ -191,8 +191,6 @@ def _set_gauges(problem: Periodic, path: Path, u: Floats) -> None:
     for r in range(work.scalars - 1):
         gauge = work.gauges[r]
         clear(gauge, path.size)
-        for c in range(work.scalars):
-            gauge[c] = problem.scalar_factors[r, c] * u[c]
         for i in range(n):
             source = problem.sources[r, i]
             # The phase is measured in the cycle's own metric; variations are of order one.
@@ -206,7 +204,7 @@ def _set_gauges(problem: Periodic, path: Path, u: Floats) -> None:
                     value = factors[VALUE, r, i] * y[(j + 1) * n] + factors[CONSTANT, r, i]
                     total = factors[SLOPE, r, i] * slope + value * work.widths[batch]
                     weights[(j + 1) * n + i] = total * (work.quadrature[j] * unit)
-        work.targets[r] = inner(path, gauge, u)
+        work.targets[r] = problem.anchored[r] * inner(path, gauge, u)
 
 
 @kernel

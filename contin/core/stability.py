@@ -80,7 +80,9 @@ def _refine_slow(work: Stability, jacobian: Floats, largest: float) -> None:
 
 
 @kernel
-def _move_nearest(real: Floats, imaginary: Floats, start: int, end: int, x: float, y: float) -> None:
+def _move_nearest(
+    real: Floats, imaginary: Floats, start: int, end: int, x: float, y: float
+) -> None:
     """Swap the eigenvalue nearest x + iy into place `start`."""
     best, least = start, math.inf
     for i in range(start, end):
@@ -125,4 +127,6 @@ def find_margins(work: Stability, kappa: float, margins: Floats, noise: Floats) 
         noise[k] = 1e-11 if work.is_map else 1e-9 * size
     sort_descending(margins, noise, count)
     for k in range(count):
-        noise[k] += work.least_noise + 1e-13 * (second if count > 2 else largest) * (1 - work.is_map)
+        noise[k] += work.least_noise + 1e-13 * (second if count > 2 else largest) * (
+            1 - work.is_map
+        )

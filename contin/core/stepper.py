@@ -8,6 +8,7 @@ from contin.core.locating import any_crossed, locate
 from contin.core.path import (
     FIRST_OWN_TEST,
     UNPINNED,
+    UNSTABLE,
     Path,
     assign,
     correct,
@@ -57,10 +58,7 @@ def advance(path: Path) -> int:
             path.pending = 1
         if any_crossed(path, path.trial):
             if locate(path):
-                keep(path, path.event)
-                for k in range(path.test_count):
-                    if path.fired[k]:
-                        path.signs[k] = -path.signs[k]
+                _pass_event(path)
                 return EVENT
             path.step = 0.3 * (path.trial.s - path.last.s)
             path.has_history = path.pending = 0
@@ -73,6 +71,20 @@ def advance(path: Path) -> int:
         if not _settle(path):
             return STALLED
     return PAUSED
+
+
+@kernel
+def _pass_event(path: Path) -> None:
+    """Keep the event's row, with the unstable count of the stretch that it begins."""
+    unstable = undecided = 0.0
+    for k in range(path.test_count):
+        if path.fired[k]:
+            path.signs[k] = -path.signs[k]
+        if FIRST_OWN_TEST <= k < path.watched:
+            unstable += path.signs[k] > 0
+            undecided = undecided if path.signs[k] else 0.5
+    path.event.record[UNSTABLE] = path.last.record[UNSTABLE] if undecided else unstable
+    keep(path, path.event)
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
@@ -13,7 +14,7 @@ from contin.core.language import padded, zeros
 from contin.core.path import BRANCHING, FIRST_OWN_COLUMN, FOLD, UNSTABLE, Point
 from contin.curves.curve import Curve, Mark
 from contin.curves.setting import FLOOR, Face, Setting
-from contin.curves.solution import Finding, Samples, Solution, end
+from contin.curves.solution import Finding, Samples, Solution, end, kink
 from contin.model.calculus import jacobian
 from contin.model.conservation import Array
 from contin.model.expression import ONE, Expr, Formulas, internal, total
@@ -65,7 +66,9 @@ class Compiled:
         rows = [equations, *jacobian(equations, unknowns), *system.jacobian]
         self.equations = NativeFunction([x for row in rows for x in row], unknowns, settings)
         self.bounded = [i for i in range(n) if system.nonnegative[i] or system.per_capita[i]]
-        finite = ONE - total((x / limit) ** 2 for x, limit in zip(system.states, limits, strict=True))
+        finite = ONE - total(
+            (x / limit) ** 2 for x, limit in zip(system.states, limits, strict=True)
+        )
         tests = [*extension.tests.values(), finite, *system.eliminated]
         tests += [system.states[i] for i in self.bounded]
         self.tests = NativeFunction(
@@ -140,7 +143,9 @@ class AlgebraicCurve(Curve):
         self._finite = path.watched + len(code.extension.tests)
         self._first_state = path.first_mark - len(code.bounded)
         self._set_noise(slice(self._finite + 1, self._first_state), 1e-11 * setting.sizes.min())
-        self._set_noise(slice(self._first_state, path.first_mark), 1e-11 * setting.sizes[code.bounded])
+        self._set_noise(
+            slice(self._first_state, path.first_mark), 1e-11 * setting.sizes[code.bounded]
+        )
         self._inside |= dict.fromkeys(range(self._finite, self._first_state), 1)
         for test, i in enumerate(code.bounded, self._first_state):
             if system.nonnegative[i]:
@@ -250,16 +255,31 @@ class AlgebraicCurve(Curve):
         return name in names and bool(self.path.fired[self.path.watched + names.index(name)])
 
     def vanishing_states(self) -> list[int]:
-        return [self.compiled.bounded[k] for k in self.path.fired[self._first_state : self.path.first_mark].nonzero()[0]]
+        return [
+            self.compiled.bounded[k]
+            for k in self.path.fired[self._first_state : self.path.first_mark].nonzero()[0]
+        ]
 
     def leaves_domain(self) -> bool:
         fired = self.path.fired[self._finite + 1 : self._first_state].any()
         return bool(fired) or any(self.system.nonnegative[i] for i in self.vanishing_states())
 
-    def boundary(self, solution: Solution) -> Finding | None:
+    def classify(self, solution: Solution) -> list[Finding]:
+        if not self.path.fired[: self.path.first_mark].any():
+            return []
         if self.path.fired[self._finite]:
-            return end(solution, "infinity")
-        return end(solution, "domain") if self.leaves_domain() else None
+            return [end(solution, "infinity")]
+        solution, invaders = self.on_face(solution)
+        jumps = self.crossings and self.jumps_here()
+        finding = kink(solution) if jumps else self.bifurcation(solution, invaders)
+        if self.leaves_domain():
+            finding = finding if finding and not jumps else end(solution, "domain")
+            finding.terminal = True
+        return [finding] if finding else []
+
+    @abstractmethod
+    def bifurcation(self, solution: Solution, invaders: tuple[int, ...]) -> Finding | None:
+        """The special point at the event, if there is one."""
 
     def on_face(self, solution: Solution) -> tuple[Solution, tuple[int, ...]]:
         """The solution with states that reach a face set to zero, and the states about to invade."""
@@ -267,7 +287,10 @@ class AlgebraicCurve(Curve):
         face = solution.face | frozenset(arriving)
         keep = np.array([i not in face for i in range(len(solution.state))])
         solution = solution._replace(
-            state=solution.state * keep, low=solution.low * keep, high=solution.high * keep, face=face
+            state=solution.state * keep,
+            low=solution.low * keep,
+            high=solution.high * keep,
+            face=face,
         )
         if not face:
             return solution, ()

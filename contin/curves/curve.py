@@ -208,7 +208,7 @@ class Curve(ABC):
     def samples(self, rows: Array) -> Samples: ...
 
     @abstractmethod
-    def classify(self, solution: Solution) -> Finding | None:
+    def classify(self, solution: Solution) -> list[Finding]:
         """What the tests that fired at the event mean."""
 
     def ending(self, rows: Array, known: Sequence[Finding]) -> Finding | None:

@@ -93,7 +93,9 @@ class PeriodWatch:
         self._periods += curve._periods(rows).tolist()
         period = self._periods[-1]
         # The stretch over which the period last grew by a quarter.
-        back = next((k for k in range(2, len(self._periods)) if self._periods[-k] < 0.8 * period), 0)
+        back = next(
+            (k for k in range(2, len(self._periods)) if self._periods[-k] < 0.8 * period), 0
+        )
         if not back:
             return None
         scale = setting.parameter_scale(self._values[-1])

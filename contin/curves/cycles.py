@@ -10,12 +10,11 @@ from contin.core import periodic as hooks
 from contin.core.path import FIRST_OWN_COLUMN, UNSTABLE
 from contin.curves.curve import Curve, Mark, Start
 from contin.curves.cycle_ends import RARE, PeriodWatch, at_limits
-from contin.curves.equilibria import kink
 from contin.curves.normal_forms import Expansion
 from contin.curves.orbit import Orbit
 from contin.curves.periodic import PeriodicCurve
 from contin.curves.setting import Setting
-from contin.curves.solution import Finding, Solution, end
+from contin.curves.solution import Finding, Solution, end, kink
 from contin.model.conservation import Array
 
 STIFF = 2e4  # period times the fastest rate, beyond which Radau points replace Gauss points
@@ -34,7 +33,16 @@ class CycleCurve(PeriodicCurve):
         super().__init__(setting, solution, marks, intervals)
         self._watch, self._neutral_rows = PeriodWatch(self), 0
 
-    def classify(self, solution: Solution) -> Finding | None:
+    def classify(self, solution: Solution) -> list[Finding]:
+        finding = self._bifurcation(solution)
+        if not (finding and finding.type == "LPC" and self.own_fired(hooks.MINUS_ONE)):
+            return [finding] if finding else []
+        # On a very unstable cycle, a multiplier can pass both 1 and -1 within rounding.
+        both = [finding, Finding("PD", solution, tolerance=finding.tolerance)]
+        before = self.solution(self.path.before).spectrum
+        return both if before[np.argmax(np.abs(before))].real > 0 else both[::-1]
+
+    def _bifurcation(self, solution: Solution) -> Finding | None:
         if self.own_fired(hooks.COLLAPSE):
             return Finding("H", collapsed(solution), terminal=True, tolerance=3e-3)
         tolerance = 1e-4 + self.path.uncertainty
@@ -56,6 +64,8 @@ class CycleCurve(PeriodicCurve):
         if abs(critical.imag) > 1e-4:
             angle = abs(float(np.angle(critical)))
             return Finding("NS", solution, coefficients={"angle": angle}, tolerance=tolerance)
+        if self.crossings == 1:  # the parity test has reported it, a rounding error earlier
+            return None
         return Finding(
             "BPC" if critical.real > 0 else "PD",
             solution,
@@ -66,8 +76,10 @@ class CycleCurve(PeriodicCurve):
         )
 
     def ending(self, rows: Array, known: Sequence[Finding]) -> Finding | None:
-        neutral = np.all(rows[:, UNSTABLE] % 1) and np.ptp(rows[:, FIRST_OWN_COLUMN]) < 1e-9 * (
-            self.problem.collocation.scalar_scale[0]
+        neutral = (
+            np.all(rows[:, UNSTABLE] % 1)
+            and np.ptp(rows[:, FIRST_OWN_COLUMN])
+            < 1e-9 * (self.problem.collocation.scalar_scale[0])
         )
         self._neutral_rows = (self._neutral_rows + len(rows)) * bool(neutral)
         if self._neutral_rows > 80:
@@ -180,7 +192,9 @@ def from_hopf(setting: Setting, node: Finding) -> Iterator[Start]:
 
     if "omega" in node.coefficients:
         visited = node.visitors
-        yield Start(build, node.solution, "cycle", node, (1,), lambda: all(k[0] != "cycle" for k in visited))
+        yield Start(
+            build, node.solution, "cycle", node, (1,), lambda: all(k[0] != "cycle" for k in visited)
+        )
 
 
 def _branching(setting: Setting, node: Finding, solution: Solution) -> Start:
@@ -202,7 +216,9 @@ def from_doubling(setting: Setting, node: Finding) -> Iterator[Start]:
     assert solution.orbit
     if node.terminal:  # found from the doubled cycle
         start = through(setting, solution, node)
-        yield start._replace(needed=lambda: len(node.visitors) < 2, doublings=max(0, node.doublings - 1))
+        yield start._replace(
+            needed=lambda: len(node.visitors) < 2, doublings=max(0, node.doublings - 1)
+        )
         return
     doubled = solution._replace(period=2 * solution.period, orbit=solution.orbit.doubled())
     yield _branching(setting, node, doubled)._replace(
@@ -231,20 +247,31 @@ def _invading(setting: Setting, node: Finding, invader: int) -> Start:
         rates = setting.invasion_rates(node.solution.parameters, states)[invader]
         growth = np.append(0, np.cumsum(np.diff(moments) * (rates[1:] + rates[:-1]) / 2))
         growth = guess.period * (growth - moments * growth[-1])
-        curve.nodes(curve.path.last.u)[..., column] += np.interp(times, moments, growth - growth.max())
+        curve.nodes(curve.path.last.u)[..., column] += np.interp(
+            times, moments, growth - growth.max()
+        )
         curve.nodes(curve.path.last.tangent)[..., column] = 1
         return curve if curve.begin() else None
 
     key = ("cycle", node.solution.face - {invader})
     sides = (1,) if setting.system.nonnegative[invader] else (1, -1)
     return Start(
-        build, node.solution, "cycle", node, sides, lambda: key not in node.visitors, False, node.doublings
+        build,
+        node.solution,
+        "cycle",
+        node,
+        sides,
+        lambda: key not in node.visitors,
+        False,
+        node.doublings,
     )
 
 
 def from_branch_point(setting: Setting, node: Finding) -> Iterator[Start]:
     if not node.invaders:
-        yield _branching(setting, node, node.solution)._replace(needed=lambda: len(node.visitors) < 2)
+        yield _branching(setting, node, node.solution)._replace(
+            needed=lambda: len(node.visitors) < 2
+        )
         return
     key = ("cycle", node.solution.face)
     yield through(setting, node.solution, node)._replace(needed=lambda: key not in node.visitors)

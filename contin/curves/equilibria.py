@@ -29,16 +29,8 @@ class EquilibriumCurve(AlgebraicCurve):
     def _is_vertical(self) -> bool:
         return max(abs(self.path.before.tests[FOLD]), abs(self.path.trial.tests[FOLD])) < _VERTICAL
 
-    def classify(self, solution: Solution) -> Finding | None:
-        if not self.path.fired[: self.path.first_mark].any():
-            return None
-        boundary = self.boundary(solution)
-        if boundary and boundary.reason == "infinity":
-            return boundary
-        solution, invaders = self.on_face(solution)
+    def bifurcation(self, solution: Solution, invaders: tuple[int, ...]) -> Finding | None:
         crossings = 0 if self._is_vertical() else self.crossings
-        if crossings and self.jumps_here():
-            return boundary or kink(solution)
         zeros, flips, pairs = critical_values(solution, crossings)
         finding = None
         if self.branches_here and (half := self._halved(solution)):
@@ -56,9 +48,7 @@ class EquilibriumCurve(AlgebraicCurve):
             finding.coefficients.pop("l1", None)
             if pairs and finding.type not in ("H", "NS"):
                 finding.coefficients["omega"] = pairs[0].imag
-        if finding and boundary:
-            finding.terminal = True
-        return finding or boundary
+        return finding
 
     def _halved(self, solution: Solution) -> Solution | None:
         """The cycle of half the period, if this one runs through it twice."""
@@ -68,7 +58,9 @@ class EquilibriumCurve(AlgebraicCurve):
         later = self._orbits(free[None], solution.state[None])[0, half]
         if np.any(np.abs(later - solution.state) > 1e-4 * self.setting.state_scale(later)):
             return None
-        spectrum = np.linalg.eigvals(Expansion(self.setting, solution._replace(period=half)).balanced)
+        spectrum = np.linalg.eigvals(
+            Expansion(self.setting, solution._replace(period=half)).balanced
+        )
         return solution._replace(period=half, spectrum=spectrum.astype(complex))
 
     def _branch_point(self, solution: Solution, invaders: tuple[int, ...], zeros: int) -> Finding:
@@ -91,10 +83,6 @@ class EquilibriumCurve(AlgebraicCurve):
         if still and np.any(np.abs(last.state) > 100 * self.setting.sizes):
             return end(last, "vertical")
         return None
-
-
-def kink(solution: Solution) -> Finding:
-    return Finding("END", solution, reason="kink")
 
 
 def oscillation_point(setting: Setting, solution: Solution, eigenvalue: complex) -> Finding:
@@ -122,7 +110,9 @@ def through(setting: Setting, solution: Solution, origin: Finding | None = None)
 
     kind = "equilibrium" if solution.iterates == 1 else "cycle"
     key = (kind, solution.face, solution.iterates)
-    return Start(build, solution, kind, origin, needed=lambda: not origin or key not in origin.visitors)
+    return Start(
+        build, solution, kind, origin, needed=lambda: not origin or key not in origin.visitors
+    )
 
 
 def along(setting: Setting, origin: Finding, solution: Solution, direction: Array) -> Start:

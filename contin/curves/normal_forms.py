@@ -136,7 +136,9 @@ def second_lyapunov(at: Expansion, omega: float) -> float:
             if len(blocks) > 1
         ]
         forcing = sum(
-            at.form(*np.array([s for s in splits if len(s) == order]).transpose(1, 2, 0)).sum(axis=1)
+            at.form(*np.array([s for s in splits if len(s) == order]).transpose(1, 2, 0)).sum(
+                axis=1
+            )
             for order in range(2, j + k + 1)
         )
         if (j, k) == (3, 2):
@@ -144,7 +146,9 @@ def second_lyapunov(at: Expansion, omega: float) -> float:
         if (j, k) == (2, 1):
             c1 = p @ forcing / 2
         elif k:
-            forcing -= j * k * ((j - 1) * c1 + (k - 1) * np.conj(c1)) * manifold.get((j - 1, k - 1), 0)
+            forcing -= (
+                j * k * ((j - 1) * c1 + (k - 1) * np.conj(c1)) * manifold.get((j - 1, k - 1), 0)
+            )
         manifold[j, k] = at.resolve(1j * omega * (j - k), forcing, (q, p) if j - k == 1 else None)
         manifold[k, j] = manifold[j, k].conj()
     raise AssertionError
@@ -156,7 +160,11 @@ def branching_directions(at: Expansion, parameter_scale: Array) -> list[Array]:
     matrix = np.hstack([at.sensitivity, at.matrix - at.system.is_map * np.eye(at.n)])
     matrix = np.nan_to_num(matrix * scale / at.scale[:, None])
     left, singular, right = np.linalg.svd(matrix)
-    if at.n > 1 and singular[-2] < 1e-7 * singular[0] and singular[-2] < 1e3 * singular[-1] + 1e-12 * singular[0]:
+    if (
+        at.n > 1
+        and singular[-2] < 1e-7 * singular[0]
+        and singular[-2] < 1e3 * singular[-1] + 1e-12 * singular[0]
+    ):
         return []
     # The algebraic bifurcation equation: a quadratic form on the null space vanishes on both.
     basis = right[-2:]

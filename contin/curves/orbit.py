@@ -58,7 +58,9 @@ class Orbit(NamedTuple):
 
     def moments(self, per_interval: int) -> Array:
         count = len(self.values)
-        return np.interp(np.arange(count * per_interval + 1) / per_interval, np.arange(count + 1), self.mesh)
+        return np.interp(
+            np.arange(count * per_interval + 1) / per_interval, np.arange(count + 1), self.mesh
+        )
 
     def doubled(self) -> Orbit:
         mesh = np.concatenate([self.mesh[:-1], 1 + self.mesh]) / 2

@@ -74,7 +74,9 @@ class Compiled:
         self.field = NativeFunction(outputs, unknowns, settings, WIDTH)
         self.flow = NativeFunction(flow, y, settings, WIDTH)
         self.slots = np.array([settings.index(scalar) for scalar in scalars], dtype=np.int64)
-        filled = np.array([[x is not ZERO for x in row[:n]] for row in matrix]) | np.eye(n, dtype=bool)
+        filled = np.array([[x is not ZERO for x in row[:n]] for row in matrix]) | np.eye(
+            n, dtype=bool
+        )
         for k in range(n):
             filled[k + 1 :, k + 1 :] |= np.outer(filled[k + 1 :, k], filled[k, k + 1 :])
         self.pattern, self.size = filled.astype(float), n
@@ -127,11 +129,12 @@ def _mesh(n: int, fewest: int, most: int, stiff: bool) -> Mesh:
     )
 
 
-def _floquet(code: Compiled, batches: int, count: int) -> Floquet:
+def _floquet(code: Compiled, batches: int, count: int, stiff: bool) -> Floquet:
     n = len(code.active)
     return Floquet(
         size=n,
-        flow=code.flow.address,
+        flow=0 if stiff else code.flow.address,
+        slope=scheme(stiff).monomials[1],
         mirrors=zeros(batches + 1, n, WIDTH),
         **{name: zeros(n, n, WIDTH) for name in ("turned", "product")},
         groups=zeros(batches, n, n, WIDTH),
@@ -185,25 +188,26 @@ class PeriodicCurve(Curve):
         self.problem = hooks.Periodic(
             collocation=work,
             mesh=_mesh(n, fewest, most, self.stiff),
-            floquet=_floquet(code, most, self.count),
+            floquet=_floquet(code, most, self.count, self.stiff),
             multiplier_count=self.count,
-            critical_count=self.critical_count,
+            critical_count=min(self.critical_count, self.count),
             scalar_floor=np.append(setting.floors, [floors[s] for s in code.variation.scalars]),
             scalar_ceiling=np.append(setting.widths, np.full(scalars - free, np.inf)),
             state_floor=np.append(np.where(self._logged, 0.1, 0.03), np.full(n - own, 1.0)),
             importance=np.append(np.full(own, 1 / max(1, own / 3)), np.full(n - own, 0.02)),
             sources=sources,
             factors=factors,
-            scalar_factors=zeros(scalars, scalars),
+            anchored=np.append(1.0, np.any(factors[hooks.VALUE, 1:], axis=1)),
             reference=zeros(capacity),
             swing=zeros(capacity),
+            watches_parity=free == 1,
             least_amplitude=self.least_amplitude,
             profile_size=self._profile_size(solution.orbit) if free == 1 else 64,
         )
         self.problem.mesh.tolerance = MESH_TOLERANCE / setting.fineness**2
         self._first_profile = EXTREMES + 2 * own + 3 * self.count
         record_size = self._first_profile + self.problem.profile_size * (n + 1)
-        margins, row_limit = self.count - self.critical_count, 4 if n < 20 else 1
+        margins, row_limit = self.count - self.problem.critical_count, 4 if n < 20 else 1
         self._make_path(hooks, capacity, margins, hooks.OWN_TESTS, record_size, row_limit, marks)
         path = self.path
         path.tolerance = 1e-8
@@ -247,7 +251,9 @@ class PeriodicCurve(Curve):
         wanted = -(-(len(old) - 1) // WIDTH)
         work.batches = batches = int(np.clip(wanted, mesh.fewest_batches, mesh.most_batches))
         self.path.size = WIDTH * (1 + batches * NODES * work.size)
-        points = np.interp(np.linspace(0, len(old) - 1, WIDTH * batches + 1), np.arange(len(old)), old)
+        points = np.interp(
+            np.linspace(0, len(old) - 1, WIDTH * batches + 1), np.arange(len(old)), old
+        )
         widths = np.diff(points).reshape(WIDTH, batches)
         work.widths[:batches] = widths.T
         times = points[:-1].reshape(WIDTH, batches, 1) + widths[..., None] * mesh.nodes

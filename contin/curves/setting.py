@@ -33,10 +33,22 @@ class Setting:
     fineness: float = 1.0  # every step is divided by this
 
     @classmethod
-    def of(cls, model: Model, ranges: Mapping[str, Range]) -> Setting:
+    def of(cls, model: Model, ranges: Mapping[str, Range], reduce: bool = True) -> Setting:
         definition = model._definition
-        laws = model._laws(tuple(ranges))
+        laws = model._laws(tuple(ranges)) if reduce else {}
         start = np.array(list(model.initial.values()))
+        if not reduce and (
+            asked := {n: w for n, w in model._laws(()).items() if n in model._values}
+        ):
+            # Totals that were set are met by the least relative change of the initial state.
+            weights, shares = (
+                np.array(list(asked.values())),
+                np.abs(start) + 1e-12 * np.abs(start).max() + 1e-300,
+            )
+            lacking = [model._values[name] for name in asked] - weights @ start
+            start = start + shares * (
+                np.linalg.solve(weights * shares @ weights.T, lacking) @ weights
+            )
         values = dict(model.parameters)
         values |= {name: model._values.get(name, float(w @ start)) for name, w in laws.items()}
         typical = values | {name: _typical(*ends) for name, ends in ranges.items()}
@@ -98,7 +110,9 @@ class Setting:
     @cached_property
     def floors(self) -> Array:
         """A range over several decades is walked in relative steps, down to this size."""
-        nearest = np.array([0 if low <= 0 <= high else min(map(abs, (low, high))) for low, high in self.ranges])
+        nearest = np.array(
+            [0 if low <= 0 <= high else min(map(abs, (low, high))) for low, high in self.ranges]
+        )
         return np.where(nearest > 0, nearest, 0.03 * self.widths)
 
     def parameter_scale(self, values: Array) -> Array:

@@ -70,6 +70,10 @@ def end(solution: Solution, reason: str, warning: str | None = None) -> Finding:
     return Finding("END", solution, reason=reason, terminal=True, warning=warning)
 
 
+def kink(solution: Solution) -> Finding:
+    return Finding("END", solution, reason="kink")
+
+
 class Samples(NamedTuple):
     """The computed points of a curve, in the system's states."""
 

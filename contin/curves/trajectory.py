@@ -12,7 +12,17 @@ from contin.curves.orbit import unlogged
 from contin.curves.setting import Setting
 from contin.model.calculus import directional, jacobian
 from contin.model.conservation import Array
-from contin.model.expression import ONE, TIME, Expr, apply, dot, internal, select, substitute, symbols_in
+from contin.model.expression import (
+    ONE,
+    TIME,
+    Expr,
+    apply,
+    dot,
+    internal,
+    select,
+    substitute,
+    symbols_in,
+)
 from contin.model.native import NativeFunction
 from contin.model.system import System
 
@@ -50,7 +60,9 @@ def _compile(system: System, tangent: bool) -> tuple[NativeFunction, NativeFunct
     }
     rates = [
         select(sign, rate, 0) if is_log and rate else change
-        for change, rate, sign, is_log in zip(system.rhs, system.per_capita, signs, logged, strict=True)
+        for change, rate, sign, is_log in zip(
+            system.rhs, system.per_capita, signs, logged, strict=True
+        )
     ]
     if tangent:  # a scaled perturbation of length 1, and the logarithm of its growth
         v, [growth] = internal("v", n), internal("growth", 1)

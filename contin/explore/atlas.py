@@ -6,20 +6,40 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from contin.core import stepper
 from contin.core.path import UNSTABLE
 from contin.curves.curve import Curve, Mark, Start
-from contin.curves.equilibria import kink
 from contin.curves.setting import Face, Setting
-from contin.curves.solution import Finding, Samples, Solution, distance, end, joined, signature
+from contin.curves.solution import (
+    Finding,
+    Samples,
+    Solution,
+    distance,
+    end,
+    joined,
+    kink,
+    signature,
+)
 from contin.model.conservation import Array
 
-Progress = Callable[[str], None]
 _MOST_CURVES = 2000
 _MOST_KINKS = 200
+
+
+class Plan(NamedTuple):
+    """What to explore, and how to report on the way."""
+
+    asked: Sequence[tuple[int, float]] = ()
+    cycles: bool = True
+    doublings: int = 3
+    progress: Callable[[str], None] = lambda text: None
+    cancelled: threading.Event = threading.Event()
+    search: bool = True
+    starts: Sequence[Solution] = ()
 
 
 @dataclass
@@ -30,7 +50,7 @@ class Track:
     face: Face
     samples: Samples
     stops: list[tuple[int, Finding]]
-    is_cycle: bool
+    turn: int = 0  # rows before this one were computed in reverse order
 
 
 @dataclass
@@ -61,25 +81,28 @@ class Atlas:
         setting: Setting,
         marks: Sequence[Mark],
         starters: Callable[[Setting, Finding], Iterable[Start]],
-        doublings: int,
-        progress: Progress,
-        cancelled: threading.Event,
+        plan: Plan,
     ) -> None:
-        self.setting, self.marks, self.doublings = setting, list(marks), doublings
-        self._starters, self._progress, self._cancelled = starters, progress, cancelled
+        self.setting, self.marks, self.doublings = setting, list(marks), plan.doublings
+        self._starters, self._progress, self._cancelled = starters, plan.progress, plan.cancelled
         self.tracks: list[Track] = []
         self.nodes: list[Finding] = []
         self.warnings: list[str] = []
+        self.incomplete: list[str] = []  # the warnings that mean a curve may be missing
         self.notes: list[str] = []
         self.faults = 0  # warnings that finer steps might cure
         self.queue: deque[Start] = deque()
         self._passes: dict[tuple[str, int, float], list[tuple[Array, object]]] = {}
 
-    def warn(self, kind: str, solution: Solution, what: str, curable: bool = True) -> None:
+    def warn(
+        self, kind: str, solution: Solution, what: str, curable: bool = True, is_gap: bool = True
+    ) -> None:
         where = self.setting.where(solution.parameters)
         noun = f"{kind} branch" if len(self.setting.free) == 1 else f"{kind} curve"
         self.warnings.append(f"On the {noun} at {where}: {what}.")
         self.faults += curable
+        if is_gap:
+            self.incomplete.append(self.warnings[-1])
 
     def owner(self, kind: str, index: int, solution: Solution, within: float) -> object | None:
         """The start whose curve has passed this solution on a mark, if one has."""
@@ -143,7 +166,9 @@ class Atlas:
     def _leaves_anew(self, curve: Curve, origin: Finding) -> bool:
         """Whether a start from a special point is inside the domain, and not a repeat."""
         path = curve.path
-        if any(sign * path.last.tests[k] < -path.last.noise[k] for k, sign in curve._inside.items()):
+        if any(
+            sign * path.last.tests[k] < -path.last.noise[k] for k, sign in curve._inside.items()
+        ):
             return False
         if self._is_multiple(origin):
             heading = curve.heading()
@@ -211,15 +236,15 @@ class Atlas:
     def _event(self, half: _Half, start: Start, unstable: float) -> Finding | None:
         curve = half.curve
         solution, marks = curve.solution(curve.path.event), curve.crossed_marks()
-        finding = curve.classify(solution)
+        findings = curve.classify(solution)
         for mark in marks:
             if mark.node and distance(self.setting, solution, mark.node.solution) < 1e-3:
-                finding = Finding("BP", mark.node.solution, tolerance=1e-3)
+                findings = [Finding("BP", mark.node.solution, tolerance=1e-3)]
         plain = [mark for mark in marks if not mark.node and mark.index < len(self.setting.free)]
-        for mark in plain if not finding else ():
+        for mark in plain if not findings else ():
             owner = self.owner(curve.kind, mark.index, solution, curve.same_within)
             if owner is start and half.count < 3:
-                continue  # the start itself, a rounding error before its mark
+                return None  # the start itself, a rounding error before its mark
             if owner and not mark.inward:
                 half.is_closed = owner is start
                 half.stop_at(closing := end(solution, "closed" if half.is_closed else "joined"))
@@ -229,11 +254,9 @@ class Atlas:
         if any(mark.asked for mark in plain):
             half.stop_at(Finding("AT", solution, kind=curve.kind, unstable=unstable))
         if any(mark.inward for mark in plain):
-            finding = finding or end(solution, "range")
-            finding.terminal = True
-        if finding and self._meet(half, start, finding):
-            return finding
-        return None
+            findings = findings or [end(solution, "range")]
+            findings[-1].terminal = True
+        return next((finding for finding in findings if self._meet(half, start, finding)), None)
 
     def _meet(self, half: _Half, start: Start, finding: Finding) -> bool:
         """Join a known node or make a new one. Returns whether the curve ends there."""
@@ -261,7 +284,9 @@ class Atlas:
             self.nodes.append(node)
             self.queue.extend(self._starters(self.setting, node))
             if is_multiple:
-                self.marks.append(Mark(0, node.solution.parameters[self.setting.free[0]], node=node))
+                self.marks.append(
+                    Mark(0, node.solution.parameters[self.setting.free[0]], node=node)
+                )
         return ends
 
     def _match(self, finding: Finding) -> Finding | None:
@@ -284,7 +309,11 @@ class Atlas:
         if start.origin:
             for half in (half for half in halves if half.is_new):
                 start.origin.visitors.append(half.curve.key)
-                self._add(half, half.curve.samples(np.concatenate(half.rows)), [(-1, start.origin), *half.stops])
+                self._add(
+                    half,
+                    half.curve.samples(np.concatenate(half.rows)),
+                    [(-1, start.origin), *half.stops],
+                )
             return
         if not any(half.is_new or half.is_closed for half in halves):
             for _, node in (stop for half in halves for stop in half.stops if stop[1].visitors):
@@ -293,8 +322,13 @@ class Atlas:
         forward, samples = halves[0], [h.curve.samples(np.concatenate(h.rows)) for h in halves]
         here = []
         value = samples[0].free[0, index or 0]
-        if any(m.asked and m.index == index and abs(m.value - value) <= 1e-9 * abs(value) for m in self.marks):
-            here = [(0, Finding("AT", start.solution, kind=start.kind, unstable=samples[0].unstable[0]))]
+        if any(
+            m.asked and m.index == index and abs(m.value - value) <= 1e-9 * abs(value)
+            for m in self.marks
+        ):
+            here = [
+                (0, Finding("AT", start.solution, kind=start.kind, unstable=samples[0].unstable[0]))
+            ]
         if len(halves) == 1:
             first = forward.stops[-1][1] if forward.is_closed else end(start.solution, "stalled")
             stops = [(0, first), *here, *forward.stops]
@@ -303,9 +337,10 @@ class Atlas:
         turn = halves[1].count - 1
         stops = [(turn - row, node) for row, node in reversed(halves[1].stops)]
         stops += [(turn + row, node) for row, node in here + forward.stops]
-        self._add(forward, joined([samples[1].take(slice(None, 0, -1)), samples[0]]), stops)
+        self._add(forward, joined([samples[1].take(slice(None, 0, -1)), samples[0]]), stops, turn)
 
-    def _add(self, half: _Half, samples: Samples, stops: list[tuple[int, Finding]]) -> None:
+    def _add(
+        self, half: _Half, samples: Samples, stops: list[tuple[int, Finding]], turn: int = 0
+    ) -> None:
         curve = half.curve
-        is_cycle = samples.profile.shape[1] > 1
-        self.tracks.append(Track(curve.kind, curve.face, samples, stops, is_cycle))
+        self.tracks.append(Track(curve.kind, curve.face, samples, stops, turn))

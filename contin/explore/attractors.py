@@ -6,7 +6,8 @@ slow transients cannot pass for attractors.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -42,7 +43,9 @@ def cycle_from(setting: Setting, parameters: Array, stretch: Stretch, start: flo
     count = int(np.clip(len(steps), 24, 1024))
     mesh = np.interp(np.linspace(0, len(inner), count + 1), np.arange(len(steps)), steps)
     gap = stretch.values[-1] - stretch(np.array([start]))[0]
-    orbit = Orbit.through(mesh, lambda t: stretch(start + period * t) - t[:, None] * gap, stretch.signs)
+    orbit = Orbit.through(
+        mesh, lambda t: stretch(start + period * t) - t[:, None] * gap, stretch.signs
+    )
     states = orbit.states(mesh)
     face = frozenset(i for i in setting.system.faces if not stretch.signs[i])
     low, high = states.min(axis=0), states.max(axis=0)
@@ -57,13 +60,17 @@ def refined_cycle(setting: Setting, guess: Solution) -> Solution | None:
     setting = setting.along(0, guess.parameters)
     rates = np.linalg.eigvals(Expansion(setting, guess).balanced)
     if guess.period * np.abs(rates).max() > STIFF:
-        guess = guess._replace(orbit=Orbit.through(guess.orbit.mesh, guess.orbit, guess.orbit.signs, True))
+        guess = guess._replace(
+            orbit=Orbit.through(guess.orbit.mesh, guess.orbit, guess.orbit.signs, True)
+        )
     curve = CycleCurve(setting, guess)
     curve.load(guess)
     if not curve.on_mark(0, 1):
         return None
     found = curve.solution(curve.path.last)._replace(parameters=guess.parameters)
-    if found.period <= 0 or np.all(found.high - found.low < 1e-4 * setting.state_scale(found.state)):
+    if found.period <= 0 or np.all(
+        found.high - found.low < 1e-4 * setting.state_scale(found.state)
+    ):
         return None
     return refined_cycle(setting, half) if (half := halved(setting, found)) else found
 
@@ -87,16 +94,22 @@ def _returns(setting: Setting, stretch: Stretch) -> tuple[Array, Array]:
 class Census:
     """Finds attractors in one setting. One thread at a time may use it."""
 
-    def __init__(self, setting: Setting, effort: int = 4) -> None:
-        self.setting, self._effort = setting, effort
+    def __init__(self, setting: Setting, effort: int, cancelled: threading.Event) -> None:
+        self.setting, self._effort, self._cancelled = setting, effort, cancelled
         self._searchers = {1: Searcher(setting)}
 
-    def at(self, parameters: Array, seed: int, equilibria: list[Solution] | None = None) -> Attractors:
+    def at(
+        self,
+        parameters: Array,
+        seed: int,
+        equilibria: list[Solution] | None = None,
+        hints: Sequence[Array] = (),
+    ) -> Attractors:
         if equilibria is None:
             equilibria = self._searchers[1].find(parameters, seed)
         found = Attractors([solution for solution in equilibria if is_stable(solution)])
         if self.setting.system.is_map or len(self.setting.sizes) > 1:
-            for state in self._starts(equilibria, np.random.default_rng(seed)):
+            for state in [*hints, *self._starts(equilibria, np.random.default_rng(seed))]:
                 self._settle(parameters, state, found)
         return found
 
@@ -121,6 +134,8 @@ class Census:
             return
         trajectory = Trajectory(setting, parameters, state, 1e-6)
         for steps in _STEPS[: 6 if len(state) < 20 else 3]:
+            if self._cancelled.is_set():
+                raise KeyboardInterrupt
             stretch = trajectory.advance(steps=steps)
             states = stretch.states[len(stretch.times) // 2 :]
             last, scale = states[-1], setting.state_scale(states[-1])
@@ -174,7 +189,9 @@ class Census:
                 self._searchers[period] = Searcher(self.setting, period)
             for face in self._faces_near(np.abs(states).max(axis=0)):
                 for cycle in self._searchers[period].solve(parameters, states[:1], face):
-                    orbit = Trajectory(self.setting, parameters, cycle.state).advance(period - 1).states
+                    orbit = (
+                        Trajectory(self.setting, parameters, cycle.state).advance(period - 1).states
+                    )
                     apart = np.abs(orbit[1:] - orbit[0]) / self.setting.state_scale(orbit[0])
                     if apart.max(axis=1).min() > 1e-7 and self._accept(cycle, period, found):
                         return True
@@ -189,12 +206,20 @@ class Census:
         if any(distance(self.setting, guess, known) < 5e-3 for known, _ in found.cycles):
             return True
         fall = (stretch.values[-1] - stretch(times[turn : turn + 1])[0]) * (stretch.signs != 0)
-        dying = [i for i in np.flatnonzero(fall < -1e-6).tolist() if guess.high[i] < 0.05 * self.setting.sizes[i]]
+        dying = [
+            i
+            for i in np.flatnonzero(fall < -1e-6).tolist()
+            if guess.high[i] < 0.05 * self.setting.sizes[i]
+        ]
         turns = int((gaps[: turn + 1] < 0.5).sum())
         for candidate in [without(guess, dying)] * bool(dying) + [guess]:
             if self._accept(refined_cycle(self.setting, candidate), turns, found):
                 return True
-        if gaps[turn] < 1e-4 and len(times) > 3 * (turn + 1) and gaps[turn :: turn + 1].max() < 1e-3:
+        if (
+            gaps[turn] < 1e-4
+            and len(times) > 3 * (turn + 1)
+            and gaps[turn :: turn + 1].max() < 1e-3
+        ):
             found.neutral.append(guess)
             return True
         return False

@@ -17,11 +17,13 @@ def stretches(track: Track) -> Iterator[tuple[Finding, Finding, int, int]]:
         yield start, finish, first, last
 
 
-def unstable_counts(samples: Samples, first: int, last: int) -> Array:
+def unstable_counts(track: Track, first: int, last: int) -> Array:
     """The counts between two special points: the definite ones if there are any."""
-    inner = samples.unstable[first + 1 : last]
+    # A special point's row holds the count of the stretch that was computed after it.
+    counts, first = track.samples.unstable, max(first, 0)
+    inner = counts[first + 1 : last]
     if not len(inner):
-        inner = samples.unstable[max(first, 0) : last + 1]
+        inner = counts[[last if last <= track.turn else first]]
     definite = inner[inner % 1 == 0]
     return definite if len(definite) else inner
 
@@ -42,12 +44,14 @@ def audit_stability(atlas: Atlas) -> None:
             continue
         for start, finish, first, last in stretches(track):
             between = f"from here to {setting.where(finish.solution.parameters)}"
-            counts = unstable_counts(samples, first, last)
+            counts = unstable_counts(track, first, last)
             if np.ptp(counts // 1):
                 what = f"stability changes {between} with no bifurcation located"
-                atlas.warn(track.kind, start.solution, what)
+                atlas.warn(track.kind, start.solution, what, is_gap=False)
         doubtful = samples.free[~(samples.error < UNTRUSTED)]
-        if len(doubtful) and np.any(np.ptp(doubtful, axis=0) > 1e-5 * setting.parameter_scale(doubtful[0])):
+        if len(doubtful) and np.any(
+            np.ptp(doubtful, axis=0) > 1e-5 * setting.parameter_scale(doubtful[0])
+        ):
             ends = [setting.where(setting.placed(doubtful[k])) for k in (0, -1)]
             atlas.warnings.append(
                 f"The multipliers of some cycles between {ends[0]} and {ends[1]} cannot be "

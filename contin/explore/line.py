@@ -1,9 +1,8 @@
 """The whole diagram in one parameter."""
 
-import threading
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,24 +11,12 @@ from contin.curves.curve import Mark, Start
 from contin.curves.search import Searcher
 from contin.curves.setting import Setting
 from contin.curves.solution import Finding, Solution
-from contin.explore.atlas import Atlas, Progress
+from contin.explore.atlas import Atlas, Plan
 from contin.explore.attractors import Census
 from contin.explore.audit import audit_stability
 from contin.model.conservation import Array
 
 _GOLDEN = (5**0.5 - 1) / 2
-
-
-class Plan(NamedTuple):
-    """What to explore, and how to report on the way."""
-
-    asked: Sequence[tuple[int, float]]
-    cycles: bool
-    doublings: int
-    progress: Progress
-    cancelled: threading.Event
-    search: bool = True
-    starts: Sequence[Solution] = ()
 
 
 def spread(setting: Setting, axis: int, count: int) -> list[float]:
@@ -51,7 +38,9 @@ def spread(setting: Setting, axis: int, count: int) -> list[float]:
 def marks_for(setting: Setting, hidden: Sequence[tuple[int, float]], plan: Plan) -> list[Mark]:
     marks = {place: Mark(*place) for place in hidden}
     for axis, ends in enumerate(setting.ranges):
-        marks |= {(axis, end): Mark(axis, end, side) for end, side in zip(ends, (1, -1), strict=True)}
+        marks |= {
+            (axis, end): Mark(axis, end, side) for end, side in zip(ends, (1, -1), strict=True)
+        }
     for place in plan.asked:
         marks[place] = marks.get(place, Mark(*place))._replace(asked=True)
     return list(marks.values())
@@ -71,35 +60,37 @@ def sized(setting: Setting, found: Sequence[Sequence[Solution]]) -> Setting:
     return setting.sized_by(np.array(states).reshape(-1, len(setting.sizes)))
 
 
-def start_through(setting: Setting, solution: Solution) -> Start:
-    return (cycles if solution.orbit else equilibria).through(setting, solution)
+def start_through(setting: Setting, solution: Solution, origin: Finding | None = None) -> Start:
+    return (cycles if solution.orbit else equilibria).through(setting, solution, origin)
+
+
+def starters(setting: Setting, node: Finding, with_cycles: bool) -> Iterator[Start]:
+    """The curves that begin at a special point."""
+    solution = node.solution
+    if node.type == "BP":
+        yield from equilibria.from_branch_point(setting, node)
+    if node.type == "H" and "omega" not in node.coefficients:
+        yield equilibria.through(setting, solution, node)  # reached from its cycles
+    elif not solution.period and with_cycles:
+        yield from cycles.from_hopf(setting, node)
+    elif node.type == "PD" and with_cycles:
+        yield from (cycles if solution.orbit else equilibria).from_doubling(setting, node)
+    elif node.type == "BPC" and node.subtype != "degenerate":
+        yield from cycles.from_branch_point(setting, node)
 
 
 class Line:
-    def __init__(self, setting: Setting, plan: Plan, resize: bool = True) -> None:
-        self._plan, self._resize = plan, resize
-        self._values = spread(setting, 0, 22 if len(setting.sizes) < 40 else 6)
+    def __init__(self, setting: Setting, plan: Plan, is_whole: bool = True) -> None:
+        """A line that is not the whole diagram only seeds a plane, and keeps the plane's sizes."""
+        self._plan, self._is_whole = plan, is_whole
+        self._values = spread(setting, 0, 22 if is_whole and len(setting.sizes) < 40 else 7)
         self.atlas = self._empty(setting)
 
     def _empty(self, setting: Setting) -> Atlas:
         plan = self._plan
         hidden = [*self._values, *(s.parameters[setting.free[0]] for s in plan.starts)]
         marks = marks_for(setting, [(0, value) for value in hidden], plan)
-        return Atlas(setting, marks, self._starters, plan.doublings, plan.progress, plan.cancelled)
-
-    def _starters(self, setting: Setting, node: Finding) -> Iterator[Start]:
-        """The curves that begin at a special point."""
-        solution, follow_cycles = node.solution, self._plan.cycles
-        if node.type == "BP":
-            yield from equilibria.from_branch_point(setting, node)
-        if node.type == "H" and node.terminal and "omega" not in node.coefficients:
-            yield equilibria.through(setting, solution, node)  # reached from its cycles
-        elif not solution.period and follow_cycles:
-            yield from cycles.from_hopf(setting, node)
-        elif node.type == "PD" and follow_cycles:
-            yield from (cycles if solution.orbit else equilibria).from_doubling(setting, node)
-        elif node.type == "BPC" and node.subtype != "degenerate":
-            yield from cycles.from_branch_point(setting, node)
+        return Atlas(setting, marks, functools.partial(starters, with_cycles=plan.cycles), plan)
 
     def explore(self) -> Atlas:
         """Fill `atlas`. If the audit finds faults, try once more with finer steps."""
@@ -109,11 +100,12 @@ class Line:
         if self._plan.search:
             self._plan.progress("searching for equilibria")
             found = survey(setting, [setting.placed([value]) for value in values])
-        if self._resize:
+        if self._is_whole:
             setting = sized(setting, [*found, self._plan.starts])
         first = self._attempt(setting, found)
-        if first.faults and self._attempt(replace(setting, fineness=3.0), found).faults >= first.faults:
-            self.atlas = first
+        if first.faults and self._is_whole:
+            finer = self._attempt(replace(setting, fineness=3.0), found)
+            self.atlas = finer if finer.faults < first.faults else first
         return self.atlas
 
     def _attempt(self, setting: Setting, found: list[list[Solution]]) -> Atlas:
@@ -136,8 +128,10 @@ class Line:
         if atlas.tracks and not plan.cycles:
             return
         values = [value for k, value in enumerate(self._values) if k % 3 != 1]
-        census = Census(setting, effort=2)
-        for k in np.linspace(0, len(values) - 1, 7 if len(setting.sizes) < 20 else 3).astype(int):
+        census = Census(setting, 2, plan.cancelled)
+        for k in np.linspace(
+            0, len(values) - 1, 7 if self._is_whole and len(setting.sizes) < 20 else 3
+        ).astype(int):
             plan.progress("simulating")
             attractors = census.at(setting.placed([values[k]]), int(k), found[k])
             for solution in attractors.steady:

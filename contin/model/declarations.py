@@ -120,7 +120,9 @@ def _directive(found: Declarations, line: Line) -> None:
     if not keyword:
         raise line.place.error("a #@ line is '#@ nonnegative x, y' or '#@ vary NAME=LO:HI'.")
     target = found.ranges if keyword[1].lower() == "vary" else found.nonnegative
-    target += _pairs(Line(line.text[keyword.end() :].split("#")[0], line.place.right(keyword.end())))
+    target += _pairs(
+        Line(line.text[keyword.end() :].split("#")[0], line.place.right(keyword.end()))
+    )
 
 
 def _keyword(found: Declarations, word: str, place: Place, rest: Line) -> None:

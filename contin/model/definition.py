@@ -63,7 +63,9 @@ def _define(text: str, origin: str, found: Declarations) -> Definition:
         raise InputError(f"{origin} holds no equation such as x' = ... or x(t+1) = ...")
     for name, item in found.with_role("fixed").items():
         scope.value_of(name, item.place)
-    equations = {name: scope.build(item.formula, {}) for name, item in states.items() if item.formula}
+    equations = {
+        name: scope.build(item.formula, {}) for name, item in states.items() if item.formula
+    }
     parameters = {name: item.value for name, item in found.with_role("parameter").items()}
     options = found.options
     if "fold" in options:

@@ -97,7 +97,9 @@ class Model:
         """The conserved totals. They can be set and varied like parameters."""
         start = np.array(list(self.initial.values()))
         laws = self._laws(()).items()
-        return MappingProxyType({name: self._values.get(name, float(w @ start)) for name, w in laws})
+        return MappingProxyType(
+            {name: self._values.get(name, float(w @ start)) for name, w in laws}
+        )
 
     @property
     def presets(self) -> tuple[str, ...]:
@@ -136,7 +138,9 @@ class Model:
 
     def with_preset(self, preset: str) -> Model:
         """The model with the values of one of its `set` lines."""
-        return self.with_values(self._definition.presets[Names(self.presets).find(preset, "preset")])
+        return self.with_values(
+            self._definition.presets[Names(self.presets).find(preset, "preset")]
+        )
 
     @cached_property
     def _settable(self) -> Names:

@@ -86,9 +86,9 @@ class _Writer:
 
     def _call(self, item: Expr, args: list[str]) -> str:
         if item.op != "external":
-            self.declarations[
-                f"declare double @{item.op}({', '.join(['double'] * len(args))})"
-            ] = None
+            self.declarations[f"declare double @{item.op}({', '.join(['double'] * len(args))})"] = (
+                None
+            )
             return self.emit(f"call double @{item.op}({', '.join('double ' + a for a in args)})")
         (function, orders), count = item.data, len(args)
         callback = self.callbacks.setdefault(

@@ -85,7 +85,9 @@ class System:
         step = dict(zip(self.states, earlier.rhs, strict=True))
         later = substitute([*self.rhs, *(rate or ZERO for rate in self.per_capita)], step)
         size = len(self.states)
-        rates = [old and old * new for old, new in zip(earlier.per_capita, later[size:], strict=True)]
+        rates = [
+            old and old * new for old, new in zip(earlier.per_capita, later[size:], strict=True)
+        ]
         return replace(self, rhs=later[:size], per_capita=rates, cache={})
 
     def derivative(self, order: int, moving: Sequence[Expr]) -> Formulas:

@@ -1,0 +1,140 @@
+"""The diagram in one parameter."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from branches.errors import InputError
+from branches.figures import style
+from branches.figures.labels import label_points, mark_points
+from branches.names import Names, axis_label
+from branches.parts import Array, Branch, Point
+from branches.tables import special_points
+
+if TYPE_CHECKING:
+    from branches.graph import BranchGraph
+
+_MOST_PANELS = 6
+_PERIOD = "#period"
+
+
+def parameter_axis(ax: Axes, graph: BranchGraph) -> str:
+    """Set the horizontal axis to the range, in decades if it spans many."""
+    name, (low, high) = next(iter(graph.ranges.items()))
+    if low > 0 and high > 2000 * low:
+        ax.set_xscale("log")
+    ax.set_xlim(low, high)
+    return name
+
+
+def _heights(branch: Branch, name: str) -> list[Array]:
+    """An equilibrium's value, a flow cycle's envelope, or every point of a map's cycle."""
+    if name == _PERIOD:
+        return [branch.period] if branch.times is not None and branch.period is not None else []
+    if branch.times is None:
+        return [branch.states[name]]
+    if branch.period is not None and branch.times.shape[1] == branch.period[0]:
+        return list(branch.profiles[name].T)
+    return [branch.maxima[name], branch.minima[name]]
+
+
+def _height(point: Point, name: str) -> float:
+    if name != _PERIOD:
+        return point.cycle.maxima[name] if point.cycle else point.state[name]
+    omega = point.coefficients.get("omega")
+    return point.cycle.period if point.cycle else 2 * np.pi / omega if omega else np.nan
+
+
+def _set_limits(ax: Axes, graph: BranchGraph, name: str) -> None:
+    """Show all branches, except the far part of those that run to infinity."""
+    endless = {p.id for p in graph.nodes if p.reason in ("infinity", "vertical")}
+    values = [np.array([_height(p, name) for p in graph.nodes if p.id not in endless])]
+    for branch in graph.branches:
+        for heights in _heights(branch, name):
+            sizes = np.abs(heights)
+            modest = sizes <= 30 * np.quantile(sizes, 0.1)
+            values.append(heights[modest] if {branch.start, branch.end} & endless else heights)
+    shown = np.concatenate(values)
+    shown = shown[np.isfinite(shown)]
+    if not len(shown):
+        return
+    low, high = shown.min(), shown.max()
+    if name == _PERIOD and high > 20 * low > 0:
+        ax.set_yscale("log")
+        return
+    margin = 0.07 * (high - low if high - low > 1e-9 * abs(high) else abs(high) or 1)
+    ax.set_ylim(low - margin, high + margin)
+
+
+def draw_branches(ax: Axes, graph: BranchGraph, name: str) -> list[Line2D]:
+    parameter, handles = parameter_axis(ax, graph), []
+    for kind in ("equilibrium", "cycle"):
+        for stable in (True, False):
+            chosen = [b for b in graph.branches if (b.kind, b.stable) == (kind, stable)]
+            pieces = [(b.parameters[parameter], y) for b in chosen for y in _heights(b, name)]
+            if not pieces:
+                continue
+            noun = "fixed point" if kind == "equilibrium" and chosen[0].period is not None else kind
+            # Branches that coincide in this panel would fill each other's dashes.
+            pieces = list(
+                {
+                    (x[[0, -1]].round(9).sum(), *np.sort(y[[0, len(y) // 2, -1]])): (x, y)
+                    for x, y in pieces
+                }.values()
+            )
+            handles += ax.plot(
+                *map(style.end_to_end, zip(*pieces, strict=True)),
+                color=style.KIND_COLOURS[kind],
+                linestyle="-" if stable else style.DASHED,
+                linewidth=1.9 if stable else 1.0,
+                zorder=3 if stable else 2,
+                label=f"{'stable' if stable else 'unstable'} {noun}",
+                scalex=False,
+            )
+            for branch in chosen if stable else ():
+                if len(envelope := _heights(branch, name)) == 2 and np.ptp(branch.period):  # type: ignore[arg-type]
+                    ax.fill_between(
+                        branch.parameters[parameter],
+                        *envelope,
+                        color=style.VERMILION,
+                        alpha=0.08,
+                        linewidth=0,
+                    )
+    return handles
+
+
+def draw_line(
+    graph: BranchGraph,
+    y: str | Sequence[str] | None,
+    given: Axes | Sequence[Axes] | None,
+    labels: bool,
+) -> Figure:
+    known = Names(graph.nodes[0].state if graph.nodes else graph.states)
+    count = _MOST_PANELS if given is None else np.size(np.array(given, dtype=object))
+    wanted = [y] if isinstance(y, str) else list(y or graph.states[:count])
+    names = [
+        _PERIOD if name == "period" and not known.matches(name) else known.find(name, "state")
+        for name in wanted
+    ]
+    if _PERIOD in names and all(branch.times is None for branch in graph.branches):
+        raise InputError("This diagram has no cycles, so there is no period to draw.")
+    figure, axes = style.panels(given, len(names), max(1.6, 3.8 / len(names) ** 0.6))
+    parameter = next(iter(graph.ranges))
+    for ax, name in zip(axes, names, strict=True):
+        handles = draw_branches(ax, graph, name)
+        _set_limits(ax, graph, name)
+        ax.set_ylabel("period" if name == _PERIOD else axis_label(name))
+        placed = [(p, p.parameters[parameter], _height(p, name)) for p in special_points(graph)]
+        mark_points(ax, placed)
+        if labels:
+            label_points(ax, [item for item in placed if item[0].type != "AT"])
+        if ax is axes[0]:
+            style.legend_above(ax, handles)
+    axes[-1].set_xlabel(axis_label(parameter))
+    return figure

@@ -1,0 +1,178 @@
+"""A diagram as a graph whose nodes are special points and whose edges are branches."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from branches import storage, tables
+from branches.errors import InputError
+from branches.files import replacing
+from branches.names import Names
+from branches.parts import Branch, Point, Region
+
+if TYPE_CHECKING:
+    import networkx
+    import pandas
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BranchGraph:
+    """A computed diagram, with the model text and the values that it was computed from."""
+
+    name: str
+    model_text: str
+    states: tuple[str, ...]
+    values: Mapping[str, float]  # of the parameters and the initial state
+    ranges: Mapping[str, tuple[float, float]]
+    nodes: tuple[Point, ...]
+    branches: tuple[Branch, ...]
+    regions: tuple[Region, ...] = ()
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def points(self, *types: str) -> list[Point]:
+        """The points of these types, or all, in the order of the first parameter."""
+        wanted = {kind.upper() for kind in types}
+        return [point for point in self.nodes if not wanted or point.type in wanted]
+
+    def point(self, name: str) -> Point:
+        """The point with an id such as "H1"."""
+        by_id = {point.id: point for point in self.nodes}
+        return by_id[Names(by_id).find(name, "point")]
+
+    @cached_property
+    def graph(self) -> networkx.MultiGraph:
+        """Nodes hold a `point`, and edges a `branch`, with their main facts as attributes."""
+        import networkx
+
+        graph = networkx.MultiGraph(name=self.name)
+        for point in self.nodes:
+            graph.add_node(point.id, type=point.type, point=point)
+        for branch in self.branches:
+            facts = {"kind": branch.kind, "stable": branch.stable, "branch": branch}
+            graph.add_edge(branch.start, branch.end, branch.id, **facts)
+        return graph
+
+    def region_at(self, values: Mapping[str, float] | None = None, /, **more: float) -> Region:
+        """The region of a two-parameter diagram in which a pair of values lies."""
+        import shapely
+
+        if not self.regions:
+            raise InputError("Only a complete two-parameter diagram has regions.")
+        names, given = Names(self.ranges), {**(values or {}), **more}
+        place = {names.find(name, "varied parameter"): value for name, value in given.items()}
+        for name, (low, high) in self.ranges.items():
+            if not low <= place.get(name, np.nan) <= high:
+                raise InputError(f"Give a value of '{name}' from {low:g} to {high:g}.")
+        widths = np.ptp(list(self.ranges.values()), axis=1)
+        point = shapely.Point([place[name] for name in self.ranges] / widths)
+
+        def gap(region: Region) -> float:
+            outline, *holes = (ring / widths for ring in region.rings)
+            return float(shapely.Polygon(outline, holes).distance(point))
+
+        return min(self.regions, key=gap)
+
+    def table(self) -> str:
+        """The special points and the regions, as text."""
+        return tables.summary(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return tables.as_json(self)
+
+    def to_pandas(self, what: str = "points") -> pandas.DataFrame:
+        """The special "points", or every row of the "branches"."""
+        return tables.data_frame(self._rows(what))
+
+    def to_csv(self, path: PathLike, what: str = "branches") -> None:
+        """Write every row of the "branches", or the special "points"."""
+        tables.write_csv(path, self._rows(what))
+
+    def _rows(self, what: str) -> list[dict[str, Any]]:
+        if Names(["points", "branches"]).find(what, "table") == "points":
+            return tables.point_records(self.nodes)
+        return tables.branch_rows(self.branches)
+
+    def to_graphml(self, path: PathLike) -> None:
+        import networkx
+
+        with replacing(path) as file:
+            networkx.write_graphml(tables.flat_graph(self), file)
+
+    def to_html(self, path: PathLike) -> None:
+        """Write one self-contained page on which the diagram can be explored."""
+        from branches.explorer import page
+
+        with replacing(path) as file:
+            file.write(page(self).encode())
+
+    def save(self, path: PathLike) -> None:
+        """Write the whole diagram to one file, which every later release can open."""
+        storage.save(self, path)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        return cls(**storage.load(path))
+
+    def plot(
+        self,
+        y: str | Sequence[str] | None = None,
+        *,
+        ax: Axes | Sequence[Axes] | None = None,
+        labels: bool = True,
+        all_curves: bool = False,
+    ) -> Figure:
+        """The diagram, with a panel for each name in `y`: a state, an output or "period".
+
+        A plane plays down the curves across which no attractor changes, unless `all_curves`.
+        """
+        if len(self.ranges) == 2:
+            from branches.figures.plane import draw_plane
+
+            return draw_plane(self, ax, labels, all_curves)
+        from branches.figures.line import draw_line
+
+        return draw_line(self, y, ax, labels)
+
+    def plot_graph(self, *, ax: Axes | None = None) -> Figure:
+        """The branch graph itself."""
+        from branches.figures.network import draw_network
+
+        return draw_network(self, ax)
+
+    def plot_orbits(
+        self, x: str | None = None, y: str | None = None, *, ax: Axes | None = None
+    ) -> Figure:
+        """The family of cycles in the plane of two states, coloured by the parameter."""
+        from branches.figures.cycles import draw_orbits
+
+        return draw_orbits(self, x, y, ax)
+
+    def plot_multipliers(self, *, ax: Axes | None = None) -> Figure:
+        """The size of the cycles' multipliers along the parameter."""
+        from branches.figures.cycles import draw_multipliers
+
+        return draw_multipliers(self, ax)
+
+    def __repr__(self) -> str:
+        ranges = ", ".join(f"{name}={low:g}:{high:g}" for name, (low, high) in self.ranges.items())
+        special = " ".join(point.id for point in self.nodes if point.type != "END")
+        counts = f"{len(self.branches)} branches, {len(self.warnings)} warnings"
+        return f"<Diagram of {self.name}, {ranges}: {special or 'no special points'}; {counts}>"
+
+    def _repr_html_(self) -> str:
+        from branches.figures.style import as_image
+
+        return as_image(self.plot()) + tables.html_summary(self)

@@ -1,0 +1,160 @@
+"""The parts of a diagram: points, branches, cycles and regions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from branches.names import Names
+
+if TYPE_CHECKING:
+    import pandas
+
+Array = NDArray[np.floating[Any]]
+ComplexArray = NDArray[np.complex128]
+
+
+def assignments(values: Mapping[str, float], digits: int = 7) -> str:
+    return ", ".join(f"{name}={value:.{digits}g}" for name, value in values.items())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cycle:
+    """One period of a periodic solution. `multipliers` leaves out a flow's trivial one."""
+
+    period: float
+    times: Array
+    states: Mapping[str, Array]
+    minima: Mapping[str, float]
+    maxima: Mapping[str, float]
+    multipliers: ComplexArray
+
+    def __getitem__(self, name: str) -> Array:
+        return self.states[Names(self.states).find(name, "state")]
+
+    def __repr__(self) -> str:
+        spans = ", ".join(
+            f"{n} {low:.4g} to {self.maxima[n]:.4g}" for n, low in self.minima.items()
+        )
+        return f"<Cycle of period {self.period:.7g}: {spans}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Point:
+    """A node of the branch graph. docs/points.md explains the types and their coefficients.
+
+    `spectrum` holds the eigenvalues of an equilibrium, or the multipliers of a cycle or fixed
+    point, the least stable first.
+    """
+
+    id: str
+    type: str
+    parameters: Mapping[str, float]
+    state: Mapping[str, float]
+    spectrum: ComplexArray
+    subtype: str | None = None
+    reason: str | None = None
+    kind: str | None = None
+    stable: bool | None = None
+    period: float | None = None
+    coefficients: Mapping[str, float] = field(default_factory=dict)
+    cycle: Cycle | None = None
+
+    @property
+    def details(self) -> str:
+        """What there is to say besides type and place."""
+        stability = {True: "stable", False: "unstable", None: None}[self.stable]
+        numbers = {"period": self.period} if self.period else {}
+        words = [self.subtype, self.reason, " ".join(filter(None, [stability, self.kind]))]
+        return ", ".join(filter(None, [*words, assignments(numbers | dict(self.coefficients), 6)]))
+
+    def __repr__(self) -> str:
+        return f"<Point {self.id} at {assignments(self.parameters or self.state)}: {self.details}>".replace(
+            ": >", ">"
+        )
+
+    def _repr_html_(self) -> str:
+        from branches.tables import html_table, point_rows
+
+        return html_table(point_rows([self], list(self.state)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Branch:
+    """The stretch of a curve between two neighbouring points, with one row for each step.
+
+    `unstable` counts the unstable directions; on a curve of bifurcations, besides the critical
+    ones. For cycles, `states` holds one point of each orbit and `profiles` a coarse copy of all of
+    it, at `times`. `trusted` says where the multipliers are accurate.
+    """
+
+    id: str
+    kind: str
+    start: str
+    end: str
+    stable: bool
+    unstable: int
+    parameters: Mapping[str, Array]
+    states: Mapping[str, Array]
+    spectrum: ComplexArray
+    subtype: str | None = None
+    period: Array | None = None
+    minima: Mapping[str, Array] = field(default_factory=dict)
+    maxima: Mapping[str, Array] = field(default_factory=dict)
+    times: Array | None = None
+    profiles: Mapping[str, Array] = field(default_factory=dict)
+    trusted: NDArray[np.bool_] | None = None
+
+    def __len__(self) -> int:
+        return len(self.spectrum)
+
+    def __getitem__(self, name: str) -> Array:
+        """The values of a varied parameter, a state or an output."""
+        columns = {**self.parameters, **self.states}
+        return columns[Names(columns).find(name, "parameter or state")]
+
+    def cycle(self, row: int) -> Cycle:
+        """The cycle in one row."""
+        if self.times is None or self.period is None:
+            raise ValueError(f"Branch {self.id} holds no cycles.")
+        period = float(self.period[row])
+        return Cycle(
+            period=period,
+            times=np.append(self.times[row], period),
+            states={
+                name: np.append(rows[row], rows[row, 0]) for name, rows in self.profiles.items()
+            },
+            minima={name: float(values[row]) for name, values in self.minima.items()},
+            maxima={name: float(values[row]) for name, values in self.maxima.items()},
+            multipliers=self.spectrum[row],
+        )
+
+    def to_pandas(self) -> pandas.DataFrame:
+        from branches.tables import branch_rows, data_frame
+
+        return data_frame(branch_rows([self]))
+
+    def __repr__(self) -> str:
+        stability = "stable" if self.stable else "unstable"
+        return f"<Branch {self.id}: {stability} {self.kind}, {self.start} to {self.end}, {len(self)} points>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Region:
+    """A part of a plane with one set of attractors. `rings` are its outline, then its holes."""
+
+    id: str
+    attractors: tuple[str, ...]
+    rings: tuple[Array, ...]
+    inside: tuple[float, ...]  # a point well within it
+
+    @property
+    def label(self) -> str:
+        return " | ".join(self.attractors)
+
+    def __repr__(self) -> str:
+        return f"<Region {self.id}: {self.label}>"

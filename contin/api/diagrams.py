@@ -1,0 +1,209 @@
+"""Diagrams, single curves and equilibria."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from branches import BranchGraph, InputError, Point
+from contin.api.arguments import ModelLike, asked_values, autonomous, checked_ranges, whole_number
+from contin.api.starts import Guess, solution_near
+from contin.curves.search import Searcher, is_stable
+from contin.curves.setting import Setting
+from contin.curves.solution import Finding, Solution
+from contin.explore.assembly import assemble, point_of
+from contin.explore.line import Line, Plan, sized
+from contin.explore.plane import Plane
+from contin.model.definition import Range
+from contin.model.model import Model, finite, restore
+
+
+class Diagram(BranchGraph):
+    """A branch graph that can also recompute from the model that it holds."""
+
+    @property
+    def model(self) -> Model:
+        if "_model" in self.__dict__:
+            return self.__dict__["_model"]  # type: ignore[no-any-return]
+        if not self.model_text:
+            raise InputError("This diagram's model was a Python function, which is not saved.")
+        return restore(self.model_text, self.name, self.values)
+
+    def at(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> list[Point]:
+        """The solutions on every branch at exact values, as in `diagram.at(a1=[14, 14.5])`.
+
+        The branches are followed again, so ask for many values at once.
+        """
+        model, options = self.model, self.options
+        starts = [Guess(**start) for start in options["starts"]]
+        asked = asked_values(self.ranges, {**(values or {}), **more})
+        plan = Plan(asked, options["cycles"], options["doublings"], search=options["search"])
+        return _compute(model, self.ranges, plan, starts, options["step"], False).points("AT")
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a computation. `diagram` holds what had been found."""
+
+    def __init__(self, diagram: Diagram) -> None:
+        super().__init__()
+        self.diagram = diagram
+
+
+def diagram(
+    model: ModelLike,
+    vary: Mapping[str, Range] | None = None,
+    /,
+    *,
+    at: Mapping[str, float | Sequence[float]] | None = None,
+    cycles: bool = True,
+    doublings: int = 3,
+    starts: Sequence[Guess | Point] = (),
+    progress: Callable[[str], None] | None = None,
+    **ranges: Range,
+) -> Diagram:
+    """The whole diagram in one or two parameters, by pseudo-arclength continuation.
+
+    Give each range as a keyword, `a1=(12, 16)`, or in `vary`; with none, the model's own is used.
+    `at` adds points of type AT at exact values. `cycles=False` leaves out periodic solutions,
+    `doublings` says how far to follow a period-doubling cascade, and `starts` adds solutions of
+    your own to those that are found. `progress` is called with a short text now and then.
+    """
+    model = autonomous(model)
+    spans = checked_ranges(model, {**(vary or {}), **ranges}, 2)
+    depth = whole_number(doublings, "doublings", 0, 8)
+    plan = Plan(
+        asked_values(spans, at or {}), cycles, depth, progress or Plan._field_defaults["progress"]
+    )
+    if starts and len(spans) == 2:
+        raise InputError("Starts belong to one-parameter diagrams; see contin.follow for a curve.")
+    return _compute(model, spans, plan, [Guess.of(start) for start in starts], 1.0, True)
+
+
+def follow(
+    model: ModelLike,
+    start: Guess | Point,
+    vary: Mapping[str, Range] | None = None,
+    /,
+    *,
+    at: Mapping[str, float | Sequence[float]] | None = None,
+    step: float = 1.0,
+    **ranges: Range,
+) -> Diagram:
+    """One curve, with no search and no switching.
+
+    With one range it is the branch through a state or an orbit, or the branch that is born at a
+    Hopf, branch or period-doubling point. With two it is the curve of the bifurcation `start`.
+    `step` multiplies the lengths of the steps.
+    """
+    model = autonomous(model)
+    spans = checked_ranges(model, {**(vary or {}), **ranges}, 2)
+    if not 1e-3 <= finite(step, "step") <= 3:
+        raise InputError(f"step must lie between 0.001 and 3, not {step}.")
+    plan = Plan(asked_values(spans, at or {}), doublings=8, search=False)
+    return _compute(model, spans, plan, [Guess.of(start)], step, False)
+
+
+@np.errstate(all="ignore")
+def _compute(
+    model: Model,
+    ranges: Mapping[str, Range],
+    plan: Plan,
+    starts: Sequence[Guess],
+    step: float,
+    with_regions: bool,
+) -> Diagram:
+    setting = replace(Setting.of(model, ranges), fineness=1 / step)
+    plan = plan._replace(cancelled=threading.Event())
+    if plan.search:
+        plan = plan._replace(starts=[solution_near(setting, start) for start in starts])
+        explorer: Any = (Line if len(ranges) == 1 else Plane)(setting, plan)
+    else:
+        from contin.api.single import SingleCurve
+
+        explorer = SingleCurve(setting, plan, starts[0])
+    regions, interrupted = [], False
+    try:
+        atlas = explorer.explore()
+        if len(ranges) == 2 and with_regions:
+            from contin.explore.regions import find_regions
+
+            regions = find_regions(atlas, explorer.lines, model.states, plan)
+    except KeyboardInterrupt:
+        atlas, interrupted = explorer.atlas, True
+        atlas.warnings.append("The computation was interrupted, so the diagram is incomplete.")
+    points, branches = assemble(atlas)
+    options = {"cycles": plan.cycles, "doublings": plan.doublings, "search": plan.search}
+    result = Diagram(
+        name=model.name,
+        model_text=model.text,
+        states=model.states,
+        values=dict(model._values),
+        ranges=dict(ranges),
+        nodes=tuple(points),
+        branches=tuple(branches),
+        regions=tuple(regions),
+        warnings=tuple(dict.fromkeys(atlas.warnings)),
+        notes=tuple(dict.fromkeys([*model_notes(model, setting), *atlas.notes])),
+        options=options | {"step": step, "starts": [start.as_dict() for start in starts]},
+    )
+    result.__dict__["_model"] = model
+    if interrupted:
+        raise Interrupted(result)
+    return result
+
+
+def model_notes(model: Model, setting: Setting) -> list[str]:
+    """What the user should know about how the model was read and reduced."""
+    notes, values = (
+        list(model._definition.notes),
+        dict(zip(setting.system.parameters, setting.parameters, strict=True)),
+    )
+    for name, weights in model._laws(setting.names).items():
+        terms = [
+            f"{w:g}*{x}".removeprefix("1*") for w, x in zip(weights, model.states, strict=True) if w
+        ]
+        total = next(value for symbol, value in values.items() if symbol.data == name)
+        held = "varied" if name in setting.names else f"held at {total:.10g}"
+        notes.append(
+            f"{' + '.join(terms).replace('+ -', '- ')} is conserved; it is {held} as {name}."
+        )
+    return notes
+
+
+def _character(solution: Solution) -> str:
+    spectrum = solution.spectrum
+    margins = (
+        np.abs(spectrum) - 1 if solution.period else spectrum.real / (np.abs(spectrum) + 1e-300)
+    )
+    sizes = np.sort(np.abs(spectrum))
+    if np.abs(margins).min() < 1e-9 or (
+        not solution.period and sizes[0] < 1e-13 * sizes[len(sizes) // 2]
+    ):
+        return "non-hyperbolic"
+    spirals = bool(np.any(np.abs(spectrum.imag) > 1e-9 * np.abs(spectrum)))
+    if margins.min() < 0 < margins.max():
+        return "saddle-focus" if spirals else "saddle"
+    return "focus" if spirals else "node"
+
+
+@np.errstate(all="ignore")
+def equilibria(model: ModelLike) -> list[Point]:
+    """All equilibria, or fixed points, at the model's values, the stable ones first.
+
+    They are found by Newton's method from many starts, on every invariant face too.
+    """
+    setting = Setting.of(autonomous(model), {}).at_rest()
+    found: list[Solution] = []
+    for seed in range(4):
+        found = Searcher(setting).find(setting.parameters, seed, [s.state for s in found])
+        setting = sized(setting, [found])
+    found.sort(key=lambda solution: (not is_stable(solution), *solution.state))
+    nodes = [
+        Finding("AT", s, _character(s), kind="equilibrium", unstable=float(not is_stable(s)))
+        for s in found
+    ]
+    return [point_of(setting, node, f"E{number}") for number, node in enumerate(nodes, 1)]

@@ -1,0 +1,135 @@
+"""Orbit diagrams: what trajectories do in the long run, along a parameter."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from branches import BranchGraph, tables
+from branches.names import Names
+from contin.api.arguments import ModelLike, autonomous, checked_ranges, whole_number
+from contin.curves.setting import Setting
+from contin.curves.trajectory import Stretch, Trajectory
+from contin.explore.assembly import observed
+from contin.explore.threads import in_parallel
+from contin.model.conservation import Array
+from contin.model.definition import Range
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
+
+_KEPT = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OrbitDiagram:
+    """For each of the parameter's `values`: the `samples` of one state, and the largest exponent.
+
+    Samples are a map's iterates or a flow's local maxima. A run that diverges has none, and NaN
+    as its exponent.
+    """
+
+    parameter: str
+    state: str
+    values: Array
+    samples: tuple[Array, ...]
+    lyapunov: Array
+    discrete: bool
+
+    def _columns(self) -> dict[str, Any]:
+        counts = [len(samples) for samples in self.samples]
+        named = {
+            self.parameter: np.repeat(self.values, counts),
+            self.state: np.concatenate(self.samples),
+        }
+        return tables.beside({}, named, ["lyapunov"]) | {
+            "lyapunov": np.repeat(self.lyapunov, counts)
+        }
+
+    def to_pandas(self) -> pandas.DataFrame:
+        return tables.data_frame(self._columns())
+
+    def to_csv(self, path: Any) -> None:
+        tables.write_columns(path, self._columns())
+
+    def plot(self, *, overlay: BranchGraph | None = None, ax: Any = None) -> Figure:
+        """Two panels: the samples, under the branches of `overlay`, and the exponent."""
+        from branches.figures.motion import draw_orbit_diagram
+
+        return draw_orbit_diagram(self, overlay, ax)
+
+    def __repr__(self) -> str:
+        span = f"{self.parameter}={self.values[0]:g}:{self.values[-1]:g}"
+        return f"<OrbitDiagram of {self.state}, {span}, {len(self.values)} values>"
+
+    def _repr_html_(self) -> str:
+        from branches.figures.style import as_image
+
+        return as_image(self.plot())
+
+
+def _maxima(setting: Setting, free: Array, stretch: Stretch, name: str) -> Array:
+    def height(times: Array) -> Array:
+        return observed(setting, free, stretch._replace(values=stretch(times)).states)[name]
+
+    values = observed(setting, free, stretch.states)[name]
+    peaks = 1 + np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))[-_KEPT:]
+    if not len(peaks):
+        return values[-1:]
+    low, high = stretch.times[peaks - 1], stretch.times[peaks + 1]
+    for _ in range(3):  # a grid search on the interpolant, each round eight times finer
+        grid = np.linspace(low, high, 17)
+        heights = height(grid.ravel()).reshape(grid.shape)
+        best, spacing = np.choose(heights.argmax(axis=0), grid), (high - low) / 16
+        low, high = best - spacing, best + spacing
+    return heights.max(axis=0)
+
+
+@np.errstate(all="ignore")
+def orbits(
+    model: ModelLike,
+    vary: Mapping[str, Range] | None = None,
+    /,
+    *,
+    y: str | None = None,
+    count: int = 400,
+    steps: int = 10_000,
+    **ranges: Range,
+) -> OrbitDiagram:
+    """The orbit diagram of the state `y`, with the largest Lyapunov exponent.
+
+    Each of `count` runs starts next to the model's initial state, discards half of `steps`
+    iterations or integration steps as a transient, and then measures over `steps` more.
+    """
+    model = autonomous(model)
+    spans = checked_ranges(model, {**(vary or {}), **ranges}, 1)
+    setting = Setting.of(model, spans)
+    name = Names(setting.system.observed).find(y or model.states[0], "state")
+    values = np.linspace(*setting.ranges[0], whole_number(count, "count", 2, 10**5))
+    steps = whole_number(steps, "steps", 100, 10**7)
+    # A small push frees the start from an unstable equilibrium, but keeps it in its face.
+    push = 1e-3 * (1.5 + np.cos(np.arange(len(setting.sizes)) ** 2.0))
+    has_face = [rate is not None for rate in setting.system.per_capita]
+    start = setting.initial + push * np.where(has_face, setting.initial, setting.sizes)
+
+    def run(value: float) -> tuple[Array, float]:
+        trajectory = Trajectory(setting, setting.placed([value]), start, tangent=True)
+        trajectory.advance(steps=steps // 2)
+        growth, stretch = trajectory.growth, trajectory.advance(steps=steps)
+        if trajectory.failed or not np.all(np.abs(stretch.states[-1]) < setting.largest):
+            return np.zeros(0), np.nan
+        exponent = (trajectory.growth - growth) / (stretch.times[-1] - stretch.times[0])
+        if model.discrete:
+            return np.array(
+                observed(setting, np.array([value]), stretch.states[-_KEPT:])[name]
+            ), exponent
+        return _maxima(setting, np.array([value]), stretch, name), exponent
+
+    samples, exponents = zip(*in_parallel(run, values), strict=True)
+    return OrbitDiagram(
+        setting.names[0], name, values, samples, np.array(exponents), model.discrete
+    )

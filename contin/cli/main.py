@@ -1,0 +1,76 @@
+"""The `contin` command."""
+
+import argparse
+import inspect
+import io
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+import contin
+from branches.errors import InputError, suggestion
+from contin.cli import diagrams, models, motion
+from contin.cli.options import tell
+
+_COMMANDS = {
+    "diagram": diagrams,
+    "plot": diagrams,
+    "equilibria": models,
+    "simulate": motion,
+    "orbits": motion,
+    "models": models,
+    "info": models,
+}
+BAD_INPUT = 2
+
+
+def parser() -> argparse.ArgumentParser:
+    style = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
+    top = argparse.ArgumentParser(
+        prog="contin",
+        description="Whole bifurcation diagrams from equations and a parameter range.",
+        epilog="example:\n  contin diagram competing_predators --vary a1=12:16",
+        **style,  # type: ignore[arg-type]
+    )
+    top.add_argument("--version", action="version", version=contin.__version__)
+    commands = top.add_subparsers(metavar="COMMAND", required=True)
+    for name, module in _COMMANDS.items():
+        action = getattr(module, name)
+        summary, _, *examples = inspect.cleandoc(action.__doc__).splitlines()
+        epilog = "\n  ".join(["examples:", *examples])
+        command = commands.add_parser(
+            name, help=summary, description=summary, epilog=epilog, **style
+        )  # type: ignore[arg-type]
+        getattr(module, f"{name}_flags")(command)
+        command.set_defaults(action=action)
+    return top
+
+
+def main(arguments: Sequence[str]) -> int:
+    try:
+        if arguments and not arguments[0].startswith("-") and arguments[0] not in _COMMANDS:
+            raise InputError(
+                f"There is no command '{arguments[0]}'.{suggestion(arguments[0], _COMMANDS)}"
+            )
+        options = parser().parse_args(arguments or ["--help"])
+        return int(options.action(options))
+    except InputError as error:
+        tell(f"contin: {error}")
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        tell("contin: interrupted")
+        return diagrams.INTERRUPTED
+
+
+def run() -> None:
+    logging.basicConfig(format="%(message)s")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        status = main(sys.argv[1:])
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 1
+    sys.exit(status)

@@ -1,0 +1,92 @@
+"""The commands `models`, `info` and `equilibria`."""
+
+import argparse
+import json
+
+import contin
+from branches import tables
+from branches.parts import assignments
+from contin.api.diagrams import model_notes
+from contin.cli import options as shared
+from contin.curves.setting import Setting
+from contin.model.printing import ode_formulas
+
+
+def models_flags(parser: argparse.ArgumentParser) -> None:
+    pass
+
+
+def models(options: argparse.Namespace) -> int:
+    """List the bundled models.
+
+    contin models
+    """
+    rows = [
+        {"model": n, "description": contin.load(n).description} for n in contin.bundled_models()
+    ]
+    shared.show(tables.text_table(rows))
+    return 0
+
+
+info_flags = shared.add_model
+
+
+def info(options: argparse.Namespace) -> int:
+    """Show a model as contin reads it.
+
+    contin info competing_predators --preset fig1
+    """
+    model = shared.model_of(options)
+    equations = model._definition.equations
+    parts, formulas = ode_formulas(list(equations.values()), [*model.states, *model.parameters])
+    head = "(t+1)" if model.discrete else "'"
+    lines = [f"{model.name}: {model.description}".rstrip(": "), "", *parts]
+    lines += [f"{name}{head} = {text}" for name, text in zip(equations, formulas, strict=True)]
+    facts = {
+        "parameters": assignments(model.parameters, 10),
+        "initial state": assignments(model.initial, 10),
+        "non-negative": ", ".join(model.nonnegative),
+        "outputs": ", ".join(model._definition.outputs),
+        "default range": ", ".join(f"{n}={a:g}:{b:g}" for n, (a, b) in model.ranges.items()),
+        "presets": ", ".join(model.presets),
+    }
+    lines += ["", *(f"{name}: {text}" for name, text in facts.items() if text)]
+    shared.show("\n".join(lines + model_notes(model, Setting.of(model, {}))))
+    return 0
+
+
+def equilibria_flags(parser: argparse.ArgumentParser) -> None:
+    shared.add_model(parser)
+    shared.add_json(parser)
+
+
+def equilibria(options: argparse.Namespace) -> int:
+    """List all equilibria, or fixed points, with their eigenvalues and type.
+
+    contin equilibria competing_predators --set a1=14.5
+    """
+    model = shared.model_of(options)
+    points = contin.equilibria(model)
+    rows = [
+        tables.beside(
+            {"point": p.id}, {n: f"{p.state[n] + 0:.10g}" for n in model.states}, ["type"]
+        )
+        | {
+            "type": p.subtype
+            if "node" not in str(p.subtype) and p.subtype != "focus"
+            else f"{'stable' if p.stable else 'unstable'} {p.subtype}",
+            "multipliers" if model.discrete else "eigenvalues": ", ".join(
+                f"{z.real:.5g}" + f" +- {z.imag:.5g}i" * (z.imag > 0)
+                for z in p.spectrum.tolist()
+                if z.imag >= 0
+            ),
+        }
+        for p in points
+    ]
+    if options.json:
+        shared.show(json.dumps({"format": 1, "points": [tables.point_json(p) for p in points]}))
+    else:
+        shared.show(tables.text_table(rows) if rows else "No equilibrium was found.")
+    for note in model_notes(model, Setting.of(model, {})):
+        shared.tell(f"note: {note}")
+    return 0

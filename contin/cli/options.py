@@ -1,0 +1,121 @@
+"""Flags that several commands share, and what they mean."""
+
+import argparse
+import re
+import sys
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import contin
+from branches.errors import InputError
+from branches.files import writable_folder
+from contin.model.definition import Range
+from contin.model.model import finite
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a bundled name, or an .ode or SBML file")
+    parser.add_argument("--preset", metavar="NAME", help="take values from a `set` of the model")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a parameter or an initial state; repeatable",
+    )
+
+
+def add_vary(parser: argparse.ArgumentParser, text: str) -> None:
+    parser.add_argument("--vary", action="append", default=[], metavar="NAME=LO:HI", help=text)
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", default="contin-output", metavar="DIR", help="the folder for results (%(default)s)"
+    )
+    parser.add_argument(
+        "--format", default="png", choices=("png", "svg", "pdf"), help="of figures (%(default)s)"
+    )
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object, not a table")
+
+
+def numbers(flag: str, text: str, form: str) -> tuple[str, list[float]]:
+    """The name and the numbers of an argument such as a1=12:16, whose form is NAME=LO:HI."""
+    name, equals, rest = text.replace("−", "-").partition("=")
+    parts = rest.split(":")
+    if not (name.strip() and equals) or len(parts) != form.count(":") + 1:
+        raise InputError(f"{flag} {text}: expected {form}.")
+    return name.strip(), [finite(part, f"{flag} {name}") for part in parts]
+
+
+def ranges_of(flag: str, texts: Iterable[str]) -> dict[str, Range]:
+    ranges = {}
+    for name, (low, high) in (numbers(flag, text, "NAME=LO:HI") for text in texts):
+        if name in ranges:
+            raise InputError(f"'{name}' is given two ranges.")
+        ranges[name] = (low, high)
+    return ranges
+
+
+def model_of(options: argparse.Namespace) -> contin.Model:
+    model = contin.load(options.model)
+    if options.preset:
+        model = model.with_preset(options.preset)
+    pairs = (numbers("--set", text, "NAME=VALUE") for text in options.set)
+    return model.with_values({name: value for name, [value] in pairs})
+
+
+def printable(text: object) -> str:
+    """Text without the control characters by which a file could drive the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", str(text))
+
+
+def show(text: object) -> None:
+    print(printable(text))
+
+
+def tell(text: object) -> None:
+    """A message that is not the result."""
+    print("\r\033[K" * sys.stderr.isatty() + printable(text), file=sys.stderr)
+
+
+class Progress:
+    """One changing line on a terminal; in a log, a line every few seconds."""
+
+    def __init__(self) -> None:
+        self._began = time.monotonic()
+        self._pause = 0.2 if sys.stderr.isatty() else 5.0
+        self._next = self._began + 3 * self._pause
+
+    def __call__(self, text: str) -> None:
+        if (now := time.monotonic()) > self._next:
+            self._next, line = now + self._pause, f"{now - self._began:.0f} s: {text}"
+            sys.stderr.write(f"\r\033[K{line}\r" if sys.stderr.isatty() else f"{line}\n")
+            sys.stderr.flush()
+
+
+class Output:
+    """The files of one command, which all start with the model's name."""
+
+    def __init__(self, options: argparse.Namespace, name: str) -> None:
+        self.folder, self._format = writable_folder(options.out), options.format
+        self._stem, self._written = re.sub(r"[^\w.-]", "_", name)[:100], list[Path]()
+
+    def file(self, ending: str) -> Path:
+        self._written.append(self.folder / f"{self._stem}{ending}")
+        return self._written[-1]
+
+    def figure(self, figure: Any, ending: str = "") -> None:
+        from branches.figures.style import save_figure
+
+        save_figure(figure, self.file(f"{ending}.{self._format}"))
+
+    def report(self, warnings: Iterable[str] = (), notes: Iterable[str] = ()) -> None:
+        for line in [*(f"note: {n}" for n in notes), *(f"warning: {w}" for w in warnings)]:
+            tell(line)
+        tell("wrote " + ", ".join(map(str, self._written)))

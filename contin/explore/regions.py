@@ -1,0 +1,167 @@
+"""Cuts a plane into regions along its curves, and names each by its attractors."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from branches.parts import Region
+from contin.curves.setting import Setting
+from contin.curves.solution import Solution
+from contin.explore.atlas import Atlas, Track
+from contin.explore.attractors import Attractors, Census
+from contin.explore.line import Plan
+from contin.explore.threads import in_parallel
+from contin.model.conservation import Array
+
+IRREGULAR = "not periodic"
+_OVERSHOOT = 2e-3  # curves are drawn on by this much, so that they cut where they end
+_THIN = 3e-3  # in a region thinner than this, transients are too slow to be told from chaos
+_Names = tuple[str, ...]
+
+
+class Box(NamedTuple):
+    """Coordinates in which the ranges are the unit square."""
+
+    corner: Array
+    widths: Array
+
+    def inward(self, values: Array) -> Array:
+        return (values - self.corner) / self.widths
+
+    def outward(self, points: Array) -> Array:
+        return self.corner + points * self.widths
+
+
+def attractor_names(setting: Setting, states: Sequence[str], found: Attractors) -> _Names:
+    system = setting.system
+    optional = {
+        x.data
+        for x, rate, sign in zip(system.states, system.per_capita, system.nonnegative, strict=True)
+        if rate or sign
+    }
+    sizes = {x.data: size for x, size in zip(system.states, setting.sizes, strict=True)}
+
+    def name(solution: Solution, verbs: tuple[str, str]) -> str:
+        largest = dict(zip(sizes, np.maximum(solution.high, -solution.low), strict=True))
+        present = [x for x in states if x not in optional or largest[x] > 1e-12 * sizes[x]]
+        if len(present) == len(states) > 6:
+            return f"all {verbs[1]}"
+        return f"{', '.join(present)} {verbs[len(present) > 1]}" if present else "all zero"
+
+    names = sorted(name(solution, ("steady", "steady")) for solution in found.steady)
+    cycles = [cycle for cycle, _ in found.cycles] + found.neutral[:1]
+    names += sorted(name(cycle, ("oscillates", "oscillate")) for cycle in cycles)
+    names += [IRREGULAR] * found.irregular
+    return tuple(names or ["unbounded" if found.unbounded else "no attractor found"])
+
+
+def _outline(setting: Setting, box: Box, track: Track) -> Any:
+    ends = [track.stops[k][1].solution.parameters[list(setting.free)] for k in (0, -1)]
+    points = box.inward(np.vstack([ends[0], track.samples.free, ends[1]]))
+    for _ in range(2):
+        gaps = np.linalg.norm(points - points[-1], axis=1)
+        if gaps.max() > 1e-4:
+            k = np.flatnonzero(gaps > 1e-4)[-1]
+            points = np.vstack(
+                [points, points[-1] + (points[-1] - points[k]) * _OVERSHOOT / gaps[k]]
+            )
+        points = points[::-1]
+    return shapely.LineString(points)
+
+
+def _probes(cell: Any) -> tuple[list[Array], float]:
+    """The point deepest inside a cell, others far from it and from the edges, and the depth."""
+    circle = shapely.maximum_inscribed_circle(cell, max(1e-6, 0.05 * cell.area / cell.length))
+    points, depth = [np.array(circle.coords[0])], float(circle.length)
+    core = shapely.get_coordinates(cell.buffer(-0.5 * depth, quad_segs=2)) if depth > _THIN else []
+    for _ in range(3 if len(core) else 0):
+        nearest = np.min([np.linalg.norm(core - point, axis=1) for point in points], axis=0)
+        points.append(core[np.argmax(nearest)])
+    return points, depth
+
+
+def _known_cycles(setting: Setting, box: Box, lines: Sequence[Atlas]) -> tuple[Array, Array]:
+    """Places at which the seeding lines found stable cycles, and a state on each."""
+    places, states = [np.zeros((0, 2))], [np.zeros((0, len(setting.sizes)))]
+    for line in lines:
+        for rows in (track.samples for track in line.tracks if track.kind == "cycle"):
+            stable = rows.take(rows.unstable == 0)
+            parameters = np.array([line.setting.placed(free) for free in stable.free])
+            places.append(
+                box.inward(parameters.reshape(-1, len(setting.parameters))[:, list(setting.free)])
+            )
+            states.append(stable.profile[:, 0])
+    return np.concatenate(places), np.concatenate(states)
+
+
+def find_regions(
+    atlas: Atlas, lines: Sequence[Atlas], states: Sequence[str], plan: Plan
+) -> list[Region]:
+    setting, square = atlas.setting, shapely.box(0, 0, 1, 1)
+    box = Box(np.array(setting.ranges)[:, 0], setting.widths)
+    cuts = [square.boundary, *(_outline(setting, box, track) for track in atlas.tracks)]
+    pieces = shapely.get_parts(shapely.polygonize([shapely.union_all(cuts, grid_size=1e-8)]))
+    cells = [cell for cell in pieces if square.contains(cell.representative_point())]
+    places, on_cycles = _known_cycles(setting, box, lines)
+
+    def label(cell: Any) -> tuple[_Names | None, str | None]:
+        if cell.area < 2e-5 * cell.length:
+            return None, None
+        plan.progress("naming regions")
+        (points, depth), hints = _probes(cell), list[Array]()
+        within = shapely.contains_xy(cell, *places.T)
+        for effort in (3, 8):
+            census, results = Census(setting, effort, plan.cancelled), []
+            for seed, point in enumerate(points):
+                nearest = np.argsort(np.linalg.norm(places[within] - point, axis=1))[:1]
+                starts = [*on_cycles[within][nearest], *hints]
+                found = census.at(setting.placed(box.outward(point)), seed + effort, hints=starts)
+                found.irregular &= depth > _THIN or not (found.steady or found.cycles)
+                results.append(found)
+            names = [attractor_names(setting, states, found) for found in results]
+            if len(set(names)) == 1:
+                return names[0], None
+            hints = [
+                s.state for found in results for s in (*found.steady, *(c for c, _ in found.cycles))
+            ]
+        other = next(k for k in range(len(names)) if names[k] != names[0])
+        told = [
+            f"'{'; '.join(names[k])}' at {setting.where(setting.placed(box.outward(points[k])))}"
+            for k in (0, other)
+        ]
+        irregular = any(IRREGULAR in each for each in names)
+        cause = "the edge of irregular motion is not drawn" if irregular else "a curve is missing"
+        return max(names, key=names.count), f"One region holds {told[0]} and {told[1]}: {cause}."
+
+    labels = in_parallel(label, cells, plan.cancelled)
+    atlas.warnings += [warning for _, warning in labels if warning]
+    return _merged(cells, [names for names, _ in labels], box)
+
+
+def _merged(cells: list[Any], labels: list[_Names | None], box: Box) -> list[Region]:
+    """Join neighbours that are alike. Slivers between coinciding curves join their nearest."""
+    named = [k for k, names in enumerate(labels) if names]
+    tree, groups = shapely.STRtree([cells[k] for k in named]), dict[_Names, list[Any]]()
+    for cell, names in zip(cells, labels, strict=True):
+        names = names or labels[named[tree.nearest(cell.representative_point())]]
+        groups.setdefault(names or (), []).append(cell)
+    parts = [
+        (names, part)
+        for names, members in groups.items()
+        for part in shapely.get_parts(shapely.union_all(members))
+        if part.area > 2e-5 * part.length
+    ]
+    parts.sort(key=lambda pair: -pair[1].area)
+    return [
+        Region(
+            id=f"region{number}",
+            attractors=names,
+            rings=tuple(
+                box.outward(np.array(ring.coords)) for ring in (part.exterior, *part.interiors)
+            ),
+            inside=tuple(box.outward(_probes(part)[0][0]).tolist()),
+        )
+        for number, (names, part) in enumerate(parts, 1)
+    ]
