@@ -49,5 +49,5 @@ def edge_paths(graph: BranchGraph, places: Places) -> dict[Branch, Array]:
         if len(pair) == 1:
             path = start + 0.25 * np.hstack([np.sin(2 * np.pi * t), np.cos(2 * np.pi * t) - 1])
         across = np.array([0, 1] if start[0] != end[0] else [1, 0])
-        paths[branch] = path + across * 1.8 * t * (1 - t) * ((bend + 1) // 2) * (-1) ** bend
+        paths[branch] = path + across * 2.6 * t * (1 - t) * ((bend + 1) // 2) * (-1) ** bend
     return paths

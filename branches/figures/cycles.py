@@ -21,7 +21,7 @@ from branches.parts import Branch
 if TYPE_CHECKING:
     from branches.graph import BranchGraph
 
-_ORBITS = 48
+_ORBITS = 24
 _LEAST, _MOST = 1e-6, 1e6
 
 
@@ -39,9 +39,17 @@ def draw_orbits(graph: BranchGraph, x: str | None, y: str | None, given: Axes | 
     figure, [ax] = style.panels(given, top=0.2)
     values = np.concatenate([branch[parameter] for branch in branches])
     colours = ScalarMappable(Normalize(values.min(), values.max()), colormaps["viridis"])
-    every = max(1, len(values) // _ORBITS)
-    for branch in branches:
-        for row in range(len(branch) // 2 % every, len(branch), every):
+    # Orbits are spaced evenly in how much they change, which the steps are not.
+    sizes = [
+        np.column_stack([b.minima[x], b.maxima[x], b.minima[y], b.maxima[y]]) for b in branches
+    ]
+    extent = np.ptp(np.concatenate(sizes).reshape(-1, 2, 2), axis=(0, 2)).repeat(2) + 1e-300
+    changes = [
+        np.cumsum((np.abs(np.diff(s, axis=0, prepend=s[:1])) / extent).max(axis=1)) for s in sizes
+    ]
+    spacing = sum(change[-1] for change in changes) / _ORBITS + 1e-300
+    for branch, change in zip(branches, changes, strict=True):
+        for row in np.unique(change // spacing, return_index=True)[1]:
             cycle, dashes = branch.cycle(row), "-" if branch.stable else style.DASHED
             colour = colours.to_rgba(branch[parameter][row])
             ax.plot(cycle[x], cycle[y], color=colour, linestyle=dashes, linewidth=0.9)

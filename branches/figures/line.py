@@ -72,6 +72,21 @@ def _set_limits(ax: Axes, graph: BranchGraph, name: str) -> None:
     ax.set_ylim(low - margin, high + margin)
 
 
+def _without_overlaps(pieces: list[tuple[Array, Array]]) -> list[tuple[Array, Array]]:
+    """Branches that coincide in a panel would fill each other's dashes."""
+    kept: dict[object, tuple[Array, Array]] = {}
+    for x, y in sorted(pieces, key=lambda piece: piece[0].min()):
+        key: object = f"{x.min():.6g} {x.max():.6g} {y.min():.6g} {y.max():.6g}"
+        if np.ptp(y) <= 1e-9 * abs(y[0]):  # level lines are joined
+            key, x, y = f"{y[0] + 0:.8g}", np.array([x.min(), x.max()]), y[[0, 0]]
+            if key in kept and x[0] <= kept[key][0][1]:
+                x = np.array([kept[key][0][0], max(x[1], kept[key][0][1])])
+            elif key in kept:
+                kept[len(kept)] = kept[key]
+        kept[key] = (x, y)
+    return list(kept.values())
+
+
 def draw_branches(ax: Axes, graph: BranchGraph, name: str) -> list[Line2D]:
     parameter, handles = parameter_axis(ax, graph), []
     for kind in ("equilibrium", "cycle"):
@@ -81,13 +96,7 @@ def draw_branches(ax: Axes, graph: BranchGraph, name: str) -> list[Line2D]:
             if not pieces:
                 continue
             noun = "fixed point" if kind == "equilibrium" and chosen[0].period is not None else kind
-            # Branches that coincide in this panel would fill each other's dashes.
-            pieces = list(
-                {
-                    (x[[0, -1]].round(9).sum(), *np.sort(y[[0, len(y) // 2, -1]])): (x, y)
-                    for x, y in pieces
-                }.values()
-            )
+            pieces = _without_overlaps(pieces)
             handles += ax.plot(
                 *map(style.end_to_end, zip(*pieces, strict=True)),
                 color=style.KIND_COLOURS[kind],

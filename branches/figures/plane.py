@@ -55,7 +55,8 @@ def _shade(ax: Axes, graph: BranchGraph) -> list[Any]:
             Path(np.array(r.coords) * widths, closed=True)
             for r in (shape.exterior, *shape.interiors)
         ]
-        label = "\n     ".join(textwrap.wrap(f"{number + 1}: {plain(region.label)}", 30))
+        lines = [part for text in region.attractors for part in textwrap.wrap(plain(text), 28)]
+        label = f"{number + 1}: " + "\n    ".join(lines)
         patch = PathPatch(
             Path.make_compound_path(*rings),
             facecolor=SHADES[number % len(SHADES)],

@@ -162,6 +162,10 @@ def model_notes(model: Model, setting: Setting) -> list[str]:
         list(model._definition.notes),
         dict(zip(setting.system.parameters, setting.parameters, strict=True)),
     )
+    if angles := [setting.system.states[i].data for i in setting.angles]:
+        notes.append(
+            f"The equations repeat every 2 pi in {', '.join(angles)}. Each solution is shown once; rotations are not followed."
+        )
     for name, weights in model._laws(setting.names).items():
         terms = [
             f"{w:g}*{x}".removeprefix("1*") for w, x in zip(weights, model.states, strict=True) if w

@@ -189,45 +189,60 @@ def adapt(problem: Algebraic, path: Path, point: Point) -> int:
 class Search(Record):
     starts: Matrix  # replaced by the solutions, or marked by NaN
     count: Fixed
+    floating: Fixed  # whether u[0] may move too, which finds curves however small they are
     positive: Integers  # unknowns that Newton's method must not take below zero
 
 
 @Entry
 def search(problem: Algebraic, path: Path, job: Search) -> int:
-    """Damped Newton's method from many starts, with the unknown u[0] held."""
-    for j in range(path.size):
-        path.border[j] = 1.0 if j == 0 else 0.0
+    """Damped Newton's method from many starts."""
     for start in range(job.count):
         for j in range(path.size):
-            path.last.u[j] = job.starts[start, j]
-        found = _descend(problem, path, job.positive, start % 2 == 0)
+            path.last.u[j], path.border[j] = job.starts[start, j], 1.0 if j == 0 else 0.0
+        found = _descend(problem, path, job, start % 2 == 0)
         for j in range(path.size):
             job.starts[start, j] = path.last.u[j] if found else math.nan
     return 0
 
 
 @kernel
-def _descend(problem: Algebraic, path: Path, positive: Integers, careful: bool) -> bool:
+def _shorten(path: Path) -> None:
+    """Take the tangent's part out of the correction, which leaves the shortest one."""
+    tangent, along, square = path.last.tangent, 0.0, 0.0
+    for j in range(path.size):
+        along += path.weights[j] * tangent[j] * path.change[j]
+        square += path.weights[j] * tangent[j] * tangent[j]
+    for j in range(path.size):
+        path.change[j] -= along / square * tangent[j]
+        path.border[j] = path.weights[j] * tangent[j] / math.sqrt(square)
+
+
+@kernel
+def _descend(problem: Algebraic, path: Path, job: Search, careful: bool) -> bool:
     """Careful runs step back when the correction grows; bold ones only clip it."""
     u, back, previous, retreats = path.last.u, path.before.u, math.inf, 0
     for iteration in range(80):
         _rescale(problem, path, u)
         length = 0.0 if _newton(problem, path, path.last) else math.nan
-        for j in range(1, path.size):
+        if job.floating:
+            _shorten(path)
+        else:
+            path.change[0] = 0.0
+        for j in range(path.size):
             length += abs(path.change[j]) / problem.scale[j]
         if not length < (previous if careful and retreats < 3 else math.inf):
             if iteration == 0 or retreats > 6:
                 return False
             retreats += 1
-            for j in range(1, path.size):
+            for j in range(path.size):
                 u[j] = 0.5 * (u[j] + back[j])
             continue
         previous, retreats = length, 0
         damping = min(1.0, 2 / length) if careful else 1.0
-        for j in range(1, path.size):
+        for j in range(path.size):
             back[j], limit = u[j], 3 * problem.scale[j]
             u[j] += max(-limit, min(limit, damping * path.change[j]))
-            if positive[j] and length > 1e-6:
+            if job.positive[j] and length > 1e-6:
                 u[j] = max(u[j], 0.05 * back[j])
         if length < 1e-10:
             return True

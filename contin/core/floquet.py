@@ -51,6 +51,7 @@ class Floquet(Record):
     cosines: Floats
     sines: Floats
     error: float
+    hump: float  # the largest growth of the dominant direction over any part of the cycle
 
 
 @kernel
@@ -156,6 +157,7 @@ def _sweep(floquet: Floquet, count: int) -> None:
         growth[j], floquet.logs[j] = 0.0, 1.0
         for k in range(m):
             floquet.start[j, k] = basis[j, k]
+    rise, floquet.hump = 1.0, 1.0
     for lane in range(WIDTH):
         for group in range(count):
             for i in range(m):
@@ -167,6 +169,8 @@ def _sweep(floquet: Floquet, count: int) -> None:
                     image[j, i] = total
             triangle = floquet.triangles[lane * count + group]
             _orthonormalise(image, basis, triangle, m)
+            rise = min(1e100, max(1.0, rise * triangle[0, 0]))
+            floquet.hump = max(floquet.hump, rise)
             for j in range(m):
                 floquet.logs[j] *= triangle[j, j]
                 if not 1e-100 < floquet.logs[j] < 1e100:
@@ -268,5 +272,8 @@ def find_multipliers(work: Collocation, floquet: Floquet, u: Floats, divergence:
         missing -= floquet.logs[i]
         if floquet.logs[i] < floquet.logs[smallest]:
             smallest = i
+    # Where it must offset strong expansion, as in a stiff canard, nothing can be said.
+    if abs(missing) > 5 and floquet.hump > 1e6:
+        floquet.error += 1
     if floquet.sines[smallest] == 0 and floquet.logs[smallest] < -10 and missing < 5:
         floquet.logs[smallest] += missing

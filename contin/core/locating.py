@@ -11,6 +11,7 @@ from contin.core.language import as_lanes, call_hook, kernel
 from contin.core.path import (
     BRANCHING,
     FIRST_OWN_TEST,
+    FOLD,
     UNPINNED,
     Path,
     Point,
@@ -87,8 +88,11 @@ def _narrow(path: Path, only: int, goal: float) -> None:
         width = right.s - left.s
         if width <= goal or failures > 2:
             return
+        if width < path.blur and _crossed(path, right, BRANCHING) and _crossed(path, right, FOLD):
+            return
         estimate = _secant(path, _earliest(path) if only == _NONE else only)
-        offset = max(0.03, min(0.3, 0.3 * goal / width)) * (1 + 3 * failures)
+        clearance = path.blur if _crossed(path, right, BRANCHING) else 0.0
+        offset = max(0.03, min(0.3, 0.3 * (goal + clearance) / width)) * (1 + 3 * failures)
         fraction = min(0.9, estimate + offset) if estimate < 0.5 else max(0.1, estimate - offset)
         if stalled > 1:
             fraction, stalled = 0.45, 0

@@ -22,7 +22,6 @@ from contin.core.language import (
 
 _ERROR_CONSTANT = 2.2e-5  # the error inside an interval is this times h^5 |y^(5)|
 _RATE_PER_INTERVAL = 3.0  # h * rate up to which exp(h * rate) is met to 1e-3
-_MOST_FOR_STIFFNESS = 400.0
 
 
 class Mesh(Record):
@@ -31,6 +30,7 @@ class Mesh(Record):
     fewest_batches: Fixed
     most_batches: Fixed
     tolerance: float
+    ration: float  # the most intervals that stiffness alone may claim
     low: Floats  # of each state over the cycle
     high: Floats
     scale: Floats
@@ -117,11 +117,12 @@ def find_density(work: Collocation, mesh: Mesh, u: Floats) -> float:
             here = batch * WIDTH + lane
             span = 0.5 * (widths[here] + widths[next_batch * WIDTH + next_lane])
             jumps[k] = _ERROR_CONSTANT * jump / (span * mesh.tolerance)
+            jumps[k] = max(jumps[k], (_expansion(work, batch, lane) / widths[here]) ** 5)
             mesh.density[k] = rates[here] / _RATE_PER_INTERVAL
             stiffness += mesh.density[k] * widths[here]
             k += 1
     _fifth_roots(mesh, jumps, count)
-    share, accuracy = min(1.0, _MOST_FOR_STIFFNESS / stiffness), 0.0
+    share, accuracy = min(1.0, mesh.ration / stiffness), 0.0
     total = 0.0
     for k in range(count):
         needed = 0.5 * (jumps[k] + jumps[k - 1 if k else count - 1])
@@ -130,6 +131,15 @@ def find_density(work: Collocation, mesh: Mesh, u: Floats) -> float:
         accuracy += needed * (mesh.times[k + 1] - mesh.times[k])
     mesh.shortfall = accuracy / (WIDTH * mesh.most_batches)
     return total
+
+
+@kernel
+def _expansion(work: Collocation, batch: int, lane: int) -> float:
+    """The intervals that the growth across one interval calls for. They are never rationed."""
+    trace = 1.0 - work.size
+    for i in range(work.size):
+        trace += as_floats(work.transfers[batch, i])[i * WIDTH + lane]
+    return math.log(trace) / 1.5 if trace > 1.5 else 0.0
 
 
 @kernel

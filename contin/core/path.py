@@ -77,6 +77,8 @@ class Path(Record):
     step: float
     longest_step: float
     turn: float  # the angle in radians by which the tangent should turn in a step
+    # Within this arclength discretisation unfolds a pitchfork, so steps and probes keep out of it.
+    blur: float
     first_correction: float
     iterations: int
     uncertainty: float  # of the event's place, in arclength

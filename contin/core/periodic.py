@@ -38,6 +38,7 @@ from contin.core.path import (
     FIRST_OWN_COLUMN,
     FIRST_OWN_TEST,
     FOLD,
+    UNSTABLE,
     Path,
     Point,
     count_unstable,
@@ -99,6 +100,14 @@ def _parity(floquet: Floquet, count: int, target: float) -> float:
 
 
 @kernel
+def _rough_count(margins: Floats, count: int) -> float:
+    unstable = 0.5
+    for i in range(count):
+        unstable += margins[i] > UNTRUSTED
+    return unstable
+
+
+@kernel
 def _stability_tests(problem: Periodic, path: Path, point: Point) -> None:
     floquet, count = problem.floquet, problem.multiplier_count
     margins, noise = shifted(point.tests, FIRST_OWN_TEST), shifted(point.noise, FIRST_OWN_TEST)
@@ -118,8 +127,11 @@ def _stability_tests(problem: Periodic, path: Path, point: Point) -> None:
     trusted = floquet.error < UNTRUSTED
     for i in range(kept + COLLAPSE):
         noise[i], margins[i] = level, margins[i] if trusted else math.nan
-    if trusted:  # a multiplier sees a fold even in a canard, where the tangent cannot
-        point.tests[FOLD] = math.nan
+    point.noise[FOLD] = 1e-6 if trusted else 1e-2
+    if not trusted:
+        point.record[UNSTABLE], point.tests[BRANCHING] = _rough_count(spare, kept), math.nan
+    if not problem.watches_parity:
+        point.tests[BRANCHING] = point.tests[FOLD] = math.nan
 
 
 @Entry
@@ -260,6 +272,7 @@ def adapt(problem: Periodic, path: Path, point: Point) -> int:
     find_extremes(work, mesh, point.u)
     _set_scales(problem, point.u)
     if problem.is_adapted:
+        mesh.ration = 400.0 if problem.floquet.hump < 1e4 else 1600.0
         wanted = find_density(work, mesh, point.u)
         if not wanted < math.inf:
             return 0

@@ -140,7 +140,7 @@ def _try_step(path: Path) -> bool:
     strain = max(strain, (path.iterations - 2) / 3)
     if strain < 2:
         measure(path, trial)
-        if path.has_history and step > _SHORTEST_WATCHFUL_STEP:
+        if path.has_history and step > _SHORTEST_WATCHFUL_STEP + 2 * path.blur:
             strain = max(strain, _bulge(path))
     path.step = min(path.longest_step, step / min(4.0, max(0.6, strain)))
     return strain < 2

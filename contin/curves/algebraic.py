@@ -221,7 +221,7 @@ class AlgebraicCurve(Curve):
 
     def samples(self, rows: Array) -> Samples:
         size, n, count = self.compiled.size, len(self.system.states), len(rows)
-        own = rows[:, FIRST_OWN_COLUMN:]
+        own, tests = rows[:, FIRST_OWN_COLUMN:], list(self.compiled.extension.tests)
         free, states = own[:, : self.states.start], own[:, self.states]
         states = np.where(self.system.nonnegative, np.maximum(states, 0), states)
         profile = self._orbits(free, states)
@@ -235,7 +235,9 @@ class AlgebraicCurve(Curve):
             times=np.broadcast_to(np.arange(float(self.iterates)), profile.shape[:2]),
             profile=profile,
             error=np.zeros(count),
-            criticality=own[:, size + 2 * n] if self.kind == "H" else np.zeros(count),
+            criticality=own[:, size + 2 * n + tests.index("GH")]
+            if "GH" in tests
+            else np.zeros(count),
         )
 
     def solution(self, point: Point) -> Solution:

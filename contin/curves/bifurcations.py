@@ -41,7 +41,7 @@ class BifurcationCurve(AlgebraicCurve):
     def __init__(self, setting: Setting, solution: Solution, marks: Sequence[Mark]) -> None:
         super().__init__(setting, solution.face, solution.iterates, marks)
         self.path.longest_step /= 2
-        self.problem.stability.least_noise = 1e-12 / setting.time
+        self.problem.stability.least_noise = 1e-8 / setting.time
         self._set_noise(slice(self.path.watched, self._finite), 0.0)
 
     def prepare(self, solution: Solution, which: complex, axis: int) -> None:
@@ -201,7 +201,7 @@ class OscillationCurve(BifurcationCurve):
         return super().bifurcation(solution, invaders)
 
     def own_point(self, solution: Solution) -> Finding | None:
-        if not self.fired("GH") or abs(self.path.event.tests[self.path.watched + 1]) > 1e-2:
+        if not self.fired("GH"):
             return None
         omega = abs(solution.spectrum[0].imag)
         l2 = normal_forms.second_lyapunov(Expansion(self.setting, solution), omega)

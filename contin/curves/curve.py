@@ -49,6 +49,7 @@ class Curve(ABC):
     problem: Record
     same_within = 1e-6  # the distance at which two of its solutions count as one
     most_points = 50_000
+    most_special_points = 2000
 
     def _make_path(
         self,
@@ -196,6 +197,10 @@ class Curve(ABC):
 
     def inner(self, a: Array, b: Array) -> float:
         return float(a * b @ self.path.weights[: len(a)])
+
+    def limit_reached(self) -> Finding | None:
+        """The end that a stalled curve has all but reached, if it is at one."""
+        return None
 
     def hop(self) -> bool:
         """Continue beyond a corner at which the stepper stalled, if that can be done."""

@@ -11,7 +11,6 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 
 from contin.core import periodic as hooks
-from contin.core.path import BRANCHING, FOLD
 from contin.curves.bifurcations import double_point
 from contin.curves.curve import Curve, Mark, Start
 from contin.curves.cycle_ends import PeriodWatch, at_limits
@@ -25,7 +24,7 @@ from contin.curves.cycles import (
 from contin.curves.periodic import EXTRA, PERIOD, PeriodicCurve, Variation
 from contin.curves.setting import Setting
 from contin.curves.solution import Finding, Solution, end
-from contin.model.calculus import directional
+from contin.model.calculus import directional, jacobian
 from contin.model.conservation import Array
 from contin.model.expression import Expr, internal
 
@@ -42,12 +41,17 @@ def _length_gauge(first: int, count: int) -> list[tuple[int, int, int, float]]:
     return [(hooks.VALUE, i, i, 1.0) for i in range(first, first + count)]
 
 
+def _zero_on_average(rate: Expr, position: int) -> Variation:
+    """The integral of the rate is periodic, and has mean zero."""
+    return Variation(internal("v", 1), [rate], gauges=[[(hooks.CONSTANT, position, 0, 1.0)]])
+
+
 class CycleBifurcationCurve(PeriodicCurve):
     critical_count = 1
     least_amplitude = 3e-3
     same_within = 1e-3
     most_points = 1500
-    collapses_at = "ZH"
+    collapses_at, collapses_within = "ZH", 0.03
 
     def __init__(
         self,
@@ -61,8 +65,6 @@ class CycleBifurcationCurve(PeriodicCurve):
         super().__init__(setting, solution, [*marks, *self.own_marks()], intervals)
         self.problem.mesh.tolerance *= 10
         self.path.longest_step *= 0.7
-        for unused in (BRANCHING, FOLD):
-            self._set_noise(unused, np.inf)
         self._watch = PeriodWatch(self)
 
     def own_marks(self) -> list[Mark]:
@@ -80,7 +82,7 @@ class CycleBifurcationCurve(PeriodicCurve):
     def classify(self, solution: Solution) -> list[Finding]:
         if self.own_fired(hooks.COLLAPSE):
             finding = end(collapsed(solution), "equilibrium")
-            finding.type, finding.tolerance = f"{self.collapses_at}|END", 0.03
+            finding.type, finding.tolerance = f"{self.collapses_at}|END", self.collapses_within
             return [finding]
         for mark in self.crossed_marks():
             if mark.index == _EXTRA_INDEX:
@@ -109,6 +111,9 @@ class CycleBifurcationCurve(PeriodicCurve):
     def angle(self) -> float:
         return float(self.path.event.u[_EXTRA_INDEX])
 
+    def limit_reached(self) -> Finding | None:
+        return self._watch.at_stall()
+
     def ending(self, rows: Array, known: Sequence[Finding]) -> Finding | None:
         finding = at_limits(self, rows[-1]) or self._watch.check(rows, known)
         if finding and finding.type == "BPC":
@@ -117,12 +122,18 @@ class CycleBifurcationCurve(PeriodicCurve):
 
 
 class FoldOfCycles(CycleBifurcationCurve):
-    """v' = J v + beta f has a periodic solution that is not the flow itself."""
+    """v' = J v + beta f has a periodic solution that is not the flow itself.
+
+    In a plane it is enough that the divergence averages to zero, which holds up in canards too.
+    """
 
     kind = "LPC"
     collapses_at = "GH"
 
     def variation(self, y: list[Expr], flow: list[Expr], invasions: dict[int, Expr]) -> Variation:
+        if len(y) == 2:
+            rows = jacobian(flow, y)
+            return _zero_on_average(rows[0][0] + rows[1][1], len(y))
         n, (v, image) = len(y), _linearised(y, flow, "v")
         across = [(hooks.SLOPE, n + i, i, 1.0) for i in range(n)]
         rates = [a + EXTRA * f for a, f in zip(image, flow, strict=True)]
@@ -130,9 +141,10 @@ class FoldOfCycles(CycleBifurcationCurve):
 
     def prepare(self, solution: Solution) -> None:
         self.load(solution)
-        y, v = np.split(self.nodes(self.path.last.u), 2, axis=-1)
-        v[:] = y - y.mean(axis=(0, 1, 2))
-        v /= np.abs(v).max()
+        if len(self.compiled.active) > 2:
+            y, v = np.split(self.nodes(self.path.last.u), 2, axis=-1)
+            v[:] = y - y.mean(axis=(0, 1, 2))
+            v /= np.abs(v).max()
 
 
 class DoublingOfCycles(CycleBifurcationCurve):
@@ -175,8 +187,7 @@ class InvasionOfCycles(CycleBifurcationCurve):
         return self.kind, self.face, int(self.which)
 
     def variation(self, y: list[Expr], flow: list[Expr], invasions: dict[int, Expr]) -> Variation:
-        mean = [(hooks.CONSTANT, len(y), 0, 1.0)]
-        return Variation(internal("v", 1), [invasions[int(self.which)]], gauges=[mean])
+        return _zero_on_average(invasions[int(self.which)], len(y))
 
 
 class LongCycles(CycleBifurcationCurve):
@@ -185,7 +196,7 @@ class LongCycles(CycleBifurcationCurve):
     kind = "HOM"
     critical_count = 10**6
     same_within = 0.02
-    collapses_at = "BT"
+    collapses_at, collapses_within = "BT", 0.4
 
     def variation(self, y: list[Expr], flow: list[Expr], invasions: dict[int, Expr]) -> Variation:
         return Variation(scalars=[])

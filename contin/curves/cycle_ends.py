@@ -57,11 +57,14 @@ def _gap(setting: Setting, solution: Solution, state: Array) -> float:
     """How near the orbit comes to a state, relative to its own extent."""
     assert solution.orbit
     extent = solution.high - solution.low + 1e-3 * setting.sizes
+    # A concentration that is small but not zero must be met in proportion.
+    small = np.array(setting.system.nonnegative) & (state > 1e-9 * extent)
+    extent = np.where(small, np.minimum(extent, 10 * state), extent)
     states = solution.orbit.states(solution.orbit.moments(2))
     return float((np.abs(states - state) / extent).max(axis=1).min())
 
 
-def nearby_saddle(setting: Setting, solution: Solution) -> Solution | None:
+def nearby_saddle(setting: Setting, solution: Solution, within: float) -> Solution | None:
     """An equilibrium with stable and unstable directions that the orbit almost touches."""
     assert solution.orbit
     orbit, searcher = solution.orbit, Searcher(setting)
@@ -73,7 +76,7 @@ def nearby_saddle(setting: Setting, solution: Solution) -> Solution | None:
     for face in dict.fromkeys([small | solution.face, solution.face]):
         for found in searcher.solve(solution.parameters, slowest[None], face):
             rates = found.spectrum.real
-            if rates.min() < 0 < rates.max() and _gap(setting, solution, found.state) < 3e-3:
+            if rates.min() < 0 < rates.max() and _gap(setting, solution, found.state) < within:
                 return found
     return None
 
@@ -85,6 +88,28 @@ class PeriodWatch:
         self.curve = curve
         self._values: list[Array] = []
         self._periods: list[float] = []
+
+    def at_stall(self) -> Finding | None:
+        """Rounding can stop the steps just before the period has converged."""
+        curve, setting = self.curve, self.curve.setting
+        solution = curve.solution(curve.path.last)
+        if len(self._periods) < 20 or self._periods[-1] < 0.99 * max(self._periods):
+            return None
+        if not (saddle := nearby_saddle(setting, solution, 1e-2)):
+            return None
+        if len(setting.free) > 1:
+            return end(solution, "period")
+        recent = [
+            v[0]
+            for v, t in zip(self._values, self._periods, strict=True)
+            if t > 0.9 * solution.period
+        ]
+        uncertainty = {"uncertainty": float(np.ptp(recent))}
+        if uncertainty["uncertainty"] > 1e-3 * setting.widths[0]:
+            return None
+        return Finding(
+            "HOM", solution._replace(state=saddle.state), coefficients=uncertainty, terminal=True
+        )
 
     def check(self, rows: Array, known: Sequence[Finding]) -> Finding | None:
         curve, setting = self.curve, self.curve.setting
@@ -105,14 +130,18 @@ class PeriodWatch:
             return None
         solution = curve.solution(curve.path.last)
         if free > 1:
-            return end(solution, "period") if too_long or nearby_saddle(setting, solution) else None
+            return (
+                end(solution, "period")
+                if too_long or nearby_saddle(setting, solution, 1e-3)
+                else None
+            )
         for fold in (node.solution for node in known if node.type == "LP"):
             # Near a saddle-node on the cycle, the distance to the fold falls as 1/T^2.
             away = abs(fold.parameters - solution.parameters).max() / scale[0]
             if 0.5 * drift < away < 4 * drift and _gap(setting, solution, fold.state) < 0.02:
                 solution = solution._replace(parameters=fold.parameters, state=fold.state)
                 return Finding("SNIC", solution, terminal=True)
-        if (drift < _CONVERGED or too_long) and (saddle := nearby_saddle(setting, solution)):
+        if (drift < _CONVERGED or too_long) and (saddle := nearby_saddle(setting, solution, 1e-5)):
             finding = Finding("HOM", solution._replace(state=saddle.state), terminal=True)
             if drift >= _CONVERGED:
                 finding.coefficients["uncertainty"] = 5 * drift * float(scale[0])

@@ -12,11 +12,12 @@ from contin.curves.curve import Curve, Mark, Start
 from contin.curves.cycle_ends import RARE, PeriodWatch, at_limits
 from contin.curves.normal_forms import Expansion
 from contin.curves.orbit import Orbit
-from contin.curves.periodic import PeriodicCurve
+from contin.curves.periodic import ERROR, PeriodicCurve
 from contin.curves.setting import Setting
 from contin.curves.solution import Finding, Solution, end, kink
 from contin.model.conservation import Array
 
+_SHARP = 100  # a multiplier this fast in arclength leaves no room to start the doubled cycle
 STIFF = 2e4  # period times the fastest rate, beyond which Radau points replace Gauss points
 
 
@@ -32,28 +33,51 @@ class CycleCurve(PeriodicCurve):
     ) -> None:
         super().__init__(setting, solution, marks, intervals)
         self._watch, self._neutral_rows = PeriodWatch(self), 0
+        self._half_seen_fold: tuple[tuple[bool, bool], float] | None = None
 
     def classify(self, solution: Solution) -> list[Finding]:
         finding = self._bifurcation(solution)
         if not (finding and finding.type == "LPC" and self.own_fired(hooks.MINUS_ONE)):
             return [finding] if finding else []
         # On a very unstable cycle, a multiplier can pass both 1 and -1 within rounding.
-        both = [finding, Finding("PD", solution, tolerance=finding.tolerance)]
+        both = [finding, Finding("PD", solution, tolerance=finding.tolerance, is_sharp=True)]
         before = self.solution(self.path.before).spectrum
         return both if before[np.argmax(np.abs(before))].real > 0 else both[::-1]
 
+    def _is_new_fold(self, value: float) -> bool:
+        """In a canard the multiplier and the tangent see one fold at different places."""
+        seen, last = (self.own_fired(hooks.PLUS_ONE), self.folds_here), self._half_seen_fold
+        self._half_seen_fold = None if all(seen) else (seen, value)
+        scale = self.problem.collocation.scalar_scale[0]
+        if last and not all(seen) and last[0] != seen and abs(last[1] - value) < 1e-5 * scale:
+            self._half_seen_fold = None
+            return False
+        return True
+
     def _bifurcation(self, solution: Solution) -> Finding | None:
+        path = self.path
         if self.own_fired(hooks.COLLAPSE):
             return Finding("H", collapsed(solution), terminal=True, tolerance=3e-3)
-        tolerance = 1e-4 + self.path.uncertainty
+        tolerance, folds = (
+            1e-4 + path.uncertainty,
+            self.own_fired(hooks.PLUS_ONE) or self.folds_here,
+        )
+        if (self.branches_here or folds) and (
+            half := halved(self.setting, solution, 0.03 if self.branches_here else 3e-3)
+        ):
+            return Finding("PD", half, terminal=True, tolerance=3e-3 + tolerance)
         if self.branches_here:
-            if half := halved(self.setting, solution):
-                return Finding("PD", half, terminal=True, tolerance=10 * tolerance)
-            return Finding("BPC", solution, tolerance=10 * tolerance)
-        if self.own_fired(hooks.PLUS_ONE) or self.folds_here:
+            return Finding("BPC", solution, tolerance=1e-3 + tolerance)
+        if folds and self._is_new_fold(path.event.u[0]):
             return Finding("LPC", solution, tolerance=tolerance)
         if self.own_fired(hooks.MINUS_ONE):
-            return Finding("PD", solution, tolerance=tolerance)
+            test = path.watched + hooks.MINUS_ONE
+            slope = abs(path.right.tests[test] - path.left.tests[test]) / (
+                path.uncertainty + 1e-300
+            )
+            return Finding("PD", solution, tolerance=tolerance, is_sharp=slope > _SHARP)
+        if folds:
+            return None
         if not self.crossings:
             return None
         if invaders := neutral_invaders(solution):
@@ -75,12 +99,13 @@ class CycleCurve(PeriodicCurve):
             warning="several multipliers cross together, and not all branches may be followed",
         )
 
+    def limit_reached(self) -> Finding | None:
+        return self._watch.at_stall()
+
     def ending(self, rows: Array, known: Sequence[Finding]) -> Finding | None:
-        neutral = (
-            np.all(rows[:, UNSTABLE] % 1)
-            and np.ptp(rows[:, FIRST_OWN_COLUMN])
-            < 1e-9 * (self.problem.collocation.scalar_scale[0])
-        )
+        undecided = np.all(rows[:, UNSTABLE] % 1) and np.all(rows[:, ERROR] < 1e-4)
+        scale = self.problem.collocation.scalar_scale[0]
+        neutral = undecided and np.ptp(rows[:, FIRST_OWN_COLUMN]) < 1e-9 * scale
         self._neutral_rows = (self._neutral_rows + len(rows)) * bool(neutral)
         if self._neutral_rows > 80:
             return end(self.solution(self.path.last), "vertical")
@@ -121,13 +146,13 @@ def collapsed(solution: Solution) -> Solution:
     return Solution(solution.parameters, centre, solution.face, 0, centre, centre, spectrum)
 
 
-def halved(setting: Setting, solution: Solution) -> Solution | None:
+def halved(setting: Setting, solution: Solution, within: float) -> Solution | None:
     """The cycle of half the period, if this one runs through it twice."""
     assert solution.orbit
     orbit = solution.orbit
     times = orbit.mesh[:-1]
     extent = np.ptp(orbit.values, axis=(0, 1)) + 1e-9 * np.where(orbit.signs, 1, setting.sizes)
-    if np.any(np.abs(orbit(times) - orbit((times + 0.5) % 1)) > 0.03 * extent):
+    if np.any(np.abs(orbit(times) - orbit((times + 0.5) % 1)) > within * extent):
         return None
     roots = np.sqrt(solution.spectrum.astype(complex))
     roots[np.argmin(np.abs(roots - 1))] *= -1
@@ -190,11 +215,13 @@ def from_hopf(setting: Setting, node: Finding) -> Iterator[Start]:
                 return curve
         return None
 
+    def is_new() -> bool:
+        return all(key[0] != "cycle" for key in node.visitors)
+
+    if "multiplicity" in node.coefficients and "omega" in node.coefficients:
+        node.warning = "several eigenvalues cross together; not all cycles born here may be found"
     if "omega" in node.coefficients:
-        visited = node.visitors
-        yield Start(
-            build, node.solution, "cycle", node, (1,), lambda: all(k[0] != "cycle" for k in visited)
-        )
+        yield Start(build, node.solution, "cycle", node, (1,), is_new, optional=bool(node.warning))
 
 
 def _branching(setting: Setting, node: Finding, solution: Solution) -> Start:

@@ -33,7 +33,7 @@ class EquilibriumCurve(AlgebraicCurve):
         crossings = 0 if self._is_vertical() else self.crossings
         zeros, flips, pairs = critical_values(solution, crossings)
         finding = None
-        if self.branches_here and (half := self._halved(solution)):
+        if (self.branches_here or self.folds_here) and (half := self._halved(solution)):
             return Finding("PD", half, terminal=True, tolerance=1e-4)
         if invaders or self.branches_here or zeros > self.folds_here:
             finding = self._branch_point(solution, invaders, zeros)
@@ -56,7 +56,7 @@ class EquilibriumCurve(AlgebraicCurve):
             return None
         free, half = solution.parameters[list(self.setting.free)], self.iterates // 2
         later = self._orbits(free[None], solution.state[None])[0, half]
-        if np.any(np.abs(later - solution.state) > 1e-4 * self.setting.state_scale(later)):
+        if np.any(np.abs(later - solution.state) > 1e-3 * self.setting.state_scale(later)):
             return None
         spectrum = np.linalg.eigvals(
             Expansion(self.setting, solution._replace(period=half)).balanced

@@ -17,7 +17,7 @@ from contin.core.eigen import spectrum_for
 from contin.core.floquet import Floquet
 from contin.core.language import WIDTH, padded, zeros
 from contin.core.mesh import Mesh
-from contin.core.path import FIRST_OWN_COLUMN, FOLD, UNSTABLE, Point
+from contin.core.path import FIRST_OWN_COLUMN, UNSTABLE, Point
 from contin.curves.curve import Curve, Mark
 from contin.curves.orbit import Orbit, scheme, unlogged
 from contin.curves.setting import Face, Setting
@@ -151,7 +151,8 @@ class PeriodicCurve(Curve):
     critical_count = 0
     least_amplitude = 5e-4
     same_within = 1e-4
-    most_points = 6000
+    most_points = 12_000
+    most_special_points = 60  # a snaking branch can have infinitely many
     OFFSETS = (3e-3, 1e-2, 1e-3, 1e-4)
 
     def __init__(
@@ -212,7 +213,7 @@ class PeriodicCurve(Curve):
         path = self.path
         path.tolerance = 1e-8
         path.longest_step, path.turn = 0.06 / setting.fineness, 0.2 / setting.fineness
-        self._set_noise(FOLD, 1e-6)
+        path.blur = 0.012
         self._inside[path.watched + hooks.COLLAPSE] = 1
         self.first_period = solution.period
 

@@ -51,20 +51,40 @@ class Searcher:
         starts = self._starts(np.random.default_rng(seed), hints)
         return [s for face in self._faces for s in self.solve(parameters, starts, face)]
 
-    def solve(self, parameters: Array, starts: Array, face: Face) -> list[Solution]:
-        """The distinct solutions on a face to which the starts lead."""
-        curve, setting = self.curve, self.setting
+    def roam(self, seed: int) -> list[Solution]:
+        """Solutions anywhere in the range: the parameter moves with the states."""
+        random, setting = np.random.default_rng(seed), self.setting
+        starts = self._starts(random, ())
+        table = np.column_stack([random.uniform(*setting.ranges[0], len(starts)), starts])
+        low, high = setting.ranges[0]
+        return [
+            self._measured(u)
+            for face in self._faces
+            for u in self._descend(setting.parameters, table.copy(), face, floating=True)[:12]
+            if low < u[0] < high and setting.in_domain(setting.placed(u[:1]), u[1:])
+        ]
+
+    def _descend(self, parameters: Array, table: Array, face: Face, floating: bool) -> Array:
+        curve = self.curve
         curve.problem.settings[: len(parameters)] = parameters
         curve.restrict(face)
-        table = np.empty((len(starts), 1 + len(setting.sizes)))
-        table[:, 0], table[:, 1:] = parameters[setting.free[0]], starts
         table[:, [1 + i for i in face]] = 0
         batch = max(2, curve.path.row_limit)  # return often enough for Ctrl-C
-        for part in np.split(table, range(batch, len(table), batch)):
-            job = hooks.Search(starts=part, count=len(part), positive=self._positive)
+        for first in range(0, len(table), batch):
+            part = table[first : first + batch]
+            job = hooks.Search(
+                starts=part, count=len(part), floating=floating, positive=self._positive
+            )
             hooks.search(curve.problem, curve.path, job)
-        table = table[np.all(np.abs(table[:, 1:]) < 1e3 * setting.largest, axis=1)]
-        solutions = []
+        table[:, 1:] = self.setting.wrapped(table[:, 1:])
+        return table[(np.abs(table[:, 1:]) < 1e3 * self.setting.largest).all(axis=1)]
+
+    def solve(self, parameters: Array, starts: Array, face: Face) -> list[Solution]:
+        """The distinct solutions on a face to which the starts lead."""
+        setting, solutions = self.setting, []
+        table = np.empty((len(starts), 1 + len(setting.sizes)))
+        table[:, 0], table[:, 1:] = parameters[setting.free[0]], starts
+        table = self._descend(parameters, table, face, floating=False)
         while len(table):
             u = table[0]
             same = np.abs(table[:, 1:] - u[1:]) < 1e-6 * setting.state_scale(u[1:])
@@ -75,7 +95,7 @@ class Searcher:
 
     def _measured(self, u: Array) -> Solution:
         problem, path = self.curve.problem, self.curve.path
-        path.last.u[: len(u)] = u
+        path.last.u[: len(u)], path.border[: len(u)] = u, np.arange(len(u)) == 0
         hooks.solve(problem, path, path.last)
         hooks.measure(problem, path, path.last)
         return self.curve.solution(path.last)

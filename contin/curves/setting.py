@@ -11,7 +11,7 @@ import numpy as np
 
 from contin.model.conservation import Array
 from contin.model.definition import Range
-from contin.model.expression import TIME, ZERO, Expr, Formulas
+from contin.model.expression import TIME, ZERO, Expr, Formulas, ordered
 from contin.model.magnitudes import magnitudes
 from contin.model.model import Model
 from contin.model.system import System, reduced_system
@@ -115,6 +115,18 @@ class Setting:
         )
         return np.where(nearest > 0, nearest, 0.03 * self.widths)
 
+    @property
+    def angles(self) -> list[int]:
+        """The states in which a flow has the period 2 pi."""
+        return self.system.once("angles", lambda: _angles(self))
+
+    def wrapped(self, states: Array) -> Array:
+        """With angles in one turn, whose ends avoid the multiples of pi/4."""
+        if self.angles:
+            states = states.copy()
+            states[..., self.angles] = (states[..., self.angles] + 3) % (2 * np.pi) - 3
+        return states
+
     def parameter_scale(self, values: Array) -> Array:
         return np.minimum(self.widths, np.abs(values) + self.floors)
 
@@ -151,6 +163,19 @@ class Setting:
             return True
         rest = system.once("eliminated", lambda: Formulas(system.eliminated))
         return bool(min(rest(self.point(parameters, state))) >= -1e-10 * self.sizes.min())
+
+
+def _angles(setting: Setting) -> list[int]:
+    system = setting.system
+    if system.is_map or not any(item.op in ("sin", "cos", "tan") for item in ordered(system.rhs)):
+        return []
+    random, n = np.random.default_rng(0), len(system.states)
+    states = random.uniform(0.2, 1, (n, 1)) + 2 * np.pi * np.eye(n, n + 1)
+    parameters = random.uniform(0.5, 1.5, len(setting.parameters))
+    values = Formulas(system.rhs)(setting.point(parameters, states))
+    rates = np.array(np.broadcast_arrays(states[0], *values)[1:])
+    same = np.isclose(rates[:, :n], rates[:, n:], rtol=1e-9, atol=0).all(axis=0)
+    return [i for i in range(n) if same[i] and any(row[i] is not ZERO for row in system.jacobian)]
 
 
 def _typical(low: float, high: float) -> float:

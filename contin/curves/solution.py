@@ -33,9 +33,11 @@ class Solution(NamedTuple):
 def signature(setting: Setting, solution: Solution) -> tuple[Array, Array]:
     """Numbers that tell solutions apart whatever their phase, and their scales."""
     free = solution.parameters[list(setting.free)]
-    scale = setting.state_scale(np.maximum(np.abs(solution.low), np.abs(solution.high)))
+    turns = setting.wrapped(solution.low) - solution.low
+    low, high = solution.low + turns, solution.high + turns
+    scale = setting.state_scale(np.maximum(np.abs(low), np.abs(high)))
     return (
-        np.concatenate([free, solution.low, solution.high, [solution.period]]),
+        np.concatenate([free, low, high, [solution.period]]),
         np.concatenate([setting.parameter_scale(free), scale, scale, [solution.period or 1.0]]),
     )
 
@@ -57,6 +59,7 @@ class Finding:
     terminal: bool = False  # the curve that found it ends here
     tolerance: float = 1e-6  # how far off the same point may be when another curve finds it
     warning: str | None = None
+    is_sharp: bool = False  # the cycle is too unstable to switch branches here
     invaders: tuple[int, ...] = ()  # states at zero whose growth rate vanishes here
     directions: list[Array] = field(default_factory=list)  # of the curves through a branch point
     kind: str | None = None  # of the curve, for AT and END

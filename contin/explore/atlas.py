@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import threading
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -28,6 +29,7 @@ from contin.model.conservation import Array
 
 _MOST_CURVES = 2000
 _MOST_KINKS = 200
+_MOST_REPEATS = 4
 
 
 class Plan(NamedTuple):
@@ -40,6 +42,8 @@ class Plan(NamedTuple):
     cancelled: threading.Event = threading.Event()
     search: bool = True
     starts: Sequence[Solution] = ()
+    # A cascade is followed only from cycles that are stable over this share of the range.
+    least_window: float = 0.0
 
 
 @dataclass
@@ -64,6 +68,7 @@ class _Half:
     is_new: bool = False  # it has passed something that no other curve has
     is_closed: bool = False
     kinks: int = 0
+    crawled: int = 0  # points since the last step of a fair length
 
     def take(self) -> Array:
         rows = self.curve.take_rows()
@@ -85,11 +90,13 @@ class Atlas:
     ) -> None:
         self.setting, self.marks, self.doublings = setting, list(marks), plan.doublings
         self._starters, self._progress, self._cancelled = starters, plan.progress, plan.cancelled
+        self._least_window = plan.least_window
         self.tracks: list[Track] = []
         self.nodes: list[Finding] = []
         self.warnings: list[str] = []
         self.incomplete: list[str] = []  # the warnings that mean a curve may be missing
         self.notes: list[str] = []
+        self._repeats = Counter[tuple[str, str]]()
         self.faults = 0  # warnings that finer steps might cure
         self.queue: deque[Start] = deque()
         self._passes: dict[tuple[str, int, float], list[tuple[Array, object]]] = {}
@@ -99,7 +106,11 @@ class Atlas:
     ) -> None:
         where = self.setting.where(solution.parameters)
         noun = f"{kind} branch" if len(self.setting.free) == 1 else f"{kind} curve"
-        self.warnings.append(f"On the {noun} at {where}: {what}.")
+        self._repeats[noun, what] += 1
+        if self._repeats[noun, what] > _MOST_REPEATS:
+            self.warnings.append(f"On the {noun} at more places: {what}.")
+        else:
+            self.warnings.append(f"On the {noun} at {where}: {what}.")
         self.faults += curable
         if is_gap:
             self.incomplete.append(self.warnings[-1])
@@ -136,8 +147,29 @@ class Atlas:
                 self.notes.append(
                     f"The cascade goes on: only {self.doublings} period doublings are followed."
                 )
+            elif (
+                start.needed()
+                and start.origin
+                and not self.is_visible(start.origin, start.doublings)
+            ):
+                self.notes.append("Cascades that leave no visible stable window are not followed.")
+            elif start.needed() and start.origin and start.origin.is_sharp:
+                self.notes.append(
+                    "Doubled cycles are not started where cycles are extremely unstable."
+                )
             elif start.needed():
                 self._follow(start, None)
+
+    def is_visible(self, node: Finding, doublings: int) -> bool:
+        """Whether a point in a cascade bounds a stable stretch of `Plan.least_window`."""
+        return not (doublings and self._least_window) or any(
+            node in (a, b)
+            and np.median(track.samples.unstable[max(i, 0) : j + 1]) < 1
+            and np.ptp(track.samples.free[max(i, 0) : j + 1])
+            > self._least_window * self.setting.widths[0]
+            for track in self.tracks
+            for (i, a), (j, b) in itertools.pairwise(track.stops)
+        )
 
     def _follow(self, start: Start, index: int | None) -> None:
         if len(self.tracks) >= _MOST_CURVES:
@@ -208,9 +240,14 @@ class Atlas:
             finding = self._stalled(half)
         else:
             finding = curve.ending(rows, self.nodes)
-        if not finding and half.count > curve.most_points:
-            last = curve.solution(curve.path.last)
-            finding = end(last, "steps", f"stopped after {curve.most_points} points")
+        crawls = curve.path.step < 1e-4 * curve.path.longest_step
+        half.crawled = (half.crawled + len(rows)) * crawls
+        if not finding and half.crawled > curve.most_points / 15:
+            finding = self._stalled(half)
+        special = sum(node.type != "AT" for _, node in half.stops)
+        if not finding and (half.count > curve.most_points or special > curve.most_special_points):
+            what = f"stopped after {half.count} steps and {special} special points"
+            finding = end(curve.solution(curve.path.last), "steps", what)
         if finding:
             half.is_new = True
             self._meet(half, start, finding)
@@ -224,6 +261,8 @@ class Atlas:
         gaps = np.abs(np.array(setting.ranges) - values[:, None]) / setting.widths[:, None]
         if gaps.min() < 1e-6:  # the equations are singular or undefined beyond the range
             return end(last, "range")
+        if limit := curve.limit_reached():
+            return limit
         if half.kinks < _MOST_KINKS and curve.hop():
             half.kinks += 1
             point = curve.path.last
@@ -243,6 +282,8 @@ class Atlas:
         plain = [mark for mark in marks if not mark.node and mark.index < len(self.setting.free)]
         for mark in plain if not findings else ():
             owner = self.owner(curve.kind, mark.index, solution, curve.same_within)
+            if owner is start and not self.owner(curve.kind, mark.index, solution, 1e-4):
+                owner = None  # its own earlier pass would agree more closely
             if owner is start and half.count < 3:
                 return None  # the start itself, a rounding error before its mark
             if owner and not mark.inward:
@@ -266,8 +307,7 @@ class Atlas:
         ends = finding.terminal or half.is_closed or (is_multiple and node is not None)
         if is_multiple:
             half.is_closed = False
-        if finding.warning and not node:
-            self.warn(curve.kind, finding.solution, finding.warning, finding.reason == "stalled")
+
         if node and finding.tolerance < node.tolerance and finding.type == node.type:
             node.solution, node.tolerance = finding.solution, finding.tolerance
             node.subtype, node.coefficients = finding.subtype, finding.coefficients
@@ -287,6 +327,9 @@ class Atlas:
                 self.marks.append(
                     Mark(0, node.solution.parameters[self.setting.free[0]], node=node)
                 )
+        if node is finding and finding.warning:
+            what, reason = finding.warning, finding.reason
+            self.warn(curve.kind, finding.solution, what, reason == "stalled", reason != "period")
         return ends
 
     def _match(self, finding: Finding) -> Finding | None:

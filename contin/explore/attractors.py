@@ -72,7 +72,7 @@ def refined_cycle(setting: Setting, guess: Solution) -> Solution | None:
         found.high - found.low < 1e-4 * setting.state_scale(found.state)
     ):
         return None
-    return refined_cycle(setting, half) if (half := halved(setting, found)) else found
+    return refined_cycle(setting, half) if (half := halved(setting, found, 1e-4)) else found
 
 
 def _returns(setting: Setting, stretch: Stretch) -> tuple[Array, Array]:
@@ -133,7 +133,7 @@ class Census:
         if not setting.in_domain(parameters, state):
             return
         trajectory = Trajectory(setting, parameters, state, 1e-6)
-        for steps in _STEPS[: 6 if len(state) < 20 else 3]:
+        for steps in _STEPS[: 3 if len(state) > 20 else 4 if found.irregular else 6]:
             if self._cancelled.is_set():
                 raise KeyboardInterrupt
             stretch = trajectory.advance(steps=steps)
@@ -213,13 +213,11 @@ class Census:
         ]
         turns = int((gaps[: turn + 1] < 0.5).sum())
         for candidate in [without(guess, dying)] * bool(dying) + [guess]:
-            if self._accept(refined_cycle(self.setting, candidate), turns, found):
+            if self._accept(cycle := refined_cycle(self.setting, candidate), turns, found):
                 return True
-        if (
-            gaps[turn] < 1e-4
-            and len(times) > 3 * (turn + 1)
-            and gaps[turn :: turn + 1].max() < 1e-3
-        ):
+        repeats = len(times) > 3 * (turn + 1) and gaps[turn :: turn + 1].max() < 1e-3
+        repels = cycle and np.abs(cycle.spectrum).max() > 1 + 1e-5
+        if repeats and gaps[turn] < 1e-4 and np.abs(fall).max() < 1e-4 and not repels:
             found.neutral.append(guess)
             return True
         return False

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from contin.core.periodic import UNTRUSTED
-from contin.curves.solution import Finding, Samples
+from contin.curves.setting import Setting
+from contin.curves.solution import Finding, Solution, Samples, signature
 from contin.explore.atlas import Atlas, Track
 from contin.model.conservation import Array
 
@@ -30,7 +31,19 @@ def unstable_counts(track: Track, first: int, last: int) -> Array:
 
 def is_vertical(atlas: Atlas, samples: Samples) -> bool:
     scale = atlas.setting.parameter_scale(samples.free[0])
-    return len(samples.free) > 5 and bool(np.all(np.ptp(samples.free, axis=0) < 1e-10 * scale))
+    return len(samples.free) > 5 and bool(np.all(np.ptp(samples.free, axis=0) < 1e-8 * scale))
+
+
+def gap_to(setting: Setting, track: Track, solution: Solution) -> tuple[float, int]:
+    """The scaled distance from a solution to a track's polygon, and the row before it."""
+    rows, (numbers, scale) = track.samples, signature(setting, solution)
+    turns = setting.wrapped(rows.low) - rows.low
+    path = np.column_stack([rows.free, rows.low + turns, rows.high + turns, rows.period])
+    path = (np.vstack([path, path[-1]]) - numbers) / scale
+    chords = np.diff(path, axis=0)
+    along = -(path[:-1] * chords).sum(axis=1) / ((chords**2).sum(axis=1) + 1e-300)
+    gaps = np.abs(path[:-1] + along.clip(0, 1)[:, None] * chords).max(axis=1)
+    return float(gaps.min()), int(np.argmin(gaps))
 
 
 def audit_stability(atlas: Atlas) -> None:
@@ -52,7 +65,9 @@ def audit_stability(atlas: Atlas) -> None:
         if len(doubtful) and np.any(
             np.ptp(doubtful, axis=0) > 1e-5 * setting.parameter_scale(doubtful[0])
         ):
-            ends = [setting.where(setting.placed(doubtful[k])) for k in (0, -1)]
+            ends = [
+                setting.where(setting.placed(pick(doubtful, axis=0))) for pick in (np.min, np.max)
+            ]
             atlas.warnings.append(
                 f"The multipliers of some cycles between {ends[0]} and {ends[1]} cannot be "
                 "trusted, so no PD or NS point is reported there."

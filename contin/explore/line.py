@@ -13,7 +13,7 @@ from contin.curves.setting import Setting
 from contin.curves.solution import Finding, Solution
 from contin.explore.atlas import Atlas, Plan
 from contin.explore.attractors import Census
-from contin.explore.audit import audit_stability
+from contin.explore.audit import audit_stability, gap_to
 from contin.model.conservation import Array
 
 _GOLDEN = (5**0.5 - 1) / 2
@@ -118,9 +118,20 @@ class Line:
             fresh = survey(setting, [setting.placed([v]) for v in self._values[1::3]], seed=1000)
             for solution in (solution for solutions in fresh for solution in solutions):
                 atlas.seed(start_through(setting, solution))
+            self._seed_small_isolas(atlas)
             self._simulate(atlas, found)
         audit_stability(atlas)
         return atlas
+
+    def _seed_small_isolas(self, atlas: Atlas) -> None:
+        """Find the curves that lie wholly between two of the surveyed values."""
+        setting = atlas.setting
+        for solution in Searcher(setting).roam(seed=2000):
+            tracks = (track for track in atlas.tracks if track.face == solution.face)
+            inside = np.all(np.abs(solution.state) < 1e-2 * setting.largest)
+            if inside and all(gap_to(setting, track, solution)[0] > 5e-3 for track in tracks):
+                atlas.marks.append(Mark(0, solution.parameters[setting.free[0]]))
+                atlas.seed(start_through(setting, solution)._replace(optional=True))
 
     def _simulate(self, atlas: Atlas, found: list[list[Solution]]) -> None:
         """Seed the attractors that no curve has reached."""

@@ -1,6 +1,6 @@
 """Cuts a plane into regions along its curves, and names each by its attractors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +9,9 @@ import shapely
 from branches.parts import Region
 from contin.curves.setting import Setting
 from contin.curves.solution import Solution
-from contin.explore.atlas import Atlas, Track
+from contin.explore.atlas import Atlas, Plan, Track
 from contin.explore.attractors import Attractors, Census
-from contin.explore.line import Plan
+from contin.explore.audit import stretches, unstable_counts
 from contin.explore.threads import in_parallel
 from contin.model.conservation import Array
 
@@ -57,9 +57,16 @@ def attractor_names(setting: Setting, states: Sequence[str], found: Attractors) 
     return tuple(names or ["unbounded" if found.unbounded else "no attractor found"])
 
 
-def _outline(setting: Setting, box: Box, track: Track) -> Any:
-    ends = [track.stops[k][1].solution.parameters[list(setting.free)] for k in (0, -1)]
-    points = box.inward(np.vstack([ends[0], track.samples.free, ends[1]]))
+def _cuts(setting: Setting, box: Box, track: Track) -> Iterator[Any]:
+    """The stretches of a curve at which an attractor can change: those otherwise stable."""
+    for start, finish, first, last in stretches(track):
+        if np.median(unstable_counts(track, first, last)) < 1:
+            ends = [node.solution.parameters[list(setting.free)] for node in (start, finish)]
+            rows = track.samples.free[max(first, 0) : last + 1]
+            yield _overshooting(box.inward(np.vstack([ends[0], rows, ends[1]])))
+
+
+def _overshooting(points: Array) -> Any:
     for _ in range(2):
         gaps = np.linalg.norm(points - points[-1], axis=1)
         if gaps.max() > 1e-4:
@@ -101,7 +108,7 @@ def find_regions(
 ) -> list[Region]:
     setting, square = atlas.setting, shapely.box(0, 0, 1, 1)
     box = Box(np.array(setting.ranges)[:, 0], setting.widths)
-    cuts = [square.boundary, *(_outline(setting, box, track) for track in atlas.tracks)]
+    cuts = [square.boundary, *(cut for track in atlas.tracks for cut in _cuts(setting, box, track))]
     pieces = shapely.get_parts(shapely.polygonize([shapely.union_all(cuts, grid_size=1e-8)]))
     cells = [cell for cell in pieces if square.contains(cell.representative_point())]
     places, on_cycles = _known_cycles(setting, box, lines)
@@ -123,6 +130,8 @@ def find_regions(
             names = [attractor_names(setting, states, found) for found in results]
             if len(set(names)) == 1:
                 return names[0], None
+            if any(found.irregular for found in results):
+                break
             hints = [
                 s.state for found in results for s in (*found.steady, *(c for c, _ in found.cycles))
             ]
