@@ -14,7 +14,7 @@ from contin.curves.search import Searcher
 from contin.curves.setting import Setting
 from contin.curves.solution import Solution
 from contin.curves.trajectory import Stretch
-from contin.explore.attractors import cycle_from, refined_cycle
+from contin.explore.attractors import Refiner, cycle_from
 from contin.model.conservation import Array
 from contin.model.model import finite
 
@@ -108,7 +108,7 @@ def solution_near(setting: Setting, guess: Guess) -> Solution:
         setting.sized_by(np.array([rough.low, rough.high])), parameters=rough.parameters
     )
     if rough.orbit:
-        found = [cycle] if (cycle := refined_cycle(setting, rough)) else []
+        found = [cycle] if (cycle := Refiner(setting)(rough)) else []
     else:
         searcher = Searcher(setting, rough.iterates)
         found = searcher.solve(rough.parameters, np.array([rough.state] * 2), rough.face)

@@ -68,7 +68,7 @@ def _try_probe(path: Path, fraction: float) -> bool:
     width = right.s - left.s
     interpolate(path, left, right, left.s + fraction * width, guess)
     assign(path, guess, probe)
-    if not correct(path, probe, UNPINNED, 0.1 * width):
+    if not correct(path, probe, UNPINNED, 0.1 * width, 1):
         return False
     # A tangent far from the interpolant's belongs to another branch.
     difference, found, expected = as_lanes(path.change), as_lanes(probe.tangent), guess.tangent
@@ -117,7 +117,7 @@ def _land_on_mark(path: Path, k: int) -> bool:
     if not abs(event.tangent[index]) * math.sqrt(path.weights[index]) > 1e-4:
         return False
     event.u[index] = path.mark_value[k]
-    if not correct(path, event, index, 0.1 * (right.s - left.s)):
+    if not correct(path, event, index, 0.1 * (right.s - left.s), 1):
         return False
     measure(path, event)
     event.s = left.s + inner(path, path.heading, event.u) - inner(path, path.heading, left.u)

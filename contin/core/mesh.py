@@ -22,6 +22,7 @@ from contin.core.language import (
 
 _ERROR_CONSTANT = 2.2e-5  # the error inside an interval is this times h^5 |y^(5)|
 _RATE_PER_INTERVAL = 3.0  # h * rate up to which exp(h * rate) is met to 1e-3
+_RATION = 400.0  # the most intervals that stiffness alone may claim
 
 
 class Mesh(Record):
@@ -30,7 +31,7 @@ class Mesh(Record):
     fewest_batches: Fixed
     most_batches: Fixed
     tolerance: float
-    ration: float  # the most intervals that stiffness alone may claim
+    is_delicate: int  # whether contraction offsets strong expansion, and so must be accurate
     low: Floats  # of each state over the cycle
     high: Floats
     scale: Floats
@@ -122,8 +123,8 @@ def find_density(work: Collocation, mesh: Mesh, u: Floats) -> float:
             stiffness += mesh.density[k] * widths[here]
             k += 1
     _fifth_roots(mesh, jumps, count)
-    share, accuracy = min(1.0, mesh.ration / stiffness), 0.0
-    total = 0.0
+    ration = _RATION * (4 if mesh.is_delicate and stiffness < 15 * _RATION else 1)
+    share, accuracy, total = min(1.0, ration / stiffness), 0.0, 0.0
     for k in range(count):
         needed = 0.5 * (jumps[k] + jumps[k - 1 if k else count - 1])
         mesh.density[k] = max(needed, share * mesh.density[k], 8.0)

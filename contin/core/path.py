@@ -30,7 +30,7 @@ BRANCHING, FOLD, FIRST_OWN_TEST = 0, 1, 2
 # A record starts with the number of unstable directions, plus a half if one is undecided.
 UNSTABLE, FIRST_OWN_COLUMN = 0, 1
 UNPINNED = -1
-_NOISE_FLOOR = 1e-7  # corrections that stop shrinking below this are rounding errors
+NOISE = 100  # corrections that stop shrinking within this many tolerances are rounding errors
 
 
 class Point(Record):
@@ -140,14 +140,18 @@ def interpolate(path: Path, a: Point, b: Point, s: float, out: Point) -> None:
 
 
 @kernel
-def correct(path: Path, point: Point, pinned: int, reach: float) -> bool:
-    """Newton's method across the heading, or with u[pinned] held. It may move at most `reach`."""
+def correct(path: Path, point: Point, pinned: int, reach: float, patience: int) -> bool:
+    """Newton's method across the heading, or with u[pinned] held.
+
+    The first `patience` corrections may be as long as `reach`; later ones must shrink.
+    """
     if pinned == UNPINNED:
         copy(path.heading, path.border, path.size)
     else:
         clear(path.border, path.size)
         path.border[pinned] = 1.0
-    previous, u, change = reach + _NOISE_FLOOR, as_lanes(point.u), as_lanes(path.change)
+    floor, u, change = NOISE * path.tolerance, as_lanes(point.u), as_lanes(path.change)
+    previous = reach + floor
     for iteration in range(12):
         if not call_hook(path.solve, (path.problem, path, point)):
             return False
@@ -156,14 +160,14 @@ def correct(path: Path, point: Point, pinned: int, reach: float) -> bool:
         size = norm(path, path.change)
         if iteration == 0:
             path.first_correction = size
-        if not size < previous and not size < _NOISE_FLOOR:
+        if not size < previous and not size < floor:
             return False
         for k in range(lanes_for(path.size)):
             u[k] += change[k]
-        if size < path.tolerance or previous < size < _NOISE_FLOOR:
+        if size < path.tolerance or previous < size < floor:
             path.iterations = iteration + 1
             return pinned == UNPINNED or _orient(path, point)
-        previous = 0.8 * size
+        previous = reach if iteration + 1 < patience and size > floor else 0.8 * size
     return False
 
 

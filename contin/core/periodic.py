@@ -272,7 +272,7 @@ def adapt(problem: Periodic, path: Path, point: Point) -> int:
     find_extremes(work, mesh, point.u)
     _set_scales(problem, point.u)
     if problem.is_adapted:
-        mesh.ration = 400.0 if problem.floquet.hump < 1e4 else 1600.0
+        mesh.is_delicate = problem.floquet.hump > 1e4
         wanted = find_density(work, mesh, point.u)
         if not wanted < math.inf:
             return 0

@@ -7,6 +7,7 @@ from contin.core.language import Entry, as_lanes, call_hook, kernel
 from contin.core.locating import any_crossed, locate
 from contin.core.path import (
     FIRST_OWN_TEST,
+    NOISE,
     UNPINNED,
     UNSTABLE,
     Path,
@@ -31,7 +32,7 @@ def begin(path: Path) -> int:
     last = path.last
     call_hook(path.adapt, (path.problem, path, last))
     _set_heading(path)
-    if not correct(path, last, path.pinned, path.step):
+    if not correct(path, last, path.pinned, path.step, 4):
         return 0
     for _ in range(4):
         if not _settle(path):
@@ -104,7 +105,7 @@ def _settle(path: Path) -> bool:
     _set_heading(path)
     if changed:
         path.has_history = 0
-        if not correct(path, path.last, UNPINNED, 1.0):
+        if not correct(path, path.last, UNPINNED, 1.0, 2):
             return False
         _set_heading(path)
         measure(path, path.last)
@@ -131,12 +132,12 @@ def _try_step(path: Path) -> bool:
     """Make `trial` and choose the next step. A strain of 1 is ideal, and above 2 is refused."""
     step, trial = path.step, path.trial
     _predict(path)
-    if not correct(path, trial, UNPINNED, path.turn * step):
+    if not correct(path, trial, UNPINNED, path.turn * step, 1):
         path.step = 0.4 * step
         return False
     length = norm(path, trial.tangent)
     strain = math.sqrt(max(length * length - 1, 0.0)) / path.turn  # tan(angle) / turn
-    strain = max(strain, 2 * (path.first_correction - 1e-7) / (path.turn * step))
+    strain = max(strain, 2 * (path.first_correction - NOISE * path.tolerance) / (path.turn * step))
     strain = max(strain, (path.iterations - 2) / 3)
     if strain < 2:
         measure(path, trial)

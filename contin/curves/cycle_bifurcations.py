@@ -81,9 +81,7 @@ class CycleBifurcationCurve(PeriodicCurve):
 
     def classify(self, solution: Solution) -> list[Finding]:
         if self.own_fired(hooks.COLLAPSE):
-            finding = end(collapsed(solution), "equilibrium")
-            finding.type, finding.tolerance = f"{self.collapses_at}|END", self.collapses_within
-            return [finding]
+            return [self._collapse(solution)]
         for mark in self.crossed_marks():
             if mark.index == _EXTRA_INDEX:
                 return [
@@ -111,7 +109,15 @@ class CycleBifurcationCurve(PeriodicCurve):
     def angle(self) -> float:
         return float(self.path.event.u[_EXTRA_INDEX])
 
+    def _collapse(self, solution: Solution) -> Finding:
+        finding = end(collapsed(solution), "equilibrium")
+        finding.type, finding.tolerance = f"{self.collapses_at}|END", self.collapses_within
+        return finding
+
     def limit_reached(self) -> Finding | None:
+        last = self.path.last
+        if last.tests[self.path.watched + hooks.COLLAPSE] < 0.03:  # too small to be told apart
+            return self._collapse(self.solution(last))
         return self._watch.at_stall()
 
     def ending(self, rows: Array, known: Sequence[Finding]) -> Finding | None:
@@ -202,13 +208,15 @@ class LongCycles(CycleBifurcationCurve):
         return Variation(scalars=[])
 
 
-def from_line(setting: Setting, node: Finding, pinned: int) -> Iterator[Start]:
+def from_line(
+    setting: Setting, node: Finding, pinned: int, intervals: int | None = None
+) -> Iterator[Start]:
     """The curves through a special point of a one-parameter diagram."""
     types = [FoldOfCycles, DoublingOfCycles, TorusOfCycles, InvasionOfCycles, LongCycles]
 
     def start(curve_type: type[CycleBifurcationCurve], which: float) -> Start:
         def build(marks: Sequence[Mark], side: int) -> Curve | None:
-            curve = curve_type(setting, node.solution, marks, which)
+            curve = curve_type(setting, node.solution, marks, which, intervals)
             curve.prepare(node.solution)
             curve.path.last.tangent[pinned] = 1
             if not curve.begin(pinned, reach=1e6):

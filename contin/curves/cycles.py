@@ -202,11 +202,11 @@ def through(setting: Setting, solution: Solution, origin: Finding | None = None)
     return Start(build, solution, "cycle", origin)
 
 
-def from_hopf(setting: Setting, node: Finding) -> Iterator[Start]:
+def from_hopf(setting: Setting, node: Finding, intervals: int | None = None) -> Iterator[Start]:
     def build(marks: Sequence[Mark], side: int) -> Curve | None:
         for radius in (1e-3, 1e-2, 1e-4, 1e-5):
             guess = small_cycle(setting, node.solution, node.coefficients["omega"], radius)
-            curve = CycleCurve(setting, guess, marks)
+            curve = CycleCurve(setting, guess, marks, intervals)
             curve.problem.least_amplitude = min(curve.least_amplitude, radius / 2)
             curve.load(guess)
             aim_outward(curve)

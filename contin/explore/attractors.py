@@ -52,27 +52,33 @@ def cycle_from(setting: Setting, parameters: Array, stretch: Stretch, start: flo
     return Solution(parameters, states[0], face, period, low, high, np.zeros(0), orbit)
 
 
-def refined_cycle(setting: Setting, guess: Solution) -> Solution | None:
-    """The cycle near a guess, by collocation at the guess's parameters."""
-    assert guess.orbit
-    if len(guess.state) - len(guess.face) < 2:
-        return None
-    setting = setting.along(0, guess.parameters)
-    rates = np.linalg.eigvals(Expansion(setting, guess).balanced)
-    if guess.period * np.abs(rates).max() > STIFF:
-        guess = guess._replace(
-            orbit=Orbit.through(guess.orbit.mesh, guess.orbit, guess.orbit.signs, True)
-        )
-    curve = CycleCurve(setting, guess)
-    curve.load(guess)
-    if not curve.on_mark(0, 1):
-        return None
-    found = curve.solution(curve.path.last)._replace(parameters=guess.parameters)
-    if found.period <= 0 or np.all(
-        found.high - found.low < 1e-4 * setting.state_scale(found.state)
-    ):
-        return None
-    return refined_cycle(setting, half) if (half := halved(setting, found, 1e-4)) else found
+class Refiner:
+    """Finds the cycle near a guess, by collocation at the guess's parameters."""
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting, self._curves = setting, dict[object, CycleCurve]()
+
+    def __call__(self, guess: Solution) -> Solution | None:
+        assert guess.orbit
+        if len(guess.state) - len(guess.face) < 2:
+            return None
+        setting, orbit = self._setting.along(0, guess.parameters), guess.orbit
+        rates = np.linalg.eigvals(Expansion(setting, guess).balanced)
+        if guess.period * np.abs(rates).max() > STIFF:
+            orbit = Orbit.through(orbit.mesh, orbit, orbit.signs, stiff=True)
+            guess = guess._replace(orbit=orbit)
+        key = (orbit.signs.tobytes(), orbit.stiff)
+        curve = self._curves[key] = self._curves.get(key) or CycleCurve(setting, guess)
+        curve.setting = setting
+        curve.problem.collocation.settings[: len(guess.parameters)] = guess.parameters
+        curve.load(guess)
+        if not curve.on_mark(0, 1):
+            return None
+        found = curve.solution(curve.path.last)._replace(parameters=guess.parameters)
+        flat = np.all(found.high - found.low < 1e-4 * setting.state_scale(found.state))
+        if found.period <= 0 or flat:
+            return None
+        return self(half) if (half := halved(setting, found, 1e-4)) else found
 
 
 def _returns(setting: Setting, stretch: Stretch) -> tuple[Array, Array]:
@@ -80,15 +86,16 @@ def _returns(setting: Setting, stretch: Stretch) -> tuple[Array, Array]:
     states = stretch.states
     extent = np.ptp(states, axis=0) + 1e-3 * setting.state_scale(states[-1])
     normal = stretch.slopes[-1] * np.where(stretch.signs != 0, states[-1], 1) / extent**2
-    height = (states - states[-1]) @ normal
-    k = np.flatnonzero((height[:-2] < 0) & (height[1:-1] >= 0))[::-1][:40]
-    low, high = stretch.times[k], stretch.times[k + 1]
-    for _ in range(14):
-        middle = (low + high) / 2
-        passed = stretch._replace(values=stretch(middle)).states - states[-1]
-        below = passed @ normal < 0
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return low, (np.abs(passed) / extent).max(axis=1)
+    heights = (states - states[-1]) @ normal
+    k = np.flatnonzero((heights[:-2] < 0) & (heights[1:-1] >= 0))[::-1][:48]
+    low, high, below, above = stretch.times[k], stretch.times[k + 1], heights[k], heights[k + 1]
+    for _ in range(4):  # regula falsi
+        times = low + (high - low) * below / (below - above)
+        passed = stretch._replace(values=stretch(times)).states - states[-1]
+        is_below = (height := passed @ normal) < 0
+        low, below = np.where(is_below, times, low), np.where(is_below, height, below)
+        high, above = np.where(is_below, high, times), np.where(is_below, above, height)
+    return times, (np.abs(passed) / extent).max(axis=1)
 
 
 class Census:
@@ -96,7 +103,8 @@ class Census:
 
     def __init__(self, setting: Setting, effort: int, cancelled: threading.Event) -> None:
         self.setting, self._effort, self._cancelled = setting, effort, cancelled
-        self._searchers = {1: Searcher(setting)}
+        self._searchers, self._refined = {1: Searcher(setting)}, Refiner(setting)
+        self._drifts = False  # whether the latest trajectory repeats itself but for a slow trend
 
     def at(
         self,
@@ -133,7 +141,7 @@ class Census:
         if not setting.in_domain(parameters, state):
             return
         trajectory = Trajectory(setting, parameters, state, 1e-6)
-        for steps in _STEPS[: 3 if len(state) > 20 else 4 if found.irregular else 6]:
+        for steps in _STEPS[: 3 if len(state) > 20 or found.irregular else 6]:
             if self._cancelled.is_set():
                 raise KeyboardInterrupt
             stretch = trajectory.advance(steps=steps)
@@ -156,7 +164,7 @@ class Census:
             gaps.append([np.abs((states - s.state) / setting.sizes).max() for s in found.steady])
         # A slow spiral into a known equilibrium is not an attractor of its own.
         shrinking = len(gaps) > 3 and (np.diff(gaps[-4:], axis=0) < 0).all(axis=0).any()
-        found.irregular |= bool(gaps) and not shrinking
+        found.irregular |= bool(gaps) and not (shrinking or self._drifts)
 
     def _faces_near(self, state: Array) -> list[frozenset[int]]:
         setting = self.setting
@@ -199,9 +207,17 @@ class Census:
 
     def _flow_cycle(self, parameters: Array, stretch: Stretch, found: Attractors) -> bool:
         times, gaps = _returns(self.setting, stretch)
+        self._drifts = False
         if not len(times) or gaps.min() > 0.03:
             return False
         turn = int(np.argmax(gaps < 3 * gaps.min() + 1e-3))
+        repeated = gaps[turn :: turn + 1]
+        self._drifts = (
+            len(repeated) > 8 and repeated[0] < 3e-3 and bool(np.all(np.diff(repeated) > 0))
+        )
+        # Chaos comes back by chance, but seldom twice running.
+        if repeated[0] > 1e-3 and (turn > 15 or repeated[:2].max() > 0.07):
+            return False
         guess = cycle_from(self.setting, parameters, stretch, times[turn])
         if any(distance(self.setting, guess, known) < 5e-3 for known, _ in found.cycles):
             return True
@@ -213,7 +229,7 @@ class Census:
         ]
         turns = int((gaps[: turn + 1] < 0.5).sum())
         for candidate in [without(guess, dying)] * bool(dying) + [guess]:
-            if self._accept(cycle := refined_cycle(self.setting, candidate), turns, found):
+            if self._accept(cycle := self._refined(candidate), turns, found):
                 return True
         repeats = len(times) > 3 * (turn + 1) and gaps[turn :: turn + 1].max() < 1e-3
         repels = cycle and np.abs(cycle.spectrum).max() > 1 + 1e-5

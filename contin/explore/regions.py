@@ -18,6 +18,7 @@ from contin.model.conservation import Array
 IRREGULAR = "not periodic"
 _OVERSHOOT = 2e-3  # curves are drawn on by this much, so that they cut where they end
 _THIN = 3e-3  # in a region thinner than this, transients are too slow to be told from chaos
+_MOST_DOUBTS = 4
 _Names = tuple[str, ...]
 
 
@@ -145,7 +146,10 @@ def find_regions(
         return max(names, key=names.count), f"One region holds {told[0]} and {told[1]}: {cause}."
 
     labels = in_parallel(label, cells, plan.cancelled)
-    atlas.warnings += [warning for _, warning in labels if warning]
+    doubts = [warning for _, warning in labels if warning]
+    atlas.warnings += doubts[:_MOST_DOUBTS]
+    if len(doubts) > _MOST_DOUBTS:
+        atlas.warnings.append(f"{len(doubts) - _MOST_DOUBTS} more regions are not uniform either.")
     return _merged(cells, [names for names, _ in labels], box)
 
 
