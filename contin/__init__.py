@@ -12,6 +12,7 @@ from contin.api.diagrams import Diagram, Interrupted, diagram, equilibria, follo
 from contin.api.orbits import OrbitDiagram, orbits
 from contin.api.simulation import Simulation, simulate
 from contin.api.starts import Guess
+from contin.api.sweeps import Sweep, sweep
 from contin.model.model import Model, bundled_models, load
 
 __version__ = "0.1.0"
@@ -27,6 +28,7 @@ __all__ = [
     "Point",
     "Region",
     "Simulation",
+    "Sweep",
     "bundled_models",
     "diagram",
     "equilibria",
@@ -34,4 +36,5 @@ __all__ = [
     "load",
     "orbits",
     "simulate",
+    "sweep",
 ]

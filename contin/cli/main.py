@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import contin
 from branches.errors import InputError, suggestion
-from contin.cli import diagrams, models, motion
+from contin.cli import batches, diagrams, models, motion
 from contin.cli.options import tell
 
 _COMMANDS = {
@@ -19,6 +19,8 @@ _COMMANDS = {
     "equilibria": models,
     "simulate": motion,
     "orbits": motion,
+    "sweep": batches,
+    "reproduce": batches,
     "models": models,
     "info": models,
 }

@@ -7,7 +7,7 @@ import numpy as np
 
 from contin.core.periodic import UNTRUSTED
 from contin.curves.setting import Setting
-from contin.curves.solution import Finding, Solution, Samples, signature
+from contin.curves.solution import Finding, Samples, Solution, signature
 from contin.explore.atlas import Atlas, Track
 from contin.model.conservation import Array
 

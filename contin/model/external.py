@@ -2,10 +2,18 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
+
+
+def attempt(function: Callable[..., Any], arguments: Iterable[float]) -> Any:
+    """The function's value, or NaN where it fails: no exception can pass through compiled code."""
+    try:
+        return function(*arguments)
+    except Exception:
+        return math.nan
 
 
 class External:
@@ -35,10 +43,7 @@ class External:
                 for weight, point in stencil
                 for side in (1, -1)
             ]
-        try:
-            return sum(weight * self._function(*point) for weight, point in stencil)
-        except (ArithmeticError, ValueError, TypeError):
-            return math.nan  # outside the function's domain
+        return float(sum(weight * attempt(self._function, point) for weight, point in stencil))
 
 
 @functools.cache

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence

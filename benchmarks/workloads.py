@@ -1,0 +1,62 @@
+"""The work that contin and AUTO-07p are both given."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import contin
+
+MODELS = Path(__file__).resolve().parents[1] / "tests" / "models"
+
+
+class Leg(NamedTuple):
+    """One curve. It starts at a special point of the leg before, or at an equilibrium."""
+
+    curve: str  # equilibrium, cycle, H or LPC
+    free: tuple[str, ...]
+    stop: float  # the value of the last free parameter at which it ends
+    step: float  # AUTO's step, which sets the number of points for both
+    start: tuple[str, int] = ("", 0)  # the type and the place in the list of those points
+    intervals: int = 20
+
+
+class Workload(NamedTuple):
+    model: contin.Model
+    legs: list[Leg]  # the last one is timed
+    target: float
+
+
+def brusselator(cells: int) -> contin.Model:
+    """A chain of cells with fixed ends, whose diffusion does not depend on their number."""
+    lines = [f"par b=4, a=2, du={0.008 * (cells + 1) ** 2}, dv={0.004 * (cells + 1) ** 2}"]
+    for k in range(1, cells + 1):
+        u, v = (
+            " + ".join(f"{name}{j}" if 1 <= j <= cells else edge for j in (k - 1, k + 1))
+            for name, edge in (("u", "a"), ("v", "b/a"))
+        )
+        lines.append(f"u{k}' = a - (b+1)*u{k} + u{k}^2*v{k} + du*({u} - 2*u{k})")
+        lines.append(f"v{k}' = b*u{k} - u{k}^2*v{k} + dv*({v} - 2*v{k})")
+        lines.append(f"init u{k}=2, v{k}=2")
+    return contin.Model.from_text("\n".join(lines), f"brusselator{cells}")
+
+
+def workloads() -> dict[str, Workload]:
+    predators = contin.load("competing_predators").with_values(a1=13.8)
+    axon, chain = contin.load(MODELS / "hodgkin_huxley.ode"), brusselator(15)
+    to_hopf = Leg("equilibrium", ("a1",), 14.6, 0.01)
+    hopf_curve = Leg("H", ("a1", "h1"), 0.5, 3e-4, ("H", 0))
+    cycles = Leg("cycle", ("a1",), 14.65, 2e-3, ("H", 0), 50)
+    resting = Leg("equilibrium", ("i",), 20, 0.2)
+    spiking = Leg("cycle", ("i",), 20, 0.1, ("H", 0), 100)
+    folds = Leg("LPC", ("i", "gk"), 40, 0.05, ("LPC", 2), 100)
+    uniform = Leg("equilibrium", ("b",), 6.5, 0.005)
+    waves = Leg("cycle", ("b",), 5.3, 0.05, ("H", 0), 30)
+    return {
+        "equilibria_3": Workload(predators, [to_hopf._replace(step=1.78e-4)], 5),
+        "hopf_curve_3": Workload(predators, [to_hopf, hopf_curve], 5),
+        "cycles_3": Workload(predators, [to_hopf, cycles], 5),
+        "cycles_3_fine": Workload(predators, [to_hopf, cycles._replace(intervals=500)], 5),
+        "cycles_4": Workload(axon, [resting, spiking], 5),
+        "fold_of_cycles_4": Workload(axon, [resting, spiking, folds], 5),
+        "equilibria_30": Workload(chain, [uniform], 1.5),
+        "cycles_30": Workload(chain, [uniform, waves], 3),
+    }

@@ -1,0 +1,87 @@
+"""The commands `sweep` and `reproduce`."""
+
+import argparse
+
+import numpy as np
+
+import contin
+from branches import InputError, tables
+from contin.cli import options as shared
+
+
+def sweep_flags(parser: argparse.ArgumentParser) -> None:
+    shared.add_model(parser)
+    shared.add_vary(parser, "the range of each diagram")
+    add = parser.add_argument
+    add("--samples", metavar="CSV", help="a table with one parameter set in each row")
+    add("--grid", action="append", default=[], metavar="NAME=LO:HI:N", help="an axis of a grid")
+    add("--sobol", action="append", default=[], metavar="NAME=LO:HI", help="a range to sample")
+    add("--count", type=int, default=256, metavar="N", help="of Sobol samples (%(default)s)")
+    add("--seed", type=int, default=0, help="of Sobol samples (%(default)s)")
+    add("--no-cycles", action="store_true", help="leave out periodic solutions")
+    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster to run on")
+    shared.add_output(parser)
+
+
+def sweep(options: argparse.Namespace) -> int:
+    """Compute one diagram for each of many parameter sets. Run it again to resume.
+
+    contin sweep competing_predators --vary a1=12:16 --samples sets.csv --out screen
+    contin sweep competing_predators --vary a1=12:16 --grid h1=0.05:0.5:10 --out grid
+    contin sweep competing_predators --sobol h1=0.05:0.5 --sobol h2=0.1:0.3 --count 1000
+    """
+    model, grid = shared.model_of(options), {}
+    for name, (low, high, count) in (
+        shared.numbers("--grid", t, "NAME=LO:HI:N") for t in options.grid
+    ):
+        if count % 1 or not 1 <= count <= 10**6 or name in grid:
+            raise InputError(f"--grid {name}: give each name once, with a whole N up to 1000000.")
+        grid[name] = np.linspace(low, high, int(count))
+    result = contin.sweep(
+        model,
+        shared.ranges_of("--vary", options.vary),
+        out=options.out,
+        samples=options.samples,
+        grid=grid,
+        sobol=shared.ranges_of("--sobol", options.sobol),
+        count=options.count,
+        seed=options.seed,
+        cycles=not options.no_cycles,
+        scheduler=options.scheduler,
+        progress=shared.Progress(),
+    )
+    output = shared.Output(options, result.path.stem)
+    output.file(result.path.suffix)
+    output.figure(result.plot())
+    shared.show(f"{result.sets} sets, of which {result.failed} failed")
+    output.report()
+    return 0
+
+
+def reproduce_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", nargs="?", metavar="MODEL", help="one bundled model (all)")
+    shared.add_output(parser)
+
+
+def reproduce(options: argparse.Namespace) -> int:
+    """Recompute the results of the five papers, and set the printed values beside them.
+
+    contin reproduce --out papers
+    contin reproduce competing_predators
+    """
+    from branches.names import Names
+    from contin.papers import PAPERS
+
+    rows = []
+    for name in [Names(PAPERS).find(options.model, "paper's model")] if options.model else PAPERS:
+        output = shared.Output(options, name)
+        claims = PAPERS[name](
+            lambda figure, ending, output=output: output.figure(figure, f"-{ending}")
+        )
+        rows += [{"model": name, **claim.row()} for claim in claims]
+        shared.tell(f"{name}: done")
+    output = shared.Output(options, "papers")
+    tables.write_csv(output.file(".csv"), rows)
+    shared.show(tables.text_table(rows))
+    shared.tell(f"wrote papers.csv and the figures to {output.folder}")
+    return 0

@@ -1,0 +1,1 @@
+"""One diagram for each of many parameter sets."""
