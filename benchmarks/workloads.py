@@ -55,7 +55,7 @@ def workloads() -> dict[str, Workload]:
         "hopf_curve_3": Workload(predators, [to_hopf, hopf_curve], 5),
         "cycles_3": Workload(predators, [to_hopf, cycles], 5),
         "cycles_3_fine": Workload(predators, [to_hopf, cycles._replace(intervals=500)], 5),
-        "cycles_4": Workload(axon, [resting, spiking], 5),
+        "cycles_4": Workload(axon, [resting, spiking._replace(step=0.02)], 5),
         "fold_of_cycles_4": Workload(axon, [resting, spiking, folds], 5),
         "equilibria_30": Workload(chain, [uniform], 1.5),
         "cycles_30": Workload(chain, [uniform, waves], 3),

@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import diagram, model, places, reasons
+
+import contin
+
+DECADES = st.floats(-9, 9).map(lambda power: 10.0**power)
+# Rates, initial state, range, and the points that closed forms or AUTO-07p give.
+SCALABLE = [
+    (
+        {"x": "x*(1-x/p)-x*y/(1+x)", "y": "y*(.5*x/(1+x)-.1)"},
+        [1, 1],
+        (0.1, 4),
+        {"BP": [0.25], "H": [1.5]},
+    ),
+    (
+        {"x": "-x+p*(1-x)*exp(y)", "y": "-1.74*y+7.06*p*(1-x)*exp(y)"},
+        [0.4, 0.4],
+        (0.01, 0.5),
+        {"LP": [0.131201353, 0.1318026996], "H": [0.1315512862, 0.1325023557]},
+    ),
+    (
+        {"x": "10*(y-x)", "y": "p*x-y-x*z", "z": "x*y-8/3*z"},
+        [0, 0, 0],
+        (0, 30),
+        {"BP": [1], "H": [470 / 19] * 2, "HOM": [13.92655741] * 2},
+    ),
+]
+
+
+@pytest.mark.parametrize(("rates", "start", "span", "wanted"), SCALABLE)
+@settings(max_examples=6, deadline=None, derandomize=True, database=None)
+@given(st.lists(DECADES, min_size=5, max_size=5), st.randoms(use_true_random=False))
+def test_units_and_order_do_not_matter(rates, start, span, wanted, factors, random):
+    time, unit, *sizes = factors
+    lines = [f"par q={unit!r}", f"p=q/{unit!r}"]
+    for (name, rate), value, size in zip(rates.items(), start, sizes, strict=False):
+        lines += [
+            f"{name}={name}s/{size!r}",
+            f"{name}s'={size * time!r}*({rate})",
+            f"init {name}s={value * size!r}",
+        ]
+    random.shuffle(lines)
+    result = diagram(";".join(lines), q=(span[0] * unit, span[1] * unit))
+    for kind, values in wanted.items():
+        found = [value / unit for value in places(result, kind)]
+        assert [value for value in found if value > 0] == pytest.approx(values, rel=1e-6), kind
+
+
+def test_conservation_laws_are_reduced_and_totals_can_vary():
+    source = model("s'=-b*s*i+g*i;i'=b*s*i-g*i;par b=2,g=3;init s=9,i=1;#@ nonnegative s,i")
+    assert source.totals == {"total_s": 10}
+    result = contin.diagram(source, b=(0.1, 1), at={"b": 1})
+    assert places(result, "BP") == pytest.approx([0.3], rel=1e-9)
+    assert "s + i is conserved" in result.notes[0]
+    [endemic] = [point for point in result.points("AT") if point.stable]
+    assert endemic.state == pytest.approx({"s": 3, "i": 7})
+    assert places(contin.diagram(source, total_s=(0.5, 5)), "BP") == pytest.approx([1.5], rel=1e-9)
+    run = contin.simulate(source.with_values(total_s=4), 50)
+    assert (run["s"][-1], run["i"][-1]) == pytest.approx((1.5, 2.5))
+
+
+def test_kinks_are_passed_and_named():
+    result = diagram("x'=p-x+2*max(0,min(x,1));par p=1", p=(-2, 1))
+    assert reasons(result) == ["kink", "kink", "range", "range"] and not result.warnings
+    assert places(result, "END") == pytest.approx([-2, -1, 0, 1], abs=1e-7)
+    assert sorted(branch.stable for branch in result.branches) == [False, True, True]
+
+
+def test_a_jump_in_the_jacobian_is_no_hopf_point():
+    result = diagram("x'=y+abs(x)*.5;y'=p-x;par p=1", p=(-1, 1), cycles=False)
+    assert not result.points("H") and "kink" in reasons(result)
+
+
+@pytest.mark.parametrize(("rate", "ends"), [("p-x+heav(x-1)", [0, 1]), ("sqrt(p)-x", [0])])
+def test_jumps_and_nan_end_a_branch_with_a_warning(rate, ends):
+    result = diagram(f"x'={rate};par p=1", p=(-2, 2))
+    stops = [p.parameters["p"] for p in result.nodes if p.reason != "range"]
+    assert stops == pytest.approx(ends, abs=1e-6) and len(result.warnings) == len(ends)
+
+
+@pytest.mark.parametrize("rate", ["x/(1-exp(-x))", "x+sin(x)/x"])
+def test_removable_points(rate):
+    result = diagram(f"x'=p-({rate});par p=1", p=(0.5, 1.5), at={"p": 1})
+    assert [p.type for p in result.nodes] == ["END", "AT", "END"] and not result.warnings
+    assert result.point("AT1").state["x"] == pytest.approx(0, abs=1e-8)
+
+
+def test_a_ring_of_three_cells_breaks_its_symmetry():
+    text = "x[1..3]'=p*x[j]-x[j]^3+.3*x[j]^2-.2*(x1+x2+x3-3*x[j]);par p=0"
+    result = diagram(text, p=(-0.8, -0.5), at={"p": -0.55})
+    [point] = result.points("BP")
+    assert point.parameters["p"] == pytest.approx(-0.6) and point.coefficients["multiplicity"] == 2
+    assert point.subtype == "degenerate" and result.graph.degree(point.id) == 8
+    broken = [
+        sorted(p.state.values())
+        for p in result.points("AT")
+        if np.ptp(list(p.state.values())) > 1e-6
+    ]
+    assert len(broken) == 6 and all(min(np.diff(state)) < 1e-9 for state in broken)
+
+
+def test_a_ring_of_three_oscillators():
+    text = "%[1..3];x[j]'=2-(b+1)*x[j]+x[j]^2*y[j]+.1*(x1+x2+x3-3*x[j]);"
+    text += "y[j]'=b*x[j]-x[j]^2*y[j]+.1*(y1+y2+y3-3*y[j]);%;par b=3;init x[1..3]=2"
+    result = diagram(text, b=(3, 7))
+    assert places(result, "H") == pytest.approx([5, 5.6], rel=1e-9)
+    assert (
+        result.point("H2").coefficients["multiplicity"] == 4
+        and "cross together" in result.warnings[0]
+    )
+
+
+def test_an_angle_gives_each_solution_once():
+    result = diagram("x'=y;y'=i-.5*y-sin(x);par i=0", i=(0, 1.5))
+    assert places(result, "LP") == pytest.approx([1]) and len(result.branches) == 2

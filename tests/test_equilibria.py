@@ -1,0 +1,125 @@
+import numpy as np
+import pytest
+from scipy.optimize import brentq, fsolve
+from support import diagram, field, jacobian, load, model, places, reasons
+
+import contin
+
+
+def test_points_are_located_to_1e_9():
+    lorenz = contin.diagram(load("lorenz"), rho=(0, 30), cycles=False)
+    assert places(lorenz, "BP", "H") == pytest.approx([1, 470 / 19, 470 / 19], rel=1e-9)
+    omega = np.sqrt(8 / 3 * (10 + 470 / 19))
+    assert lorenz.points("H")[0].coefficients["omega"] == pytest.approx(omega, rel=1e-9)
+    folds = diagram("x'=p+x-x^3;par p=0", p=(-1, 1))
+    assert places(folds, "LP") == pytest.approx(np.array([-2, 2]) / 27**0.5, rel=1e-9)
+
+
+def test_hopf_point_of_the_paper_against_scipy(predators):
+    values = dict(contin.load("competing_predators").parameters)
+
+    def growth(a1):
+        function = field("competing_predators", values | {"a1": a1})
+        state = fsolve(lambda x: function(0, x), [0.43, 0.13, 0.14], xtol=1e-13)
+        return np.linalg.eigvals(jacobian(function, state)).real.max()
+
+    assert places(predators, "H")[0] == pytest.approx(
+        brentq(growth, 14, 14.3, xtol=1e-13), rel=1e-9
+    )
+
+
+@pytest.mark.parametrize(("cubic", "subtype"), [(-3, "supercritical"), (2, "subcritical")])
+def test_lyapunov_coefficient_of_the_normal_form(cubic, subtype):
+    text = f"r={cubic}*(x^2+y^2);x'=p*x-5*y+x*r;y'=5*x+p*y+y*r;par p=0"
+    [hopf] = diagram(text, p=(-1, 1)).points("H")
+    assert (hopf.subtype, hopf.coefficients["l1"]) == (subtype, pytest.approx(2 * cubic / 5))
+
+
+@pytest.mark.parametrize("radius", [1, 0.01])
+def test_isolas_are_found_and_closed(radius):
+    result = diagram(f"x'=({radius}^2-(x-3)^2-(p-0.37)^2)*(x+1);par p=0", p=(-2, 2))
+    assert places(result, "LP") == pytest.approx([0.37 - radius, 0.37 + radius], rel=1e-9)
+    assert result.graph.number_of_edges("LP1", "LP2") == 2
+    assert reasons(result) == ["range", "range"]
+
+
+def test_switching_where_neither_branch_is_trivial():
+    result = diagram("x'=(x-sin(p))*(x-2*p^2+p);par p=0", p=(-0.5, 1.5))
+    second = brentq(lambda p: np.sin(p) - 2 * p**2 + p, 0.5, 1.5)
+    assert places(result, "BP") == pytest.approx([0, second], abs=1e-9)
+    assert [result.graph.degree(p.id) for p in result.points("BP")] == [4, 4]
+    assert {p.subtype for p in result.points("BP")} == {"transcritical"}
+
+
+def test_every_end_has_its_reason():
+    assert reasons(diagram("x'=1-p*x;par p=1", p=(-1, 1))) == ["infinity"] * 2 + ["range"] * 2
+    upright = diagram("x'=p*x;par p=1", p=(-1, 1))
+    assert reasons(upright) == ["range"] * 2 + ["vertical"] * 2
+    assert upright.points("BP")[0].subtype == "degenerate"
+    bounded = diagram("x'=p-x;par p=1;#@ nonnegative x", p=(-1, 1))
+    assert [(p.reason, p.parameters["p"]) for p in bounded.nodes] == [
+        ("domain", pytest.approx(0, abs=1e-12)),
+        ("range", 1),
+    ]
+
+
+def test_a_neutral_saddle_is_no_hopf_point():
+    assert not diagram("x'=(1+p)*x;y'=-y;par p=0", p=(-0.5, 0.5)).points("H", "BP", "LP")
+
+
+def test_values_at_the_ends_and_next_to_a_branch_point():
+    result = diagram("x'=x*(p-x);par p=1", p=(-1, 1), at={"p": [-1, 2e-6, 1]})
+    found = sorted((p.parameters["p"], p.state["x"]) for p in result.points("AT"))
+    assert np.allclose(
+        found, [(-1, -1), (-1, 0), (2e-6, 0), (2e-6, 2e-6), (1, 0), (1, 1)], atol=1e-12
+    )
+
+
+def test_epidemic_threshold_without_a_face():
+    text = "s'=m-b*s*i-m*s;e'=b*s*i-(m+a)*e;i'=a*e-(m+g)*i;par b=2,m=.02,a=.5,g=.3"
+    result = diagram(text + ";#@ nonnegative s,e,i", b=(0, 2))
+    assert places(result, "BP") == pytest.approx([0.52 * 0.32 / 0.5], rel=1e-9)
+    assert result.graph.degree("BP1") == 3
+
+
+def test_listing_with_types():
+    points = contin.equilibria(load("lorenz").with_values(rho=28))
+    side = np.sqrt(8 / 3 * 27)
+    assert [p.state["x"] for p in points] == pytest.approx([-side, 0, side], abs=1e-10)
+    assert [p.subtype for p in points] == ["saddle-focus", "saddle", "saddle-focus"]
+    roots = [(-11 + np.sqrt(1201)) / 2, -8 / 3, (-11 - np.sqrt(1201)) / 2]
+    assert points[1].spectrum == pytest.approx(roots)
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 4, 7, 12, 30, 90])
+def test_eigenvalues_agree_with_lapack(size):
+    random = np.random.default_rng(size)
+    matrix = random.normal(size=(size, size)) * (random.random((size, size)) < 6 / size) + np.eye(
+        size
+    )
+    rows = ("+".join(f"({a!r})*x{j}" for j, a in enumerate(row) if a) for row in matrix.tolist())
+    [point] = contin.equilibria(model(";".join(f"x{i}'={row}+1" for i, row in enumerate(rows))))
+    gaps = np.abs(point.spectrum[:, None] - np.linalg.eigvals(matrix))
+    assert max(gaps.min(axis=0).max(), gaps.min(axis=1).max()) < 1e-9
+
+
+def test_a_model_without_solutions_says_so():
+    result = diagram("x'=1+p^2+x^2;par p=0", p=(0, 1))
+    assert not result.branches and "No equilibrium" in result.warnings[0]
+    assert result.plot().axes
+
+
+def test_following_single_curves(predators):
+    source = contin.load("competing_predators")
+    guess = contin.Guess({"x": 0.45, "y1": 0.08, "y2": 0.18})
+    branch = contin.follow(source, guess, a1=(12, 16), step=0.5)
+    assert [p.type for p in branch.nodes] == ["BP", "H", "BP"]
+    cycles = contin.follow(source, predators.point("H1"), a1=(12, 16))
+    assert places(cycles, "H", "BPC") == pytest.approx([14.1545624781, 14.69749865], rel=1e-6)
+    assert {b.kind for b in cycles.branches} == {"cycle"}
+    curve = contin.follow(
+        source, predators.point("H1"), a1=(13, 16), h1=(0.01, 0.5), at={"h1": 0.2}
+    )
+    assert places(curve, "AT") == pytest.approx([14.37115736], rel=1e-8)
+    folds = contin.follow(source, predators.point("BPC1"), a1=(13, 16), h1=(0.05, 0.2))
+    assert {b.kind for b in folds.branches} == {"BPC"}
