@@ -47,6 +47,7 @@ def workloads() -> dict[str, Workload]:
     cycles = Leg("cycle", ("a1",), 14.65, 2e-3, ("H", 0), 50)
     resting = Leg("equilibrium", ("i",), 20, 0.2)
     spiking = Leg("cycle", ("i",), 20, 0.1, ("H", 0), 100)
+    tonic = Leg("cycle", ("i",), 6.5, 0.4, ("H", 1), 100)
     folds = Leg("LPC", ("i", "gk"), 40, 0.05, ("LPC", 2), 100)
     uniform = Leg("equilibrium", ("b",), 6.5, 0.005)
     waves = Leg("cycle", ("b",), 5.3, 0.05, ("H", 0), 30)
@@ -55,7 +56,7 @@ def workloads() -> dict[str, Workload]:
         "hopf_curve_3": Workload(predators, [to_hopf, hopf_curve], 5),
         "cycles_3": Workload(predators, [to_hopf, cycles], 5),
         "cycles_3_fine": Workload(predators, [to_hopf, cycles._replace(intervals=500)], 5),
-        "cycles_4": Workload(axon, [resting, spiking._replace(step=0.02)], 5),
+        "cycles_4": Workload(axon, [resting._replace(stop=160), tonic], 5),
         "fold_of_cycles_4": Workload(axon, [resting, spiking, folds], 5),
         "equilibria_30": Workload(chain, [uniform], 1.5),
         "cycles_30": Workload(chain, [uniform, waves], 3),

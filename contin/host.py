@@ -2,6 +2,7 @@
 
 import functools
 import threading
+import weakref
 from typing import Any
 
 _lock = threading.RLock()
@@ -36,6 +37,11 @@ def target_machine(effort: int) -> Any:
     )
 
 
+def _release(engine: Any, context: Any) -> None:
+    engine.close()
+    context.close()
+
+
 class MachineCode:
     """Loaded code, from LLVM text or an object file. Its functions live as long as it does."""
 
@@ -43,8 +49,11 @@ class MachineCode:
         import llvmlite.binding as llvm
 
         with _lock:
-            module = llvm.parse_assembly(text, llvm.create_context())
+            context = llvm.create_context()
+            module = llvm.parse_assembly(text, context)
             self._engine = llvm.create_mcjit_compiler(module, target_machine(effort))
+            # Left to the garbage collector, the context could be freed before the engine in it.
+            weakref.finalize(self, _release, self._engine, context).atexit = False
             if object_code:
                 self._engine.add_object_file(llvm.ObjectFileRef.from_data(object_code))
             self._engine.finalize_object()

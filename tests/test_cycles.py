@@ -17,7 +17,7 @@ MORRIS_LECAR = (
 )
 
 
-def monodromy(function, state, period):
+def variations(function, state, period):
     n = len(state)
 
     def extended(t, y):
@@ -25,7 +25,12 @@ def monodromy(function, state, period):
         return [*function(t, y[:n]), *(matrix @ y[n:-1].reshape(n, n)).ravel(), np.trace(matrix)]
 
     end = solve_ivp(extended, (0, period), [*state, *np.eye(n).ravel(), 0], **EXACT).y[:, -1]
-    return end[:n], np.linalg.eigvals(end[n:-1].reshape(n, n)), end[-1]
+    return end[:n], end[n:-1].reshape(n, n), end[-1]
+
+
+def monodromy(function, state, period):
+    end, matrix, divergence = variations(function, state, period)
+    return end, np.linalg.eigvals(matrix), divergence
 
 
 def test_cycles_against_scipy(predators):
@@ -55,8 +60,12 @@ def test_multipliers_of_a_long_unstable_cycle():
     found = contin.diagram(load("lorenz"), rho=(0, 30)).at(rho=13.93)
     point = next(point for point in found if point.cycle)
     largest, smallest = point.cycle.multipliers.real
-    reference = monodromy(lorenz, list(point.state.values()), point.period)[1]
-    assert largest == pytest.approx(np.abs(reference).max(), rel=1e-4)
+    # One shot would leave so unstable an orbit, so SciPy restarts from points along it.
+    times, states = point.cycle.times[::8], np.transpose(list(point.cycle.states.values()))[::8]
+    product = np.eye(3)
+    for state, step in zip(states, np.diff([*times, point.period]), strict=True):
+        product = variations(lorenz, state, step)[1] @ product
+    assert largest == pytest.approx(np.abs(np.linalg.eigvals(product)).max(), rel=1e-4)
     assert np.log(largest * smallest) == pytest.approx(-(11 + 8 / 3) * point.period, rel=1e-8)
 
 
@@ -92,6 +101,12 @@ def test_a_cycle_that_no_hopf_point_leads_to_ends_on_a_saddle_node():
     assert places(result, "SNIC") == pytest.approx([1], rel=1e-9) and not result.points("LPC", "H")
     [branch] = [branch for branch in result.branches if branch.kind == "cycle"]
     assert branch.period == pytest.approx(2 * np.pi / np.sqrt(branch["p"] ** 2 - 1), rel=1e-5)
+
+
+def test_a_narrow_window_of_cycles_between_two_saddle_nodes():
+    turn = "w=1.0001-(p-0.37)^2-y"  # the angle never rests while |p - 0.37| < 0.01
+    result = diagram(f"{turn};r=1-x^2-y^2;x'=x*r-y*w;y'=y*r+x*w;par p=0;init x=1", p=(-0.5, 1))
+    assert places(result, "SNIC") == pytest.approx([0.36, 0.38], rel=1e-8)
 
 
 def test_homoclinic_end_against_a_closed_form():

@@ -43,7 +43,7 @@ def brusselators():
     yield from (contin.Model.from_function(f, START, VALUES) for f in (with_numpy, with_math))
 
 
-@pytest.mark.parametrize("model", brusselators())
+@pytest.mark.parametrize("model", list(brusselators()))
 def test_exact_models(model):
     assert model.text
     hopf = contin.diagram(model, b=(1, 3)).point("H1")

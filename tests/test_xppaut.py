@@ -34,17 +34,21 @@ def test_example(path, tmp_path, record_property):
         model = contin.load(path)
     except contin.InputError as error:
         refusal = re.search(r"line \d+, column \d+: (.*) are not supported", str(error))
-        assert refusal, error
-        record_property("outcome", refusal[1])
+        assert refusal or path.read_text().count("[") != path.read_text().count("]"), error
+        record_property("outcome", refusal[1] if refusal else "an unclosed bracket")
         return
     # Both programs run briefly and accurately, since chaos would part any two long runs.
     span = min(model._definition.duration or 20, 10) / 5
     method = (
-        "total=8,dt=1" if model.discrete else f"meth=rk4,total={span},dt={span / 2e4},nout=1000"
+        "total=8,dt=1,nout=1"
+        if model.discrete
+        else f"meth=rk4,total={span},dt={span / 2e4},nout=1000"
     )
     options = f"@ {method},trans=0,bound=1e30,maxstor=1000,poimap=off,range=0,output=output.dat\n"
-    options = options.replace("total=8", "nout=1,total=8")
     body = re.split(r"(?im)^d(?:one?)?\b[^=/'(\n]*$", path.read_text(encoding="latin-1"))[0]
+    body = re.sub(
+        r'(?im)^(set |only |")(.*\\\n)*.*$', "", body
+    )  # they would change what XPPAUT writes
     table = xppaut(f"{body}\n{options}done\n", tmp_path)
     times = np.maximum(table[:, 0], model._definition.start_time)
     run = contin.simulate(model, times=times, tolerance=1e-10)

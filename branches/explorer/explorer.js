@@ -4,7 +4,7 @@ const content = JSON.parse(byId("content").textContent);
 const free = content.ranges.length;
 const states = content.axes.slice(free, -1);
 const listed = content.points.filter((point) => point.listed);
-const config = { responsive: true, displaylogo: false, showSendToCloud: false, modeBarButtonsToRemove: ["select2d", "lasso2d"] };
+const config = { responsive: true, displaylogo: false, showTips: false, modeBarButtonsToRemove: ["select2d", "lasso2d"] };
 const quiet = { ...config, displayModeBar: false };
 const ring = { size: 20, color: "rgba(240,228,66,0.55)", line: { color: "#222", width: 1 } };
 let selection = null; // { point } or { branch, row, side }
@@ -15,7 +15,8 @@ const short = (value) => (value === null ? "-" : String(Number(value.toPrecision
 const axis = (name) => ({ title: { text: inert(name), standoff: 6 }, zeroline: false, showline: true, automargin: true, exponentformat: "e" });
 const chosenAxes = () => [byId("across").selectedIndex, byId("up").selectedIndex];
 const isDashed = (branch) => (free === 1 ? !branch.stable : branch.subtype === "subcritical");
-const title = (branch) => `${branch.id} ${branch.subtype ?? (branch.stable ? "stable" : "unstable")} ${branch.kind}`;
+const stability = (branch) => (free === 2 ? null : branch.stable ? "stable" : "unstable");
+const title = (branch) => [branch.id, branch.subtype ?? stability(branch), branch.kind].filter(Boolean).join(" ");
 const stroke = (branch) => ({
   color: content.colours[branch.kind] ?? "#222",
   dash: isDashed(branch) ? "dash" : "solid",
@@ -59,7 +60,7 @@ function drawDiagram() {
     { x: [place[x]], y: [place[y]], mode: "markers", marker: ring, hoverinfo: "skip", showlegend: false, uid: "ring" },
     {
       x: listed.map((point) => point.place[x]), y: listed.map((point) => point.place[y]),
-      text: listed.map((point) => inert(point.id)), mode: "markers+text", textposition: "top center",
+      hovertext: listed.map((point) => inert(point.id)), mode: "markers+text", textposition: "top right",
       marker: { color: "#222", size: 8 }, name: "special points", uid: "points",
     });
   const layout = {
@@ -69,7 +70,21 @@ function drawDiagram() {
     margin: { t: 30, r: 10, b: 40, l: 50 }, hovermode: "closest", hoverdistance: 30,
     legend: { tracegroupgap: 0, uirevision: "kept" }, uirevision: `${x} ${y}`,
   };
-  return Plotly.react("diagram", traces, layout, config);
+  return Plotly.react("diagram", traces, layout, config).then(labelPoints);
+}
+
+// Labels that would overlap are left out until the reader zooms in.
+function labelPoints() {
+  const { data, layout } = byId("diagram");
+  const { x, y } = data.at(-1);
+  const near = (values, { range }, share, j, k) => Math.abs(values[j] - values[k]) < share * Math.abs(range[1] - range[0]);
+  const shown = [];
+  const text = listed.map((point, k) => {
+    if (shown.some((j) => near(x, layout.xaxis, 0.07, j, k) && near(y, layout.yaxis, 0.035, j, k))) return "";
+    shown.push(k);
+    return inert(point.id);
+  });
+  return Plotly.restyle("diagram", { text: [text] }, data.length - 1);
 }
 
 function drawGraph() {
@@ -191,6 +206,7 @@ Promise.all([drawDiagram(), drawGraph()]).then(([diagram, graph]) => {
     const branch = content.branches[data.meta?.[0]];
     select(branch ? { branch, side: 0, row: branch.spectra.length >> 1 } : { point: content.points[pointNumber] });
   });
+  diagram.on("plotly_relayout", labelPoints);
   diagram.addEventListener("mousemove", nameRegion);
   document.body.dataset.ready = "yes";
 });

@@ -90,7 +90,7 @@ class Progress:
     def __init__(self) -> None:
         self._began = time.monotonic()
         self._pause = 0.2 if sys.stderr.isatty() else 5.0
-        self._next = self._began + 3 * self._pause
+        self._next = self._began + min(2.0, 3 * self._pause)
 
     def __call__(self, text: str) -> None:
         if (now := time.monotonic()) > self._next:

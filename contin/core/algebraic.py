@@ -186,6 +186,9 @@ def adapt(problem: Algebraic, path: Path, point: Point) -> int:
     return 1
 
 
+OFF_FACE = 2  # in `Search.positive`, for a state whose equation is its per-capita rate
+
+
 class Search(Record):
     starts: Matrix  # replaced by the solutions, or marked by NaN
     count: Fixed
@@ -244,6 +247,8 @@ def _descend(problem: Algebraic, path: Path, job: Search, careful: bool) -> bool
             u[j] += max(-limit, min(limit, damping * path.change[j]))
             if job.positive[j] and length > 1e-6:
                 u[j] = max(u[j], 0.05 * back[j])
+            if job.positive[j] == OFF_FACE and 0 < u[j] < 1e-9 * problem.floor[j] and length > 1e-6:
+                return False  # pressed against a face, which has a search of its own
         if length < 1e-10:
             return True
     return False

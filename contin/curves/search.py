@@ -33,7 +33,9 @@ class Searcher:
         self.curve = EquilibriumCurve(setting, frozenset(), iterates)
         self.curve.problem.floor[1:] *= 0.1
         self._faces = _faces(setting)
-        self._positive = np.array([0, *setting.system.nonnegative], dtype=np.int64)
+        signs = zip(setting.system.nonnegative, setting.system.per_capita, strict=True)
+        kinds = [sign * (hooks.OFF_FACE if rate else 1) for sign, rate in signs]
+        self._positive = np.array([0, *kinds], dtype=np.int64)
         n = len(setting.sizes)
         self._count = int(np.clip(min(4e5 / n**3, 200 / len(self._faces)), 4, 48))
 

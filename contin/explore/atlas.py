@@ -99,6 +99,7 @@ class Atlas:
         self._repeats = Counter[tuple[str, str]]()
         self.faults = 0  # warnings that finer steps might cure
         self.queue: deque[Start] = deque()
+        self.postponed: list[Start] | None = None  # while a list, cycles wait in it
         self._passes: dict[tuple[str, int, float], list[tuple[Array, object]]] = {}
 
     def warn(
@@ -143,7 +144,9 @@ class Atlas:
     def drain(self) -> None:
         while self.queue:
             start = self.queue.popleft()
-            if start.needed() and start.doublings > self.doublings:
+            if start.kind == "cycle" and self.postponed is not None:
+                self.postponed.append(start)
+            elif start.needed() and start.doublings > self.doublings:
                 self.notes.append(
                     f"The cascade goes on: only {self.doublings} period doublings are followed."
                 )
@@ -318,7 +321,7 @@ class Atlas:
             heading = curve.heading()
             node.headings += [-heading] if ends else [heading, -heading]
         node.visitors.append(curve.key)
-        half.is_new |= start.origin is not None or node is finding
+        half.is_new |= start.origin is not None or (node is finding and node.reason != "range")
         half.stop_at(node)
         if node is finding and finding.type != "END":
             self.nodes.append(node)

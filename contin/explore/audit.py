@@ -1,7 +1,7 @@
 """Checks that every change of stability along a curve is explained by a recorded point."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -46,6 +46,30 @@ def gap_to(setting: Setting, track: Track, solution: Solution) -> tuple[float, i
     return float(gaps.min()), int(np.argmin(gaps))
 
 
+def untried_intervals(atlas: Atlas, tried: Sequence[float]) -> list[tuple[float, float]]:
+    """The intervals between special points that hold none of the tried values.
+
+    Those in which the diagram shows nothing stable come first, and then the widest.
+    """
+    setting, intervals = atlas.setting, []
+    cuts = sorted(
+        {*setting.ranges[0], *(n.solution.parameters[setting.free[0]] for n in atlas.nodes)}
+    )
+    stable = [
+        track.samples.free[max(first, 0) : last + 1, 0]
+        for track in atlas.tracks
+        for _, _, first, last in stretches(track)
+        if np.median(unstable_counts(track, first, last)) == 0
+    ]
+    for low, high in itertools.pairwise(cuts):
+        middle = (low + high) / 2
+        width = (high - low) / setting.parameter_scale(np.array([middle]))[0]
+        is_covered = any(values.min() <= middle <= values.max() for values in stable)
+        if width > (3e-3 if is_covered else 1e-4) and not any(low < v < high for v in tried):
+            intervals.append((is_covered, -width, low, high))
+    return [(low, high) for _, _, low, high in sorted(intervals)]
+
+
 def audit_stability(atlas: Atlas) -> None:
     setting = atlas.setting
     for track in atlas.tracks:
@@ -60,7 +84,13 @@ def audit_stability(atlas: Atlas) -> None:
             counts = unstable_counts(track, first, last)
             if np.ptp(counts // 1):
                 what = f"stability changes {between} with no bifurcation located"
-                atlas.warn(track.kind, start.solution, what, is_gap=False)
+                atlas.warn(
+                    track.kind,
+                    start.solution,
+                    what,
+                    bool(np.all(samples.error < UNTRUSTED)),
+                    is_gap=False,
+                )
         doubtful = samples.free[~(samples.error < UNTRUSTED)]
         if len(doubtful) and np.any(
             np.ptp(doubtful, axis=0) > 1e-5 * setting.parameter_scale(doubtful[0])

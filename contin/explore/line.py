@@ -1,6 +1,7 @@
 """The whole diagram in one parameter."""
 
 import functools
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -12,8 +13,8 @@ from contin.curves.search import Searcher
 from contin.curves.setting import Setting
 from contin.curves.solution import Finding, Solution
 from contin.explore.atlas import Atlas, Plan
-from contin.explore.attractors import Census
-from contin.explore.audit import audit_stability, gap_to
+from contin.explore.attractors import Attractors, Census
+from contin.explore.audit import audit_stability, gap_to, untried_intervals
 from contin.model.conservation import Array
 
 _GOLDEN = (5**0.5 - 1) / 2
@@ -84,6 +85,8 @@ class Line:
         """A line that is not the whole diagram only seeds a plane, and keeps the plane's sizes."""
         self._plan, self._is_whole = plan, is_whole
         self._values = spread(setting, 0, 22 if is_whole and len(setting.sizes) < 40 else 7)
+        # Every third value is kept back for the audit's fresh search.
+        self._surveyed = [value for k, value in enumerate(self._values) if k % 3 != 1]
         self.atlas = self._empty(setting)
 
     def _empty(self, setting: Setting) -> Atlas:
@@ -95,11 +98,9 @@ class Line:
     def explore(self) -> Atlas:
         """Fill `atlas`. If the audit finds faults, try once more with finer steps."""
         setting, found = self.atlas.setting, []
-        # Every third value is kept back for the audit's fresh search.
-        values = [value for k, value in enumerate(self._values) if k % 3 != 1]
         if self._plan.search:
             self._plan.progress("searching for equilibria")
-            found = survey(setting, [setting.placed([value]) for value in values])
+            found = survey(setting, [setting.placed([value]) for value in self._surveyed])
         if self._is_whole:
             setting = sized(setting, [*found, self._plan.starts])
         first = self._attempt(setting, found)
@@ -110,46 +111,60 @@ class Line:
 
     def _attempt(self, setting: Setting, found: list[list[Solution]]) -> Atlas:
         self.atlas = atlas = self._empty(setting)
-        seeds = [solution for solutions in found for solution in solutions]
-        # Curves in larger faces come first, so that the others find their ends known.
-        for solution in [*sorted(seeds, key=lambda s: -len(s.face)), *self._plan.starts]:
+        # Cycles end on equilibria, and curves on larger faces, so those come first.
+        atlas.postponed = waiting = []
+        for solution in sorted(itertools.chain(*found), key=lambda s: -len(s.face)):
             atlas.seed(start_through(setting, solution))
         if self._plan.search:
             fresh = survey(setting, [setting.placed([v]) for v in self._values[1::3]], seed=1000)
-            for solution in (solution for solutions in fresh for solution in solutions):
+            for solution in itertools.chain(*fresh):
                 atlas.seed(start_through(setting, solution))
-            self._seed_small_isolas(atlas)
-            self._simulate(atlas, found)
+            for solution in Searcher(setting).roam(seed=2000):  # isolas between those values
+                if np.all(np.abs(solution.state) < 1e-2 * setting.largest):
+                    self._seed_off_mark(start_through(setting, solution)._replace(optional=True))
+        atlas.postponed = None
+        atlas.queue.extend(waiting)
+        atlas.drain()
+        for solution in self._plan.starts:
+            atlas.seed(start_through(setting, solution))
+        if self._plan.search and (self._plan.cycles or not atlas.tracks):
+            self._simulate(found)
+        if not atlas.tracks:
+            atlas.warnings.append("No equilibrium or cycle was found in the range.")
         audit_stability(atlas)
         return atlas
 
-    def _seed_small_isolas(self, atlas: Atlas) -> None:
-        """Find the curves that lie wholly between two of the surveyed values."""
-        setting = atlas.setting
-        for solution in Searcher(setting).roam(seed=2000):
-            tracks = (track for track in atlas.tracks if track.face == solution.face)
-            inside = np.all(np.abs(solution.state) < 1e-2 * setting.largest)
-            if inside and all(gap_to(setting, track, solution)[0] > 5e-3 for track in tracks):
-                atlas.marks.append(Mark(0, solution.parameters[setting.free[0]]))
-                atlas.seed(start_through(setting, solution)._replace(optional=True))
+    def _seed_off_mark(self, start: Start) -> None:
+        """Follow a solution at any parameter value, unless a known curve passes through it."""
+        atlas, solution = self.atlas, start.solution
+        alike = (t for t in atlas.tracks if (t.kind, t.face) == (start.kind, solution.face))
+        if all(gap_to(atlas.setting, track, solution)[0] > 5e-3 for track in alike):
+            atlas.marks.append(Mark(0, solution.parameters[atlas.setting.free[0]]))
+            atlas.seed(start)
 
-    def _simulate(self, atlas: Atlas, found: list[list[Solution]]) -> None:
-        """Seed the attractors that no curve has reached."""
-        setting, plan = atlas.setting, self._plan
-        if atlas.tracks and not plan.cycles:
-            return
-        values = [value for k, value in enumerate(self._values) if k % 3 != 1]
-        census = Census(setting, 2, plan.cancelled)
-        for k in np.linspace(
-            0, len(values) - 1, 7 if self._is_whole and len(setting.sizes) < 20 else 3
-        ).astype(int):
+    def _starts_on(self, attractors: Attractors) -> Iterator[Start]:
+        setting, plan = self.atlas.setting, self._plan
+        yield from (start_through(setting, solution) for solution in attractors.steady)
+        for cycle, turns in attractors.cycles if plan.cycles else ():
+            doublings = (turns & -turns).bit_length() - 1
+            if doublings <= plan.doublings and turns <= max(12, 2**plan.doublings):
+                yield start_through(setting, cycle)._replace(doublings=doublings)
+
+    def _simulate(self, found: list[list[Solution]]) -> None:
+        """Seed the attractors that no curve has reached: across the range, then in its gaps."""
+        atlas, plan, setting = self.atlas, self._plan, self.atlas.setting
+        census, last = Census(setting, 2, plan.cancelled), len(self._surveyed) - 1
+        count = last + 1 if setting.system.is_map else 7
+        count = count if self._is_whole and len(setting.sizes) <= 20 else 3
+        for k in (tried := np.linspace(0, last, count).astype(int).tolist()):
             plan.progress("simulating")
-            attractors = census.at(setting.placed([values[k]]), int(k), found[k])
-            for solution in attractors.steady:
-                atlas.seed(start_through(setting, solution))
-            for cycle, turns in attractors.cycles if plan.cycles else ():
-                doublings = (turns & -turns).bit_length() - 1
-                if doublings <= plan.doublings and turns <= max(12, 2**plan.doublings):
-                    atlas.seed(start_through(setting, cycle)._replace(doublings=doublings))
-        if not atlas.tracks:
-            atlas.warnings.append("No equilibrium or cycle was found in the range.")
+            for start in self._starts_on(
+                census.at(setting.placed([self._surveyed[k]]), k, found[k])
+            ):
+                atlas.seed(start)
+        for low, high in untried_intervals(atlas, [self._surveyed[k] for k in tried])[
+            : 8 if self._is_whole else 2
+        ]:
+            middle = setting.placed([low + (high - low) * _GOLDEN])
+            for start in self._starts_on(census.at(middle, 0)):
+                self._seed_off_mark(start)

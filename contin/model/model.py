@@ -18,6 +18,7 @@ from contin.model.conservation import Array, conservation_laws
 from contin.model.definition import Definition, Range, parse_definition
 from contin.model.expression import symbol
 from contin.model.printing import latex_formula
+from contin.model.system import remembered
 from contin.model.text import read_text
 
 
@@ -33,6 +34,7 @@ class Model:
     ) -> None:
         self._definition = definition
         self._values = {**definition.parameters, **definition.initial, **(values or {})}
+        self._known_laws: dict[tuple[str, ...], dict[str, Array]] = {}
         self.name = name
 
     @classmethod
@@ -147,6 +149,9 @@ class Model:
 
     def _laws(self, varied: Sequence[str]) -> dict[str, Array]:
         """The conservation laws that hold whatever values the `varied` parameters take."""
+        return remembered(self._known_laws, tuple(varied), lambda: self._find_laws(varied))
+
+    def _find_laws(self, varied: Sequence[str]) -> dict[str, Array]:
         definition = self._definition
         fixed = {symbol(name): v for name, v in self.parameters.items() if name not in varied}
         changes = definition.rhs

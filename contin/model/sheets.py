@@ -14,7 +14,7 @@ from contin.model.syntax import NUMBER
 from contin.model.text import read_text
 
 _LIMIT = 200 * 10**6
-_LABELS = ("", "id", "set", "name", "label", "note", "notes", "comment")
+_LABELS = ("", "id", "set", "name", "label", "run")
 _TITLE_LINES = 50
 
 
@@ -91,7 +91,10 @@ def read_sheet(path: Path, names: Names) -> Sheet:
         raise InputError(f"{path} cannot be read as a table: {error}.") from None
     positions, headings = dict[str, int](), rows[0][1]
     for position, heading in enumerate(headings):
-        if names.matches(heading) or heading.lower() not in _LABELS:
+        # A column of numbers under an unknown heading is more likely a misspelling than a label.
+        below = (cell for _, cells in rows[1:] for cell in cells[position : position + 1])
+        numeric = any(re.fullmatch(rf"[-+]?{NUMBER}", cell.replace(",", ".")) for cell in below)
+        if names.matches(heading) or (numeric and heading.lower() not in _LABELS):
             try:
                 name = names.find(heading, "parameter or state")
             except InputError as error:
