@@ -53,7 +53,10 @@ def _run(model: contin.Model, leg: Leg, start: Any) -> Any:
     indices = [1 + list(model.parameters).index(name) for name in leg.free]
     settings = {**_SETTINGS, **_TOLERANCES, "ndim": len(model.states), "ips": 1 + is_cycle}
     settings |= {"ntst": leg.intervals, "ds": leg.step, "dsmax": leg.step, "dsmin": 1e-6 * leg.step}
-    options = {"icu": indices + [_PERIOD] * is_cycle, "uzstop": {indices[-1]: leg.stop}}
+    options: dict[str, Any] = {
+        "icu": indices + [_PERIOD] * is_cycle,
+        "uzstop": {indices[-1]: leg.stop},
+    }
     options |= {"jac": auto.AUTO_JACOBIAN, "transpile": True, "keep_output": True}
     function = _right_hand_side(model)
     if start is None:

@@ -73,9 +73,8 @@ class Point:
         return ", ".join(filter(None, [*words, assignments(numbers | dict(self.coefficients), 6)]))
 
     def __repr__(self) -> str:
-        return f"<Point {self.id} at {assignments(self.parameters or self.state)}: {self.details}>".replace(
-            ": >", ">"
-        )
+        place = f"{self.id} at {assignments(self.parameters or self.state)}"
+        return f"<Point {place}: {self.details}>" if self.details else f"<Point {place}>"
 
     def _repr_html_(self) -> str:
         from branches.tables import html_table, point_rows
@@ -140,7 +139,8 @@ class Branch:
 
     def __repr__(self) -> str:
         stability = "stable" if self.stable else "unstable"
-        return f"<Branch {self.id}: {stability} {self.kind}, {self.start} to {self.end}, {len(self)} points>"
+        extent = f"{self.start} to {self.end}, {len(self)} points"
+        return f"<Branch {self.id}: {stability} {self.kind}, {extent}>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

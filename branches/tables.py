@@ -105,7 +105,7 @@ def finite_json(value: Any) -> Any:
 
 
 def point_json(point: Point) -> Row:
-    record = {"id": point.id, "type": point.type, "parameters": point.parameters}
+    record: Row = {"id": point.id, "type": point.type, "parameters": point.parameters}
     record |= {"state": point.state, **_facts(point)}
     pairs = [[value.real, value.imag] for value in point.spectrum.tolist()]
     record["multipliers" if point.period else "eigenvalues"] = pairs

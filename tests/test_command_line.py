@@ -108,6 +108,20 @@ def test_an_interrupted_branch_ends_with_that_reason():
     assert "interrupted" in {point.reason for point in stop.value.diagram.nodes}
 
 
+def test_an_interrupted_plane_keeps_the_points_of_its_lines(tmp_path):
+    def impatient(text):
+        if text == "simulating":  # a line has all its equilibria by then
+            raise KeyboardInterrupt
+
+    fold = contin.Model.from_text("x' = a + b - x^2\npar a=0, b=0")
+    with pytest.raises(contin.Interrupted) as stop:
+        contin.diagram(fold, a=(-1, 1), b=(-2, 2), progress=impatient)
+    stop.value.diagram.save(tmp_path / "partial.contin")
+    saved = contin.Diagram.load(tmp_path / "partial.contin")
+    assert saved.points("LP") and saved.plot().axes
+    assert all(abs(sum(point.parameters.values())) < 1e-8 for point in saved.points("LP"))
+
+
 def test_two_first_runs_at_once_from_an_installed_wheel(tmp_path):
     site = tmp_path / "site"
     source = shutil.copytree(

@@ -16,7 +16,8 @@ pytestmark = pytest.mark.skipif(
     not BROWSER and not os.environ.get("CONTIN_REQUIRE_BROWSER"), reason="Chromium is not installed"
 )
 TO_PIXELS = """([id, x, y]) => {
-    const plot = document.getElementById(id), box = plot.querySelector(".nsewdrag").getBoundingClientRect();
+    const plot = document.getElementById(id);
+    const box = plot.querySelector(".nsewdrag").getBoundingClientRect();
     const share = (value, [low, high]) => (value - low) / (high - low);
     return [box.left + box.width * share(x, plot.layout.xaxis.range),
             box.bottom - box.height * share(y, plot.layout.yaxis.range)];

@@ -133,7 +133,8 @@ def test_a_model_that_depends_on_time_has_no_diagram():
         contin.diagram(model("x'=a*sin(t)-x;par a=1"), a=(0, 1))
 
 
-PIECES = "x y a t ' = ( ) [ ] { } .. j % ^ * - / , 1 0 1e999 . # @ ! \\ par init aux set sum of if then".split()
+PIECES = "x y a t ' = ( ) [ ] { } .. j % ^ * - / , 1 0 1e999 . # @ ! \\".split()
+PIECES += "par init aux set sum of if then".split()
 PIECES += [*"else shift exp vary nonnegative total : done (0) (t+1) ² ξ".split(), " ", "\n", "\0"]
 SEEDS = [CLEAN, *(path.read_text() for path in sorted((ROOT / "models").glob("*.ode")))]
 EDITS = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 4), st.sampled_from(PIECES)), max_size=6)

@@ -63,7 +63,7 @@ def _branch(branch: Branch, every: int) -> dict[str, Any]:
         ],
         "spectra": [_spectrum(branch.spectrum[row]) for row in rows],
         "trusted": branch.trusted[rows].tolist() if branch.trusted is not None else None,
-        "orbits": [_orbit(branch.cycle(row), 1024) for row in rows]
+        "orbits": [_orbit(branch.cycle(int(row)), 1024) for row in rows]
         if branch.times is not None
         else None,
     }

@@ -110,7 +110,8 @@ def draw_branches(ax: Axes, graph: BranchGraph, name: str) -> list[Line2D]:
                 if len(envelope := _heights(branch, name)) == 2 and np.ptp(branch.period):  # type: ignore[arg-type]
                     ax.fill_between(
                         branch.parameters[parameter],
-                        *envelope,
+                        envelope[0],
+                        envelope[1],
                         color=style.VERMILION,
                         alpha=0.08,
                         linewidth=0,

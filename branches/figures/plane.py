@@ -22,8 +22,7 @@ if TYPE_CHECKING:
     from branches.graph import BranchGraph
 
 # Paul Tol's light scheme, made paler. Regions are numbered too, so colour is never the only cue.
-SHADES = ("#CFE0F3", "#F9D3C5", "#F7F0C4", "#C4E8DC", "#FFDDE4", "#E2E9B4", "#D6F1FF", "#DCD3EA")
-SHADES += ("#E6E6E6", "#E8D9C0")
+SHADES = "#CFE0F3 #F9D3C5 #F7F0C4 #C4E8DC #FFDDE4 #E2E9B4 #D6F1FF #DCD3EA #E6E6E6 #E8D9C0".split()
 _SHOWN_DEPTH = 0.012
 
 
@@ -66,7 +65,8 @@ def _shade(ax: Axes, graph: BranchGraph) -> list[Any]:
         handles.setdefault(region.label, ax.add_patch(patch))
         if shape.boundary.distance(shapely.Point(region.inside / widths)) > _SHOWN_DEPTH:
             ax.text(
-                *region.inside,
+                region.inside[0],
+                region.inside[1],
                 str(number + 1),
                 ha="center",
                 va="center",

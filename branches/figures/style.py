@@ -106,4 +106,5 @@ def save_figure(figure: Figure, path: str | os.PathLike[str], dpi: int = 200) ->
 def as_image(figure: Figure) -> str:
     """An HTML image, for notebooks."""
     _render(figure, file := io.BytesIO(), "png", 110)
-    return f'<img alt="figure" src="data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}">'
+    encoded = base64.b64encode(file.getvalue()).decode()
+    return f'<img alt="figure" src="data:image/png;base64,{encoded}">'

@@ -16,7 +16,8 @@ from contin.curves.search import Searcher, is_stable
 from contin.curves.setting import Setting
 from contin.curves.solution import Finding, Solution
 from contin.explore.assembly import assemble, point_of
-from contin.explore.line import Line, Plan, sized
+from contin.explore.line import Line, sized
+from contin.explore.plan import Plan
 from contin.explore.plane import Plane
 from contin.model.definition import Range
 from contin.model.model import Model, finite, restore
@@ -164,7 +165,8 @@ def model_notes(model: Model, setting: Setting) -> list[str]:
     )
     if angles := [setting.system.states[i].data for i in setting.angles]:
         notes.append(
-            f"The equations repeat every 2 pi in {', '.join(angles)}. Each solution is shown once; rotations are not followed."
+            f"The equations repeat every 2 pi in {', '.join(angles)}. "
+            "Each solution is shown once; rotations are not followed."
         )
     for name, weights in model._laws(setting.names).items():
         terms = [

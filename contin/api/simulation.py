@@ -15,7 +15,7 @@ from contin.curves.setting import Setting
 from contin.curves.trajectory import Trajectory
 from contin.explore.assembly import observed
 from contin.model.conservation import Array
-from contin.model.expression import TIME, Formulas, symbol
+from contin.model.expression import TIME, Expr, Formulas, symbol
 from contin.model.model import Model, finite
 
 if TYPE_CHECKING:
@@ -70,8 +70,8 @@ class Simulation:
             raise InputError("A phase portrait needs two or three states.")
         points = [] if definition.depends_on_time else equilibria(model)
 
-        def rates(x: Array, y: Array) -> dict[str, Array]:
-            at = {symbol(name): value for name, value in model.parameters.items()}
+        def rates(x: Any, y: Any) -> dict[str, Array]:
+            at: dict[Expr, Any] = {symbol(name): value for name, value in model.parameters.items()}
             at |= {symbol(chosen[0]): x, symbol(chosen[1]): y, TIME: 0.0}
             return {
                 n: f + 0 * x

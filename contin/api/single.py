@@ -11,7 +11,8 @@ from contin.curves.setting import Setting
 from contin.curves.solution import Finding, Solution, distance
 from contin.explore.atlas import Atlas
 from contin.explore.audit import audit_stability
-from contin.explore.line import Line, Plan, marks_for, spread, start_through, starters
+from contin.explore.line import Line, marks_for, spread, start_through, starters
+from contin.explore.plan import Plan
 
 
 class SingleCurve:

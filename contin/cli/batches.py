@@ -1,6 +1,8 @@
 """The commands `sweep` and `reproduce`."""
 
 import argparse
+import functools
+from typing import Any
 
 import numpy as np
 
@@ -63,6 +65,10 @@ def reproduce_flags(parser: argparse.ArgumentParser) -> None:
     shared.add_output(parser)
 
 
+def _draw(output: shared.Output, figure: Any, ending: str) -> None:
+    output.figure(figure, f"-{ending}")
+
+
 def reproduce(options: argparse.Namespace) -> int:
     """Recompute the results of the five papers, and set the printed values beside them.
 
@@ -75,9 +81,7 @@ def reproduce(options: argparse.Namespace) -> int:
     rows = []
     for name in [Names(PAPERS).find(options.model, "paper's model")] if options.model else PAPERS:
         output = shared.Output(options, name)
-        claims = PAPERS[name](
-            lambda figure, ending, output=output: output.figure(figure, f"-{ending}")
-        )
+        claims = PAPERS[name](functools.partial(_draw, output))
         rows += [{"model": name, **claim.row()} for claim in claims]
         shared.tell(f"{name}: done")
     output = shared.Output(options, "papers")

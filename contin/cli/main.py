@@ -7,6 +7,7 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 import contin
 from branches.errors import InputError, suggestion
@@ -28,12 +29,15 @@ BAD_INPUT = 2
 
 
 def parser() -> argparse.ArgumentParser:
-    style = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
+    style: dict[str, Any] = {
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
     top = argparse.ArgumentParser(
         prog="contin",
         description="Whole bifurcation diagrams from equations and a parameter range.",
         epilog="example:\n  contin diagram competing_predators --vary a1=12:16",
-        **style,  # type: ignore[arg-type]
+        **style,
     )
     top.add_argument("--version", action="version", version=contin.__version__)
     commands = top.add_subparsers(metavar="COMMAND", required=True)
@@ -43,7 +47,7 @@ def parser() -> argparse.ArgumentParser:
         epilog = "\n  ".join(["examples:", *examples])
         command = commands.add_parser(
             name, help=summary, description=summary, epilog=epilog, **style
-        )  # type: ignore[arg-type]
+        )
         getattr(module, f"{name}_flags")(command)
         command.set_defaults(action=action)
     return top

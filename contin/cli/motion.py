@@ -65,9 +65,8 @@ def orbits(options: argparse.Namespace) -> int:
     lost = int(np.isnan(result.lyapunov).sum())
     if lost < len(result.values):
         k = np.nanargmax(result.lyapunov)
-        shared.show(
-            f"largest exponent: {result.lyapunov[k]:.4g} at {result.parameter}={result.values[k]:.6g}"
-        )
+        place = f"{result.parameter}={result.values[k]:.6g}"
+        shared.show(f"largest exponent: {result.lyapunov[k]:.4g} at {place}")
     diverged = [f"{lost} of {len(result.values)} runs diverge, and are left blank."] * bool(lost)
     output.report([*diverged, *(overlay.warnings if overlay else ())])
     return 0

@@ -8,6 +8,7 @@ import numba
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
+from numba.core.types.containers import BaseTuple
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import lower_builtin, models, register_model, type_callable
 
@@ -118,7 +119,7 @@ def _element(builder: Any, view: Any, index: Any) -> tuple[Any, list[Any]]:
 
 
 def _depth(index: Any) -> int:
-    return len(index) if isinstance(index, types.BaseTuple) else 1
+    return len(index) if isinstance(index, BaseTuple) else 1
 
 
 @type_callable(operator.getitem)
@@ -230,14 +231,14 @@ def _call(builder: Any, address: Any, arguments: list[Any]) -> None:
     builder.call(builder.inttoptr(address, kind.as_pointer()), pointers)
 
 
-@lower_builtin(language.call_native, types.Integer, types.BaseTuple)
+@lower_builtin(language.call_native, types.Integer, BaseTuple)
 def _call_native(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     views = cgutils.unpack_tuple(builder, args[1])
     _call(builder, args[0], [builder.extract_value(view, 0) for view in views])
     return context.get_dummy_value()
 
 
-@lower_builtin(language.call_hook, types.Integer, types.BaseTuple)
+@lower_builtin(language.call_hook, types.Integer, BaseTuple)
 def _call_hook(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     result, exception = (cgutils.alloca_once(builder, _INTEGER) for _ in range(2))
     _call(builder, args[0], [result, exception, *cgutils.unpack_tuple(builder, args[1])])

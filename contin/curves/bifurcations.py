@@ -8,9 +8,10 @@ import numpy as np
 
 from contin.core import stability
 from contin.curves import defining_systems, normal_forms
-from contin.curves.algebraic import AlgebraicCurve, Extension, critical_values
+from contin.curves.algebraic import AlgebraicCurve, critical_values
 from contin.curves.curve import Curve, Mark, Start
 from contin.curves.equilibria import subsets
+from contin.curves.extension import Extension
 from contin.curves.normal_forms import Expansion
 from contin.curves.setting import Setting
 from contin.curves.solution import Finding, Solution, end
@@ -45,7 +46,7 @@ class BifurcationCurve(AlgebraicCurve):
         self._set_noise(slice(self.path.watched, self._finite), 0.0)
 
     def prepare(self, solution: Solution, which: complex, axis: int) -> None:
-        """Load a solution. `which` singles out an eigenvalue or invader; `axis` crosses the curve."""
+        """Load a solution. `which` is its eigenvalue or invader; `axis` crosses the curve."""
         raise NotImplementedError
 
     def scaled_matrix(self, solution: Solution) -> Array:

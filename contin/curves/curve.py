@@ -20,9 +20,9 @@ _POINTS = ("before", "last", "trial", "left", "right", "probe", "event")
 
 
 class Mark(NamedTuple):
-    """A value of u[index] on which the stepper lands exactly."""
+    """A value of u[axis] on which the stepper lands exactly."""
 
-    index: int
+    axis: int
     value: float
     inward: int = 0  # at an end of the range, the side on which the range lies
     asked: bool = False
@@ -64,7 +64,7 @@ class Curve(ABC):
         self.marks = list(marks)
         first = FIRST_OWN_TEST + margins + own_tests
         count = first + len(marks)
-        indices = np.array([0] * first + [mark.index for mark in marks], dtype=np.int64)
+        indices = np.array([0] * first + [mark.axis for mark in marks], dtype=np.int64)
         values = np.array([0.0] * first + [mark.value for mark in marks])
         vectors = iter(zeros(2 * len(_POINTS) + 4, padded(capacity)))
         tests = iter(zeros(2 * len(_POINTS), padded(count)))
@@ -163,6 +163,11 @@ class Curve(ABC):
         rows = self.path.rows[: self.path.row_count, : self.path.record_size].copy()
         self.path.row_count = 0
         return rows
+
+    def is_outside(self) -> bool:
+        """Whether the last point lies beyond the range or the domain."""
+        last = self.path.last
+        return any(sign * last.tests[k] < -last.noise[k] for k, sign in self._inside.items())
 
     def crossed_marks(self) -> list[Mark]:
         return [self.marks[k] for k in self.path.fired[self.path.first_mark :].nonzero()[0]]

@@ -21,9 +21,10 @@ from contin.curves.cycles import (
     neutral_invaders,
     small_cycle,
 )
-from contin.curves.periodic import EXTRA, PERIOD, PeriodicCurve, Variation
+from contin.curves.periodic import PeriodicCurve
 from contin.curves.setting import Setting
 from contin.curves.solution import Finding, Solution, end
+from contin.curves.variation import EXTRA, PERIOD, Variation
 from contin.model.calculus import directional, jacobian
 from contin.model.conservation import Array
 from contin.model.expression import Expr, internal
@@ -83,7 +84,7 @@ class CycleBifurcationCurve(PeriodicCurve):
         if self.own_fired(hooks.COLLAPSE):
             return [self._collapse(solution)]
         for mark in self.crossed_marks():
-            if mark.index == _EXTRA_INDEX:
+            if mark.axis == _EXTRA_INDEX:
                 return [
                     Finding(
                         "R1" if mark.value < 1 else "R2", solution, terminal=True, tolerance=3e-3
@@ -94,8 +95,8 @@ class CycleBifurcationCurve(PeriodicCurve):
         if len(invaders := neutral_invaders(solution)) > (self.kind == "BPC"):
             return [Finding("BPC", solution, "degenerate", invaders=invaders, tolerance=1e-3)]
         multipliers = solution.spectrum
-        own = {"PD": [-1], "NS": np.exp([1j * self.angle, -1j * self.angle])}.get(self.kind, [1])
-        for value in own:
+        angles = {"PD": [np.pi], "NS": [self.angle, -self.angle]}.get(self.kind, [0.0])
+        for value in np.exp(1j * np.array(angles)):
             multipliers = np.delete(multipliers, np.argmin(np.abs(multipliers - value)))
         second = nearest_to_circle(multipliers)
         other = "NS" if abs(second.imag) > 0.05 else "PD" if second.real < 0 else "LP"

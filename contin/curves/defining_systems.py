@@ -6,7 +6,7 @@ points, and of Roose and Hlavacek (1985) for Hopf points, which stays regular at
 
 from collections.abc import Sequence
 
-from contin.curves.algebraic import (
+from contin.curves.extension import (
     TIME_SCALE,
     WIDTH_SYMBOLS,
     Extension,
@@ -22,7 +22,7 @@ Vector = Sequence[Expr]
 
 def _form(system: System, roots: Vector, *vectors: Vector) -> list[Expr]:
     """The multilinear form of the roots on scaled vectors, which may depend on the states."""
-    sizes, values = size_symbols(system), {}
+    sizes, values = size_symbols(system), dict[Expr, Expr]()
     for order, vector in enumerate(vectors):
         stand_ins = internal(f"stand{order}_", len(vector))
         roots = directional(roots, dict(zip(system.states, stand_ins, strict=True)))

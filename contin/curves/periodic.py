@@ -1,149 +1,26 @@
-"""What all curves of cycles share: the chart, the compiled field and the work arrays.
-
-A state that has a face is integrated as y = log(x / size), which keeps it positive and accurate
-however rare it gets; any other as y = x / size. States that the face holds at zero are left out.
-"""
+"""What all curves of cycles share: loading an orbit, and reading the stepper."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from contin.core import periodic as hooks
-from contin.core.collocation import NODES, STAGES, Collocation
-from contin.core.eigen import spectrum_for
-from contin.core.floquet import Floquet
-from contin.core.language import WIDTH, padded, zeros
-from contin.core.mesh import Mesh
+from contin.core.collocation import NODES
+from contin.core.language import WIDTH, zeros
 from contin.core.path import FIRST_OWN_COLUMN, UNSTABLE, Point
 from contin.curves.curve import Curve, Mark
-from contin.curves.orbit import Orbit, scheme, unlogged
-from contin.curves.setting import Face, Setting
+from contin.curves.orbit import Orbit, unlogged
+from contin.curves.setting import Setting
 from contin.curves.solution import Samples, Solution
-from contin.model.calculus import jacobian
+from contin.curves.variation import EXTRA, PERIOD, Compiled, Variation
+from contin.curves.workspace import collocation_for, floquet_for, mesh_for
 from contin.model.conservation import Array
-from contin.model.expression import ZERO, Expr, apply, internal, substitute, total
-from contin.model.native import NativeFunction
-from contin.model.system import System
+from contin.model.expression import Expr
 
-PERIOD, EXTRA = internal("scalar", 2)
 MESH_TOLERANCE = 1e-7
 ERROR, SHORTFALL, EXTREMES = (FIRST_OWN_COLUMN + WIDTH + k for k in range(3))  # in a record
-
-
-@dataclass
-class Variation:
-    """Equations that a curve adds to y' = T f(y), with one gauge condition for each freedom.
-
-    A gauge is a list of (kind, state, source state, factor); see `core.periodic`.
-    """
-
-    unknowns: list[Expr] = field(default_factory=list)
-    rates: list[Expr] = field(default_factory=list)
-    scalars: list[Expr] = field(default_factory=lambda: [PERIOD])
-    twist: float = 1.0
-    gauges: list[list[tuple[int, int, int, float]]] = field(default_factory=list)
-
-
-class Compiled:
-    def __init__(
-        self, system: System, face: Face, moving: list[Expr], vary: Callable[..., Variation]
-    ) -> None:
-        self.active = [i for i in range(len(system.states)) if i not in face]
-        y, sizes = internal("y", len(self.active)), internal("size", len(self.active))
-        chart = dict.fromkeys(system.states, ZERO)
-        rates = []
-        for i, value, size in zip(self.active, y, sizes, strict=True):
-            per_capita = system.per_capita[i]
-            chart[system.states[i]] = size * (apply("exp", value) if per_capita else value)
-            rates.append(per_capita or system.rhs[i] * (1 / size))
-        invasions = [system.per_capita[i] or ZERO for i in sorted(face)]
-        charted = [PERIOD * rate for rate in substitute(rates + invasions, chart)]
-        flow, invasions = charted[: len(y)], charted[len(y) :]
-        self.variation = variation = vary(y, flow, dict(zip(sorted(face), invasions, strict=True)))
-        unknowns, whole = y + variation.unknowns, flow + variation.rates
-        scalars = [*moving, *variation.scalars]
-        settings = [*system.parameters, *sizes, PERIOD, EXTRA]
-        matrix = jacobian(whole, unknowns + scalars)
-        n = len(unknowns)
-        outputs = [*whole, *(x for row in matrix for x in row[:n])]
-        outputs += [x for row in matrix for x in row[n:]]
-        outputs += [total(matrix[i][i] for i in range(len(y))), *invasions]
-        self.field = NativeFunction(outputs, unknowns, settings, WIDTH)
-        self.flow = NativeFunction(flow, y, settings, WIDTH)
-        self.slots = np.array([settings.index(scalar) for scalar in scalars], dtype=np.int64)
-        filled = np.array([[x is not ZERO for x in row[:n]] for row in matrix]) | np.eye(
-            n, dtype=bool
-        )
-        for k in range(n):
-            filled[k + 1 :, k + 1 :] |= np.outer(filled[k + 1 :, k], filled[k, k + 1 :])
-        self.pattern, self.size = filled.astype(float), n
-
-
-def _collocation(code: Compiled, batches: int, integrals: int, stiff: bool) -> Collocation:
-    n, scalars, rule = code.size, len(code.slots), scheme(stiff)
-    columns, pile, dense = n + scalars + 1, 3 * n + scalars + 1, WIDTH * n + scalars
-    twist = np.full(n, code.variation.twist)
-    twist[: len(code.active)] = 1
-    return Collocation(
-        field=code.field.address,
-        size=n,
-        scalars=scalars,
-        integral_count=integrals,
-        scalar_slots=code.slots,
-        scalar_scale=zeros(scalars),
-        twist=twist,
-        differentiation=rule.differentiation,
-        closing=rule.closing,
-        quadrature=rule.quadrature,
-        widths=zeros(batches, WIDTH),
-        gauges=zeros(scalars, WIDTH * (1 + batches * NODES * n)),
-        targets=zeros(scalars),
-        pattern=code.pattern,
-        out=zeros(code.field.outputs, WIDTH),
-        work=zeros(STAGES * n, STAGES * n + columns | 1, WIDTH),
-        stages=zeros(batches, STAGES * n, columns, WIDTH),
-        transfers=zeros(batches, n, columns, WIDTH),
-        pile=zeros(2 * n + scalars, pile, WIDTH),
-        pivots=zeros(batches, n, pile, WIDTH),
-        ends=zeros(1, pile, WIDTH),
-        table=zeros(dense, padded(dense + 2)),
-        rates=zeros(batches, WIDTH),
-        integrals=zeros(integrals, WIDTH),
-    )
-
-
-def _mesh(n: int, fewest: int, most: int, stiff: bool) -> Mesh:
-    return Mesh(
-        nodes=scheme(stiff).nodes,
-        monomials=scheme(stiff).monomials,
-        fewest_batches=fewest,
-        most_batches=most,
-        **{name: zeros(n) for name in ("low", "high", "scale")},
-        leading=zeros(most * n, WIDTH),
-        **{name: zeros(WIDTH * (most + 1)) for name in ("density", "times", "new_times")},
-        old=zeros(WIDTH * (1 + most * NODES * n)),
-        spare=zeros(2, WIDTH),
-    )
-
-
-def _floquet(code: Compiled, batches: int, count: int, stiff: bool) -> Floquet:
-    n = len(code.active)
-    return Floquet(
-        size=n,
-        flow=0 if stiff else code.flow.address,
-        slope=scheme(stiff).monomials[1],
-        mirrors=zeros(batches + 1, n, WIDTH),
-        **{name: zeros(n, n, WIDTH) for name in ("turned", "product")},
-        groups=zeros(batches, n, n, WIDTH),
-        triangles=zeros(WIDTH * batches, n, n),
-        basis=np.linalg.qr(np.cos(np.outer(np.arange(1, n), np.arange(2, n + 1)) ** 1.5))[0].copy(),
-        **{name: zeros(n, n) for name in ("start", "image", "overlap")},
-        spectrum=spectrum_for(n),
-        **{name: zeros(count + 1) for name in ("growth", "logs", "cosines", "sines")},
-    )
 
 
 class PeriodicCurve(Curve):
@@ -176,7 +53,7 @@ class PeriodicCurve(Curve):
         fewest, most = (-(-intervals // WIDTH),) * 2 if intervals else (3, most)
         self._logged = self.signs[code.active] != 0
         self._sizes = setting.sizes[code.active]
-        work = _collocation(code, most, 1 + len(self.face), self.stiff)
+        work = collocation_for(code, most, 1 + len(self.face), self.stiff)
         signed = self._sizes * np.where(self._logged, self.signs[code.active], 1)
         work.settings = np.concatenate([setting.parameters, signed, [solution.period, 0]])
         scalars, capacity = work.scalars, work.gauges.shape[1]
@@ -188,8 +65,8 @@ class PeriodicCurve(Curve):
         floors = {PERIOD: 0.0, EXTRA: 1.0}
         self.problem = hooks.Periodic(
             collocation=work,
-            mesh=_mesh(n, fewest, most, self.stiff),
-            floquet=_floquet(code, most, self.count, self.stiff),
+            mesh=mesh_for(n, fewest, most, self.stiff),
+            floquet=floquet_for(code, most, self.count, self.stiff),
             multiplier_count=self.count,
             critical_count=min(self.critical_count, self.count),
             scalar_floor=np.append(setting.floors, [floors[s] for s in code.variation.scalars]),

@@ -10,8 +10,9 @@ from contin.core.periodic import UNTRUSTED
 from contin.curves.setting import Setting
 from contin.curves.solution import Finding, Samples, Solution, joined
 from contin.curves.trajectory import Trajectory
-from contin.explore.atlas import Atlas, Track
+from contin.explore.atlas import Atlas
 from contin.explore.audit import is_vertical, stretches, unstable_counts
+from contin.explore.track import Track
 from contin.model.conservation import Array
 from contin.model.expression import TIME, Formulas
 
@@ -151,14 +152,14 @@ def _bridged(track: Track) -> Track:
 def assemble(atlas: Atlas) -> tuple[list[Point], list[Branch]]:
     """Points are numbered within their type, in the order of the first parameter."""
     setting, tracks = atlas.setting, [_bridged(track) for track in atlas.tracks]
-    nodes = dict.fromkeys(node for track in tracks for _, node in track.stops)
+    nodes = dict.fromkeys([*(node for track in tracks for _, node in track.stops), *atlas.loose])
     counts, ids = Counter[str](), {}
     for node in sorted(
         nodes, key=lambda node: float(f"{node.solution.parameters[setting.free[0]]:.8g}")
     ):
         counts[node.type] += 1
         ids[node] = f"{node.type}{'.' * node.type[-1].isdigit()}{counts[node.type]}"
-    branches = []
+    branches: list[Branch] = []
     for track in tracks:
         for stretch in stretches(track):
             branches.append(_branch(atlas, track, f"B{len(branches) + 1}", ids, stretch))

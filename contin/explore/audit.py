@@ -8,7 +8,8 @@ import numpy as np
 from contin.core.periodic import UNTRUSTED
 from contin.curves.setting import Setting
 from contin.curves.solution import Finding, Samples, Solution, signature
-from contin.explore.atlas import Atlas, Track
+from contin.explore.atlas import Atlas
+from contin.explore.track import Track
 from contin.model.conservation import Array
 
 

@@ -12,9 +12,10 @@ from contin.curves.curve import Mark, Start
 from contin.curves.search import Searcher
 from contin.curves.setting import Setting
 from contin.curves.solution import Finding, Solution
-from contin.explore.atlas import Atlas, Plan
+from contin.explore.atlas import Atlas
 from contin.explore.attractors import Attractors, Census
 from contin.explore.audit import audit_stability, gap_to, untried_intervals
+from contin.explore.plan import Plan
 from contin.model.conservation import Array
 
 _GOLDEN = (5**0.5 - 1) / 2
@@ -112,7 +113,7 @@ class Line:
     def _attempt(self, setting: Setting, found: list[list[Solution]]) -> Atlas:
         self.atlas = atlas = self._empty(setting)
         # Cycles end on equilibria, and curves on larger faces, so those come first.
-        atlas.postponed = waiting = []
+        atlas.postponed = waiting = list[Start]()
         for solution in sorted(itertools.chain(*found), key=lambda s: -len(s.face)):
             atlas.seed(start_through(setting, solution))
         if self._plan.search:

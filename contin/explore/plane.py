@@ -9,9 +9,10 @@ from contin.curves import bifurcations, cycle_bifurcations
 from contin.curves.curve import Mark, Start
 from contin.curves.setting import Setting
 from contin.curves.solution import Finding
-from contin.explore.atlas import Atlas, Plan
+from contin.explore.atlas import Atlas
 from contin.explore.audit import gap_to
 from contin.explore.line import Line, marks_for, sized, spread, survey
+from contin.explore.plan import Plan
 from contin.explore.threads import in_parallel
 
 _LINES = 4  # in each direction, besides the two edges
@@ -33,6 +34,7 @@ class Plane:
         self._places = [(axis, value) for axis in (0, 1) for value in spread(setting, axis, _LINES)]
         self.atlas = self._empty(setting)
         self.lines: list[Atlas] = []
+        self._begun: list[Line] = []
 
     def _empty(self, setting: Setting) -> Atlas:
         plan = self._plan
@@ -44,9 +46,20 @@ class Plane:
         parameters = setting.parameters.copy()
         parameters[setting.free[axis]] = value
         plan = self._plan._replace(asked=(), least_window=_LEAST_WINDOW)
-        return Line(setting.along(1 - axis, parameters), plan, is_whole=False).explore()
+        line = Line(setting.along(1 - axis, parameters), plan, is_whole=False)
+        self._begun.append(line)
+        return line.explore()
 
     def explore(self) -> Atlas:
+        try:
+            return self._explore()
+        except KeyboardInterrupt:
+            drawn = {track.kind for track in self.atlas.tracks}
+            seeds = [node for line in self._begun for node in line.atlas.nodes]
+            self.atlas.loose = [node for node in seeds if node.type not in drawn]
+            raise
+
+    def _explore(self) -> Atlas:
         setting, plan = self.atlas.setting, self._plan
         grid = [(a, b) for a in spread(setting, 0, 3)[1:-1] for b in spread(setting, 1, 3)[1:-1]]
         setting = sized(setting, survey(setting, [setting.placed(pair) for pair in grid]))

@@ -9,10 +9,12 @@ import shapely
 from branches.parts import Region
 from contin.curves.setting import Setting
 from contin.curves.solution import Solution
-from contin.explore.atlas import Atlas, Plan, Track
+from contin.explore.atlas import Atlas
 from contin.explore.attractors import Attractors, Census
 from contin.explore.audit import stretches, unstable_counts
+from contin.explore.plan import Plan
 from contin.explore.threads import in_parallel
+from contin.explore.track import Track
 from contin.model.conservation import Array
 
 IRREGULAR = "not periodic"

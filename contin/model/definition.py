@@ -16,9 +16,9 @@ from contin.model.scope import Scope
 Range = tuple[float, float]
 # Settings of XPPAUT's solver and window that a `set` may hold beside values.
 _SET_OPTIONS = set(
-    "total dt t0 trans meth method nout njmp tol toler atol atoler dtmin dtmax bound bounds maxstor "
+    "total dt t0 trans meth method nout njmp tol toler atol atoler dtmin dtmax bound bounds "
     "xp yp zp xplot yplot zplot xlo xhi ylo yhi xmin xmax ymin ymax zmin zmax axes nmesh phi theta "
-    "poimap poivar poipln poisgn lt nplot".split()
+    "maxstor poimap poivar poipln poisgn lt nplot".split()
 )
 
 

@@ -39,7 +39,7 @@ def _as_expm1(item: Expr) -> Expr:
 
 def _factors(item: Expr) -> list[Expr]:
     """The factors of a product's numerator."""
-    found, stack = [], [item]
+    found, stack = list[Expr](), [item]
     while stack and len(found) < 32:
         part = stack.pop()
         if part.op == "mul":

@@ -120,7 +120,7 @@ def reduced_system(
     # x^theta has a per-capita rate on the face only for theta >= 1, and x*log(x) has none.
     random = np.random.default_rng(0)
     size_of = dict(zip(definition.states, sizes, strict=True))
-    probe = {symbol(name): value for name, value in values.items()} | {TIME: 1.0}
+    probe: dict[Expr, Any] = {symbol(name): value for name, value in values.items()} | {TIME: 1.0}
     for index, x in enumerate(system.states):
         probe[x] = size_of[x] * random.uniform(0.1, 0.4, len(system.states))
         probe[x][index] = 0

@@ -1,0 +1,21 @@
+"""What a caller asks of an exploration."""
+
+import threading
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from contin.curves.solution import Solution
+
+
+class Plan(NamedTuple):
+    """What to explore, and how to report on the way."""
+
+    asked: Sequence[tuple[int, float]] = ()
+    cycles: bool = True
+    doublings: int = 3
+    progress: Callable[[str], None] = lambda text: None
+    cancelled: threading.Event = threading.Event()
+    search: bool = True
+    starts: Sequence[Solution] = ()
+    # A cascade is followed only from cycles that are stable over this share of the range.
+    least_window: float = 0.0
