@@ -5,6 +5,7 @@ T is `double`, or a vector of doubles that evaluates many points at once.
 """
 
 import ctypes
+import math
 import struct
 from collections.abc import Sequence
 from typing import Any
@@ -16,6 +17,13 @@ _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq"}
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.POINTER(ctypes.c_double))
 _LARGE = 4000  # instructions beyond which careful scheduling costs more than it saves
+
+# ln 2 in two parts; the first has so few bits that its multiples are exact.
+_LN2 = (45426 / 2**16, 1.4286068203094173e-06)
+
+
+def _bits(value: float) -> str:
+    return "0x" + struct.pack(">d", value).hex()
 
 
 class _Writer:
@@ -77,11 +85,48 @@ class _Writer:
             return product
         if kind == "double":
             return self._call(item, args)
+        if item.op == "exp":
+            return self._wide_exp(a)
         result = "undef"
         for lane in range(self.lanes):
             scalars = [self.emit(f"extractelement {kind} {arg}, i32 {lane}") for arg in args]
             value = self._call(item, scalars)
             result = self.emit(f"insertelement {kind} {result}, double {value}, i32 {lane}")
+        return result
+
+    def _constant(self, value: float) -> str:
+        return "<" + ", ".join([f"double {_bits(value)}"] * self.lanes) + ">"
+
+    def _multiply_add(self, a: str, b: str, c: str) -> str:
+        kind, name = self.wide, f"@llvm.fmuladd.v{self.lanes}f64"
+        self.declarations[f"declare {kind} {name}({kind}, {kind}, {kind})"] = None
+        return self.emit(f"call {kind} {name}({kind} {a}, {kind} {b}, {kind} {c})")
+
+    def _wide_exp(self, x: str) -> str:
+        """exp(x) = 2^k exp(r) with |r| <= ln(2)/2, in all lanes at once: libm takes one at a time.
+
+        The power is applied in two halves, so that overflow and underflow come out as in libm.
+        """
+        kind, whole, constant = self.wide, f"<{self.lanes} x i64>", self._constant
+        for test, limit in (("olt", constant(-750)), ("ogt", constant(750))):
+            beyond = self.emit(f"fcmp {test} {kind} {x}, {limit}")
+            x = self.emit(f"select <{self.lanes} x i1> {beyond}, {kind} {limit}, {kind} {x}")
+        # Adding this rounds to a whole number, and leaves its biased exponent in the low bits.
+        rounder = constant(1.5 * 2**52 + 1023)
+        rounded = self._multiply_add(x, constant(1 / math.log(2)), rounder)
+        k = self.emit(f"fsub {kind} {rounded}, {rounder}")
+        for part in _LN2:
+            x = self._multiply_add(k, constant(-part), x)
+        result = constant(1 / math.factorial(13))
+        for power in range(12, -1, -1):
+            result = self._multiply_add(result, x, constant(1 / math.factorial(power)))
+        first = self._multiply_add(k, constant(0.5), rounder)
+        second = self.emit(f"fadd {kind} {self.emit(f'fsub {kind} {rounded}, {first}')}, {rounder}")
+        for half in (first, second):
+            bits = self.emit(f"bitcast {kind} {half} to {whole}")
+            bits = self.emit(f"shl {whole} {bits}, <{', '.join(['i64 52'] * self.lanes)}>")
+            factor = self.emit(f"bitcast {whole} {bits} to {kind}")
+            result = self.emit(f"fmul {kind} {result}, {factor}")
         return result
 
     def _call(self, item: Expr, args: list[str]) -> str:
@@ -129,7 +174,7 @@ class NativeFunction:
         values: dict[Expr, tuple[str, str]] = {}
         for item in ordered(places):
             if item.op == "constant":
-                values[item] = ("double", "0x" + struct.pack(">d", item.data).hex())
+                values[item] = ("double", _bits(item.data))
             elif item.op == "symbol":
                 values[item] = writer.load(*sources[item])
             else:
