@@ -16,6 +16,8 @@ from contin.curves.search import Searcher
 from contin.curves.setting import Setting
 from contin.curves.solution import Finding
 
+COARSE_STEP = 0.05
+
 
 def _builder(model: contin.Model, leg: Leg, start: Finding | None) -> Callable[[], Curve]:
     ranges = {name: (0.0, 2 * max(model.parameters[name], leg.stop)) for name in leg.free}
@@ -42,7 +44,7 @@ def _builder(model: contin.Model, leg: Leg, start: Finding | None) -> Callable[[
     return build
 
 
-def _walk(curve: Curve, step: float) -> tuple[float, int, list[Finding]]:
+def walk(curve: Curve, step: float) -> tuple[float, int, list[Finding]]:
     """The seconds spent in stepping, locating and keeping the rows; the points; the findings."""
     curve.path.longest_step, curve.path.step = step, min(step, curve.path.step)
     seconds, rows, findings = 0.0, [], list[Finding]()
@@ -59,18 +61,27 @@ def _walk(curve: Curve, step: float) -> tuple[float, int, list[Finding]]:
 
 
 @np.errstate(all="ignore")
-def measure(workload: Workload, points: int, repeats: int = 5) -> dict[str, Any]:
-    """The last leg, with the step chosen so that it has as many points as asked for, or more."""
+def last_leg(workload: Workload) -> Callable[[], Curve]:
+    """A function that gives the timed curve, ready to walk."""
     findings: list[Finding] = []
     for leg in workload.legs:
         starts = [finding for finding in findings if finding.type == leg.start[0]]
         build = _builder(workload.model, leg, starts[leg.start[1]] if leg.start[0] else None)
-        _, count, findings = _walk(build(), step := 0.05)
+        if leg is not workload.legs[-1]:
+            findings = walk(build(), COARSE_STEP)[2]
+    return build
+
+
+@np.errstate(all="ignore")
+def measure(workload: Workload, points: int, repeats: int = 3) -> dict[str, Any]:
+    """The last leg, with the step chosen so that it has as many points as asked for, or more."""
+    build, step = last_leg(workload), COARSE_STEP
+    count = walk(build(), step)[1]
     for _ in range(20):
         if points <= count <= 1.03 * points + 1:
             break
-        _, count, _ = _walk(build(), step := step * count / (1.01 * points))
-    runs = [_walk(curve := build(), step) for _ in range(repeats)]
+        _, count, _ = walk(build(), step := step * count / (1.01 * points))
+    runs = [walk(curve := build(), step) for _ in range(repeats)]
     last, free = curve.solution(curve.path.event), list(curve.setting.free)
     return {
         "seconds": min(seconds for seconds, _, _ in runs),

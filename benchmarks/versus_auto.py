@@ -38,12 +38,14 @@ def _build(level: str) -> dict[str, str]:
     return environment | {"PYTHONPATH": str(folder / "site"), "OMP_NUM_THREADS": "1"}
 
 
-def _auto(name: str, environments: dict[str, dict[str, str]]) -> dict[str, Any]:
-    script, runs = Path(__file__).with_name("auto_side.py"), []
+def _fastest(name: str, environments: dict[str, dict[str, str]]) -> list[dict[str, Any]]:
+    """AUTO's best run and ours. They take turns, so that a busy machine slows both."""
+    script, autos, ours = Path(__file__).with_name("auto_side.py"), [], []
     for level, environment in environments.items():
         output = subprocess.check_output([sys.executable, script, name], env=environment)
-        runs.append(json.loads(output) | {"level": level})
-    return min(runs, key=lambda run: run["seconds"])
+        autos.append(json.loads(output) | {"level": level})
+        ours.append(contin_side.measure(workloads()[name], autos[-1]["points"]))
+    return [min(runs, key=lambda run: run["seconds"]) for runs in (autos, ours)]
 
 
 def _agree(auto: dict[str, Any], ours: dict[str, Any]) -> bool:
@@ -58,11 +60,12 @@ def main() -> int:
     parser.add_argument("names", nargs="*", metavar="WORKLOAD")
     parser.add_argument("--json", action="store_true", help="print AUTO's time over ours")
     options = parser.parse_args()
+    if unknown := set(options.names) - set(chosen):
+        parser.error(f"there is no workload {unknown.pop()}; there are {', '.join(chosen)}")
     environments = {level: _build(level) for level in _LEVELS}
     ratios, rows, status = {}, [], 0
     for name in options.names or chosen:
-        auto = _auto(name, environments)
-        ours = contin_side.measure(chosen[name], auto["points"])
+        auto, ours = _fastest(name, environments)
         if not _agree(auto, ours):
             print(f"{name}: the two disagree.\nAUTO: {auto}\ncontin: {ours}", file=sys.stderr)
             status = 1
