@@ -69,3 +69,9 @@ def test_bad_python_models():
         contin.Model.from_equations({"x": "k*x"})
     with pytest.raises(contin.InputError, match="cannot be a name"):
         contin.Model.from_equations({"x\ny": "1"})
+
+
+@pytest.mark.parametrize("given", ["prey", ["prey"]])
+def test_one_nonnegative_name_is_not_split_into_letters(given):
+    model = contin.Model.from_function(lambda t, y: -y, {"prey": 1}, nonnegative=given)
+    assert model.nonnegative == ("prey",)

@@ -81,7 +81,7 @@ def diagram(
     )
     if starts and len(spans) == 2:
         raise InputError("Starts belong to one-parameter diagrams; see contin.follow for a curve.")
-    return _compute(model, spans, plan, [Guess.of(start) for start in starts], 1.0, True)
+    return _compute(model, spans, plan, [Guess._of(start) for start in starts], 1.0, True)
 
 
 def follow(
@@ -105,7 +105,7 @@ def follow(
     if not 1e-3 <= finite(step, "step") <= 3:
         raise InputError(f"step must lie between 0.001 and 3, not {step}.")
     plan = Plan(asked_values(spans, at or {}), doublings=8, search=False)
-    return _compute(model, spans, plan, [Guess.of(start)], step, False)
+    return _compute(model, spans, plan, [Guess._of(start)], step, False)
 
 
 @np.errstate(all="ignore")
@@ -149,7 +149,7 @@ def _compute(
         regions=tuple(regions),
         warnings=tuple(dict.fromkeys(atlas.warnings)),
         notes=tuple(dict.fromkeys([*model_notes(model, setting), *atlas.notes])),
-        options=options | {"step": step, "starts": [start.as_dict() for start in starts]},
+        options=options | {"step": step, "starts": [start._as_dict() for start in starts]},
     )
     result.__dict__["_model"] = model
     if interrupted:

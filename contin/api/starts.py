@@ -34,7 +34,7 @@ class Guess:
     type: str | None = None
 
     @classmethod
-    def of(cls, start: Guess | Point) -> Guess:
+    def _of(cls, start: Guess | Point) -> Guess:
         if isinstance(start, Guess):
             return start
         if not isinstance(start, Point):
@@ -44,7 +44,7 @@ class Guess:
             return cls(start.cycle.states, start.parameters, start.cycle.times, special)
         return cls(start.state, start.parameters, type=special)
 
-    def as_dict(self) -> dict[str, Any]:
+    def _as_dict(self) -> dict[str, Any]:
         return {
             "state": {name: np.asarray(values).tolist() for name, values in self.state.items()},
             "parameters": {name: float(value) for name, value in self.parameters.items()},

@@ -35,7 +35,8 @@ def checked_values(values: Mapping[Any, float]) -> dict[str, float]:
 
 
 def domain_lines(nonnegative: Iterable[Any]) -> list[str]:
-    return [f"#@ nonnegative {checked_name(key)}" for key in nonnegative]
+    keys = nonnegative.replace(",", " ").split() if isinstance(nonnegative, str) else nonnegative
+    return [f"#@ nonnegative {checked_name(key)}" for key in keys]
 
 
 def from_sympy(item: Any) -> Expr:

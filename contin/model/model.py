@@ -79,7 +79,7 @@ class Model:
 
         name = name or str(getattr(function, "__name__", "model")).strip("<>")
         values = dict(initial), dict(parameters or {})
-        return cls(define_function(function, *values, tuple(nonnegative), discrete, name), name)
+        return cls(define_function(function, *values, nonnegative, discrete, name), name)
 
     @property
     def states(self) -> tuple[str, ...]:

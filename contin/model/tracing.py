@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -36,12 +36,13 @@ def define_function(
     function: Function,
     initial: Mapping[str, float],
     parameters: Mapping[str, float],
-    nonnegative: Sequence[str],
+    nonnegative: Iterable[str],
     discrete: bool,
     name: str,
 ) -> Definition:
     initial, parameters = checked_values(initial), checked_values(parameters)
     count, symbols = len(initial), [TIME, *map(symbol, [*initial, *parameters])]
+    domain = domain_lines(nonnegative)
     start = np.array([0.0, *initial.values(), *parameters.values()])
 
     @functools.lru_cache(maxsize=16 * len(start) + 64)
@@ -61,7 +62,7 @@ def define_function(
 
     def definition(rhs: Sequence[Expr]) -> Definition:
         text = ode_text(dict(zip(initial, rhs, strict=True)), parameters, initial, discrete, {})
-        return parse_definition("\n".join([text, *domain_lines(nonnegative)]), name)
+        return parse_definition("\n".join([text, *domain]), name)
 
     try:
         traced = definition(_traced(function, symbols, count))
