@@ -23,7 +23,8 @@ class Scheme(NamedTuple):
 @functools.cache
 def scheme(stiff: bool) -> Scheme:
     """Gauss points, of order 8; or Radau points, of order 7, which damp infinitely fast modes."""
-    roots = legendre.legroots([0] * (STAGES - 1) + [-1 if stiff else 0, 1])
+    # NumPy 2.5 and later give the roots as complex numbers.
+    roots = legendre.legroots([0] * (STAGES - 1) + [-1 if stiff else 0, 1]).real
     nodes = np.concatenate([[0], (np.sort(roots) + 1) / 2])
     powers = np.arange(NODES)
     monomials = np.ascontiguousarray(np.linalg.inv(nodes[:, None] ** powers))
