@@ -69,7 +69,8 @@ class Point:
         """What there is to say besides type and place."""
         stability = {True: "stable", False: "unstable", None: None}[self.stable]
         numbers = {"period": self.period} if self.period else {}
-        words = [self.subtype, self.reason, " ".join(filter(None, [stability, self.kind]))]
+        ending = f"ends ({self.reason})" if self.reason else None
+        words = [self.subtype, " ".join(filter(None, [stability, self.kind, ending]))]
         return ", ".join(filter(None, [*words, assignments(numbers | dict(self.coefficients), 6)]))
 
     def __repr__(self) -> str:

@@ -61,6 +61,7 @@ def test_clicks_select_everywhere(visit):
 
     diagram = contin.diagram(load("hodgkin_huxley"), i=(0, 200))
     page = visit(diagram)
+    expect(page.locator("#diagram .modebar-btn")).to_have_count(6)  # none that uploads
     page.click("#points td:text-is('H2')")
     expect(page.locator("#selection")).to_contain_text("H2 supercritical")
     sizes, ids, x, y = page.evaluate(

@@ -4,7 +4,9 @@ const content = JSON.parse(byId("content").textContent);
 const free = content.ranges.length;
 const states = content.axes.slice(free, -1);
 const listed = content.points.filter((point) => point.listed);
-const config = { responsive: true, displaylogo: false, showTips: false, modeBarButtonsToRemove: ["select2d", "lasso2d"] };
+// The buttons are listed, because Plotly's own choice includes one that uploads the chart.
+const modeBarButtons = [["toImage"], ["zoom2d", "pan2d"], ["zoomIn2d", "zoomOut2d", "resetScale2d"]];
+const config = { responsive: true, displaylogo: false, showTips: false, modeBarButtons };
 const quiet = { ...config, displayModeBar: false };
 const ring = { size: 20, color: "rgba(240,228,66,0.55)", line: { color: "#222", width: 1 } };
 let selection = null; // { point } or { branch, row, side }

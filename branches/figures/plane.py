@@ -15,7 +15,7 @@ from matplotlib.path import Path
 from branches.figures import style
 from branches.figures.labels import label_points, mark_points
 from branches.names import axis_label, plain
-from branches.parts import Array, Branch
+from branches.parts import Array, Branch, Region
 from branches.tables import special_points
 
 if TYPE_CHECKING:
@@ -41,6 +41,11 @@ def bounding_parts(graph: BranchGraph) -> dict[Branch, Array]:
     return parts
 
 
+def _legend_lines(region: Region) -> list[str]:
+    texts = [f"or {text}" if k else text for k, text in enumerate(region.attractors)]
+    return [line for text in texts for line in textwrap.wrap(plain(text), 28)]
+
+
 def _shade(ax: Axes, graph: BranchGraph) -> list[Any]:
     import shapely
 
@@ -54,8 +59,7 @@ def _shade(ax: Axes, graph: BranchGraph) -> list[Any]:
             Path(np.array(r.coords) * widths, closed=True)
             for r in (shape.exterior, *shape.interiors)
         ]
-        lines = [part for text in region.attractors for part in textwrap.wrap(plain(text), 28)]
-        label = f"{number + 1}: " + "\n    ".join(lines)
+        label = f"{number + 1}: " + "\n    ".join(_legend_lines(region))
         patch = PathPatch(
             Path.make_compound_path(*rings),
             facecolor=SHADES[number % len(SHADES)],
@@ -80,7 +84,9 @@ def _shade(ax: Axes, graph: BranchGraph) -> list[Any]:
 def draw_plane(
     graph: BranchGraph, given: Axes | Sequence[Axes] | None, labels: bool, all_curves: bool
 ) -> Figure:
-    figure, [ax] = style.panels(given, height=4.6, top=0.2, right=2.5)
+    letters = [len(line) for region in graph.regions for line in _legend_lines(region)]
+    right = 0.75 + 0.065 * max([12, *letters])  # inches, for the legend
+    figure, [ax] = style.panels(given, height=4.6, top=0.2, right=right)
     first, second = graph.ranges
     ax.set(xlim=graph.ranges[first], ylim=graph.ranges[second])
     ax.set(xlabel=axis_label(first), ylabel=axis_label(second))
