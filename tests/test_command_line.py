@@ -4,6 +4,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 
 import pytest
 from support import COMMAND, MODELS, ROOT, run
@@ -106,6 +107,20 @@ def test_an_interrupted_branch_ends_with_that_reason():
     with pytest.raises(contin.Interrupted) as stop:
         contin.diagram("competing_predators", progress=impatient)
     assert "interrupted" in {point.reason for point in stop.value.diagram.nodes}
+
+
+def test_ctrl_c_during_the_cycles_of_a_large_model(tmp_path):
+    text = "x'=p*x-y-x*(x^2+y^2)\ny'=x+p*y-y*(x^2+y^2)\nz[1..150]'=x-[j]*z[j]\npar p=0"
+    (tmp_path / "large.ode").write_text(text)
+    command = [*COMMAND, "diagram", tmp_path / "large.ode", "--vary", "p=-1:1", "--out", tmp_path]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        assert any("--no-cycles" in line for line in process.stderr)
+        time.sleep(0.5)  # into the first cycle
+        process.send_signal(signal.SIGINT)
+        assert "Traceback" not in process.stderr.read()
+    assert process.returncode == 130
+    [hopf] = contin.Diagram.load(tmp_path / "large-partial.contin").points("H")
+    assert hopf.parameters["p"] == pytest.approx(0, abs=1e-9)
 
 
 def test_an_interrupted_plane_keeps_the_points_of_its_lines(tmp_path):

@@ -85,6 +85,7 @@ class Path(Record):
     has_history: int
     pending: int  # whether `trial` is accepted but events before it are still to be reported
     pinned: int
+    cancelled: int  # set by another thread, after which every correction fails at once
 
 
 @kernel
@@ -153,7 +154,7 @@ def correct(path: Path, point: Point, pinned: int, reach: float, patience: int) 
     floor, u, change = NOISE * path.tolerance, as_lanes(point.u), as_lanes(path.change)
     previous = reach + floor
     for iteration in range(12):
-        if not call_hook(path.solve, (path.problem, path, point)):
+        if path.cancelled or not call_hook(path.solve, (path.problem, path, point)):
             return False
         if pinned != UNPINNED:
             path.change[pinned] = 0.0

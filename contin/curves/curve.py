@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
 from contin.core import stepper
-from contin.core.language import Record, padded, zeros
+from contin.core.language import Entry, Record, padded, zeros
 from contin.core.path import BRANCHING, FIRST_OWN_TEST, FOLD, UNPINNED, Path, Point
 from contin.curves.setting import Face, Setting
 from contin.curves.solution import Finding, Samples, Solution
 from contin.model.conservation import Array
 
 _POINTS = ("before", "last", "trial", "left", "right", "probe", "event")
+MANY_STATES = 50  # from here on, one call of a kernel can take seconds
 
 
 class Mark(NamedTuple):
@@ -115,12 +117,27 @@ class Curve(ABC):
         """Correct the point in `path.last`, and prepare to walk along its tangent."""
         path = self.path
         path.pinned, path.step = pinned, reach
-        if not stepper.begin(path):
+        if not self._run(stepper.begin):
             return False
         path.step = 0.1 * path.longest_step
         for test, sign in self._inside.items():
             path.signs[test] = sign
         return True
+
+    def advance(self) -> int:
+        """Take a batch of steps. Returns the stepper's status."""
+        return self._run(stepper.advance)
+
+    def _run(self, entry: Entry) -> int:
+        """Ctrl-C cannot reach a thread that is in a kernel, so long calls get their own."""
+        if len(self.setting.sizes) < MANY_STATES:
+            return entry(self.path)
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                return pool.submit(entry, self.path).result()
+            except KeyboardInterrupt:
+                self.path.cancelled = 1
+                raise
 
     def turned(self, side: int) -> Curve | None:
         if side < 0:

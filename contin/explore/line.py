@@ -2,13 +2,14 @@
 
 import functools
 import itertools
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from contin.curves import cycles, equilibria
-from contin.curves.curve import Mark, Start
+from contin.curves.curve import MANY_STATES, Mark, Start
 from contin.curves.search import Searcher
 from contin.curves.setting import Setting
 from contin.curves.solution import Finding, Solution
@@ -124,6 +125,11 @@ class Line:
                 if np.all(np.abs(solution.state) < 1e-2 * setting.largest):
                     self._seed_off_mark(start_through(setting, solution)._replace(optional=True))
         atlas.postponed = None
+        if waiting and self._is_whole and len(setting.sizes) >= MANY_STATES:
+            logging.getLogger("contin").warning(
+                "Cycles of %d states are slow to compute; --no-cycles leaves them out.",
+                len(setting.sizes),
+            )
         atlas.queue.extend(waiting)
         atlas.drain()
         for solution in self._plan.starts:

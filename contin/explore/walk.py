@@ -68,7 +68,7 @@ class Walk:
 
     def _advance(self) -> bool:
         """Take one batch of steps. Returns whether the walk has ended."""
-        curve, status = self.curve, stepper.advance(self.curve.path)
+        curve, status = self.curve, self.curve.advance()
         rows = self._take()
         if status == stepper.EVENT and self._event(rows[-1, UNSTABLE]):
             return True
