@@ -134,3 +134,12 @@ def test_a_region_that_is_not_uniform_is_reported():
     # The jump moves the equilibrium out of existence with no bifurcation to follow.
     result = diagram("x'=if(a<0.5)then(b-x)else(1+x^2);par a=0,b=0", a=(0, 1), b=(1, 2))
     assert any("a curve is missing" in warning for warning in result.warnings)
+
+
+def test_a_torus_curve_ends_on_its_zero_hopf_point():
+    text = "x'=-y^2-z^2-(x-f)/4;y'=x*y-4*x*z-y+g;z'=4*x*y+x*z-z;par f=2,g=1;init x=1"
+    result = diagram(text, f=(0, 3), g=(0, 2.5))  # Lorenz's model of 1984
+    [point] = result.points("ZH")
+    assert point.state["x"] == pytest.approx(1.125)  # where the trace, 2x - 2.25, is zero
+    assert "NS" in {kind for _, _, kind in result.graph.edges(point.id, data="kind")}
+    assert not result.points("R1")

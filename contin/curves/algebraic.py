@@ -19,6 +19,12 @@ from contin.model.conservation import Array
 from contin.model.expression import Expr, Formulas
 from contin.model.system import System
 
+_HOP = 1e-5  # the scaled distance from a kink at which a curve begins again
+
+
+def _unit(vector: Array) -> Array:
+    return vector / np.linalg.norm(vector)
+
 
 class AlgebraicCurve(Curve):
     critical = stability.NOTHING
@@ -109,10 +115,14 @@ class AlgebraicCurve(Curve):
 
     def load(self, solution: Solution, added: Sequence[float] | Array = ()) -> None:
         """Put a solution into `path.last`, with the null vector of F_u as its tangent."""
-        problem, path, size = self.problem, self.path, self.compiled.size
+        problem, path = self.problem, self.path
         u = np.concatenate([solution.parameters[list(self.setting.free)], solution.state, added])
         path.last.u[problem.columns] = u[problem.columns]
         hooks.adapt(problem, path, path.last)
+        self._aim_along_null_vector()
+
+    def _aim_along_null_vector(self) -> None:
+        problem, path, size = self.problem, self.path, self.compiled.size
         hooks.solve(problem, path, path.last)
         count = self.compiled.equation_count
         matrix = problem.out[count : count * (size + 1)].reshape(count, size)
@@ -130,18 +140,20 @@ class AlgebraicCurve(Curve):
         return self.leave(side, self.OFFSETS)
 
     def hop(self) -> bool:
-        # Whichever unknown carries the curve across the kink keeps its direction beyond it.
+        # The Jacobian just beyond the kink gives the new line. Of its two directions, the wrong
+        # one leads Newton's method back to the old line.
         path, restore, scale = self.path, self.snapshot(), self.problem.scale.copy()
-        size = path.size
-        start, motion = path.last.u[:size].copy(), path.last.tangent[:size] / scale
-        for j in np.argsort(-np.abs(motion))[:8]:
-            restore()
-            path.last.u[:size] += 1e-6 * motion * scale
-            if self.begin(int(j), reach=1e-3):
-                path.last.tangent[:size] *= np.sign(path.last.tangent[j] * motion[j]) or 1
-                moved = np.linalg.norm((path.last.u[:size] - start) / scale)
-                if 1e-8 < moved < 1e-3 and self.begin():
-                    path.step = 1e-5
+        u, tangent = path.last.u[: path.size], path.last.tangent[: path.size]
+        start, old = u.copy(), _unit(tangent / scale)
+        u += _HOP * old * scale
+        self._aim_along_null_vector()
+        new = _unit(tangent / scale)
+        for side in (1, -1) if new @ old > 0 else (-1, 1):
+            u[:], tangent[:] = start + side * _HOP * new * scale, side * new * scale
+            if self.begin(reach=1e-3) and np.linalg.norm((u - start) / scale) < 1e-3:
+                found = _unit(tangent / scale)
+                if abs(found @ new) > abs(found @ old) - 1e-9 and side * new @ old > 1e-9 - 1:
+                    path.step = _HOP
                     return True
         restore()
         return False

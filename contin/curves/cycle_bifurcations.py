@@ -11,6 +11,7 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 
 from contin.core import periodic as hooks
+from contin.core.path import Point
 from contin.curves.bifurcations import double_point
 from contin.curves.curve import Curve, Mark, Start
 from contin.curves.cycle_ends import PeriodWatch, at_limits
@@ -85,6 +86,8 @@ class CycleBifurcationCurve(PeriodicCurve):
             return [self._collapse(solution)]
         for mark in self.crossed_marks():
             if mark.axis == _EXTRA_INDEX:
+                if self._is_tiny(self.path.event):  # the angle vanishes at ZH too
+                    return [self._collapse(solution)]
                 return [
                     Finding(
                         "R1" if mark.value < 1 else "R2", solution, terminal=True, tolerance=3e-3
@@ -110,6 +113,10 @@ class CycleBifurcationCurve(PeriodicCurve):
     def angle(self) -> float:
         return float(self.path.event.u[_EXTRA_INDEX])
 
+    def _is_tiny(self, point: Point) -> bool:
+        """Whether the cycle is too small to be told from its equilibrium."""
+        return bool(point.tests[self.path.watched + hooks.COLLAPSE] < 0.03)
+
     def _collapse(self, solution: Solution) -> Finding:
         finding = end(collapsed(solution), "equilibrium")
         finding.type, finding.tolerance = f"{self.collapses_at}|END", self.collapses_within
@@ -117,7 +124,7 @@ class CycleBifurcationCurve(PeriodicCurve):
 
     def limit_reached(self) -> Finding | None:
         last = self.path.last
-        if last.tests[self.path.watched + hooks.COLLAPSE] < 0.03:  # too small to be told apart
+        if self._is_tiny(last):
             return self._collapse(self.solution(last))
         return self._watch.at_stall()
 

@@ -127,6 +127,8 @@ class Plane:
         _share_boundary_points(atlas)
         for (axis, value), line in zip(self._places, self.lines, strict=True):
             atlas.notes += line.notes
+            if any(node.reason == "kink" for track in line.tracks for _, node in track.stops):
+                atlas.warnings.append("Curves on which stability changes at a kink are not drawn.")
             if line.incomplete:
                 name = setting.names[axis]
                 atlas.warnings.append(f"Along {name} = {value:.7g}: {line.incomplete[0]}")
