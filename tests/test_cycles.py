@@ -207,3 +207,19 @@ def test_starting_from_an_orbit_of_ones_own():
 def test_cycles_can_be_left_out():
     result = contin.diagram("competing_predators", cycles=False)
     assert {branch.kind for branch in result.branches} == {"equilibrium"}
+
+
+@pytest.mark.parametrize("laps", [2, 3, 7])
+def test_several_laps_of_a_cycle_are_that_cycle(laps):
+    circle = model("x'=p*x-y-x*(x^2+y^2);y'=x+p*y-y*(x^2+y^2);z'=x-z;par p=1")
+    times = np.linspace(0, 2 * np.pi * laps, 40 * laps)
+    x, y = np.cos(times), np.sin(times)
+    start = contin.Guess({"x": x, "y": y, "z": (x + y) / 2}, times=times)
+    [branch] = contin.follow(circle, start, p=(0.5, 2)).branches
+    assert branch.period == pytest.approx(2 * np.pi)
+
+
+def test_a_slow_spiral_onto_a_cycle_gives_no_second_cycle():
+    text = "x'=-y^2-z^2-(x-2.028129)/4;y'=x*y-4*x*z-y+g;z'=4*x*y+x*z-z;par g=1;init x=1"
+    result = diagram(text, g=(0, 2.5), at={"g": 1.178003})
+    assert len([p for p in result.points("AT") if p.cycle]) == len(result.points("NS")) == 1

@@ -150,13 +150,11 @@ def halved(setting: Setting, solution: Solution, within: float) -> Solution | No
     """The cycle of half the period, if this one runs through it twice."""
     assert solution.orbit
     orbit = solution.orbit
-    times = orbit.mesh[:-1]
-    extent = np.ptp(orbit.values, axis=(0, 1)) + 1e-9 * np.where(orbit.signs, 1, setting.sizes)
-    if np.any(np.abs(orbit(times) - orbit((times + 0.5) % 1)) > within * extent):
+    if not orbit.repeats(2, setting.sizes, within):
         return None
     roots = np.sqrt(solution.spectrum.astype(complex))
     roots[np.argmin(np.abs(roots - 1))] *= -1
-    return solution._replace(period=solution.period / 2, orbit=orbit.halved(), spectrum=roots)
+    return solution._replace(period=solution.period / 2, orbit=orbit.first_lap(2), spectrum=roots)
 
 
 def small_cycle(setting: Setting, centre: Solution, omega: float, radius: float) -> Solution:

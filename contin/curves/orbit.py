@@ -67,9 +67,15 @@ class Orbit(NamedTuple):
         mesh = np.concatenate([self.mesh[:-1], 1 + self.mesh]) / 2
         return self._replace(mesh=mesh, values=np.concatenate([self.values] * 2))
 
-    def halved(self) -> Orbit:
-        mesh = np.append(2 * self.mesh[self.mesh < 0.5 - 1e-9], 1.0)
-        return Orbit.through(mesh, lambda times: self(times / 2), self.signs, self.stiff)
+    def repeats(self, laps: int, sizes: Array, within: float) -> bool:
+        """Whether the orbit runs `laps` times through a shorter one."""
+        times = self.mesh[:-1]
+        extent = np.ptp(self.values, axis=(0, 1)) + 1e-9 * np.where(self.signs, 1, sizes)
+        return bool(np.all(np.abs(self(times) - self((times + 1 / laps) % 1)) <= within * extent))
+
+    def first_lap(self, laps: int) -> Orbit:
+        mesh = np.append(laps * self.mesh[self.mesh < 1 / laps - 1e-9], 1.0)
+        return Orbit.through(mesh, lambda times: self(times / laps), self.signs, self.stiff)
 
 
 def unlogged(values: Array, signs: Array) -> Array:

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from contin.curves.cycle_ends import without
-from contin.curves.cycles import STIFF, CycleCurve, halved
+from contin.curves.cycles import STIFF, CycleCurve
 from contin.curves.normal_forms import Expansion
 from contin.curves.orbit import Orbit
 from contin.curves.search import Searcher, is_stable
@@ -78,7 +78,17 @@ class Refiner:
         flat = np.all(found.high - found.low < 1e-4 * setting.state_scale(found.state))
         if found.period <= 0 or flat:
             return None
-        return self(half) if (half := halved(setting, found, 1e-4)) else found
+        # A trajectory that spirals in comes back closest after several laps of the one cycle.
+        assert found.orbit
+        orbit = found.orbit
+        values = orbit.values[:, 0]
+        above = values > values.mean(axis=0)
+        most = int((above & ~np.roll(above, 1, axis=0)).sum(axis=0).max())
+        for laps in range(most, 1, -1):
+            if orbit.repeats(laps, setting.sizes, 1e-4):
+                shorter = found._replace(period=found.period / laps, orbit=orbit.first_lap(laps))
+                return self(shorter)
+        return found
 
 
 def _returns(setting: Setting, stretch: Stretch) -> tuple[Array, Array]:
@@ -229,7 +239,9 @@ class Census:
         ]
         turns = int((gaps[: turn + 1] < 0.5).sum())
         for candidate in [without(guess, dying)] * bool(dying) + [guess]:
-            if self._accept(cycle := self._refined(candidate), turns, found):
+            cycle = self._refined(candidate)
+            share = cycle.period / guess.period if cycle else 1
+            if self._accept(cycle, max(1, round(turns * share)), found):
                 return True
         repeats = len(times) > 3 * (turn + 1) and gaps[turn :: turn + 1].max() < 1e-3
         repels = cycle and np.abs(cycle.spectrum).max() > 1 + 1e-5
