@@ -211,10 +211,10 @@ def test_cycles_can_be_left_out():
 
 @pytest.mark.parametrize("laps", [2, 3, 7])
 def test_several_laps_of_a_cycle_are_that_cycle(laps):
-    circle = model("x'=p*x-y-x*(x^2+y^2);y'=x+p*y-y*(x^2+y^2);z'=x-z;par p=1")
+    circle = model("x'=p*x-y-x*(x^2+y^2);y'=x+p*y-y*(x^2+y^2);z'=x-z;w'=x^2+y^2-w;par p=1")
     times = np.linspace(0, 2 * np.pi * laps, 40 * laps)
     x, y = np.cos(times), np.sin(times)
-    start = contin.Guess({"x": x, "y": y, "z": (x + y) / 2}, times=times)
+    start = contin.Guess({"x": x, "y": y, "z": (x + y) / 2, "w": x**2 + y**2}, times=times)
     [branch] = contin.follow(circle, start, p=(0.5, 2)).branches
     assert branch.period == pytest.approx(2 * np.pi)
 

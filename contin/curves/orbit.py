@@ -70,7 +70,8 @@ class Orbit(NamedTuple):
     def repeats(self, laps: int, sizes: Array, within: float) -> bool:
         """Whether the orbit runs `laps` times through a shorter one."""
         times = self.mesh[:-1]
-        extent = np.ptp(self.values, axis=(0, 1)) + 1e-9 * np.where(self.signs, 1, sizes)
+        extent, unit = np.ptp(self.values, axis=(0, 1)), np.where(self.signs, 1, sizes)
+        extent += 0.01 * (extent / unit).max() * unit  # or a constant state's noise would decide
         return bool(np.all(np.abs(self(times) - self((times + 1 / laps) % 1)) <= within * extent))
 
     def first_lap(self, laps: int) -> Orbit:
