@@ -101,6 +101,17 @@ def test_removable_points(rate):
     assert result.point("AT1").state["x"] == pytest.approx(0, abs=1e-8)
 
 
+def test_arrhenius_rates_give_no_false_equilibria_below_zero_kelvin():
+    text = "r=7.2e10*exp(-8750/u)*c;c'=1-c-r;u'=350-u+209.2*r+2.092*(w-u);par w=300;init c=.9,u=320"
+    kelvin = np.linspace(300, 400, 10**6)
+    heating = 350 - kelvin + 209.2 / (1 + np.exp(8750 / kelvin) / 7.2e10)
+    coolant = kelvin - heating / 2.092
+    turns = coolant[1:-1][np.diff(np.sign(np.diff(coolant))) != 0]
+    result = diagram(text, w=(280, 320))
+    assert places(result, "LP") == pytest.approx(sorted(turns)) and not result.warnings
+    assert len(contin.equilibria(result.model)) == 3
+
+
 def test_a_ring_of_three_cells_breaks_its_symmetry():
     text = "x[1..3]'=p*x[j]-x[j]^3+.3*x[j]^2-.2*(x1+x2+x3-3*x[j]);par p=0"
     result = diagram(text, p=(-0.8, -0.5), at={"p": -0.55})

@@ -223,3 +223,10 @@ def test_a_slow_spiral_onto_a_cycle_gives_no_second_cycle():
     text = "x'=-y^2-z^2-(x-2.028129)/4;y'=x*y-4*x*z-y+g;z'=4*x*y+x*z-z;par g=1;init x=1"
     result = diagram(text, g=(0, 2.5), at={"g": 1.178003})
     assert len([p for p in result.points("AT") if p.cycle]) == len(result.points("NS")) == 1
+
+
+def test_a_cycle_that_simulation_finds_comes_with_its_mirror_image():
+    text = "x'=sin(y)-b*x;y'=sin(z)-b*y;z'=sin(x)-b*z;par b=.5;init x=1"
+    cycles = [p.cycle for p in diagram(text, b=(0.22, 1.2)).points("HOM")]
+    lows, highs = (sorted(getattr(c, end)["x"] for c in cycles) for end in ("minima", "maxima"))
+    assert max(highs) > 3.5 and lows == pytest.approx([-x for x in highs[::-1]], abs=1e-4)

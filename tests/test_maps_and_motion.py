@@ -88,3 +88,10 @@ def test_forcing_outputs_and_blow_up():
     burst = contin.simulate(model("x'=1+x^2"), 3)
     assert burst.times[-1] == pytest.approx(np.pi / 2) and "blows up" in burst.warnings[0]
     assert contin.simulate(model("x(t+1)=x+t"), 4)["x"].tolist() == [0, 0, 1, 3, 6]
+
+
+def test_a_doubled_cycle_may_straddle_an_invariant_face():
+    result = diagram("x(t+1)=r*x-x^3;par r=0", r=(-1.5, 0.5))
+    [branch] = [branch for branch in result.branches if branch.kind == "cycle"]
+    assert branch.maxima["x"] ** 2 == pytest.approx(branch["r"] + 1, abs=1e-8)
+    assert result.graph.degree("PD1") == 3 and not result.warnings

@@ -163,8 +163,12 @@ def from_doubling(setting: Setting, node: Finding) -> Iterator[Start]:
     solution = node.solution
     yield through(setting, solution, node)._replace(doublings=max(0, node.doublings - 1))
     q = Expansion(setting, solution).null_vectors(-1.0)[0] / setting.state_scale(solution.state)
-    doubled = solution._replace(period=2 * solution.period)
-    key = ("cycle", solution.face, doubled.iterates)
+    # If the multiplier -1 is transverse to a face, the doubled cycle lies on both sides of it.
+    leaving = {i for i in solution.face if abs(q[i]) > 1e-6 * np.abs(q).max()}
+    if any(setting.system.nonnegative[i] for i in leaving):
+        return
+    doubled = solution._replace(period=2 * solution.period, face=solution.face - leaving)
+    key = ("cycle", doubled.face, doubled.iterates)
     yield along(setting, node, doubled, np.append(0, q))._replace(
         sides=(1,), needed=lambda: key not in node.visitors, doublings=node.doublings + 1
     )

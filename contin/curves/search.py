@@ -36,6 +36,8 @@ class Searcher:
         signs = zip(setting.system.nonnegative, setting.system.per_capita, strict=True)
         kinds = [sign * (hooks.OFF_FACE if rate else 1) for sign, rate in signs]
         self._positive = np.array([0, *kinds], dtype=np.int64)
+        has_face = [rate is not None for rate in setting.system.per_capita]
+        self._usual_rates = np.where(has_face, 1, setting.sizes) / setting.time
         n = len(setting.sizes)
         self._count = int(np.clip(min(4e5 / n**3, 200 / len(self._faces)), 4, 48))
 
@@ -59,12 +61,13 @@ class Searcher:
         starts = self._starts(random, ())
         table = np.column_stack([random.uniform(*setting.ranges[0], len(starts)), starts])
         low, high = setting.ranges[0]
-        return [
+        found = [
             self._measured(u)
             for face in self._faces
             for u in self._descend(setting.parameters, table.copy(), face, floating=True)[:12]
             if low < u[0] < high and setting.in_domain(setting.placed(u[:1]), u[1:])
         ]
+        return [solution for solution in found if solution]
 
     def _descend(self, parameters: Array, table: Array, face: Face, floating: bool) -> Array:
         curve = self.curve
@@ -91,14 +94,19 @@ class Searcher:
             u = table[0]
             same = np.abs(table[:, 1:] - u[1:]) < 1e-6 * setting.state_scale(u[1:])
             table = table[~same.all(axis=1)]
-            if setting.in_domain(parameters, u[1:]):
-                solutions.append(self._measured(u)._replace(parameters=parameters))
+            if setting.in_domain(parameters, u[1:]) and (solution := self._measured(u)):
+                solutions.append(solution._replace(parameters=parameters))
         return solutions
 
-    def _measured(self, u: Array) -> Solution:
+    def _measured(self, u: Array) -> Solution | None:
         problem, path = self.curve.problem, self.curve.path
         path.last.u[: len(u)], path.border[: len(u)] = u, np.arange(len(u)) == 0
         hooks.solve(problem, path, path.last)
+        # Where one huge rate swamps the Jacobian, Newton's steps are short far from any zero.
+        n, rows = len(u) - 1, problem.rows[: problem.active]
+        terms = np.abs(problem.out[n : n * (n + 2)].reshape(n, n + 1)[rows] * u).sum(axis=1)
+        if np.any(np.abs(problem.out[rows]) > 1e-6 * (terms + self._usual_rates[rows])):
+            return None
         hooks.measure(problem, path, path.last)
         return self.curve.solution(path.last)
 

@@ -165,10 +165,13 @@ class Line:
         count = count if self._is_whole and len(setting.sizes) <= 20 else 3
         for k in (tried := np.linspace(0, last, count).astype(int).tolist()):
             plan.progress("simulating")
-            for start in self._starts_on(
-                census.at(setting.placed([self._surveyed[k]]), k, found[k])
-            ):
+            place, known = setting.placed([self._surveyed[k]]), len(atlas.tracks)
+            for start in self._starts_on(census.at(place, k, found[k])):
                 atlas.seed(start)
+            if len(atlas.tracks) > known and self._is_whole:  # it may have mirror images
+                thorough = Census(setting, 10, plan.cancelled)
+                for start in self._starts_on(thorough.at(place, 100 + k, found[k])):
+                    atlas.seed(start)
         for low, high in untried_intervals(atlas, [self._surveyed[k] for k in tried])[
             : 8 if self._is_whole else 2
         ]:
