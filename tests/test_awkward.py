@@ -140,3 +140,26 @@ def test_a_ring_of_three_oscillators():
 def test_an_angle_gives_each_solution_once():
     result = diagram("x'=y;y'=i-.5*y-sin(x);par i=0", i=(0, 1.5))
     assert places(result, "LP") == pytest.approx([1]) and len(result.branches) == 2
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9, 1e9])
+def test_gompertz_growth_has_a_face(unit):
+    text = "x'=x*ln(k/x)/2-x*y/(u+x);y'=y*(x/(u+x)-.3);par k=1;#@ nonnegative x,y;"
+    result = diagram(f"{text}number u={unit};init x={unit},y={unit}", k=(0.1 * unit, 100 * unit))
+    x = 3 / 7  # the trace vanishes where ln(k/x) = (1 + x)/x
+    assert places(result, "BP", "H") == pytest.approx([x * unit, x * np.exp(1 + 1 / x) * unit])
+    assert reasons(result) == ["range"] * 6 and not result.warnings and not result.points("LPC")
+
+
+def test_cycles_that_shrink_to_a_kink_make_no_hopf_point():
+    text = "g=max(0,2.2*e-2*i+h);e'=g/(1+g/10)-e;i'=(e-i)/1.5;par h=1;init e=.5,i=.5"
+    gain = 10 * (np.sqrt(2.2 / (1 + 1 / 1.5)) - 1)  # the input at which the trace vanishes
+    assert places(diagram(text, h=(-1, 8)), "H") == pytest.approx(
+        [gain - 0.2 * gain / (1 + gain / 10)]
+    )
+
+
+def test_no_false_fold_on_the_way_to_a_singular_point():
+    text = "x'=x*(1-x)-a*x*y/(x+y);y'=y*(.8*x/(x+y)-.4);par a=1;init x=.5,y=.3;#@ nonnegative x,y"
+    result = diagram(text, a=(0.2, 2.2))
+    assert places(result, "H") == pytest.approx([1.6]) and not result.points("LPC")

@@ -54,14 +54,26 @@ class CycleCurve(PeriodicCurve):
             return False
         return True
 
+    def _folds(self, solution: Solution) -> bool:
+        """Noise in a converged parameter turns the tangent too, but moves no multiplier."""
+        trusted = self.path.event.record[ERROR] < hooks.UNTRUSTED
+        refuted = trusted and np.abs(solution.spectrum - 1).min() > 0.9
+        return self.own_fired(hooks.PLUS_ONE) or (self.folds_here and not refuted)
+
+    def _collapse(self, solution: Solution) -> Finding:
+        """Cycles shrink to a Hopf point, or to a kink, where no eigenvalue has their frequency."""
+        finding = end(collapsed(solution), "equilibrium")
+        matrix = np.nan_to_num(Expansion(self.setting, finding.solution).balanced)
+        turns = np.linalg.eigvals(matrix) * solution.period / (2 * np.pi)
+        finding.type = "H" if np.abs(turns - 1j).min() < 0.05 else "H|END"
+        finding.tolerance = 3e-3
+        return finding
+
     def _bifurcation(self, solution: Solution) -> Finding | None:
         path = self.path
         if self.own_fired(hooks.COLLAPSE):
-            return Finding("H", collapsed(solution), terminal=True, tolerance=3e-3)
-        tolerance, folds = (
-            1e-4 + path.uncertainty,
-            self.own_fired(hooks.PLUS_ONE) or self.folds_here,
-        )
+            return self._collapse(solution)
+        tolerance, folds = 1e-4 + path.uncertainty, self._folds(solution)
         if (self.branches_here or folds) and (
             half := halved(self.setting, solution, 0.03 if self.branches_here else 3e-3)
         ):

@@ -15,8 +15,11 @@ from contin.model.expression import (
     ordered,
     rebuilt,
     select,
+    substitute,
     symbols_in,
 )
+
+_TRACE = 1e-200
 
 
 def expm1_ratio(b: Expr) -> Expr:
@@ -89,6 +92,23 @@ def without_removable_points(roots: Sequence[Expr], states: Sequence[Expr]) -> l
         fresh = _as_expm1(rebuilt(item, tuple(new[arg] for arg in item.args)))
         new[item] = _cancelled(fresh, states) if fresh.op == "div" else fresh
     return [new[root] for root in roots]
+
+
+def with_finite_faces(rhs: Sequence[Expr], states: Sequence[Expr]) -> list[Expr]:
+    """Gompertz growth x log(k/x) has a face, on which its per-capita rate is taken at a trace."""
+    changed = []
+    for change, x in zip(rhs, states, strict=True):
+        logs = [item for item in ordered([change]) if item.op == "log"]
+        vanishing = [item for item in logs if _is_power_of(item.args[0], x)]
+        if vanishing and (rate := divide(change, x)):
+            beside = substitute(vanishing, {x: select(apply("eq", x, 0), _TRACE, x)})
+            change = x * substitute([rate], dict(zip(vanishing, beside, strict=True)))[0]
+        changed.append(change)
+    return changed
+
+
+def _is_power_of(item: Expr, x: Expr) -> bool:
+    return bool(divide(item, x) or (item.op == "div" and divide(item.args[1], x)))
 
 
 def divide(root: Expr, factor: Expr) -> Expr | None:

@@ -21,7 +21,7 @@ from contin.model.expression import (
     substitute,
     symbol,
 )
-from contin.model.factors import divide
+from contin.model.factors import divide, with_finite_faces
 
 Built = TypeVar("Built")
 _building = threading.RLock()
@@ -117,7 +117,7 @@ def reduced_system(
         table[others] -= np.outer(table[others, column], table[row])
     key = ("reduced", tuple(laws), table.round(13).tobytes(), tuple(dropped))
     system = remembered(definition.cache, key, lambda: _reduce(definition, laws, table, dropped))
-    # x^theta has a per-capita rate on the face only for theta >= 1, and x*log(x) has none.
+    # x^theta has a per-capita rate on the face only for theta >= 1.
     random = np.random.default_rng(0)
     size_of = dict(zip(definition.states, sizes, strict=True))
     probe: dict[Expr, Any] = {symbol(name): value for name, value in values.items()} | {TIME: 1.0}
@@ -144,7 +144,7 @@ def _reduce(
         - dot(row[kept].tolist(), states)
         for index, row in zip(dropped, table, strict=True)
     }
-    rhs = substitute([definition.rhs[index] for index in kept], replaced)
+    rhs = with_finite_faces(substitute([definition.rhs[i] for i in kept], replaced), states)
     shown = dict(zip(definition.equations, everything, strict=True))
     shown |= {name: item for name, item in definition.outputs.items() if name not in shown}
     return System(
