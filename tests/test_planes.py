@@ -143,3 +143,18 @@ def test_a_torus_curve_ends_on_its_zero_hopf_point():
     assert point.state["x"] == pytest.approx(1.125)  # where the trace, 2x - 2.25, is zero
     assert "NS" in {kind for _, _, kind in result.graph.edges(point.id, data="kind")}
     assert not result.points("R1")
+
+
+def test_a_cycle_of_a_map_is_one_attractor():
+    result = diagram("x(t+1)=1-a*x^2+y;y(t+1)=b*x;par a=.2,b=.3", a=(0.1, 0.9), b=(0.1, 0.5))
+    for a, b in ((0.7, 0.2), (0.4, 0.45)):  # Henon's 2-cycle is stable between these values
+        assert 0.75 * (1 - b) ** 2 < a < (1 - b) ** 2 + (1 + b) ** 2 / 4
+        assert result.region_at(a=a, b=b).attractors == ("x, y oscillate",)
+
+
+def test_a_continuum_of_equilibria_has_no_bautin_points():
+    # Two consumers of one resource, which break even at the same level when a = 0.76.
+    text = "r'=r*(1-r/k)-a*r*x/(.3+r)-.33*r*y;x'=x*(a*r/(.3+r)-.4);y'=y*(.33*r-.11);par k=1,a=.8;"
+    text += "init r=.5,x=.1,y=.1;#@ nonnegative r,x,y"
+    result = diagram(text, k=(0.1, 2), a=(0.4, 1.5), cycles=False)
+    assert spots(result, "ZH") == [pytest.approx((0.3 + 2 / 3, 0.76))] and not result.points("GH")

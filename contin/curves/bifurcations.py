@@ -202,9 +202,10 @@ class OscillationCurve(BifurcationCurve):
         return super().bifurcation(solution, invaders)
 
     def own_point(self, solution: Solution) -> Finding | None:
-        if not self.fired("GH"):
-            return None
         omega = abs(solution.spectrum[0].imag)
+        # On a continuum of equilibria l1 is not defined, and its test is noise.
+        if not self.fired("GH") or np.any(np.abs(solution.spectrum[2:]) < 1e-7 * omega):
+            return None
         l2 = normal_forms.second_lyapunov(Expansion(self.setting, solution), omega)
         return Finding("GH", solution, coefficients={"l2": l2, "omega": omega}, tolerance=1e-5)
 

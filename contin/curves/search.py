@@ -72,6 +72,8 @@ class Searcher:
     def _descend(self, parameters: Array, table: Array, face: Face, floating: bool) -> Array:
         curve = self.curve
         curve.problem.settings[: len(parameters)] = parameters
+        if curve.iterates > 1:  # the rest of a cycle is computed from the curve's setting
+            curve.setting = self.setting.along(0, parameters)
         curve.restrict(face)
         table[:, [1 + i for i in face]] = 0
         batch = max(2, curve.path.row_limit)  # return often enough for Ctrl-C
