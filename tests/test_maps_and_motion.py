@@ -95,3 +95,16 @@ def test_a_doubled_cycle_may_straddle_an_invariant_face():
     [branch] = [branch for branch in result.branches if branch.kind == "cycle"]
     assert branch.maxima["x"] ** 2 == pytest.approx(branch["r"] + 1, abs=1e-8)
     assert result.graph.degree("PD1") == 3 and not result.warnings
+
+
+def test_cycles_from_a_periodic_window_make_no_false_branch_points():
+    result = diagram("x(t+1)=-a*x-.999*x^3+x^5;par a=1", a=(0.5, 1.5))
+    assert len(result.points("BP")) > 0
+    for point in result.points("BP", "LP", "PD"):
+        x, a, multiplier = point.state["x"], point.parameters["a"], 1
+        for _ in range(int(point.period)):
+            x, multiplier = (
+                -a * x - 0.999 * x**3 + x**5,
+                multiplier * (-a - 2.997 * x**2 + 5 * x**4),
+            )
+        assert multiplier == pytest.approx(-1 if point.type == "PD" else 1, abs=0.05)

@@ -158,3 +158,19 @@ def test_a_continuum_of_equilibria_has_no_bautin_points():
     text += "init r=.5,x=.1,y=.1;#@ nonnegative r,x,y"
     result = diagram(text, k=(0.1, 2), a=(0.4, 1.5), cycles=False)
     assert spots(result, "ZH") == [pytest.approx((0.3 + 2 / 3, 0.76))] and not result.points("GH")
+
+
+def test_a_fold_of_doubled_cycles_ends_on_the_doubling_curve():
+    result = diagram("x(t+1)=-a*x+b*x^3+x^5;par a=1,b=0", a=(0.5, 1.5), b=(-1, 1))
+    [fold] = [branch for branch in result.branches if branch.kind == "LP"]
+    assert fold["a"] == pytest.approx(1 - fold["b"] ** 2 / 4, abs=1e-7)  # of x -> -x
+    assert abs(np.sign(np.diff(fold["b"]).round(9)).sum()) >= len(fold) - 3  # it is not retraced
+    first = [b for b in result.branches if b.kind == "PD" and b.period[0] == 1]
+    assert first and all(branch["a"] == pytest.approx(1) for branch in first)
+
+
+def test_a_fold_on_an_invasion_boundary_is_one_point():
+    text = "x'=x*(1-x/k)-x*y/(1+x)-h;y'=y*(x/(1+x)-.5);par k=3,h=.1;init x=1,y=1;#@ nonnegative x,y"
+    result = diagram(text, k=(0.5, 5), h=(0, 1))
+    assert spots(result, "BP") == [pytest.approx((2, 0.5))]  # x = 1 = k/2, and h = k/4
+    assert not result.points("BT") and not result.warnings

@@ -13,6 +13,7 @@ from contin.core.language import padded, zeros
 from contin.core.path import BRANCHING, FIRST_OWN_COLUMN, FOLD, UNSTABLE, Point
 from contin.curves.curve import Curve, Mark
 from contin.curves.extension import Compiled, Extension
+from contin.curves.normal_forms import Expansion
 from contin.curves.setting import FLOOR, Face, Setting
 from contin.curves.solution import Finding, Samples, Solution, end, kink
 from contin.model.conservation import Array
@@ -168,6 +169,19 @@ class AlgebraicCurve(Curve):
                 at = self.setting.point(self.setting.parameters, moments[-1].T) | moving
                 moments.append(np.stack(np.broadcast_arrays(free[:, 0], *step(at))[1:], axis=1))
         return np.stack(moments, axis=1)
+
+    def halved(self, solution: Solution) -> Solution | None:
+        """The cycle of half the period, if this one turns back here and runs through it twice."""
+        if self.iterates % 2 or not (self.branches_here or self.folds_here):
+            return None
+        free, half = solution.parameters[list(self.setting.free)], self.iterates // 2
+        later = self._orbits(free[None], solution.state[None])[0, half]
+        if np.any(np.abs(later - solution.state) > 1e-3 * self.setting.state_scale(later)):
+            return None
+        spectrum = np.linalg.eigvals(
+            Expansion(self.setting, solution._replace(period=half)).balanced
+        )
+        return solution._replace(period=half, spectrum=spectrum.astype(complex))
 
     def samples(self, rows: Array) -> Samples:
         size, n, count = self.compiled.size, len(self.system.states), len(rows)

@@ -68,6 +68,10 @@ class BifurcationCurve(AlgebraicCurve):
         return self.null_space(matrix)[0], self.null_space(matrix.T)[0]
 
     def bifurcation(self, solution: Solution, invaders: tuple[int, ...]) -> Finding | None:
+        if half := self.halved(solution):  # beyond lies the same curve, with the phases swapped
+            finding = end(half, "joined")
+            finding.type, finding.tolerance = "LPPD|PDNS|END", 1e-3
+            return finding
         newcomers = set(invaders) - set(self.invaders)
         invaders = tuple(sorted({*invaders, *self.invaders}))
         if not (self.crossings or newcomers and self.vanishing_states()):
@@ -158,7 +162,7 @@ class FlipCurve(BifurcationCurve):
 
     def prepare(self, solution: Solution, which: complex, axis: int) -> None:
         matrix = self.scaled_matrix(solution)
-        self.load(solution, self.null_space(matrix + np.eye(len(matrix)))[0])
+        self.load(solution, np.linalg.svd(matrix + np.eye(len(matrix)))[2][-1])
 
 
 class OscillationCurve(BifurcationCurve):
@@ -197,6 +201,8 @@ class OscillationCurve(BifurcationCurve):
         for name in ("BT", "R1", "R2"):
             if self.fired(name):
                 finding = self.takens_point(solution) if name == "BT" else Finding(name, solution)
+                if invaders and name == "BT":  # a fold on an invasion boundary, as the face has it
+                    finding = Finding("BP", solution, "degenerate", invaders=invaders)
                 finding.terminal, finding.tolerance = True, 1e-5
                 return finding
         return super().bifurcation(solution, invaders)

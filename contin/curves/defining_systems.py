@@ -83,9 +83,10 @@ def branching(system: System, moving: list[Expr]) -> Extension:
 
 
 def flip(system: System) -> Extension:
+    """Unknowns: the eigenvector, in all states, since it may point out of a face."""
     v = internal("right", len(system.states))
     image = _form(system, _scaled_rhs(system), v)
-    return Extension(unknowns=v, equations=[*_sum((1, image), (1, v)), dot(v, v) - 1], vectors=1)
+    return Extension(unknowns=v, equations=[*_sum((1, image), (1, v)), dot(v, v) - 1])
 
 
 def oscillation(system: System) -> Extension:

@@ -29,11 +29,22 @@ class EquilibriumCurve(AlgebraicCurve):
     def _is_vertical(self) -> bool:
         return max(abs(self.path.before.tests[FOLD]), abs(self.path.trial.tests[FOLD])) < _VERTICAL
 
+    def classify(self, solution: Solution) -> list[Finding]:
+        findings, sizes = super().classify(solution), np.abs(solution.spectrum)
+        if self.iterates == 1:
+            return findings
+        # A map's cycle with a huge multiplier has neighbours too close to tell apart. A point at
+        # which no multiplier is critical shows that a step has landed on one.
+        is_lost = np.abs(sizes - 1).min() > 0.05 and any(
+            f.type != "END" or (f.reason == "kink" and sizes.max() > 1e3) for f in findings
+        )
+        return [end(solution, "unstable")] if is_lost or sizes.max() > 1e7 else findings
+
     def bifurcation(self, solution: Solution, invaders: tuple[int, ...]) -> Finding | None:
         crossings = 0 if self._is_vertical() else self.crossings
         zeros, flips, pairs = critical_values(solution, crossings)
         finding = None
-        if (self.branches_here or self.folds_here) and (half := self._halved(solution)):
+        if half := self.halved(solution):
             return Finding("PD", half, terminal=True, tolerance=1e-4)
         if invaders or self.branches_here or zeros > self.folds_here:
             finding = self._branch_point(solution, invaders, zeros)
@@ -49,19 +60,6 @@ class EquilibriumCurve(AlgebraicCurve):
             if pairs and finding.type not in ("H", "NS"):
                 finding.coefficients["omega"] = pairs[0].imag
         return finding
-
-    def _halved(self, solution: Solution) -> Solution | None:
-        """The cycle of half the period, if this one runs through it twice."""
-        if self.iterates % 2:
-            return None
-        free, half = solution.parameters[list(self.setting.free)], self.iterates // 2
-        later = self._orbits(free[None], solution.state[None])[0, half]
-        if np.any(np.abs(later - solution.state) > 1e-3 * self.setting.state_scale(later)):
-            return None
-        spectrum = np.linalg.eigvals(
-            Expansion(self.setting, solution._replace(period=half)).balanced
-        )
-        return solution._replace(period=half, spectrum=spectrum.astype(complex))
 
     def _branch_point(self, solution: Solution, invaders: tuple[int, ...], zeros: int) -> Finding:
         directions = []
@@ -125,7 +123,8 @@ def along(setting: Setting, origin: Finding, solution: Solution, direction: Arra
         curve.path.last.tangent[columns] = (direction * curve.problem.scale)[columns]
         return curve.leave(side, curve.OFFSETS)
 
-    return Start(build, solution, "equilibrium" if solution.iterates == 1 else "cycle", origin)
+    kind = "equilibrium" if solution.iterates == 1 else "cycle"
+    return Start(build, solution, kind, origin, doublings=origin.doublings)
 
 
 def subsets(items: Sequence[int]) -> Iterator[Face]:
@@ -137,7 +136,8 @@ def from_branch_point(setting: Setting, node: Finding) -> Iterator[Start]:
     solution = node.solution
     for released in subsets(node.invaders) if node.invaders else ():
         start = through(setting, solution._replace(face=solution.face - released), node)
-        yield start._replace(optional=len(node.invaders) > 1 or not node.directions)
+        optional = len(node.invaders) > 1 or not node.directions
+        yield start._replace(optional=optional, doublings=node.doublings)
     if node.directions and not node.invaders:
         scale = setting.parameter_scale(solution.parameters[list(setting.free)])
         seen = node.headings[0] / np.append(scale, setting.state_scale(solution.state))

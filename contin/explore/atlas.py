@@ -16,7 +16,7 @@ from contin.explore.track import Track, from_node, through_mark
 from contin.explore.walk import Walk
 from contin.model.conservation import Array
 
-_MOST_CURVES = 2000
+_MOST = 2000  # curves, or special points
 _MOST_REPEATS = 4
 
 
@@ -120,8 +120,9 @@ class Atlas:
         self._progress(f"{len(self.tracks) + 1} curves, {len(self.nodes)} points")
 
     def _follow(self, start: Start, axis: int = 0) -> None:
-        if len(self.tracks) >= _MOST_CURVES:
-            self.warnings.append(f"Stopped at {_MOST_CURVES} curves; the diagram is incomplete.")
+        if max(len(self.tracks), len(self.nodes)) >= _MOST:
+            self.warnings.append(f"Stopped at {_MOST} curves or points; the diagram is incomplete.")
+            self.incomplete.append(self.warnings[-1])
             return
         self.report()
         walks: list[Walk] = []
@@ -159,11 +160,14 @@ class Atlas:
         """The known node that a finding stands for."""
         if finding.type in ("END", "HOM", "SNIC"):
             return None
-        types = finding.type.split("|")
+        types, first = finding.type.split("|"), self.setting.free[0]
+        value, width = finding.solution.parameters[first], self.setting.widths[0]
         gaps = [
             (distance(self.setting, finding.solution, node.solution), k)
             for k, node in enumerate(self.nodes)
             if node.type in types
+            and abs(node.solution.parameters[first] - value)
+            < width * max(finding.tolerance, node.tolerance)
         ]
         if gaps and min(gaps)[0] < max(finding.tolerance, self.nodes[min(gaps)[1]].tolerance):
             return self.nodes[min(gaps)[1]]
@@ -179,6 +183,8 @@ class Atlas:
             if self.is_multiple(node):
                 value = node.solution.parameters[self.setting.free[0]]
                 self.marks.append(Mark(0, value, node=node))
+        if node.reason == "unstable":
+            self.notes.append("Cycles of a map are left where they become extremely unstable.")
         if node.warning:
             curable, is_gap = node.reason == "stalled", node.reason != "period"
             self.warn(kind, node.solution, node.warning, curable, is_gap)
