@@ -163,3 +163,18 @@ def test_no_false_fold_on_the_way_to_a_singular_point():
     text = "x'=x*(1-x)-a*x*y/(x+y);y'=y*(.8*x/(x+y)-.4);par a=1;init x=.5,y=.3;#@ nonnegative x,y"
     result = diagram(text, a=(0.2, 2.2))
     assert places(result, "H") == pytest.approx([1.6]) and not result.points("LPC")
+
+
+def test_a_multiple_root_gives_a_warning_and_no_false_points():
+    text = "a'=k-a*b-.1*a;b'=a*b-2*b^2;c'=b^2-c^2;par k=1;init a=1,b=1,c=1;#@ nonnegative a,b,c"
+    result = diagram(text, k=(0.1, 2))  # b = c = 0 is a double root in c
+    [branch] = result.branches
+    assert 2 * branch["b"] * (branch["b"] + 0.1) == pytest.approx(branch["k"]) and branch.stable
+    assert not result.points("BP") and "multiple root" in result.warnings[0]
+
+
+def test_a_multiple_root_on_a_face_is_followed_and_called_neutral():
+    result = diagram("x'=r-x;y'=-y^3;par r=1;init y=1", r=(0, 2))
+    [branch] = result.branches
+    assert branch["x"] == pytest.approx(branch["r"]) and not branch["y"].any()
+    assert not result.warnings and "neutral" in result.notes[0]

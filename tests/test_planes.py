@@ -174,3 +174,10 @@ def test_a_fold_on_an_invasion_boundary_is_one_point():
     result = diagram(text, k=(0.5, 5), h=(0, 1))
     assert spots(result, "BP") == [pytest.approx((2, 0.5))]  # x = 1 = k/2, and h = k/4
     assert not result.points("BT") and not result.warnings
+
+
+def test_two_transverse_multipliers_cross_at_the_origin():
+    text = "x(t+1)=x*(a-1.32*x);y(t+1)=b*y;par a=0,b=0;init x=.5,y=.5;#@ nonnegative x,y"
+    result = diagram(text, a=(-2, 2.5), b=(-1.5, 2))
+    assert result.region_at(a=0.5, b=0.5).attractors == ("all zero",)
+    assert result.region_at(a=2, b=0.5).attractors == ("x steady",)

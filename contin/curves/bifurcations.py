@@ -57,14 +57,16 @@ class BifurcationCurve(AlgebraicCurve):
         """The nearest null vectors within the face."""
         inside = [i for i in range(len(matrix)) if i not in self.face]
         block, vectors = matrix[np.ix_(inside, inside)], np.zeros((count, len(matrix)))
-        vectors[:, inside] = np.linalg.svd(block)[2][-count:]
+        if len(inside) >= count:
+            vectors[:, inside] = np.linalg.svd(block)[2][-count:]
         return vectors
 
     def null_vectors(self, solution: Solution) -> tuple[Array, Array]:
         """Right and left, of the scaled balance."""
         matrix = self.scaled_matrix(solution) - self.system.is_map * np.eye(len(solution.state))
         for i in set(self.system.faces) - self.face:
-            matrix[i] *= self.setting.sizes[i] / (solution.state[i] or self.setting.sizes[i])
+            share = solution.state[i] / self.setting.sizes[i]
+            matrix[i] /= share if abs(share) > 1e-100 else 1
         return self.null_space(matrix)[0], self.null_space(matrix.T)[0]
 
     def bifurcation(self, solution: Solution, invaders: tuple[int, ...]) -> Finding | None:

@@ -17,6 +17,21 @@ from contin.curves.solution import Finding, Solution, end
 from contin.model.conservation import Array
 
 _VERTICAL = 1e-9
+MULTIPLE_ROOT = "it is a multiple root all along, which cannot be followed"
+
+
+def multiple_zeros(setting: Setting, solution: Solution) -> set[int]:
+    """States outside the face that are a multiple root at zero, as in x' = y - x^2 at y = 0."""
+    shift = setting.system.is_map
+    if solution.orbit or not np.abs(solution.spectrum - shift).min() * setting.time < 1e-6:
+        return set()
+    zero = np.abs(solution.state) < 1e-7 * setting.sizes
+    inside = [i for i in range(len(zero)) if i not in solution.face]
+    exact = Expansion(setting, solution._replace(state=solution.state * ~zero))
+    block = (exact.matrix - shift * np.eye(len(zero)))[np.ix_(inside, inside)]
+    return {
+        i for k, i in enumerate(inside) if zero[i] and not (block[k].any() and block[:, k].any())
+    }
 
 
 class EquilibriumCurve(AlgebraicCurve):
@@ -29,7 +44,13 @@ class EquilibriumCurve(AlgebraicCurve):
     def _is_vertical(self) -> bool:
         return max(abs(self.path.before.tests[FOLD]), abs(self.path.trial.tests[FOLD])) < _VERTICAL
 
+    def _is_on_multiple_root(self) -> bool:
+        ends = map(self.solution, (self.path.before, self.path.trial))
+        return all(multiple_zeros(self.setting, s) for s in ends) and not self._is_vertical()
+
     def classify(self, solution: Solution) -> list[Finding]:
+        if self._is_on_multiple_root():  # every test is noise there
+            return [end(solution, "stalled", MULTIPLE_ROOT)]
         findings, sizes = super().classify(solution), np.abs(solution.spectrum)
         if self.iterates == 1:
             return findings
@@ -80,6 +101,8 @@ class EquilibriumCurve(AlgebraicCurve):
         still = len(values) == 20 and np.ptp(values) < 1e-3 * _VERTICAL * self.problem.scale[0]
         if still and np.any(np.abs(last.state) > 100 * self.setting.sizes):
             return end(last, "vertical")
+        if self._is_on_multiple_root():
+            return end(last, "stalled", MULTIPLE_ROOT)
         return None
 
 
@@ -104,7 +127,9 @@ def through(setting: Setting, solution: Solution, origin: Finding | None = None)
     def build(marks: Sequence[Mark], side: int) -> Curve | None:
         curve = EquilibriumCurve(setting, solution.face, solution.iterates, marks)
         curve.load(solution)
-        return curve.started(side, None if origin else 0)
+        started = curve.started(side, None if origin else 0)
+        is_copy = origin and started and multiple_zeros(setting, curve.solution(curve.path.last))
+        return None if is_copy else started  # of a branch on the face
 
     kind = "equilibrium" if solution.iterates == 1 else "cycle"
     key = (kind, solution.face, solution.iterates)

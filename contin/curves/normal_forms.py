@@ -17,6 +17,13 @@ from contin.model.expression import Formulas, internal
 _CANCELLED = 1e-7  # a sum this much smaller than its terms is zero
 
 
+def _least_squares(matrix: Any, vector: Any) -> Any:
+    """NaN at a point so degenerate that its eigenvectors cannot be normalised."""
+    if not (np.isfinite(matrix).all() and np.isfinite(vector).all()):
+        return np.full(matrix.shape[1], np.nan)
+    return np.linalg.lstsq(matrix, vector)[0]
+
+
 class Expansion:
     """The Taylor expansion of the right-hand side at a solution."""
 
@@ -63,7 +70,7 @@ class Expansion:
         try:
             return np.linalg.solve(matrix, vector)[: self.n] * self.scale
         except np.linalg.LinAlgError:
-            return np.linalg.lstsq(matrix, np.nan_to_num(vector))[0][: self.n] * self.scale
+            return _least_squares(matrix, vector)[: self.n] * self.scale
 
 
 def _criticality(p: Any, terms: list[Any], factor: complex) -> tuple[float, str]:
@@ -108,7 +115,7 @@ def bogdanov_takens(at: Expansion) -> tuple[float, float]:
     q1 -= (q0 @ q1) * q0
     p1 = p1 / (p1 @ q1)
     chain = np.vstack([at.balanced.T, q1 / at.scale])
-    p0 = np.linalg.lstsq(chain, np.append(p1 * at.scale, 0))[0] / at.scale
+    p0 = _least_squares(chain, np.append(p1 * at.scale, 0)) / at.scale
     square = at.form(q0, q0)
     return float(p1 @ square / 2), float(p0 @ square + p1 @ at.form(q0, q1))
 

@@ -83,6 +83,11 @@ def audit_stability(atlas: Atlas) -> None:
         for start, finish, first, last in stretches(track):
             between = f"from here to {setting.where(finish.solution.parameters)}"
             counts = unstable_counts(track, first, last)
+            if np.all(counts == 0.5) and last - first > 10 and np.all(samples.error < 1e-4):
+                atlas.notes.append(
+                    "Some solutions are neutral: linear analysis cannot tell their stability, "
+                    "and they are drawn as unstable."
+                )
             if np.ptp(counts // 1):
                 what = f"stability changes {between} with no bifurcation located"
                 atlas.warn(

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -59,7 +59,7 @@ def survey(setting: Setting, places: Sequence[Array], seed: int = 0) -> list[lis
 
 
 def sized(setting: Setting, found: Sequence[Sequence[Solution]]) -> Setting:
-    states = [solution.state for solutions in found for solution in solutions]
+    states = [s.state for s in itertools.chain(*found) if not equilibria.multiple_zeros(setting, s)]
     return setting.sized_by(np.array(states).reshape(-1, len(setting.sizes)))
 
 
@@ -115,14 +115,15 @@ class Line:
         self.atlas = atlas = self._empty(setting)
         # Cycles end on equilibria, and curves on larger faces, so those come first.
         atlas.postponed = waiting = list[Start]()
-        for solution in sorted(itertools.chain(*found), key=lambda s: -len(s.face)):
+        for solution in sorted(self._simple(itertools.chain(*found)), key=lambda s: -len(s.face)):
             atlas.seed(start_through(setting, solution))
         if self._plan.search:
             fresh = survey(setting, [setting.placed([v]) for v in self._values[1::3]], seed=1000)
-            for solution in itertools.chain(*fresh):
+            for solution in self._simple(itertools.chain(*fresh)):
                 atlas.seed(start_through(setting, solution))
             for solution in Searcher(setting).roam(seed=2000):  # isolas between those values
-                if np.all(np.abs(solution.state) < 1e-2 * setting.largest):
+                is_finite = np.all(np.abs(solution.state) < 1e-2 * setting.largest)
+                if is_finite and not equilibria.multiple_zeros(setting, solution):
                     self._seed_off_mark(start_through(setting, solution)._replace(optional=True))
         atlas.postponed = None
         if waiting and self._is_whole and len(setting.sizes) >= MANY_STATES:
@@ -141,6 +142,15 @@ class Line:
         audit_stability(atlas)
         return atlas
 
+    def _simple(self, solutions: Iterable[Solution]) -> Iterator[Solution]:
+        """Without multiple roots. One that lies on a face is followed as that face's solution."""
+        atlas = self.atlas
+        for solution in solutions:
+            if not (zeros := equilibria.multiple_zeros(atlas.setting, solution)):
+                yield solution
+            elif not zeros <= set(atlas.setting.system.faces):
+                atlas.warn("equilibrium", solution, equilibria.MULTIPLE_ROOT, curable=False)
+
     def _seed_off_mark(self, start: Start) -> None:
         """Follow a solution at any parameter value, unless a known curve passes through it."""
         atlas, solution = self.atlas, start.solution
@@ -151,7 +161,9 @@ class Line:
 
     def _starts_on(self, attractors: Attractors) -> Iterator[Start]:
         setting, plan = self.atlas.setting, self._plan
-        yield from (start_through(setting, solution) for solution in attractors.steady)
+        yield from (
+            start_through(setting, solution) for solution in self._simple(attractors.steady)
+        )
         for cycle, turns in attractors.cycles if plan.cycles else ():
             doublings = (turns & -turns).bit_length() - 1
             if doublings <= plan.doublings and turns <= max(12, 2**plan.doublings):

@@ -78,13 +78,16 @@ def _overshooting(points: Array) -> Any:
                 [points, points[-1] + (points[-1] - points[k]) * _OVERSHOOT / gaps[k]]
             )
         points = points[::-1]
-    return shapely.LineString(points)
+    return shapely.LineString(points).simplify(1e-7)  # a crawling curve has too many points to cut
 
 
 def _probes(cell: Any) -> tuple[list[Array], float]:
     """The point deepest inside a cell, others far from it and from the edges, and the depth."""
     circle = shapely.maximum_inscribed_circle(cell, max(1e-6, 0.05 * cell.area / cell.length))
     points, depth = [np.array(circle.coords[0])], float(circle.length)
+    middle = cell.centroid  # in a strip, any point of the midline is deepest
+    if cell.contains(middle) and cell.boundary.distance(middle) > 0.95 * depth:
+        points = [np.array(middle.coords[0])]
     core = shapely.get_coordinates(cell.buffer(-0.5 * depth, quad_segs=2)) if depth > _THIN else []
     for _ in range(3 if len(core) else 0):
         nearest = np.min([np.linalg.norm(core - point, axis=1) for point in points], axis=0)
