@@ -178,3 +178,11 @@ def test_a_multiple_root_on_a_face_is_followed_and_called_neutral():
     [branch] = result.branches
     assert branch["x"] == pytest.approx(branch["r"]) and not branch["y"].any()
     assert not result.warnings and "neutral" in result.notes[0]
+
+
+def test_an_invader_that_is_always_neutral_doubles_no_branch():
+    text = "x'=x*(1-.001*x-.001*y-a*z);y'=y*(1-.0015*x-.001*y-.001*z);z'=z*(.5*a*x+.0005*y-1);"
+    text += "par a=.008;init x=100,y=800,z=10;#@ nonnegative x,y,z"  # Vance's; see x at y = 1000
+    result = diagram(text, a=(0.002, 0.0095), cycles=False)
+    assert sum(np.allclose(branch["y"], 1000) for branch in result.branches) == 1
+    assert not result.warnings

@@ -29,9 +29,9 @@ def multiple_zeros(setting: Setting, solution: Solution) -> set[int]:
     inside = [i for i in range(len(zero)) if i not in solution.face]
     exact = Expansion(setting, solution._replace(state=solution.state * ~zero))
     block = (exact.matrix - shift * np.eye(len(zero)))[np.ix_(inside, inside)]
-    return {
-        i for k, i in enumerate(inside) if zero[i] and not (block[k].any() and block[:, k].any())
-    }
+    flat = {i for k, i in enumerate(inside) if not (block[k].any() and block[:, k].any())}
+    on_face = {i for i in setting.system.faces if abs(solution.state[i]) < 1e-12 * setting.sizes[i]}
+    return {i for i in inside if zero[i] and i in flat | on_face}
 
 
 class EquilibriumCurve(AlgebraicCurve):
