@@ -113,8 +113,9 @@ def orbits(
     steps = whole_number(steps, "steps", 100, 10**7)
     # A small push frees the start from an unstable equilibrium, but keeps it in its face.
     push = 1e-3 * (1.5 + np.cos(np.arange(len(setting.sizes)) ** 2.0))
-    has_face = [rate is not None for rate in setting.system.per_capita]
-    start = setting.initial + push * np.where(has_face, setting.initial, setting.sizes)
+    start = setting.initial + push * np.where(
+        setting.system.has_face, setting.initial, setting.sizes
+    )
 
     def run(value: float) -> tuple[Array, float]:
         trajectory = Trajectory(setting, setting.placed([value]), start, tangent=True)

@@ -96,7 +96,7 @@ def approximate(setting: Setting, guess: Guess) -> Solution:
     times = np.array(guess.times, dtype=float)
     if len(times) < 8 or not np.all(np.diff(times) > 0):
         raise InputError("An orbit needs at least 8 times, in increasing order.")
-    signs = np.sign(np.median(states, axis=0)) * [rate is not None for rate in system.per_capita]
+    signs = np.sign(np.median(states, axis=0)) * system.has_face
     values = np.where(signs != 0, np.log(np.abs(states) + 1e-300), states)
     stretch = Stretch(times, values, CubicSpline(times, values)(times, 1), signs)
     return cycle_from(setting, parameters, stretch, times[0])

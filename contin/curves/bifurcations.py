@@ -14,7 +14,7 @@ from contin.curves.equilibria import subsets
 from contin.curves.extension import Extension
 from contin.curves.normal_forms import Expansion
 from contin.curves.setting import Setting
-from contin.curves.solution import Finding, Solution, end
+from contin.curves.solution import Finding, Solution, end, end_on
 from contin.model.conservation import Array
 from contin.model.expression import Expr
 from contin.model.system import System
@@ -71,9 +71,7 @@ class BifurcationCurve(AlgebraicCurve):
 
     def bifurcation(self, solution: Solution, invaders: tuple[int, ...]) -> Finding | None:
         if half := self.halved(solution):  # beyond lies the same curve, with the phases swapped
-            finding = end(half, "joined")
-            finding.type, finding.tolerance = "LPPD|PDNS|END", 1e-3
-            return finding
+            return end_on("LPPD|PDNS", 1e-3, half, "joined")
         newcomers = set(invaders) - set(self.invaders)
         invaders = tuple(sorted({*invaders, *self.invaders}))
         if not (self.crossings or newcomers and self.vanishing_states()):
@@ -200,14 +198,17 @@ class OscillationCurve(BifurcationCurve):
 
     def bifurcation(self, solution: Solution, invaders: tuple[int, ...]) -> Finding | None:
         # Beyond these ends the pair is real: a neutral saddle, which is no bifurcation.
-        for name in ("BT", "R1", "R2"):
-            if self.fired(name):
-                finding = self.takens_point(solution) if name == "BT" else Finding(name, solution)
-                if invaders and name == "BT":  # a fold on an invasion boundary, as the face has it
-                    finding = Finding("BP", solution, "degenerate", invaders=invaders)
-                finding.terminal, finding.tolerance = True, 1e-5
-                return finding
-        return super().bifurcation(solution, invaders)
+        name = next(filter(self.fired, ("BT", "R1", "R2")), None)
+        if not name:
+            return super().bifurcation(solution, invaders)
+        if name != "BT":
+            finding = Finding(name, solution)
+        elif invaders:  # a fold on an invasion boundary, as the face has it
+            finding = Finding("BP", solution, "degenerate", invaders=invaders)
+        else:
+            finding = self.takens_point(solution)
+        finding.terminal, finding.tolerance = True, 1e-5
+        return finding
 
     def own_point(self, solution: Solution) -> Finding | None:
         omega = abs(solution.spectrum[0].imag)

@@ -24,7 +24,7 @@ from contin.curves.cycles import (
 )
 from contin.curves.periodic import PeriodicCurve
 from contin.curves.setting import Setting
-from contin.curves.solution import Finding, Solution, end
+from contin.curves.solution import Finding, Solution, end_on
 from contin.curves.variation import EXTRA, PERIOD, Variation
 from contin.model.calculus import directional, jacobian
 from contin.model.conservation import Array
@@ -118,9 +118,7 @@ class CycleBifurcationCurve(PeriodicCurve):
         return bool(point.tests[self.path.watched + hooks.COLLAPSE] < 0.03)
 
     def _collapse(self, solution: Solution) -> Finding:
-        finding = end(collapsed(solution), "equilibrium")
-        finding.type, finding.tolerance = f"{self.collapses_at}|END", self.collapses_within
-        return finding
+        return end_on(self.collapses_at, self.collapses_within, collapsed(solution), "equilibrium")
 
     def limit_reached(self) -> Finding | None:
         last = self.path.last

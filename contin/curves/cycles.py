@@ -14,7 +14,7 @@ from contin.curves.normal_forms import Expansion
 from contin.curves.orbit import Orbit
 from contin.curves.periodic import ERROR, PeriodicCurve
 from contin.curves.setting import Setting
-from contin.curves.solution import Finding, Solution, end, kink
+from contin.curves.solution import Finding, Solution, end, end_on, kink
 from contin.model.conservation import Array
 
 _SHARP = 100  # a multiplier this fast in arclength leaves no room to start the doubled cycle
@@ -62,12 +62,11 @@ class CycleCurve(PeriodicCurve):
 
     def _collapse(self, solution: Solution) -> Finding:
         """Cycles shrink to a Hopf point, or to a kink, where no eigenvalue has their frequency."""
-        finding = end(collapsed(solution), "equilibrium")
-        matrix = np.nan_to_num(Expansion(self.setting, finding.solution).balanced)
-        turns = np.linalg.eigvals(matrix) * solution.period / (2 * np.pi)
-        finding.type = "H" if np.abs(turns - 1j).min() < 0.05 else "H|END"
-        finding.tolerance = 3e-3
-        return finding
+        centre = collapsed(solution)
+        rates = np.linalg.eigvals(Expansion(self.setting, centre).balanced)
+        if np.abs(rates * solution.period / (2 * np.pi) - 1j).min() < 0.05:
+            return Finding("H", centre, terminal=True, tolerance=3e-3)
+        return end_on("H", 3e-3, centre, "equilibrium")
 
     def _bifurcation(self, solution: Solution) -> Finding | None:
         path = self.path
@@ -173,8 +172,7 @@ def small_cycle(setting: Setting, centre: Solution, omega: float, radius: float)
     """The Hopf normal form's cycle to second order, with a root-mean-square radius in the chart."""
     at = Expansion(setting, centre)
     q = at.null_vectors(1j * omega)[0]
-    has_face = [rate is not None for rate in setting.system.per_capita]
-    signs = np.sign(centre.state) * has_face
+    signs = np.sign(centre.state) * setting.system.has_face
     unit = np.where(signs != 0, centre.state, setting.sizes)
     q *= radius / np.sqrt(2) / np.linalg.norm(q / unit)
     second = np.nan_to_num(at.resolve(2j * omega, at.form(q, q)))

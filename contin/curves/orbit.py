@@ -74,6 +74,13 @@ class Orbit(NamedTuple):
         extent += 0.01 * (extent / unit).max() * unit  # or a constant state's noise would decide
         return bool(np.all(np.abs(self(times) - self((times + 1 / laps) % 1)) <= within * extent))
 
+    def laps(self, sizes: Array, within: float) -> int:
+        """How often the orbit repeats. In each lap, some state rises through its mean."""
+        values = self.values[:, 0]
+        above = values > values.mean(axis=0)
+        most = int((above & ~np.roll(above, 1, axis=0)).sum(axis=0).max())
+        return next((laps for laps in range(most, 1, -1) if self.repeats(laps, sizes, within)), 1)
+
     def first_lap(self, laps: int) -> Orbit:
         mesh = np.append(laps * self.mesh[self.mesh < 1 / laps - 1e-9], 1.0)
         return Orbit.through(mesh, lambda times: self(times / laps), self.signs, self.stiff)

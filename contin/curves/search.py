@@ -33,10 +33,9 @@ class Searcher:
         self.curve = EquilibriumCurve(setting, frozenset(), iterates)
         self.curve.problem.floor[1:] *= 0.1
         self._faces = _faces(setting)
-        signs = zip(setting.system.nonnegative, setting.system.per_capita, strict=True)
-        kinds = [sign * (hooks.OFF_FACE if rate else 1) for sign, rate in signs]
+        has_face = setting.system.has_face
+        kinds = np.where(has_face, hooks.OFF_FACE, 1) * setting.system.nonnegative
         self._positive = np.array([0, *kinds], dtype=np.int64)
-        has_face = [rate is not None for rate in setting.system.per_capita]
         self._usual_rates = np.where(has_face, 1, setting.sizes) / setting.time
         n = len(setting.sizes)
         self._count = int(np.clip(min(4e5 / n**3, 200 / len(self._faces)), 4, 48))
@@ -72,8 +71,7 @@ class Searcher:
     def _descend(self, parameters: Array, table: Array, face: Face, floating: bool) -> Array:
         curve = self.curve
         curve.problem.settings[: len(parameters)] = parameters
-        if curve.iterates > 1:  # the rest of a cycle is computed from the curve's setting
-            curve.setting = self.setting.along(0, parameters)
+        curve.setting = self.setting.along(0, parameters)
         curve.restrict(face)
         table[:, [1 + i for i in face]] = 0
         batch = max(2, curve.path.row_limit)  # return often enough for Ctrl-C
@@ -97,7 +95,7 @@ class Searcher:
             same = np.abs(table[:, 1:] - u[1:]) < 1e-6 * setting.state_scale(u[1:])
             table = table[~same.all(axis=1)]
             if setting.in_domain(parameters, u[1:]) and (solution := self._measured(u)):
-                solutions.append(solution._replace(parameters=parameters))
+                solutions.append(solution)
         return solutions
 
     def _measured(self, u: Array) -> Solution | None:

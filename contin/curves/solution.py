@@ -73,6 +73,11 @@ def end(solution: Solution, reason: str, warning: str | None = None) -> Finding:
     return Finding("END", solution, reason=reason, terminal=True, warning=warning)
 
 
+def end_on(types: str, within: float, solution: Solution, reason: str) -> Finding:
+    """An end on a known point of one of the types, as in "ZH|HH"; if none is near, an END."""
+    return Finding(f"{types}|END", solution, reason=reason, terminal=True, tolerance=within)
+
+
 def kink(solution: Solution) -> Finding:
     return Finding("END", solution, reason="kink")
 

@@ -53,7 +53,7 @@ def _compile(system: System, tangent: bool) -> tuple[NativeFunction, NativeFunct
     """The settings say of each state with a face whether it is a logarithm, or held at zero."""
     n = len(system.states)
     y, signs, sizes = internal("y", n), internal("sign", n), internal("size", n)
-    logged = [rate is not None and not system.is_map for rate in system.per_capita]
+    logged = system.has_face & (not system.is_map)
     chart = {
         x: sign * apply("exp", value) if is_log else value
         for x, value, sign, is_log in zip(system.states, y, signs, logged, strict=True)
@@ -97,7 +97,7 @@ class Trajectory:
     ) -> None:
         system, n = setting.system, len(state)
         field, derivative, size = system.once(("ivp", tangent), lambda: _compile(system, tangent))
-        logged = np.array([rate is not None and not system.is_map for rate in system.per_capita])
+        logged = system.has_face & (not system.is_map)
         self.signs, self._n = np.sign(state) * logged, n
         y = np.full(size, start_time)
         y[:n] = np.where(self.signs != 0, np.log(np.abs(state) + (state == 0)), state)

@@ -80,15 +80,9 @@ class Refiner:
             return None
         # A trajectory that spirals in comes back closest after several laps of the one cycle.
         assert found.orbit
-        orbit = found.orbit
-        values = orbit.values[:, 0]
-        above = values > values.mean(axis=0)
-        most = int((above & ~np.roll(above, 1, axis=0)).sum(axis=0).max())
-        for laps in range(most, 1, -1):
-            if orbit.repeats(laps, setting.sizes, 1e-4):
-                shorter = found._replace(period=found.period / laps, orbit=orbit.first_lap(laps))
-                return self(shorter)
-        return found
+        if (laps := found.orbit.laps(setting.sizes, 1e-4)) == 1:
+            return found
+        return self(found._replace(period=found.period / laps, orbit=found.orbit.first_lap(laps)))
 
 
 def _returns(setting: Setting, stretch: Stretch) -> tuple[Array, Array]:
@@ -133,8 +127,8 @@ class Census:
 
     def _starts(self, equilibria: list[Solution], random: np.random.Generator) -> Iterator[Array]:
         setting = self.setting
-        positive = np.array(setting.system.nonnegative) | (setting.initial > 0) & np.array(
-            [rate is not None for rate in setting.system.per_capita]
+        positive = (
+            np.array(setting.system.nonnegative) | (setting.initial > 0) & setting.system.has_face
         )
         unstable = sorted((s for s in equilibria if not is_stable(s)), key=lambda s: len(s.face))
         near = [(setting.initial, 1e-3), *((s.state, 1e-2) for s in unstable[: self._effort])]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from branches.errors import InputError
 from contin.model.calculus import directional, jacobian
@@ -58,6 +59,10 @@ class System:
     @property
     def faces(self) -> list[int]:
         return [index for index, rate in enumerate(self.per_capita) if rate]
+
+    @property
+    def has_face(self) -> NDArray[np.bool_]:
+        return np.array([rate is not None for rate in self.per_capita])
 
     @property
     def balance(self) -> list[Expr]:
