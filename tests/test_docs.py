@@ -20,8 +20,7 @@ def blocks(page):
 
 
 def words(text):
-    """Numbers as floats, and the rest as it stands. Any point of a region may stand for it."""
-    text = re.sub(r"(?m)^(region\d+) +\S+ +\S+", r"\1", text)
+    """Numbers as floats, and the rest as it stands."""
     parts = re.split(r"(-?\d+(?:\.\d+)?)", text)
     return [float(part) if k % 2 else part.split() for k, part in enumerate(parts)]
 
