@@ -17,7 +17,7 @@ from bifpy import auto
 from workloads import Leg, Workload, workloads
 
 import contin
-from contin.model.expression import ordered
+from contin.model.expressions.expression import ordered
 
 _OPERATORS: dict[str, Any] = {
     name: getattr(operator, name) for name in "add sub mul pow neg".split()

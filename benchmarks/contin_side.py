@@ -8,13 +8,13 @@ import numpy as np
 from workloads import Leg, Workload
 
 import contin
-from contin.core import stepper
+from contin.core.stepping import stepper
 from contin.curves import bifurcations, cycle_bifurcations, cycles
 from contin.curves.curve import Curve, Mark
 from contin.curves.equilibria import through
 from contin.curves.search import Searcher
-from contin.curves.setting import Setting
 from contin.curves.solution import Finding
+from contin.model.setting import Setting
 
 COARSE_STEP = 0.05
 

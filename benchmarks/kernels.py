@@ -13,8 +13,8 @@ import contin_side
 import numpy as np
 from workloads import workloads
 
-from branches.tables import text_table
-from contin.core import periodic
+from branches.rows import text_table
+from contin.core.collocation import hooks as periodic
 from contin.curves.periodic import PeriodicCurve
 
 

@@ -10,7 +10,7 @@ import contin_side
 from workloads import MODELS, Leg, Workload, brusselator, workloads
 
 import contin
-from branches.tables import text_table
+from branches.rows import text_table
 from contin.explore.threads import core_count
 
 

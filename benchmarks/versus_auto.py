@@ -13,8 +13,8 @@ from typing import Any
 import contin_side
 from workloads import workloads
 
-from branches.tables import text_table
-from contin.core.build import cache_folder
+from branches.rows import text_table
+from contin.core.compiling.cache import cache_folder
 
 _LEVELS = ("-O1", "-O2", "-O3")
 

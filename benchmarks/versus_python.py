@@ -15,7 +15,7 @@ import xpplab
 from workloads import MODELS
 
 import contin
-from branches.tables import text_table
+from branches.rows import text_table
 
 # model -> the parameter, its range, and a step that suits it
 CASES = {"abc_reaction": ("d", (0.0, 0.4), 0.1), "hodgkin_huxley": ("i", (0.0, 200.0), 2.0)}

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from branches import storage, tables
+from branches.contents import Contents
 from branches.errors import InputError
 from branches.files import replacing
 from branches.names import Names
-from branches.parts import Branch, Point, Region
+from branches.parts import Region, branch_rows
+from branches.rows import data_frame, write_csv
 
 if TYPE_CHECKING:
     import networkx
@@ -26,30 +28,8 @@ PathLike = str | os.PathLike[str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BranchGraph:
+class BranchGraph(Contents):
     """A computed diagram, with the model text and the values that it was computed from."""
-
-    name: str
-    model_text: str
-    states: tuple[str, ...]
-    values: Mapping[str, float]  # of the parameters and the initial state
-    ranges: Mapping[str, tuple[float, float]]
-    nodes: tuple[Point, ...]
-    branches: tuple[Branch, ...]
-    regions: tuple[Region, ...] = ()
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-    options: Mapping[str, Any] = field(default_factory=dict)
-
-    def points(self, *types: str) -> list[Point]:
-        """The points of these types, or all, in the order of the first parameter."""
-        wanted = {kind.upper() for kind in types}
-        return [point for point in self.nodes if not wanted or point.type in wanted]
-
-    def point(self, name: str) -> Point:
-        """The point with an id such as "H1"."""
-        by_id = {point.id: point for point in self.nodes}
-        return by_id[Names(by_id).find(name, "point")]
 
     @cached_property
     def graph(self) -> networkx.MultiGraph:
@@ -94,16 +74,16 @@ class BranchGraph:
 
     def to_pandas(self, what: str = "points") -> pandas.DataFrame:
         """The special "points", or every row of the "branches"."""
-        return tables.data_frame(self._rows(what))
+        return data_frame(self._rows(what))
 
     def to_csv(self, path: PathLike, what: str = "branches") -> None:
         """Write every row of the "branches", or the special "points"."""
-        tables.write_csv(path, self._rows(what))
+        write_csv(path, self._rows(what))
 
     def _rows(self, what: str) -> list[dict[str, Any]]:
         if Names(["points", "branches"]).find(what, "table") == "points":
             return tables.point_records(self.nodes)
-        return tables.branch_rows(self.branches)
+        return branch_rows(self.branches)
 
     def to_graphml(self, path: PathLike) -> None:
         import networkx

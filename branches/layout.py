@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from branches.contents import Contents
 from branches.parts import Array, Branch
-
-if TYPE_CHECKING:
-    from branches.graph import BranchGraph
 
 Places = dict[str, tuple[float, float]]
 
 
-def node_places(graph: BranchGraph) -> Places:
+def node_places(graph: Contents) -> Places:
     """A run of branches that goes on in one direction keeps its row; any other takes a new one."""
     name = next(iter(graph.ranges))
     values = {point.id: float(f"{point.parameters[name]:.8g}") for point in graph.nodes}
@@ -36,7 +33,7 @@ def node_places(graph: BranchGraph) -> Places:
     return {point: (column, rows.get(point, 0)) for point, column in columns.items()}
 
 
-def edge_paths(graph: BranchGraph, places: Places) -> dict[Branch, Array]:
+def edge_paths(graph: Contents, places: Places) -> dict[Branch, Array]:
     """Straight lines, bent where they would hide another edge or pass behind a node."""
     paths, seen, t = {}, Counter[frozenset[str]](), np.linspace(0, 1, 25)[:, None]
     grid = np.array(list(places.values()), dtype=float)

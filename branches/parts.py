@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -10,12 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from branches.names import Names
+from branches.rows import Row, beside, data_frame, html_table
 
 if TYPE_CHECKING:
     import pandas
 
 Array = NDArray[np.floating[Any]]
 ComplexArray = NDArray[np.complex128]
+_MOST_STATES = 6
 
 
 def assignments(values: Mapping[str, float], digits: int = 7) -> str:
@@ -78,8 +80,6 @@ class Point:
         return f"<Point {place}: {self.details}>" if self.details else f"<Point {place}>"
 
     def _repr_html_(self) -> str:
-        from branches.tables import html_table, point_rows
-
         return html_table(point_rows([self], list(self.state)))
 
 
@@ -134,8 +134,6 @@ class Branch:
         )
 
     def to_pandas(self) -> pandas.DataFrame:
-        from branches.tables import branch_rows, data_frame
-
         return data_frame(branch_rows([self]))
 
     def __repr__(self) -> str:
@@ -159,3 +157,36 @@ class Region:
 
     def __repr__(self) -> str:
         return f"<Region {self.id}: {self.label}>"
+
+
+def point_rows(points: Iterable[Point], states: Sequence[str]) -> list[Row]:
+    """For reading. A cycle shows the range of each state."""
+    rows = []
+    for point in points:
+        cells = {name: f"{value:.10g}" for name, value in point.parameters.items()}
+        for name in states[:_MOST_STATES]:
+            cells[name] = f"{point.state[name] + 0:.6g}"
+            if point.cycle and point.cycle.minima[name] < point.cycle.maxima[name]:
+                cells[name] = f"{point.cycle.minima[name]:.3g}..{point.cycle.maxima[name]:.3g}"
+        rows.append(beside({"point": point.id}, cells, ["details"]) | {"details": point.details})
+    return rows
+
+
+def branch_rows(branches: Iterable[Branch]) -> list[Row]:
+    rows = []
+    for branch in branches:
+        facts = {
+            "branch": branch.id,
+            "kind": branch.kind,
+            "stable": branch.stable,
+            "unstable": branch.unstable,
+        }
+        named = {**branch.parameters, **branch.states}
+        for suffix, extremes in (("min", branch.minima), ("max", branch.maxima)):
+            named |= {f"{suffix}({name})": values for name, values in extremes.items()}
+        columns = beside(
+            {} if branch.period is None else {"period": branch.period}, named, [*facts, "period"]
+        )
+        lists = zip(*(column.tolist() for column in columns.values()), strict=True)
+        rows += [facts | dict(zip(columns, values, strict=True)) for values in lists]
+    return rows

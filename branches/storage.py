@@ -16,15 +16,13 @@ import typing
 import zipfile
 import zlib
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from branches.contents import Contents
 from branches.errors import InputError
 from branches.files import replacing
-
-if TYPE_CHECKING:
-    from branches.graph import BranchGraph
 
 FORMAT = 1
 _LARGEST = {"diagram.json": 200 * 10**6, "numbers.bin": 4 * 10**9}
@@ -46,7 +44,7 @@ def _encoded(value: Any, numbers: bytearray) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def save(graph: BranchGraph, path: str | os.PathLike[str]) -> None:
+def save(graph: Contents, path: str | os.PathLike[str]) -> None:
     numbers = bytearray()
     manifest = json.dumps({"format": FORMAT, "diagram": _encoded(graph, numbers)})
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
@@ -122,9 +120,7 @@ def _check(fields: dict[str, Any]) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The fields of the saved `BranchGraph`."""
-    from branches.graph import BranchGraph
-
+    """The fields of the saved `Contents`."""
     try:
         file = open(path, "rb")
     except OSError as error:
@@ -136,7 +132,7 @@ def load(path: str | os.PathLike[str]) -> dict[str, Any]:
             )
             manifest = json.loads(archive.read("diagram.json"))
             if (version := manifest["format"]) <= FORMAT:
-                fields = _fields(manifest["diagram"], BranchGraph, archive.read("numbers.bin"))
+                fields = _fields(manifest["diagram"], Contents, archive.read("numbers.bin"))
                 _check(fields)
                 return fields
     except (

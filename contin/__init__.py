@@ -12,8 +12,8 @@ from contin.api.diagrams import Diagram, Interrupted, diagram, equilibria, follo
 from contin.api.orbits import OrbitDiagram, orbits
 from contin.api.simulation import Simulation, simulate
 from contin.api.starts import Guess
-from contin.api.sweeps import Sweep, sweep
 from contin.model.model import Model, bundled_models, load
+from contin.sweeps.sweep import Sweep, sweep
 
 __version__ = "0.1.0"
 __all__ = [

@@ -5,6 +5,7 @@ import threading
 import weakref
 from typing import Any
 
+PREFIX = "contin_"  # of the functions that loaded code exports
 _lock = threading.RLock()
 
 
@@ -60,4 +61,4 @@ class MachineCode:
 
     def address(self, name: str) -> int:
         with _lock:
-            return int(self._engine.get_function_address("contin_" + name))
+            return int(self._engine.get_function_address(PREFIX + name))

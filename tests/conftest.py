@@ -3,7 +3,7 @@ import os
 import pytest
 
 import contin
-from contin.core.build import compile_missing
+from contin.core.compiling.cache import compile_missing
 
 os.environ["MPLBACKEND"] = "agg"
 

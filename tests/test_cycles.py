@@ -5,10 +5,10 @@ from scipy.optimize import brentq
 from support import diagram, field, jacobian, load, model, places
 
 import contin
+from contin.core.collocation.orbit import Orbit
 from contin.curves.cycles import CycleCurve
-from contin.curves.orbit import Orbit
-from contin.curves.setting import Setting
 from contin.curves.solution import Solution
+from contin.model.setting import Setting
 
 EXACT = {"method": "DOP853", "rtol": 1e-12, "atol": 1e-14}
 MORRIS_LECAR = (

@@ -2,8 +2,8 @@ import ctypes
 
 import numpy as np
 
-from contin.model.expression import apply, symbol
-from contin.model.native import NativeFunction
+from contin.model.expressions.expression import apply, symbol
+from contin.model.expressions.native import NativeFunction
 
 
 def test_exp_in_lanes_is_numpys():

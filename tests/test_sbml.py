@@ -4,7 +4,7 @@ import pytest
 import roadrunner
 
 import contin
-from contin.model.expression import TIME, Formulas, symbol
+from contin.model.expressions.expression import TIME, Formulas, symbol
 
 
 def formula(element, text):

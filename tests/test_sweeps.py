@@ -7,7 +7,7 @@ from support import COMMAND, model
 
 import contin
 from branches.names import Names
-from contin.model.sheets import read_sheet
+from contin.model.readers.sheets import read_sheet
 
 BRUSSELATOR = "x'=a-(b+1)*x+x^2*y;y'=b*x-x^2*y+0*sqrt(a)+1e-300*sqrt(a);par a=1,b=2;init x=1,y=1"
 CLEAN = "a,b\n0.5,2\n1.25,-3e-2\n"

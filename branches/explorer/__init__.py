@@ -8,17 +8,16 @@ from __future__ import annotations
 import json
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from branches import tables
+from branches.contents import Contents
 from branches.errors import InputError
 from branches.layout import edge_paths, node_places
 from branches.parts import Branch, Cycle
-
-if TYPE_CHECKING:
-    from branches.graph import BranchGraph
+from branches.rows import finite_json
 
 _NUMBERS = 250_000  # for all orbits together; about 2 MB
 _FEWEST_MOMENTS = 128
@@ -69,7 +68,7 @@ def _branch(branch: Branch, every: int) -> dict[str, Any]:
     }
 
 
-def _content(graph: BranchGraph) -> dict[str, Any]:
+def _content(graph: Contents) -> dict[str, Any]:
     from branches.figures.plane import SHADES
     from branches.figures.style import KIND_COLOURS
 
@@ -119,7 +118,7 @@ def _content(graph: BranchGraph) -> dict[str, Any]:
     }
 
 
-def page(graph: BranchGraph) -> str:
+def page(graph: Contents) -> str:
     try:
         from plotly.offline import get_plotlyjs
     except ImportError:
@@ -127,7 +126,7 @@ def page(graph: BranchGraph) -> str:
     folder = Path(__file__).parent
     parts = {
         "LIBRARY": get_plotlyjs(),
-        "CONTENT": json.dumps(tables.finite_json(_content(graph)), separators=(",", ":")).replace(
+        "CONTENT": json.dumps(finite_json(_content(graph)), separators=(",", ":")).replace(
             "<", "\\u003c"
         ),
         "SCRIPT": (folder / "explorer.js").read_text(encoding="utf-8"),

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -11,6 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from branches.contents import Contents
 from branches.errors import InputError
 from branches.figures import style
 from branches.figures.labels import label_points, mark_points
@@ -18,20 +17,17 @@ from branches.figures.line import parameter_axis
 from branches.names import Names, axis_label
 from branches.parts import Branch
 
-if TYPE_CHECKING:
-    from branches.graph import BranchGraph
-
 _ORBITS = 24
 _LEAST, _MOST = 1e-6, 1e6
 
 
-def _cycle_branches(graph: BranchGraph) -> list[Branch]:
+def _cycle_branches(graph: Contents) -> list[Branch]:
     if branches := [branch for branch in graph.branches if branch.times is not None]:
         return branches
     raise InputError("This diagram has no cycles to draw.")
 
 
-def draw_orbits(graph: BranchGraph, x: str | None, y: str | None, given: Axes | None) -> Figure:
+def draw_orbits(graph: Contents, x: str | None, y: str | None, given: Axes | None) -> Figure:
     branches, parameter = _cycle_branches(graph), next(iter(graph.ranges))
     names = Names(branches[0].states)
     x = names.find(x or graph.states[0], "state")
@@ -58,7 +54,7 @@ def draw_orbits(graph: BranchGraph, x: str | None, y: str | None, given: Axes | 
     return figure
 
 
-def draw_multipliers(graph: BranchGraph, given: Axes | None) -> Figure:
+def draw_multipliers(graph: Contents, given: Axes | None) -> Figure:
     figure, [ax] = style.panels(given, height=3.6)
     parameter, handles = parameter_axis(ax, graph), []
     branches = _cycle_branches(graph)

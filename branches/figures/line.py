@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from branches.contents import Contents
 from branches.errors import InputError
 from branches.figures import style
 from branches.figures.labels import label_points, mark_points
@@ -17,14 +17,11 @@ from branches.names import Names, axis_label
 from branches.parts import Array, Branch, Point
 from branches.tables import special_points
 
-if TYPE_CHECKING:
-    from branches.graph import BranchGraph
-
 _MOST_PANELS = 6
 _PERIOD = "#period"
 
 
-def parameter_axis(ax: Axes, graph: BranchGraph) -> str:
+def parameter_axis(ax: Axes, graph: Contents) -> str:
     """Set the horizontal axis to the range, in decades if it spans many."""
     name, (low, high) = next(iter(graph.ranges.items()))
     if low > 0 and high > 2000 * low:
@@ -51,7 +48,7 @@ def _height(point: Point, name: str) -> float:
     return point.cycle.period if point.cycle else 2 * np.pi / omega if omega else np.nan
 
 
-def _set_limits(ax: Axes, graph: BranchGraph, name: str) -> None:
+def _set_limits(ax: Axes, graph: Contents, name: str) -> None:
     """Show all branches, except the far part of those that run to infinity."""
     endless = {p.id for p in graph.nodes if p.reason in ("infinity", "vertical")}
     values = [np.array([_height(p, name) for p in graph.nodes if p.id not in endless])]
@@ -87,7 +84,7 @@ def _without_overlaps(pieces: list[tuple[Array, Array]]) -> list[tuple[Array, Ar
     return list(kept.values())
 
 
-def draw_branches(ax: Axes, graph: BranchGraph, name: str) -> list[Line2D]:
+def draw_branches(ax: Axes, graph: Contents, name: str) -> list[Line2D]:
     parameter, handles = parameter_axis(ax, graph), []
     for kind in ("equilibrium", "cycle"):
         for stable in (True, False):
@@ -120,7 +117,7 @@ def draw_branches(ax: Axes, graph: BranchGraph, name: str) -> list[Line2D]:
 
 
 def draw_line(
-    graph: BranchGraph,
+    graph: Contents,
     y: str | Sequence[str] | None,
     given: Axes | Sequence[Axes] | None,
     labels: bool,

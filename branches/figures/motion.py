@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from branches.contents import Contents
 from branches.figures import style
 from branches.figures.line import draw_branches
 from branches.names import axis_label
 from branches.parts import Array, Point
-
-if TYPE_CHECKING:
-    from branches.graph import BranchGraph
 
 _DASHES = ("-", style.DASHED, "-.", ":")
 
@@ -103,7 +101,7 @@ def draw_phase(
     return figure
 
 
-def draw_orbit_diagram(orbits: Any, overlay: BranchGraph | None, given: Any) -> Figure:
+def draw_orbit_diagram(orbits: Any, overlay: Contents | None, given: Any) -> Figure:
     figure, (top, bottom) = style.panels(given, 2, 2.5)
     if given is None:
         top.get_gridspec().set_height_ratios([5, 2])  # type: ignore[union-attr]

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from branches.contents import Contents
 from branches.figures import style
 from branches.layout import edge_paths, node_places
 from branches.names import plain
 
-if TYPE_CHECKING:
-    from branches.graph import BranchGraph
 
-
-def draw_network(graph: BranchGraph, given: Axes | None) -> Figure:
+def draw_network(graph: Contents, given: Axes | None) -> Figure:
     places = node_places(graph)
     columns, rows = (max((place[k] for place in places.values()), default=0) + 1 for k in (0, 1))
     if given is None:

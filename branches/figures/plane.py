@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,21 +12,19 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
+from branches.contents import Contents
 from branches.figures import style
 from branches.figures.labels import label_points, mark_points
 from branches.names import axis_label, plain
 from branches.parts import Array, Branch, Region
 from branches.tables import special_points
 
-if TYPE_CHECKING:
-    from branches.graph import BranchGraph
-
 # Paul Tol's light scheme, made paler. Regions are numbered too, so colour is never the only cue.
 SHADES = "#CFE0F3 #F9D3C5 #F7F0C4 #C4E8DC #FFDDE4 #E2E9B4 #D6F1FF #DCD3EA #E6E6E6 #E8D9C0".split()
 _SHOWN_DEPTH = 0.012
 
 
-def bounding_parts(graph: BranchGraph) -> dict[Branch, Array]:
+def bounding_parts(graph: Contents) -> dict[Branch, Array]:
     """For each branch, whether the attractors differ across each of its steps."""
     import shapely
 
@@ -46,7 +44,7 @@ def _legend_lines(region: Region) -> list[str]:
     return [line for text in texts for line in textwrap.wrap(plain(text), 28)]
 
 
-def _shade(ax: Axes, graph: BranchGraph) -> list[Any]:
+def _shade(ax: Axes, graph: Contents) -> list[Any]:
     import shapely
 
     handles: dict[str, Any] = {}
@@ -82,7 +80,7 @@ def _shade(ax: Axes, graph: BranchGraph) -> list[Any]:
 
 
 def draw_plane(
-    graph: BranchGraph, given: Axes | Sequence[Axes] | None, labels: bool, all_curves: bool
+    graph: Contents, given: Axes | Sequence[Axes] | None, labels: bool, all_curves: bool
 ) -> Figure:
     letters = [len(line) for region in graph.regions for line in _legend_lines(region)]
     right = 0.75 + 0.065 * max([12, *letters])  # inches, for the legend

@@ -8,8 +8,8 @@ import numpy as np
 
 from branches.errors import InputError
 from branches.names import Names
-from contin.model.definition import Range
-from contin.model.model import Model, finite, load
+from contin.model.model import Model, load
+from contin.model.values import Range, finite
 
 ModelLike = Model | str | os.PathLike[str]
 

@@ -13,14 +13,14 @@ from branches import BranchGraph, InputError, Point
 from contin.api.arguments import ModelLike, asked_values, autonomous, checked_ranges, whole_number
 from contin.api.starts import Guess, solution_near
 from contin.curves.search import Searcher, is_stable
-from contin.curves.setting import Setting
 from contin.curves.solution import Finding, Solution
 from contin.explore.assembly import assemble, point_of
 from contin.explore.line import Line, sized
 from contin.explore.plan import Plan
 from contin.explore.plane import Plane
-from contin.model.definition import Range
-from contin.model.model import Model, finite, restore
+from contin.model.model import Model, restore
+from contin.model.setting import Setting
+from contin.model.values import Range, finite
 
 
 class Diagram(BranchGraph):

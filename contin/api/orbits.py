@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from branches import BranchGraph, tables
+from branches import BranchGraph
 from branches.names import Names
+from branches.rows import beside, data_frame, write_columns
 from contin.api.arguments import ModelLike, autonomous, checked_ranges, whole_number
-from contin.curves.setting import Setting
-from contin.curves.trajectory import Stretch, Trajectory
+from contin.core.integration.trajectory import Stretch, Trajectory
 from contin.explore.assembly import observed
 from contin.explore.threads import in_parallel
-from contin.model.conservation import Array
-from contin.model.definition import Range
+from contin.model.setting import Setting
+from contin.model.values import Array, Range
 
 if TYPE_CHECKING:
     import pandas
@@ -46,15 +46,13 @@ class OrbitDiagram:
             self.parameter: np.repeat(self.values, counts),
             self.state: np.concatenate(self.samples),
         }
-        return tables.beside({}, named, ["lyapunov"]) | {
-            "lyapunov": np.repeat(self.lyapunov, counts)
-        }
+        return beside({}, named, ["lyapunov"]) | {"lyapunov": np.repeat(self.lyapunov, counts)}
 
     def to_pandas(self) -> pandas.DataFrame:
-        return tables.data_frame(self._columns())
+        return data_frame(self._columns())
 
     def to_csv(self, path: Any) -> None:
-        tables.write_columns(path, self._columns())
+        write_columns(path, self._columns())
 
     def plot(self, *, overlay: BranchGraph | None = None, ax: Any = None) -> Figure:
         """Two panels: the samples, under the branches of `overlay`, and the exponent."""

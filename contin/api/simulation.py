@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from branches import InputError, tables
+from branches import InputError
 from branches.names import Names
+from branches.rows import beside, data_frame, write_columns
 from contin.api.arguments import ModelLike, as_model
-from contin.curves.setting import Setting
-from contin.curves.trajectory import Trajectory
+from contin.core.integration.trajectory import Trajectory
 from contin.explore.assembly import observed
-from contin.model.conservation import Array
-from contin.model.expression import TIME, Expr, Formulas, symbol
-from contin.model.model import Model, finite
+from contin.model.expressions.expression import TIME, Expr, Formulas, symbol
+from contin.model.model import Model
+from contin.model.setting import Setting
+from contin.model.values import Array, finite
 
 if TYPE_CHECKING:
     import pandas
@@ -40,13 +41,13 @@ class Simulation:
         return self.states[Names(self.states).find(name, "state")]
 
     def _columns(self) -> dict[str, Any]:
-        return tables.beside({"t": self.times}, self.states)
+        return beside({"t": self.times}, self.states)
 
     def to_pandas(self) -> pandas.DataFrame:
-        return tables.data_frame(self._columns())
+        return data_frame(self._columns())
 
     def to_csv(self, path: Any) -> None:
-        tables.write_columns(path, self._columns())
+        write_columns(path, self._columns())
 
     def plot(self, y: str | Sequence[str] | None = None, *, ax: Axes | None = None) -> Figure:
         """The time series of the states, or of those in `y`."""

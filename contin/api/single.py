@@ -7,12 +7,12 @@ import numpy as np
 from branches import InputError
 from contin.api.starts import Guess, approximate, solution_near
 from contin.curves import bifurcations, cycle_bifurcations
-from contin.curves.setting import Setting
 from contin.curves.solution import Finding, Solution, distance
 from contin.explore.atlas import Atlas
 from contin.explore.audit import audit_stability
 from contin.explore.line import Line, marks_for, spread, start_through, starters
 from contin.explore.plan import Plan
+from contin.model.setting import Setting
 
 
 class SingleCurve:

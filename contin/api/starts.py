@@ -10,13 +10,12 @@ import numpy as np
 
 from branches import InputError, Point
 from branches.names import Names
+from contin.core.integration.trajectory import Stretch
 from contin.curves.search import Searcher
-from contin.curves.setting import Setting
 from contin.curves.solution import Solution
-from contin.curves.trajectory import Stretch
 from contin.explore.attractors import Refiner, cycle_from
-from contin.model.conservation import Array
-from contin.model.model import finite
+from contin.model.setting import Setting
+from contin.model.values import Array, finite
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 import contin
-from branches import InputError, tables
+from branches import InputError
+from branches.rows import text_table, write_csv
 from contin.cli import options as shared
 
 
@@ -85,7 +86,7 @@ def reproduce(options: argparse.Namespace) -> int:
         rows += [{"model": name, **claim.row()} for claim in claims]
         shared.tell(f"{name}: done")
     output = shared.Output(options, "papers")
-    tables.write_csv(output.file(".csv"), rows)
-    shared.show(tables.text_table(rows))
+    write_csv(output.file(".csv"), rows)
+    shared.show(text_table(rows))
     shared.tell(f"wrote papers.csv and the figures to {output.folder}")
     return 0

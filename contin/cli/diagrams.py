@@ -48,7 +48,7 @@ def _write(graph: BranchGraph, options: argparse.Namespace, output: shared.Outpu
 
 
 def _orbit(path: str, model: contin.Model) -> contin.Guess:
-    from contin.model.sheets import read_sheet
+    from contin.model.readers.sheets import read_sheet
 
     known = ["t", *model.states, *model.parameters, *model._definition.outputs]
     columns = read_sheet(Path(path), Names(known)).columns

@@ -13,6 +13,7 @@ import contin
 from branches.errors import InputError, suggestion
 from contin.cli import batches, diagrams, models, motion
 from contin.cli.options import tell
+from contin.core.compiling.cache import CompileError
 
 _COMMANDS = {
     "diagram": diagrams,
@@ -64,6 +65,9 @@ def main(arguments: Sequence[str]) -> int:
     except InputError as error:
         tell(f"contin: {error}")
         return BAD_INPUT
+    except CompileError as error:
+        tell(f"contin: {error}")
+        return 1
     except KeyboardInterrupt:
         tell("contin: interrupted")
         return diagrams.INTERRUPTED

@@ -6,10 +6,11 @@ import json
 import contin
 from branches import tables
 from branches.parts import assignments
+from branches.rows import beside, text_table
 from contin.api.diagrams import model_notes
 from contin.cli import options as shared
-from contin.curves.setting import Setting
-from contin.model.printing import ode_formulas
+from contin.model.expressions.printing import ode_formulas
+from contin.model.setting import Setting
 
 
 def models_flags(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +25,7 @@ def models(options: argparse.Namespace) -> int:
     rows = [
         {"model": n, "description": contin.load(n).description} for n in contin.bundled_models()
     ]
-    shared.show(tables.text_table(rows))
+    shared.show(text_table(rows))
     return 0
 
 
@@ -68,9 +69,7 @@ def equilibria(options: argparse.Namespace) -> int:
     model = shared.model_of(options)
     points = contin.equilibria(model)
     rows = [
-        tables.beside(
-            {"point": p.id}, {n: f"{p.state[n] + 0:.10g}" for n in model.states}, ["type"]
-        )
+        beside({"point": p.id}, {n: f"{p.state[n] + 0:.10g}" for n in model.states}, ["type"])
         | {
             "type": p.subtype
             if "node" not in str(p.subtype) and p.subtype != "focus"
@@ -86,7 +85,7 @@ def equilibria(options: argparse.Namespace) -> int:
     if options.json:
         shared.show(json.dumps({"format": 1, "points": [tables.point_json(p) for p in points]}))
     else:
-        shared.show(tables.text_table(rows) if rows else "No equilibrium was found.")
+        shared.show(text_table(rows) if rows else "No equilibrium was found.")
     for note in model_notes(model, Setting.of(model, {})):
         shared.tell(f"note: {note}")
     return 0

@@ -11,8 +11,7 @@ from typing import Any
 import contin
 from branches.errors import InputError
 from branches.files import writable_folder
-from contin.model.definition import Range
-from contin.model.model import finite
+from contin.model.values import Range, finite
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:

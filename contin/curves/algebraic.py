@@ -7,18 +7,18 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from contin.core import algebraic as hooks
-from contin.core import stability
-from contin.core.language import padded, zeros
-from contin.core.path import BRANCHING, FIRST_OWN_COLUMN, FOLD, UNSTABLE, Point
+from contin.core.algebraic import hooks
+from contin.core.algebraic.equations import Compiled, Extension
+from contin.core.compiling.language import padded, zeros
+from contin.core.linear_algebra import stability
+from contin.core.stepping.path import BRANCHING, FIRST_OWN_COLUMN, FOLD, UNSTABLE, Point
 from contin.curves.curve import Curve, Mark
-from contin.curves.extension import Compiled, Extension
 from contin.curves.normal_forms import Expansion
-from contin.curves.setting import FLOOR, Face, Setting
 from contin.curves.solution import Finding, Samples, Solution, end, kink
-from contin.model.conservation import Array
-from contin.model.expression import Expr, Formulas
-from contin.model.system import System
+from contin.model.expressions.expression import Expr, Formulas
+from contin.model.setting import FLOOR, Face, Setting
+from contin.model.structure.system import System
+from contin.model.values import Array
 
 _HOP = 1e-5  # the scaled distance from a kink at which a curve begins again
 

@@ -6,18 +6,18 @@ from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
-from contin.core import stability
+from contin.core.algebraic.equations import Extension
+from contin.core.linear_algebra import stability
 from contin.curves import defining_systems, normal_forms
 from contin.curves.algebraic import AlgebraicCurve, critical_values
 from contin.curves.curve import Curve, Mark, Start
 from contin.curves.equilibria import subsets
-from contin.curves.extension import Extension
 from contin.curves.normal_forms import Expansion
-from contin.curves.setting import Setting
 from contin.curves.solution import Finding, Solution, end, end_on
-from contin.model.conservation import Array
-from contin.model.expression import Expr
-from contin.model.system import System
+from contin.model.expressions.expression import Expr
+from contin.model.setting import Setting
+from contin.model.structure.system import System
+from contin.model.values import Array
 
 # Points at which a second multiplier reaches the unit circle, by the two kinds of bifurcation.
 DOUBLE_POINTS = {

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contin.core import stepper
-from contin.core.language import Entry, Record, padded, zeros
-from contin.core.path import BRANCHING, FIRST_OWN_TEST, FOLD, UNPINNED, Path, Point
-from contin.curves.setting import Face, Setting
+from contin.core.compiling.language import Entry, Record, padded, zeros
+from contin.core.stepping import stepper
+from contin.core.stepping.path import BRANCHING, FIRST_OWN_TEST, FOLD, UNPINNED, Path, Point
 from contin.curves.solution import Finding, Samples, Solution
-from contin.model.conservation import Array
+from contin.model.setting import Face, Setting
+from contin.model.values import Array
 
 _POINTS = ("before", "last", "trial", "left", "right", "probe", "event")
 MANY_STATES = 50  # from here on, one call of a kernel can take seconds

@@ -10,8 +10,9 @@ from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
-from contin.core import periodic as hooks
-from contin.core.path import Point
+from contin.core.collocation import hooks
+from contin.core.collocation.equations import EXTRA, PERIOD, Variation
+from contin.core.stepping.path import Point
 from contin.curves.bifurcations import double_point
 from contin.curves.curve import Curve, Mark, Start
 from contin.curves.cycle_ends import PeriodWatch, at_limits
@@ -23,12 +24,11 @@ from contin.curves.cycles import (
     small_cycle,
 )
 from contin.curves.periodic import PeriodicCurve
-from contin.curves.setting import Setting
 from contin.curves.solution import Finding, Solution, end_on
-from contin.curves.variation import EXTRA, PERIOD, Variation
-from contin.model.calculus import directional, jacobian
-from contin.model.conservation import Array
-from contin.model.expression import Expr, internal
+from contin.model.expressions.calculus import directional, jacobian
+from contin.model.expressions.expression import Expr, internal
+from contin.model.setting import Setting
+from contin.model.values import Array
 
 _EXTRA_INDEX = 3  # in u, after two parameters and the period
 _NEAR_RESONANCE = 0.01

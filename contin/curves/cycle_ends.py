@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from contin.core.path import FIRST_OWN_COLUMN
+from contin.core.stepping.path import FIRST_OWN_COLUMN
 from contin.curves.periodic import SHORTFALL, PeriodicCurve
 from contin.curves.search import Searcher
-from contin.curves.setting import Setting
 from contin.curves.solution import Finding, Solution, end
-from contin.model.conservation import Array
+from contin.model.setting import Setting
+from contin.model.values import Array
 
 RARE = 1e-7  # a population this far below its usual size has reached its face
 _LONGEST = 1e4  # times the first period

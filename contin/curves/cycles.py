@@ -6,16 +6,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from contin.core import periodic as hooks
-from contin.core.path import FIRST_OWN_COLUMN, UNSTABLE
+from contin.core.collocation import hooks
+from contin.core.collocation.orbit import Orbit
+from contin.core.stepping.path import FIRST_OWN_COLUMN, UNSTABLE
 from contin.curves.curve import Curve, Mark, Start
 from contin.curves.cycle_ends import RARE, PeriodWatch, at_limits
 from contin.curves.normal_forms import Expansion
-from contin.curves.orbit import Orbit
 from contin.curves.periodic import ERROR, PeriodicCurve
-from contin.curves.setting import Setting
 from contin.curves.solution import Finding, Solution, end, end_on, kink
-from contin.model.conservation import Array
+from contin.model.setting import Setting
+from contin.model.values import Array
 
 _SHARP = 100  # a multiplier this fast in arclength leaves no room to start the doubled cycle
 STIFF = 2e4  # period times the fastest rate, beyond which Radau points replace Gauss points

@@ -6,16 +6,26 @@ points, and of Roose and Hlavacek (1985) for Hopf points, which stays regular at
 
 from collections.abc import Sequence
 
-from contin.curves.extension import (
+from contin.core.algebraic.equations import (
     TIME_SCALE,
     WIDTH_SYMBOLS,
     Extension,
     size_symbols,
     tangent_symbols,
 )
-from contin.model.calculus import directional, jacobian
-from contin.model.expression import ONE, ZERO, Expr, apply, dot, internal, select, substitute, total
-from contin.model.system import System
+from contin.model.expressions.calculus import directional, jacobian
+from contin.model.expressions.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    dot,
+    internal,
+    select,
+    substitute,
+    total,
+)
+from contin.model.structure.system import System
 
 Vector = Sequence[Expr]
 

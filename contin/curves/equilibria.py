@@ -7,14 +7,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from contin.core.path import FIRST_OWN_COLUMN, FOLD
+from contin.core.stepping.path import FIRST_OWN_COLUMN, FOLD
 from contin.curves import normal_forms
 from contin.curves.algebraic import AlgebraicCurve, critical_values
 from contin.curves.curve import Curve, Mark, Start
 from contin.curves.normal_forms import Expansion
-from contin.curves.setting import Face, Setting
 from contin.curves.solution import Finding, Solution, end
-from contin.model.conservation import Array
+from contin.model.setting import Face, Setting
+from contin.model.values import Array
 
 _VERTICAL = 1e-9
 MULTIPLE_ROOT = "it is a multiple root all along, which cannot be followed"

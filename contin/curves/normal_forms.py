@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from contin.curves.setting import Setting
 from contin.curves.solution import Solution
-from contin.model.conservation import Array
-from contin.model.expression import Formulas, internal
+from contin.model.expressions.expression import Formulas, internal
+from contin.model.setting import Setting
+from contin.model.values import Array
 
 _CANCELLED = 1e-7  # a sum this much smaller than its terms is zero
 

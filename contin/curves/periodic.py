@@ -6,18 +6,18 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from contin.core import periodic as hooks
-from contin.core.collocation import NODES
-from contin.core.language import WIDTH, zeros
-from contin.core.path import FIRST_OWN_COLUMN, UNSTABLE, Point
+from contin.core.collocation import hooks
+from contin.core.collocation.equations import EXTRA, PERIOD, Compiled, Variation
+from contin.core.collocation.newton import NODES
+from contin.core.collocation.orbit import Orbit, unlogged
+from contin.core.collocation.workspace import collocation_for, floquet_for, mesh_for
+from contin.core.compiling.language import WIDTH, zeros
+from contin.core.stepping.path import FIRST_OWN_COLUMN, UNSTABLE, Point
 from contin.curves.curve import Curve, Mark
-from contin.curves.orbit import Orbit, unlogged
-from contin.curves.setting import Setting
 from contin.curves.solution import Samples, Solution
-from contin.curves.variation import EXTRA, PERIOD, Compiled, Variation
-from contin.curves.workspace import collocation_for, floquet_for, mesh_for
-from contin.model.conservation import Array
-from contin.model.expression import Expr
+from contin.model.expressions.expression import Expr
+from contin.model.setting import Setting
+from contin.model.values import Array
 
 MESH_TOLERANCE = 1e-7
 ERROR, SHORTFALL, EXTREMES = (FIRST_OWN_COLUMN + WIDTH + k for k in range(3))  # in a record

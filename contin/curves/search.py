@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from contin.core import algebraic as hooks
+from contin.core.algebraic import hooks
 from contin.curves.equilibria import EquilibriumCurve, subsets
-from contin.curves.setting import Face, Setting
 from contin.curves.solution import Solution
-from contin.model.conservation import Array
+from contin.model.setting import Face, Setting
+from contin.model.values import Array
 
 _MOST_FACES = 64
 

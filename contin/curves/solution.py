@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from contin.curves.orbit import Orbit
-from contin.curves.setting import Face, Setting
-from contin.model.conservation import Array
+from contin.core.collocation.orbit import Orbit
+from contin.model.setting import Face, Setting
+from contin.model.values import Array
 
 
 class Solution(NamedTuple):

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from branches.parts import Branch, Cycle, Point
-from contin.core.periodic import UNTRUSTED
-from contin.curves.setting import Setting
+from contin.core.collocation.hooks import UNTRUSTED
+from contin.core.integration.trajectory import Trajectory
 from contin.curves.solution import Finding, Samples, Solution, joined
-from contin.curves.trajectory import Trajectory
 from contin.explore.atlas import Atlas
 from contin.explore.audit import is_vertical, stretches, unstable_counts
 from contin.explore.track import Track
-from contin.model.conservation import Array
-from contin.model.expression import TIME, Formulas
+from contin.model.expressions.expression import TIME, Formulas
+from contin.model.setting import Setting
+from contin.model.values import Array
 
 _SHOWN_MOMENTS = 2000
 

@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from contin.curves.curve import Mark, Start
-from contin.curves.setting import Setting
 from contin.curves.solution import Finding, Solution, distance, signature
 from contin.explore.plan import Plan
 from contin.explore.track import Track, from_node, through_mark
 from contin.explore.walk import Walk
-from contin.model.conservation import Array
+from contin.model.setting import Setting
+from contin.model.values import Array
 
 _MOST = 2000  # curves, or special points
 _MOST_REPEATS = 4

@@ -12,15 +12,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from contin.core.collocation.orbit import Orbit
+from contin.core.integration.trajectory import Stretch, Trajectory
 from contin.curves.cycle_ends import without
 from contin.curves.cycles import STIFF, CycleCurve
 from contin.curves.normal_forms import Expansion
-from contin.curves.orbit import Orbit
 from contin.curves.search import Searcher, is_stable
-from contin.curves.setting import Setting
 from contin.curves.solution import Solution, distance
-from contin.curves.trajectory import Stretch, Trajectory
-from contin.model.conservation import Array
+from contin.model.setting import Setting
+from contin.model.values import Array
 
 _STEPS = (400, 800, 1600, 3200, 6400, 12800)
 _LONGEST_MAP_CYCLE = 64

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from contin.core.periodic import UNTRUSTED
-from contin.curves.setting import Setting
+from contin.core.collocation.hooks import UNTRUSTED
 from contin.curves.solution import Finding, Samples, Solution, signature
 from contin.explore.atlas import Atlas
 from contin.explore.track import Track
-from contin.model.conservation import Array
+from contin.model.setting import Setting
+from contin.model.values import Array
 
 
 def stretches(track: Track) -> Iterator[tuple[Finding, Finding, int, int]]:

@@ -11,13 +11,13 @@ import numpy as np
 from contin.curves import cycles, equilibria
 from contin.curves.curve import MANY_STATES, Mark, Start
 from contin.curves.search import Searcher
-from contin.curves.setting import Setting
 from contin.curves.solution import Finding, Solution
 from contin.explore.atlas import Atlas
 from contin.explore.attractors import Attractors, Census
 from contin.explore.audit import audit_stability, gap_to, untried_intervals
 from contin.explore.plan import Plan
-from contin.model.conservation import Array
+from contin.model.setting import Setting
+from contin.model.values import Array
 
 _GOLDEN = (5**0.5 - 1) / 2
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from contin.curves import bifurcations, cycle_bifurcations
 from contin.curves.curve import Mark, Start
-from contin.curves.setting import Setting
 from contin.curves.solution import Finding
 from contin.explore.atlas import Atlas
 from contin.explore.audit import gap_to
 from contin.explore.line import Line, marks_for, sized, spread, survey
 from contin.explore.plan import Plan
 from contin.explore.threads import in_parallel
+from contin.model.setting import Setting
 
 _LINES = 4  # in each direction, besides the two edges
 _DOUBLE_POINTS = {"BT", "ZH", "HH", "BP", *bifurcations.DOUBLE_POINTS.values()}

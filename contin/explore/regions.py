@@ -7,7 +7,6 @@ import numpy as np
 import shapely
 
 from branches.parts import Region
-from contin.curves.setting import Setting
 from contin.curves.solution import Solution
 from contin.explore.atlas import Atlas
 from contin.explore.attractors import Attractors, Census
@@ -15,7 +14,8 @@ from contin.explore.audit import stretches, unstable_counts
 from contin.explore.plan import Plan
 from contin.explore.threads import in_parallel
 from contin.explore.track import Track
-from contin.model.conservation import Array
+from contin.model.setting import Setting
+from contin.model.values import Array
 
 IRREGULAR = "not periodic"
 _OVERSHOOT = 2e-3  # curves are drawn on by this much, so that they cut where they end

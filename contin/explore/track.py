@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from contin.curves.curve import Mark, Start
-from contin.curves.setting import Face
 from contin.curves.solution import Finding, Samples, end, joined
+from contin.model.setting import Face
 
 if TYPE_CHECKING:
     from contin.explore.walk import Walk

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from contin.core import stepper
-from contin.core.path import UNSTABLE
+from contin.core.stepping import stepper
+from contin.core.stepping.path import UNSTABLE
 from contin.curves.curve import Curve, Start
 from contin.curves.solution import Finding, Samples, distance, end, kink
-from contin.model.conservation import Array
+from contin.model.values import Array
 
 if TYPE_CHECKING:
     from contin.explore.atlas import Atlas

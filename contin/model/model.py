@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
@@ -14,12 +13,14 @@ import numpy as np
 
 from branches.errors import InputError, suggestion
 from branches.names import Names, latex
-from contin.model.conservation import Array, conservation_laws
-from contin.model.definition import Definition, Range, parse_definition
-from contin.model.expression import symbol
-from contin.model.printing import latex_formula
-from contin.model.system import remembered
-from contin.model.text import read_text
+from contin.model.definition import Definition
+from contin.model.expressions.expression import symbol
+from contin.model.expressions.printing import latex_formula
+from contin.model.readers.ode.reader import parse_definition
+from contin.model.readers.text import read_text
+from contin.model.structure.conservation import conservation_laws
+from contin.model.structure.system import remembered
+from contin.model.values import Array, Range, finite
 
 
 class Model:
@@ -54,7 +55,7 @@ class Model:
         name: str = "model",
     ) -> Model:
         """A model from each state's right-hand side, as a string or a SymPy expression."""
-        from contin.model.equations import equations_text
+        from contin.model.readers.python.equations import equations_text
 
         text = equations_text(equations, parameters or {}, initial or {}, nonnegative, discrete)
         return cls.from_text(text, name)
@@ -75,7 +76,7 @@ class Model:
         `initial` names the states in the order of `y`. The function is traced to expressions
         where possible; otherwise it is called as it is, with finite differences.
         """
-        from contin.model.tracing import define_function
+        from contin.model.readers.python.tracing import define_function
 
         name = name or str(getattr(function, "__name__", "model")).strip("<>")
         values = dict(initial), dict(parameters or {})
@@ -186,16 +187,6 @@ class Model:
         return rf"$$\begin{{aligned}}{body}\end{{aligned}}$$"
 
 
-def finite(value: Any, what: str) -> float:
-    try:
-        number = float(value)
-    except (TypeError, ValueError):
-        number = math.nan
-    if not math.isfinite(number):
-        raise InputError(f"The value of {what} must be a finite number, not {value!r}.")
-    return number
-
-
 _restored: dict[str, Definition] = {}
 
 
@@ -230,7 +221,7 @@ def load(source: str | Path) -> Model:
         raise InputError(f"There is no file or bundled model '{source}'.{hint}")
     text = read_text(path)
     if text.lstrip().startswith("<"):
-        from contin.model.sbml import sbml_text
+        from contin.model.readers.sbml import sbml_text
 
         text = sbml_text(text, str(source))
     return Model(parse_definition(text, str(source)), path.stem)

@@ -6,11 +6,12 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from branches import InputError, tables
+from branches.rows import Row, beside, csv_text
 from contin.api.diagrams import diagram
-from contin.core.build import compile_missing
+from contin.core.compiling.cache import compile_missing
 from contin.explore.threads import core_count
-from contin.model.definition import Range
 from contin.model.model import Model
+from contin.model.values import Range
 from contin.sweeps.sets import Sets
 
 _FACTS = (
@@ -39,9 +40,7 @@ class Job(NamedTuple):
         """The heading for each of the user's names; a swept initial state x is x(0)."""
         swept = [f"{name}(0)" if name in self.model.states else name for name in self.names]
         own = [*swept, *self.ranges, *self.model.states]
-        return dict(
-            zip(own, tables.beside({}, dict.fromkeys(own), [*_FACTS, "message"]), strict=True)
-        )
+        return dict(zip(own, beside({}, dict.fromkeys(own), [*_FACTS, "message"]), strict=True))
 
     def headings(self) -> list[str]:
         own, count = list(self.columns().values()), len(self.names)
@@ -53,7 +52,7 @@ class Batch(NamedTuple):
     sets: Sets
 
 
-def _rows(job: Job, values: list[float]) -> list[tables.Row]:
+def _rows(job: Job, values: list[float]) -> list[Row]:
     """One row for each special point, or one without a point if there is none."""
     try:
         model = job.model.with_values(dict(zip(job.names, values, strict=True)))
@@ -63,7 +62,7 @@ def _rows(job: Job, values: list[float]) -> list[tables.Row]:
             {"status": "failed", "message": " ".join(f"{type(error).__name__}: {error}".split())}
         ]
     status = "failed" if not result.branches else "warning" if result.warnings else "ok"
-    shared: tables.Row = {"status": status, "message": " ".join(result.warnings)}
+    shared: Row = {"status": status, "message": " ".join(result.warnings)}
     if job.cycles:
         shared["oscillates"] = any(b.kind == "cycle" and b.stable for b in result.branches)
     columns = job.columns()
@@ -89,7 +88,7 @@ def rows_text(job: Job, batch: Batch, failure: str = "") -> tuple[str, int]:
         found = [{"status": "failed", "message": failure}] if failure else _rows(job, values)
         failed += found[0]["status"] == "failed"
         rows += [row | head for row in found]
-    return tables.csv_text(rows, job.headings(), with_header=False), failed
+    return csv_text(rows, job.headings(), with_header=False), failed
 
 
 Submit = Callable[..., Any]

@@ -12,10 +12,9 @@ import numpy as np
 from branches.errors import InputError
 from branches.names import Names
 from contin.api.arguments import checked_ranges, whole_number
-from contin.model.conservation import Array
-from contin.model.definition import Range
-from contin.model.model import Model, finite
-from contin.model.sheets import read_sheet
+from contin.model.model import Model
+from contin.model.readers.sheets import read_sheet
+from contin.model.values import Array, Range, finite
 
 MOST_SETS = 10**7
 

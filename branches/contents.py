@@ -1,0 +1,33 @@
+"""What a diagram holds. Saving, tables and figures work from this alone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from branches.names import Names
+from branches.parts import Branch, Point, Region
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Contents:
+    name: str
+    model_text: str
+    states: tuple[str, ...]
+    values: Mapping[str, float]  # of the parameters and the initial state
+    ranges: Mapping[str, tuple[float, float]]
+    nodes: tuple[Point, ...]
+    branches: tuple[Branch, ...]
+    regions: tuple[Region, ...] = ()
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def points(self, *types: str) -> list[Point]:
+        """The points of these types, or all, in the order of the first parameter."""
+        wanted = {kind.upper() for kind in types}
+        return [point for point in self.nodes if not wanted or point.type in wanted]
+
+    def point(self, name: str) -> Point:
+        """The point with an id such as "H1"."""
+        by_id = {point.id: point for point in self.nodes}
+        return by_id[Names(by_id).find(name, "point")]

@@ -1,0 +1,254 @@
+"""Hooks for curves of algebraic equations, and the search for their first solutions.
+
+`equations` writes F, then F_u row by row, then the model's Jacobian. Only the chosen `rows` and
+`columns` take part, which is how a curve stays exactly in an invariant face.
+
+A curve may have own tests. They can depend on the solutions of small linear systems, which
+`side_systems` writes as [A | B] and which reach `own_tests` through the settings. `own_tests`
+sees u and the tangent, and after the tests it proposes a reference vector for the equations.
+"""
+
+import math
+
+from contin.core.compiling.language import (
+    Entry,
+    Fixed,
+    Floats,
+    IntegerMatrix,
+    Integers,
+    Matrix,
+    Record,
+    call_native,
+    kernel,
+    shifted,
+)
+from contin.core.linear_algebra.dense import copy, equilibrate, solve_in_place
+from contin.core.linear_algebra.stability import Stability, find_margins, find_spectrum
+from contin.core.stepping.path import (
+    BRANCHING,
+    FIRST_OWN_COLUMN,
+    FIRST_OWN_TEST,
+    Path,
+    Point,
+    count_unstable,
+)
+
+
+class Algebraic(Record):
+    equations: Fixed
+    equation_count: Fixed
+    output_count: Fixed
+    settings: Floats
+    out: Floats
+    nearby: Floats
+    nearby_out: Floats
+    active: int
+    rows: Integers
+    columns: Integers
+    table: Matrix
+    # Unknown j is measured against scale = min(ceiling, |u| + floor).
+    floor: Floats
+    ceiling: Floats
+    importance: Floats
+    scale: Floats
+    stability: Stability
+    kappa: Fixed  # where in u the critical pair is described
+    side_systems: Fixed
+    side_shapes: IntegerMatrix  # rows and columns of each
+    side_count: Fixed
+    side_out: Floats
+    solutions: Fixed  # where in the settings their solutions go
+    own_tests: Fixed
+    own_count: Fixed
+    own_out: Floats
+    reference: Fixed  # where in the settings the reference vector is
+    reference_size: Fixed
+
+
+@kernel
+def _evaluate(problem: Algebraic, u: Floats, size: int) -> bool:
+    """Evaluate the equations; at a removable 0/0, as the mean of two points beside it."""
+    out, count, total = problem.out, problem.equation_count, 0.0
+    call_native(problem.equations, (u, problem.settings, out))
+    for i in range(problem.active):
+        total += out[problem.rows[i]]
+    if total == total:
+        return True
+    for side in range(2):
+        for j in range(size):
+            problem.nearby[j] = u[j]
+        for k in range(problem.active + 1):
+            j = problem.columns[k]
+            problem.nearby[j] += (2 * side - 1) * 1e-6 * problem.scale[j] / math.sqrt(k + 1.0)
+        target = problem.nearby_out if side else out
+        call_native(problem.equations, (problem.nearby, problem.settings, target))
+    for k in range(problem.output_count):
+        other = problem.nearby_out[k]
+        if k >= count and abs(out[k] - other) > 0.01 * abs(other) + 1e3:
+            return False  # a pole
+        out[k] = 0.5 * (out[k] + other)
+    return True
+
+
+@kernel
+def _newton(problem: Algebraic, path: Path, point: Point) -> bool:
+    size, active, table, columns = path.size, problem.active, problem.table, problem.columns
+    if not _evaluate(problem, point.u, size):
+        return False
+    for i in range(active + 1):
+        source, row, largest = path.border, table[i], 1e-300
+        if i < active:
+            source = shifted(problem.out, problem.equation_count + problem.rows[i] * size)
+        for k in range(active + 1):
+            row[k] = source[columns[k]] * problem.scale[columns[k]]
+            largest = max(largest, abs(row[k]))
+        row[active + 1] = -problem.out[problem.rows[i]] if i < active else 0.0
+        row[active + 2] = 0.0 if i < active else 1.0
+        inverse = 1 / largest
+        for k in range(active + 3):
+            row[k] *= inverse
+    pivot = solve_in_place(table, active + 1, active + 3)
+    for j in range(size):
+        path.change[j] = point.tangent[j] = 0.0
+    for k in range(active + 1):
+        j = columns[k]
+        path.change[j] = table[k, active + 1] * problem.scale[j]
+        point.tangent[j] = table[k, active + 2] * problem.scale[j]
+    point.tests[BRANCHING] = pivot
+    return pivot != 0
+
+
+@Entry
+def solve(problem: Algebraic, path: Path, point: Point) -> int:
+    return int(_newton(problem, path, point))
+
+
+@kernel
+def _solve_side_systems(problem: Algebraic, u: Floats) -> None:
+    call_native(problem.side_systems, (u, problem.settings, problem.side_out))
+    table, read, written = problem.table, 0, problem.solutions
+    for system in range(problem.side_count):
+        rows, columns = problem.side_shapes[system, 0], problem.side_shapes[system, 1]
+        for i in range(rows):
+            copy(shifted(problem.side_out, read + i * columns), table[i], columns)
+            equilibrate(table[i], rows, columns)
+        read += rows * columns
+        regular = solve_in_place(table, rows, columns) != 0
+        for j in range(rows, columns):
+            for i in range(rows):
+                problem.settings[written] = table[i, j] if regular else math.nan
+                written += 1
+
+
+@Entry
+def measure(problem: Algebraic, path: Path, point: Point) -> int:
+    """The record is: unstable count, u, real parts, imaginary parts, own tests."""
+    size, stability, record = path.size, problem.stability, shifted(point.record, FIRST_OWN_COLUMN)
+    n = stability.size
+    find_spectrum(stability, shifted(problem.out, problem.equation_count * (size + 1)))
+    margins, noise = shifted(point.tests, FIRST_OWN_TEST), shifted(point.noise, FIRST_OWN_TEST)
+    find_margins(stability, point.u[problem.kappa], margins, noise)
+    count_unstable(point, path.watched - FIRST_OWN_TEST)
+    for j in range(size):
+        record[j] = problem.nearby[j] = point.u[j]
+        problem.nearby[size + j] = point.tangent[j]
+    for i in range(n):
+        record[size + i], record[size + n + i] = stability.real[i], stability.imaginary[i]
+    if problem.side_count:
+        _solve_side_systems(problem, point.u)
+    if problem.own_tests:
+        call_native(problem.own_tests, (problem.nearby, problem.settings, problem.own_out))
+    for k in range(problem.own_count):
+        point.tests[path.watched + k] = record[size + 2 * n + k] = problem.own_out[k]
+    return 0
+
+
+@kernel
+def _rescale(problem: Algebraic, path: Path, u: Floats) -> None:
+    for j in range(path.size):
+        scale = problem.scale[j] = min(problem.ceiling[j], abs(u[j]) + problem.floor[j])
+        path.weights[j] = problem.importance[j] / (scale * scale)
+
+
+@Entry
+def adapt(problem: Algebraic, path: Path, point: Point) -> int:
+    _rescale(problem, path, point.u)
+    old = shifted(problem.settings, problem.reference)
+    new = shifted(problem.own_out, problem.own_count)
+    overlap = length = 0.0
+    for k in range(problem.reference_size):
+        overlap += old[k] * new[k]
+        length += new[k] * new[k]
+    if not overlap * overlap < 0.8 * length:
+        return 0
+    for k in range(problem.reference_size):
+        old[k] = new[k] * math.copysign(1 / math.sqrt(length), overlap)
+    return 1
+
+
+OFF_FACE = 2  # in `Search.positive`, for a state whose equation is its per-capita rate
+
+
+class Search(Record):
+    starts: Matrix  # replaced by the solutions, or marked by NaN
+    count: Fixed
+    floating: Fixed  # whether u[0] may move too, which finds curves however small they are
+    positive: Integers  # unknowns that Newton's method must not take below zero
+
+
+@Entry
+def search(problem: Algebraic, path: Path, job: Search) -> int:
+    """Damped Newton's method from many starts."""
+    for start in range(job.count):
+        for j in range(path.size):
+            path.last.u[j], path.border[j] = job.starts[start, j], 1.0 if j == 0 else 0.0
+        found = _descend(problem, path, job, start % 2 == 0)
+        for j in range(path.size):
+            job.starts[start, j] = path.last.u[j] if found else math.nan
+    return 0
+
+
+@kernel
+def _shorten(path: Path) -> None:
+    """Take the tangent's part out of the correction, which leaves the shortest one."""
+    tangent, along, square = path.last.tangent, 0.0, 0.0
+    for j in range(path.size):
+        along += path.weights[j] * tangent[j] * path.change[j]
+        square += path.weights[j] * tangent[j] * tangent[j]
+    for j in range(path.size):
+        path.change[j] -= along / square * tangent[j]
+        path.border[j] = path.weights[j] * tangent[j] / math.sqrt(square)
+
+
+@kernel
+def _descend(problem: Algebraic, path: Path, job: Search, careful: bool) -> bool:
+    """Careful runs step back when the correction grows; bold ones only clip it."""
+    u, back, previous, retreats = path.last.u, path.before.u, math.inf, 0
+    for iteration in range(80):
+        _rescale(problem, path, u)
+        length = 0.0 if _newton(problem, path, path.last) else math.nan
+        if job.floating:
+            _shorten(path)
+        else:
+            path.change[0] = 0.0
+        for j in range(path.size):
+            length += abs(path.change[j]) / problem.scale[j]
+        if not length < (previous if careful and retreats < 3 else math.inf):
+            if iteration == 0 or retreats > 6:
+                return False
+            retreats += 1
+            for j in range(path.size):
+                u[j] = 0.5 * (u[j] + back[j])
+            continue
+        previous, retreats = length, 0
+        damping = min(1.0, 2 / length) if careful else 1.0
+        for j in range(path.size):
+            back[j], limit = u[j], 3 * problem.scale[j]
+            u[j] += max(-limit, min(limit, damping * path.change[j]))
+            if job.positive[j] and length > 1e-6:
+                u[j] = max(u[j], 0.05 * back[j])
+            if job.positive[j] == OFF_FACE and 0 < u[j] < 1e-9 * problem.floor[j] and length > 1e-6:
+                return False  # pressed against a face, which has a search of its own
+        if length < 1e-10:
+            return True
+    return False

@@ -1,0 +1,279 @@
+"""Floquet multipliers from the transfer matrices of the mesh intervals.
+
+The flow's direction is projected out at every mesh point, so the trivial multiplier never mixes
+with the others, and its distance from 1 measures the error. The rest come from periodic
+orthogonal iteration, which never forms a product whose entries span more than a few decades.
+Multipliers are kept as the logarithm of their size and the cosine and sine of their angle.
+"""
+
+import math
+
+from contin.core.collocation.newton import NODES, Collocation, nodes_of
+from contin.core.compiling.language import (
+    WIDTH,
+    Fixed,
+    Floats,
+    LaneMatrices,
+    LaneMatrix,
+    LaneVector,
+    Matrices,
+    Matrix,
+    Record,
+    as_floats,
+    call_native,
+    kernel,
+    lane_sqrt,
+    splat,
+    where_less,
+)
+from contin.core.linear_algebra.eigen import Spectrum, eigenvalues
+
+_GROUP_RANGE = 7.0  # how much log-growth the intervals of one explicit product may hold
+_BLOCK_RANGE = 14.0
+
+
+class Floquet(Record):
+    size: Fixed  # of the cycle itself, without the variations that a curve may add
+    flow: Fixed  # writes F alone; 0 if stiffness drowns F in noise, so that the slope must do
+    slope: Floats  # of the polynomial at the mesh point, from its values at the nodes
+    mirrors: LaneMatrix  # the reflection that turns the flow into the first axis, at each point
+    turned: LaneMatrix
+    product: LaneMatrix
+    groups: LaneMatrices
+    triangles: Matrices
+    basis: Matrix
+    start: Matrix
+    image: Matrix
+    overlap: Matrix
+    growth: Floats
+    spectrum: Spectrum
+    logs: Floats
+    cosines: Floats
+    sines: Floats
+    error: float
+    hump: float  # the largest growth of the dominant direction over any part of the cycle
+
+
+@kernel
+def _find_mirrors(work: Collocation, floquet: Floquet, u: Floats) -> None:
+    n, mirrors = floquet.size, floquet.mirrors
+    for batch in range(work.batches):
+        v, square = mirrors[batch], splat(1e-300)
+        y, stride = nodes_of(work, u, batch), work.size
+        for i in range(n):
+            v[i] = 0.0
+            for j in range(1, NODES):
+                v[i] += floquet.slope[j] * (y[j * stride + i] - y[i])
+        if floquet.flow:
+            call_native(floquet.flow, (y, work.settings, v))
+        for i in range(n):
+            square += v[i] * v[i]
+        length = where_less(v[0], 0.0, -lane_sqrt(square), lane_sqrt(square))
+        v[0] += length
+        factor = 1.0 / lane_sqrt(length * v[0])
+        for i in range(n):
+            v[i] *= factor
+    starts, ends = as_floats(mirrors[0]), as_floats(mirrors[work.batches])
+    for k in range(n * WIDTH):
+        ends[k] = starts[k + 1 if (k + 1) % WIDTH else k + 1 - WIDTH]
+
+
+@kernel
+def _turn(
+    source: LaneMatrix, before: LaneVector, after: LaneVector, out: LaneMatrix, n: int
+) -> None:
+    for i in range(n):
+        total = splat(0.0)
+        for j in range(n):
+            total += source[i, j] * before[j]
+        for j in range(n):
+            out[i, j] = source[i, j] - total * before[j]
+    for j in range(n):
+        total = splat(0.0)
+        for i in range(n):
+            total += after[i] * out[i, j]
+        for i in range(n):
+            out[i, j] -= total * after[i]
+
+
+@kernel
+def _form_groups(work: Collocation, floquet: Floquet) -> int:
+    """Multiply the transverse parts of neighbouring intervals. Returns the groups in a lane."""
+    m, turned, product = floquet.size - 1, floquet.turned, floquet.product
+    count, held, trivial, logarithm = 0, math.inf, splat(1.0), 0.0
+    widths, rates, mirrors = as_floats(work.widths), as_floats(work.rates), floquet.mirrors
+    for batch in range(work.batches):
+        _turn(work.transfers[batch], mirrors[batch], mirrors[batch + 1], turned, m + 1)
+        trivial *= turned[0, 0]
+        added = 0.0
+        for k in range(batch * WIDTH, (batch + 1) * WIDTH):
+            added = max(added, widths[k] * rates[k])
+        fresh = not held + added < _GROUP_RANGE
+        count, held = (count + 1, added) if fresh else (count, held + added)
+        group = floquet.groups[count - 1]
+        for i in range(m):
+            for j in range(m):
+                total = turned[i + 1, j + 1]
+                if not fresh:
+                    total = splat(0.0)
+                    for k in range(m):
+                        total += turned[i + 1, k + 1] * group[k, j]
+                product[i, j] = total
+        for i in range(m):
+            for j in range(m):
+                group[i, j] = product[i, j]
+    turned[0, 0] = trivial
+    for lane in range(WIDTH):
+        logarithm += math.log(abs(as_floats(turned[0])[lane]))
+    floquet.error = abs(logarithm)
+    return count
+
+
+@kernel
+def _orthonormalise(vectors: Matrix, basis: Matrix, triangle: Matrix, m: int) -> None:
+    """Gram-Schmidt on the rows of `vectors`."""
+    for j in range(m):
+        v, square = vectors[j], 1e-300
+        for i in range(j):
+            along = 0.0
+            for k in range(m):
+                along += basis[i, k] * v[k]
+            triangle[i, j] = along
+            for k in range(m):
+                v[k] -= along * basis[i, k]
+        for k in range(m):
+            square += v[k] * v[k]
+        triangle[j, j] = math.sqrt(square)
+        inverse = 1 / triangle[j, j]
+        for k in range(m):
+            basis[j, k] = v[k] * inverse
+
+
+@kernel
+def _sweep(floquet: Floquet, count: int) -> None:
+    """Carry the basis round the cycle: monodromy = overlap * product of the triangles."""
+    m, basis, image, growth = floquet.size - 1, floquet.basis, floquet.image, floquet.growth
+    for j in range(m):
+        growth[j], floquet.logs[j] = 0.0, 1.0
+        for k in range(m):
+            floquet.start[j, k] = basis[j, k]
+    rise, floquet.hump = 1.0, 1.0
+    for lane in range(WIDTH):
+        for group in range(count):
+            for i in range(m):
+                row = as_floats(floquet.groups[group, i])
+                for j in range(m):
+                    total = 0.0
+                    for k in range(m):
+                        total += row[k * WIDTH + lane] * basis[j, k]
+                    image[j, i] = total
+            triangle = floquet.triangles[lane * count + group]
+            _orthonormalise(image, basis, triangle, m)
+            rise = min(1e100, max(1.0, rise * triangle[0, 0]))
+            floquet.hump = max(floquet.hump, rise)
+            for j in range(m):
+                floquet.logs[j] *= triangle[j, j]
+                if not 1e-100 < floquet.logs[j] < 1e100:
+                    growth[j], floquet.logs[j] = growth[j] + math.log(floquet.logs[j]), 1.0
+    for i in range(m):
+        growth[i] += math.log(floquet.logs[i])
+        for j in range(m):
+            total = 0.0
+            for k in range(m):
+                total += floquet.start[i, k] * basis[j, k]
+            floquet.overlap[i, j] = total
+
+
+@kernel
+def _block_end(floquet: Floquet, first: int) -> int:
+    """Where the overlap next splits into diagonal blocks."""
+    end, j = first + 1, first
+    while j < end:
+        for i in range(end, floquet.size - 1):
+            if abs(floquet.overlap[i, j]) > 1e-10:
+                end = i + 1
+        j += 1
+    return end
+
+
+@kernel
+def _is_resolved(floquet: Floquet) -> bool:
+    first = 0
+    while first < floquet.size - 1:
+        end, low, high = _block_end(floquet, first), math.inf, -math.inf
+        for j in range(first, end):
+            low, high = min(low, floquet.growth[j]), max(high, floquet.growth[j])
+        # In a large block, another sweep helps only the multipliers that matter least.
+        if high - low > _BLOCK_RANGE and (end - first < 6 or high > _BLOCK_RANGE):
+            return False
+        first = end
+    return True
+
+
+@kernel
+def _block_multipliers(floquet: Floquet, factors: int, first: int, end: int) -> None:
+    m, product, spectrum, logarithm = end - first, floquet.image, floquet.spectrum, 0.0
+    for i in range(m):
+        for j in range(m):
+            product[i, j] = 1.0 if i == j else 0.0
+    for factor in range(factors):
+        triangle, largest = floquet.triangles[factor], 0.0
+        for i in range(m):
+            for j in range(i, m):
+                total = 0.0
+                for k in range(i, j + 1):
+                    total += triangle[first + i, first + k] * product[k, j]
+                product[i, j], largest = total, max(largest, abs(total))
+        if not 1e-20 < largest < 1e20:
+            logarithm += math.log(largest)
+            for i in range(m):
+                for j in range(i, m):
+                    product[i, j] /= largest
+    for i in range(m):
+        for j in range(m):
+            total = 0.0
+            for k in range(j + 1):
+                total += floquet.overlap[first + i, first + k] * product[k, j]
+            spectrum.matrix[i, j] = total
+    eigenvalues(spectrum, m)
+    for i in range(m):
+        size = math.hypot(spectrum.real[i], spectrum.imaginary[i]) + 1e-300
+        floquet.logs[first + i] = logarithm + math.log(size)
+        floquet.cosines[first + i] = spectrum.real[i] / size
+        floquet.sines[first + i] = spectrum.imaginary[i] / size
+
+
+@kernel
+def find_multipliers(work: Collocation, floquet: Floquet, u: Floats, divergence: float) -> None:
+    """The non-trivial multipliers. By Liouville's formula their logarithms add to `divergence`."""
+    m = floquet.size - 1
+    if m == 1:
+        floquet.logs[0], floquet.cosines[0], floquet.sines[0] = divergence, 1.0, 0.0
+        floquet.error = 0.0
+        return
+    _find_mirrors(work, floquet, u)
+    count = _form_groups(work, floquet)
+    if not abs(floquet.basis[0, 0]) < 2:  # an earlier point left NaN
+        for i in range(m):
+            for j in range(m):
+                floquet.basis[i, j] = 1.0 if i == j else 0.0
+    for _ in range(4):
+        _sweep(floquet, count)
+        if _is_resolved(floquet):
+            break
+    first = 0
+    while first < m:
+        end = _block_end(floquet, first)
+        _block_multipliers(floquet, WIDTH * count, first, end)
+        first = end
+    # Collocation underrates very fast contraction. Liouville's formula restores it.
+    smallest, missing = 0, divergence
+    for i in range(m):
+        missing -= floquet.logs[i]
+        if floquet.logs[i] < floquet.logs[smallest]:
+            smallest = i
+    # Where it must offset strong expansion, as in a stiff canard, nothing can be said.
+    if abs(missing) > 5 and floquet.hump > 1e6:
+        floquet.error += 1
+    if floquet.sines[smallest] == 0 and floquet.logs[smallest] < -10 and missing < 5:
+        floquet.logs[smallest] += missing

@@ -1,0 +1,293 @@
+"""Hooks for curves of cycles.
+
+The first integrand of the collocation is the divergence; the others are the growth rates of the
+states that the cycle's invariant face holds at zero, and give the transverse multipliers.
+"""
+
+import math
+
+from contin.core.collocation.floquet import Floquet, find_multipliers
+from contin.core.collocation.mesh import (
+    Mesh,
+    equidistribute,
+    find_density,
+    find_extremes,
+    find_times,
+    place,
+    sample,
+    transfer,
+    worst_interval,
+)
+from contin.core.collocation.newton import NODES, STAGES, Collocation, newton_step, nodes_of
+from contin.core.compiling.language import (
+    WIDTH,
+    Entry,
+    Fixed,
+    Floats,
+    IntegerMatrix,
+    Matrices,
+    Record,
+    as_floats,
+    kernel,
+    shifted,
+    splat,
+)
+from contin.core.linear_algebra.dense import clear, copy, sort_descending
+from contin.core.stepping.path import (
+    BRANCHING,
+    FIRST_OWN_COLUMN,
+    FIRST_OWN_TEST,
+    FOLD,
+    UNSTABLE,
+    Path,
+    Point,
+    count_unstable,
+    inner,
+)
+
+# Own tests, after the margins: a multiplier at +1, one at -1, and the end at a Hopf point.
+PLUS_ONE, MINUS_ONE, COLLAPSE, OWN_TESTS = 0, 1, 2, 3
+VALUE, SLOPE, CONSTANT = 0, 1, 2  # what of the reference orbit a gauge condition is made of
+UNTRUSTED = 1e-2  # the error of the trivial multiplier beyond which no test uses multipliers
+
+
+class Periodic(Record):
+    collocation: Collocation
+    mesh: Mesh
+    floquet: Floquet
+    multiplier_count: Fixed
+    critical_count: Fixed  # multipliers that the curve holds on the unit circle
+    scalar_floor: Floats
+    scalar_ceiling: Floats
+    state_floor: Floats
+    importance: Floats
+    # Gauge r weighs state i by factors[kind, r, i] times that kind of state sources[r, i].
+    sources: IntegerMatrix
+    factors: Matrices
+    anchored: Floats  # 1 where a gauge keeps its value at the reference, 0 where it is zero
+    reference: Floats
+    swing: Floats  # swing . u is the amplitude, signed by likeness to the reference
+    least_amplitude: float
+    profile_size: Fixed
+    is_adapted: int
+    watches_parity: Fixed
+
+
+@Entry
+def solve(problem: Periodic, path: Path, point: Point) -> int:
+    pivot = newton_step(problem.collocation, point.u, path.border, path.change, point.tangent)
+    point.tests[BRANCHING] = pivot
+    return int(abs(pivot) > 0)
+
+
+@kernel
+def _integral(work: Collocation, k: int) -> float:
+    total = 0.0
+    for lane in range(WIDTH):
+        total += as_floats(work.integrals)[k * WIDTH + lane]
+    return total
+
+
+@kernel
+def _parity(floquet: Floquet, count: int, target: float) -> float:
+    """Changes sign where a real multiplier passes the target, however fast it moves."""
+    sign, nearest = 1.0, 1.0
+    for i in range(count):
+        if floquet.sines[i] == 0 and floquet.cosines[i] * target > 0:
+            nearest = min(nearest, abs(math.tanh(0.5 * floquet.logs[i])))
+            sign = -sign if floquet.logs[i] > 0 else sign
+    return sign * nearest
+
+
+@kernel
+def _rough_count(margins: Floats, count: int) -> float:
+    unstable = 0.5
+    for i in range(count):
+        unstable += margins[i] > UNTRUSTED
+    return unstable
+
+
+@kernel
+def _stability_tests(problem: Periodic, path: Path, point: Point) -> None:
+    floquet, count = problem.floquet, problem.multiplier_count
+    margins, noise = shifted(point.tests, FIRST_OWN_TEST), shifted(point.noise, FIRST_OWN_TEST)
+    spare, kept = floquet.growth, count - problem.critical_count
+    for i in range(count):
+        spare[i] = math.tanh(0.5 * floquet.logs[i])
+        floquet.spectrum.work[i] = abs(spare[i])
+    sort_descending(floquet.spectrum.work, spare, count)
+    sort_descending(spare, floquet.spectrum.work, kept)
+    own = shifted(point.tests, path.watched)
+    watched = (floquet.size - 1) * problem.watches_parity
+    own[PLUS_ONE], own[MINUS_ONE] = _parity(floquet, watched, 1.0), _parity(floquet, watched, -1.0)
+    level = 1e-8 + 2 * floquet.error + (1e-4 if problem.critical_count else 0.0)
+    for i in range(kept):
+        margins[i], noise[i] = spare[i], min(level, 0.9)
+    count_unstable(point, kept)
+    trusted = floquet.error < UNTRUSTED
+    for i in range(kept + COLLAPSE):
+        noise[i], margins[i] = level, margins[i] if trusted else math.nan
+    point.noise[FOLD] = 1e-6 if trusted else 1e-2
+    if not trusted:
+        point.record[UNSTABLE], point.tests[BRANCHING] = _rough_count(spare, kept), math.nan
+    if not problem.watches_parity:
+        point.tests[BRANCHING] = point.tests[FOLD] = math.nan
+
+
+@Entry
+def measure(problem: Periodic, path: Path, point: Point) -> int:
+    """The record is: unstable count, scalars, error, minima, maxima, multipliers, profile."""
+    work, mesh, floquet = problem.collocation, problem.mesh, problem.floquet
+    n, count = floquet.size, problem.multiplier_count
+    find_multipliers(work, floquet, point.u, _integral(work, 0))
+    for k in range(1, work.integral_count):
+        i = n - 2 + k
+        floquet.logs[i], floquet.cosines[i], floquet.sines[i] = _integral(work, k), 1.0, 0.0
+    _stability_tests(problem, path, point)
+    amplitude = inner(path, problem.swing, point.u)
+    point.tests[path.watched + COLLAPSE] = amplitude - problem.least_amplitude
+    find_extremes(work, mesh, point.u)
+    record = shifted(point.record, FIRST_OWN_COLUMN)
+    copy(point.u, record, WIDTH)
+    record[WIDTH], record[WIDTH + 1] = floquet.error, mesh.shortfall
+    record = shifted(record, WIDTH + 2)
+    for i in range(n):
+        record[i], record[n + i] = mesh.low[i], mesh.high[i]
+    record = shifted(record, 2 * n)
+    for i in range(count):
+        record[i], record[count + i] = floquet.logs[i], floquet.cosines[i]
+        record[2 * count + i] = floquet.sines[i]
+    _profile(problem, point.u, shifted(record, 3 * count))
+    return 0
+
+
+@kernel
+def _profile(problem: Periodic, u: Floats, out: Floats) -> None:
+    """Times and states at points spread as the mesh is."""
+    work, mesh = problem.collocation, problem.mesh
+    stride = WIDTH * work.batches / problem.profile_size
+    for j in range(problem.profile_size):
+        k, row = int(j * stride), shifted(out, j * (work.size + 1))
+        x = j * stride - k
+        row[0] = mesh.times[k] + x * (mesh.times[k + 1] - mesh.times[k])
+        sample(work, mesh, u, place(work, k), x, shifted(row, 1), 1)
+
+
+@kernel
+def _set_scales(problem: Periodic, u: Floats) -> None:
+    work, mesh = problem.collocation, problem.mesh
+    for c in range(work.scalars):
+        work.scalar_scale[c] = min(problem.scalar_ceiling[c], abs(u[c]) + problem.scalar_floor[c])
+    for i in range(work.size):
+        offset = 0.05 * min(abs(mesh.low[i]), abs(mesh.high[i]))
+        mesh.scale[i] = mesh.high[i] - mesh.low[i] + offset + problem.state_floor[i]
+
+
+@kernel
+def _set_weights(problem: Periodic, path: Path) -> None:
+    work, n = problem.collocation, problem.collocation.size
+    clear(path.weights, path.size)
+    for c in range(work.scalars):
+        path.weights[c] = 1 / (work.scalar_scale[c] * work.scalar_scale[c])
+    for i in range(n):
+        weight = problem.importance[i] / (problem.mesh.scale[i] * problem.mesh.scale[i])
+        for batch in range(work.batches):
+            weights = nodes_of(work, path.weights, batch)
+            for j in range(STAGES):
+                weights[(j + 1) * n + i] = work.widths[batch] * (work.quadrature[j] * weight)
+
+
+@kernel
+def _set_gauges(problem: Periodic, path: Path, u: Floats) -> None:
+    work, n, factors = problem.collocation, problem.collocation.size, problem.factors
+    for r in range(work.scalars - 1):
+        gauge = work.gauges[r]
+        clear(gauge, path.size)
+        for i in range(n):
+            source = problem.sources[r, i]
+            # The phase is measured in the cycle's own metric; variations are of order one.
+            unit = 1 / problem.mesh.scale[i] ** 2.0 if r == 0 else 1.0
+            for batch in range(work.batches):
+                y, weights = shifted(nodes_of(work, u, batch), source), nodes_of(work, gauge, batch)
+                for j in range(STAGES):
+                    slope = splat(0.0)
+                    for k in range(STAGES):
+                        slope += work.differentiation[j, k] * (y[(k + 1) * n] - y[0])
+                    value = factors[VALUE, r, i] * y[(j + 1) * n] + factors[CONSTANT, r, i]
+                    total = factors[SLOPE, r, i] * slope + value * work.widths[batch]
+                    weights[(j + 1) * n + i] = total * (work.quadrature[j] * unit)
+        work.targets[r] = problem.anchored[r] * inner(path, gauge, u)
+
+
+@kernel
+def _set_swing(problem: Periodic, path: Path, u: Floats) -> None:
+    work, n, swing = problem.collocation, problem.collocation.size, problem.swing
+    clear(swing, path.size)
+    for i in range(problem.floquet.size):
+        total = splat(0.0)
+        for batch in range(work.batches):
+            for j in range(STAGES):
+                weight = work.widths[batch] * work.quadrature[j]
+                total += weight * nodes_of(work, u, batch)[(j + 1) * n + i]
+        problem.mesh.spare[0], mean = total, 0.0
+        for lane in range(WIDTH):
+            mean += as_floats(problem.mesh.spare)[lane]
+        for batch in range(work.batches):
+            for j in range(STAGES):
+                deviation = nodes_of(work, u, batch)[(j + 1) * n + i] - mean
+                weight = work.widths[batch] * work.quadrature[j]
+                nodes_of(work, swing, batch)[(j + 1) * n + i] = weight * deviation
+    factor = 1 / math.sqrt(inner(path, swing, u))
+    for k in range(path.size):
+        swing[k] *= factor
+
+
+@kernel
+def _has_drifted(problem: Periodic, path: Path, u: Floats) -> bool:
+    """Whether the cycle has moved far from the reference, or shrunk to a fraction of it."""
+    square = 0.0
+    for k in range(WIDTH, path.size):
+        square += path.weights[k] * (u[k] - problem.reference[k]) ** 2
+    then, now = inner(path, problem.swing, problem.reference), inner(path, problem.swing, u)
+    return bool(square > 0.04 or not 0.2 * then < now < 5 * then)
+
+
+@kernel
+def _remesh(problem: Periodic, path: Path, point: Point, wanted: float, batches: int) -> None:
+    work, mesh = problem.collocation, problem.mesh
+    equidistribute(work, mesh, wanted, WIDTH * batches)
+    transfer(work, mesh, point.u, batches)
+    transfer(work, mesh, point.tangent, batches)
+    work.batches = batches
+    for k in range(WIDTH * batches):
+        as_floats(work.widths)[place(work, k)] = mesh.new_times[k + 1] - mesh.new_times[k]
+    path.size = WIDTH * (1 + batches * NODES * work.size)
+
+
+@Entry
+def adapt(problem: Periodic, path: Path, point: Point) -> int:
+    """Keep mesh and reference while they serve: between changes the cubic predictor applies."""
+    work, mesh = problem.collocation, problem.mesh
+    find_times(work, mesh)
+    find_extremes(work, mesh, point.u)
+    _set_scales(problem, point.u)
+    if problem.is_adapted:
+        mesh.is_delicate = problem.floquet.hump > 1e4
+        wanted = find_density(work, mesh, point.u)
+        if not wanted < math.inf:
+            return 0
+        batches = int(min(1.15 * wanted, 3.0 * WIDTH * work.batches) / WIDTH) + 1
+        batches = max(mesh.fewest_batches, min(mesh.most_batches, batches))
+        worst = worst_interval(work, mesh) / max(1.0, wanted / (WIDTH * batches))
+        fits = worst < 1.4 and 2 * work.batches < 3 * batches + 2
+        if fits and not _has_drifted(problem, path, point.u):
+            _set_weights(problem, path)
+            return 0
+        _remesh(problem, path, point, wanted, batches)
+        find_times(work, mesh)
+    problem.is_adapted = 1
+    _set_weights(problem, path)
+    _set_gauges(problem, path, point.u)
+    _set_swing(problem, path, point.u)
+    copy(point.u, problem.reference, path.size)
+    return 1

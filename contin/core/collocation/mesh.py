@@ -1,0 +1,216 @@
+"""The mesh of a cycle: reading the piecewise polynomial, estimating its error, and remeshing."""
+
+import math
+
+from contin.core.collocation.newton import NODES, STAGES, Collocation, nodes_of
+from contin.core.compiling.language import (
+    WIDTH,
+    Fixed,
+    Floats,
+    Lanes,
+    LaneVector,
+    Matrix,
+    Record,
+    as_floats,
+    kernel,
+    lane_sqrt,
+    shifted,
+    splat,
+    where_less,
+)
+from contin.core.linear_algebra.dense import copy
+
+_ERROR_CONSTANT = 2.2e-5  # the error inside an interval is this times h^5 |y^(5)|
+_RATE_PER_INTERVAL = 3.0  # h * rate up to which exp(h * rate) is met to 1e-3
+_RATION = 400.0  # the most intervals that stiffness alone may claim
+
+
+class Mesh(Record):
+    nodes: Floats  # 0 and the stages, in [0, 1]
+    monomials: Matrix  # from values at the nodes to coefficients of the powers
+    fewest_batches: Fixed
+    most_batches: Fixed
+    tolerance: float
+    is_delicate: int  # whether contraction offsets strong expansion, and so must be accurate
+    low: Floats  # of each state over the cycle
+    high: Floats
+    scale: Floats
+    leading: LaneVector
+    density: Floats  # wanted intervals per unit of time, in the order of time
+    times: Floats
+    new_times: Floats
+    old: Floats
+    spare: LaneVector
+    shortfall: float  # wanted intervals over those allowed
+
+
+@kernel
+def place(work: Collocation, interval: int) -> int:
+    """The index of an interval in an array of lanes that has one entry for each batch."""
+    return interval % work.batches * WIDTH + interval // work.batches
+
+
+@kernel
+def _coefficient(mesh: Mesh, y: LaneVector, n: int, power: int) -> Lanes:
+    total, weights = splat(0.0), mesh.monomials[power]
+    for j in range(1, NODES):
+        total += weights[j] * (y[j * n] - y[0])
+    return total
+
+
+@kernel
+def find_extremes(work: Collocation, mesh: Mesh, u: Floats) -> None:
+    """Each state's range, by Newton's method on the derivative in every interval."""
+    n = work.size
+    for i in range(n):
+        low, high = splat(math.inf), splat(-math.inf)
+        for batch in range(work.batches):
+            y = shifted(nodes_of(work, u, batch), i)
+            a, b = _coefficient(mesh, y, n, 1), _coefficient(mesh, y, n, 2)
+            c, d = _coefficient(mesh, y, n, 3), _coefficient(mesh, y, n, 4)
+            x = splat(0.5)
+            for _ in range(3):
+                x -= (a + x * (2 * b + x * (3 * c + 4 * x * d))) / (
+                    2 * b + x * (6 * c + 12 * x * d)
+                )
+                x = where_less(0.0, x, where_less(x, 1.0, x, 1.0), 0.0)
+            for value in (y[0], y[0] + x * (a + x * (b + x * (c + x * d)))):
+                low, high = where_less(value, low, value, low), where_less(high, value, value, high)
+        mesh.spare[0], mesh.spare[1] = low, high
+        numbers = as_floats(mesh.spare)
+        mesh.low[i], mesh.high[i] = numbers[0], numbers[WIDTH]
+        for lane in range(1, WIDTH):
+            mesh.low[i] = min(mesh.low[i], numbers[lane])
+            mesh.high[i] = max(mesh.high[i], numbers[WIDTH + lane])
+
+
+@kernel
+def find_times(work: Collocation, mesh: Mesh) -> None:
+    k = 0
+    for lane in range(WIDTH):
+        for batch in range(work.batches):
+            mesh.times[k + 1] = mesh.times[k] + as_floats(work.widths)[batch * WIDTH + lane]
+            k += 1
+
+
+@kernel
+def find_density(work: Collocation, mesh: Mesh, u: Floats) -> float:
+    """Intervals per unit of time for the tolerance, from jumps in the fourth derivative.
+
+    Stiff stretches get more, because the multipliers need them. Returns the number wanted.
+    """
+    n, batches, count = work.size, work.batches, WIDTH * work.batches
+    widths, rates, leading = as_floats(work.widths), as_floats(work.rates), as_floats(mesh.leading)
+    for batch in range(batches):
+        square = work.widths[batch] * work.widths[batch]
+        for i in range(n):
+            value = _coefficient(mesh, shifted(nodes_of(work, u, batch), i), n, STAGES)
+            mesh.leading[batch * n + i] = value * (24 / mesh.scale[i]) / (square * square)
+    stiffness, k, jumps = 0.0, 0, mesh.new_times
+    for lane in range(WIDTH):
+        for batch in range(batches):
+            next_batch, next_lane = (batch + 1, lane) if batch + 1 < batches else (0, lane + 1)
+            wraps, next_lane, jump = next_lane == WIDTH, next_lane % WIDTH, 0.0
+            for i in range(n):
+                following = leading[(next_batch * n + i) * WIDTH + next_lane]
+                following *= work.twist[i] if wraps else 1.0
+                jump = max(jump, abs(following - leading[(batch * n + i) * WIDTH + lane]))
+            here = batch * WIDTH + lane
+            span = 0.5 * (widths[here] + widths[next_batch * WIDTH + next_lane])
+            jumps[k] = _ERROR_CONSTANT * jump / (span * mesh.tolerance)
+            jumps[k] = max(jumps[k], (_expansion(work, batch, lane) / widths[here]) ** 5)
+            mesh.density[k] = rates[here] / _RATE_PER_INTERVAL
+            stiffness += mesh.density[k] * widths[here]
+            k += 1
+    _fifth_roots(mesh, jumps, count)
+    ration = _RATION * (4 if mesh.is_delicate and stiffness < 15 * _RATION else 1)
+    share, accuracy, total = min(1.0, ration / stiffness), 0.0, 0.0
+    for k in range(count):
+        needed = 0.5 * (jumps[k] + jumps[k - 1 if k else count - 1])
+        mesh.density[k] = max(needed, share * mesh.density[k], 8.0)
+        total += mesh.density[k] * (mesh.times[k + 1] - mesh.times[k])
+        accuracy += needed * (mesh.times[k + 1] - mesh.times[k])
+    mesh.shortfall = accuracy / (WIDTH * mesh.most_batches)
+    return total
+
+
+@kernel
+def _expansion(work: Collocation, batch: int, lane: int) -> float:
+    """The intervals that the growth across one interval calls for. They are never rationed."""
+    trace = 1.0 - work.size
+    for i in range(work.size):
+        trace += as_floats(work.transfers[batch, i])[i * WIDTH + lane]
+    return math.log(trace) / 1.5 if trace > 1.5 else 0.0
+
+
+@kernel
+def _fifth_roots(mesh: Mesh, values: Floats, count: int) -> None:
+    """x^(1/5) as x^(1/4 - 1/16 + 1/64 - 1/256 + 1/1024), since square roots are SIMD."""
+    for start in range(0, count, WIDTH):
+        copy(shifted(values, start), as_floats(mesh.spare), WIDTH)
+        root = result = lane_sqrt(lane_sqrt(mesh.spare[0] + 1e-30))
+        for term in range(4):
+            root = lane_sqrt(lane_sqrt(root))
+            result = result * root if term % 2 else result / root
+        mesh.spare[0] = result
+        copy(as_floats(mesh.spare), shifted(values, start), WIDTH)
+
+
+@kernel
+def worst_interval(work: Collocation, mesh: Mesh) -> float:
+    """The largest ratio of an interval's width to the wanted one."""
+    worst = 0.0
+    for k in range(WIDTH * work.batches):
+        worst = max(worst, mesh.density[k] * (mesh.times[k + 1] - mesh.times[k]))
+    return worst
+
+
+@kernel
+def equidistribute(work: Collocation, mesh: Mesh, total: float, count: int) -> None:
+    """Fill `new_times` so that each new interval holds the same share of the density."""
+    k, passed, times = 0, 0.0, mesh.times
+    for j in range(count):
+        goal = total * j / count
+        while k + 1 < WIDTH * work.batches:
+            share = mesh.density[k] * (times[k + 1] - times[k])
+            if passed + share > goal:
+                break
+            passed, k = passed + share, k + 1
+        mesh.new_times[j] = times[k] + (goal - passed) / mesh.density[k]
+    mesh.new_times[count] = 1.0
+
+
+@kernel
+def sample(
+    work: Collocation, mesh: Mesh, u: Floats, index: int, x: float, out: Floats, stride: int
+) -> None:
+    """All states at the fraction x of the interval whose `place` is `index`."""
+    step = work.size * WIDTH
+    y = shifted(u, WIDTH + (index >> 3) * NODES * step + (index & 7))
+    m = mesh.monomials
+    w1 = x * (m[1, 1] + x * (m[2, 1] + x * (m[3, 1] + x * m[4, 1])))
+    w2 = x * (m[1, 2] + x * (m[2, 2] + x * (m[3, 2] + x * m[4, 2])))
+    w3 = x * (m[1, 3] + x * (m[2, 3] + x * (m[3, 3] + x * m[4, 3])))
+    w4 = x * (m[1, 4] + x * (m[2, 4] + x * (m[3, 4] + x * m[4, 4])))
+    for i in range(work.size):
+        at = shifted(y, i * WIDTH)
+        early = w1 * (at[step] - at[0]) + w2 * (at[2 * step] - at[0])
+        out[i * stride] = at[0] + early + w3 * (at[3 * step] - at[0]) + w4 * (at[4 * step] - at[0])
+
+
+@kernel
+def transfer(work: Collocation, mesh: Mesh, vector: Floats, batches: int) -> None:
+    """Interpolate a vector from the mesh `times` to the mesh `new_times`."""
+    step, k, index, times = work.size * WIDTH, 0, 0, mesh.times
+    copy(vector, mesh.old, WIDTH + work.batches * NODES * step)
+    for lane in range(WIDTH):
+        for batch in range(batches):
+            start, end = mesh.new_times[lane * batches + batch], lane * batches + batch + 1
+            for j in range(NODES):
+                time = start + mesh.nodes[j] * (mesh.new_times[end] - start)
+                while k + 1 < WIDTH * work.batches and time > times[k + 1]:
+                    k += 1
+                    index = place(work, k)
+                x = (time - times[k]) / (times[k + 1] - times[k])
+                out = shifted(vector, WIDTH + (batch * NODES + j) * step + lane)
+                sample(work, mesh, mesh.old, index, x, out, WIDTH)

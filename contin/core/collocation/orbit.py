@@ -1,0 +1,91 @@
+"""A cycle of a flow as a piecewise polynomial, and the collocation schemes."""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from contin.core.collocation.newton import NODES, STAGES
+from contin.model.values import Array
+
+
+class Scheme(NamedTuple):
+    nodes: Array
+    monomials: Array
+    differentiation: Array
+    closing: Array
+    quadrature: Array
+
+
+@functools.cache
+def scheme(stiff: bool) -> Scheme:
+    """Gauss points, of order 8; or Radau points, of order 7, which damp infinitely fast modes."""
+    # NumPy 2.5 and later give the roots as complex numbers.
+    roots = legendre.legroots([0] * (STAGES - 1) + [-1 if stiff else 0, 1]).real
+    nodes = np.concatenate([[0], (np.sort(roots) + 1) / 2])
+    powers = np.arange(NODES)
+    monomials = np.ascontiguousarray(np.linalg.inv(nodes[:, None] ** powers))
+    slopes = (powers * nodes[1:, None] ** (powers - 1)) @ monomials
+    quadrature = np.linalg.solve(nodes[1:] ** powers[:-1, None], 1 / powers[1:])
+    return Scheme(nodes, monomials, slopes[:, 1:].copy(), monomials.sum(axis=0)[1:], quadrature)
+
+
+class Orbit(NamedTuple):
+    """Time runs from 0 to 1. A state with a sign is kept as the logarithm of its size."""
+
+    mesh: Array
+    values: Array  # (intervals, nodes, states)
+    signs: Array  # 0 for a state that is kept as it is
+    stiff: bool = False
+
+    @classmethod
+    def through(cls, mesh: Array, function: object, signs: Array, stiff: bool = False) -> Orbit:
+        """The orbit that interpolates a function of time."""
+        assert callable(function)
+        times = mesh[:-1, None] + np.diff(mesh)[:, None] * scheme(stiff).nodes
+        return cls(mesh, function(times.ravel()).reshape(*times.shape, -1), signs, stiff)
+
+    def __call__(self, times: Array) -> Array:
+        interval = np.searchsorted(self.mesh, times, side="right").clip(1, len(self.values)) - 1
+        x = (times - self.mesh[interval]) / np.diff(self.mesh)[interval]
+        weights = x[:, None] ** np.arange(NODES) @ scheme(self.stiff).monomials
+        return np.einsum("tj,tjs->ts", weights, self.values[interval])
+
+    def states(self, times: Array) -> Array:
+        return unlogged(self(times), self.signs)
+
+    def moments(self, per_interval: int) -> Array:
+        count = len(self.values)
+        return np.interp(
+            np.arange(count * per_interval + 1) / per_interval, np.arange(count + 1), self.mesh
+        )
+
+    def doubled(self) -> Orbit:
+        mesh = np.concatenate([self.mesh[:-1], 1 + self.mesh]) / 2
+        return self._replace(mesh=mesh, values=np.concatenate([self.values] * 2))
+
+    def repeats(self, laps: int, sizes: Array, within: float) -> bool:
+        """Whether the orbit runs `laps` times through a shorter one."""
+        times = self.mesh[:-1]
+        extent, unit = np.ptp(self.values, axis=(0, 1)), np.where(self.signs, 1, sizes)
+        extent += 0.01 * (extent / unit).max() * unit  # or a constant state's noise would decide
+        return bool(np.all(np.abs(self(times) - self((times + 1 / laps) % 1)) <= within * extent))
+
+    def laps(self, sizes: Array, within: float) -> int:
+        """How often the orbit repeats. In each lap, some state rises through its mean."""
+        values = self.values[:, 0]
+        above = values > values.mean(axis=0)
+        most = int((above & ~np.roll(above, 1, axis=0)).sum(axis=0).max())
+        return next((laps for laps in range(most, 1, -1) if self.repeats(laps, sizes, within)), 1)
+
+    def first_lap(self, laps: int) -> Orbit:
+        mesh = np.append(laps * self.mesh[self.mesh < 1 / laps - 1e-9], 1.0)
+        return Orbit.through(mesh, lambda times: self(times / laps), self.signs, self.stiff)
+
+
+def unlogged(values: Array, signs: Array) -> Array:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.where(signs != 0, signs * np.exp(values), values)

@@ -1,0 +1,140 @@
+"""The cache of compiled kernels.
+
+A unit is a module with entries. Its machine code is kept in the user's cache folder, under a key
+that covers all that goes into it: the processor, the versions of Python, Numba and llvmlite, and
+the source of the unit, of the compiler and of every module that they import.
+"""
+
+import atexit
+import functools
+import hashlib
+import importlib.metadata
+import logging
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+from pathlib import Path
+
+from contin.host import MachineCode, description
+
+UNITS = (
+    "contin.core.collocation.hooks",
+    "contin.core.algebraic.hooks",
+    "contin.core.stepping.stepper",
+    "contin.core.integration.integrate",
+)
+COMPILER = "contin.core.compiling.compiler"
+TESTED_NUMBA = "numba>=0.62,<0.69"  # as in pyproject.toml
+_ROOT = Path(__file__).parents[3]
+_IMPORT = re.compile(r"^ *from (contin[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+_lock = threading.Lock()
+_loaded: dict[str, MachineCode] = {}
+
+
+class CompileError(RuntimeError):
+    """The numerical core cannot be compiled with the packages that are installed."""
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """The first folder that can be written: CONTIN_CACHE, the user's cache, a temporary one."""
+    shared = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
+    folder = Path(os.environ.get("CONTIN_CACHE") or Path(os.path.expanduser(shared), "contin"))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if not all((folder / file_name(unit)).is_file() for unit in UNITS):
+            tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        logging.getLogger("contin").warning(
+            "Cannot write to %s, so every run compiles. Set CONTIN_CACHE to another folder.", folder
+        )
+        folder = Path(tempfile.mkdtemp(prefix="contin-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        os.environ["CONTIN_CACHE"] = str(folder)  # for worker processes
+    return folder
+
+
+def _file(module: str) -> Path:
+    return _ROOT / f"{module.replace('.', '/')}.py"
+
+
+def sources(unit: str) -> dict[str, bytes]:
+    """The text of every module that goes into a unit's machine code."""
+    found, waiting = dict[str, bytes](), [unit, COMPILER]
+    for module in waiting:
+        if module not in found and _file(module).is_file():
+            found[module] = _file(module).read_bytes()
+            for package, names in _IMPORT.findall(found[module].decode()):
+                is_module = _file(package).is_file()
+                inside = [f"{package}.{name}" for name in re.findall(r"\w+", names)]
+                waiting += [package] if is_module else inside
+    return found
+
+
+@functools.cache
+def _numba_version() -> str:
+    """Read without importing Numba, which would double the time of a short run."""
+    try:
+        return importlib.metadata.version("numba")
+    except importlib.metadata.PackageNotFoundError:
+        return "(not installed)"
+
+
+@functools.cache
+def file_name(unit: str) -> str:
+    tools = f"{description()} {sys.implementation.cache_tag} {_numba_version()}"
+    digest = hashlib.sha256(b"\0".join([tools.encode(), *sources(unit).values()]))
+    return f"{unit.split('.')[2]}-{digest.hexdigest()[:20]}.o"
+
+
+def _failure(errors: str) -> CompileError:
+    cause = [line for line in errors.splitlines() if re.match(r"[\w.]+(Error|Exception)\b", line)]
+    return CompileError(
+        f"The numerical core could not be compiled with Numba {_numba_version()}: "
+        f"{(cause or [errors.strip() or 'the compiler was killed'])[-1].rstrip('.')}. "
+        "contin uses parts of Numba that change between versions. "
+        f'Install one that it was tested with: pip install "{TESTED_NUMBA}"'
+    )
+
+
+def compile_missing() -> None:
+    """Compile the units that the cache lacks, side by side."""
+    missing = [unit for unit in UNITS if not (cache_folder() / file_name(unit)).is_file()]
+    if not missing:
+        return
+    logging.getLogger("contin").warning("Compiling the numerical core. This happens once.")
+    environment = {key: value for key, value in os.environ.items() if "NUMBA" not in key}
+    folders = filter(None, [str(_ROOT), os.environ.get("PYTHONPATH")])
+    environment |= {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join(folders)}
+    command = [sys.executable, "-P", "-m", COMPILER]
+    jobs = [
+        subprocess.Popen(
+            [*command, unit, str(cache_folder() / file_name(unit))],
+            env=environment,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+        for unit in missing
+    ]
+    try:
+        for job in jobs:
+            errors = job.communicate()[1]
+            if job.returncode:
+                logging.getLogger("contin").debug(errors)
+                raise _failure(errors)
+    finally:
+        for job in jobs:
+            job.kill()
+
+
+def load_unit(unit: str) -> MachineCode:
+    with _lock:
+        if not _loaded:
+            compile_missing()
+        if unit not in _loaded:
+            _loaded[unit] = MachineCode(object_code=(cache_folder() / file_name(unit)).read_bytes())
+        return _loaded[unit]

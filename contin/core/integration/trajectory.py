@@ -1,0 +1,146 @@
+"""Trajectories of flows and maps, on the compiled model."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from contin.core.collocation.orbit import unlogged
+from contin.core.compiling.language import padded, zeros
+from contin.core.integration import integrate as core
+from contin.model.expressions.calculus import directional, jacobian
+from contin.model.expressions.expression import (
+    ONE,
+    TIME,
+    Expr,
+    apply,
+    dot,
+    internal,
+    select,
+    substitute,
+    symbols_in,
+)
+from contin.model.expressions.native import NativeFunction
+from contin.model.setting import Setting
+from contin.model.structure.system import System
+from contin.model.values import Array
+
+
+class Stretch(NamedTuple):
+    """Steps of a trajectory. States with a sign are logarithms, as in an `Orbit`."""
+
+    times: Array
+    values: Array
+    slopes: Array
+    signs: Array
+
+    @property
+    def states(self) -> Array:
+        return unlogged(self.values, self.signs)
+
+    def __call__(self, times: Array) -> Array:
+        """Cubic Hermite interpolation."""
+        k = np.searchsorted(self.times, times, side="right").clip(1, len(self.times) - 1) - 1
+        step = (self.times[k + 1] - self.times[k])[:, None]
+        x = (times - self.times[k])[:, None] / step
+        chord = (self.values[k + 1] - self.values[k]) / step
+        bend = (1 - x) * (self.slopes[k] - chord) - x * (self.slopes[k + 1] - chord)
+        return self.values[k] + step * x * (chord + (1 - x) * bend)
+
+
+def _compile(system: System, tangent: bool) -> tuple[NativeFunction, NativeFunction | None, int]:
+    """The settings say of each state with a face whether it is a logarithm, or held at zero."""
+    n = len(system.states)
+    y, signs, sizes = internal("y", n), internal("sign", n), internal("size", n)
+    logged = system.has_face & (not system.is_map)
+    chart = {
+        x: sign * apply("exp", value) if is_log else value
+        for x, value, sign, is_log in zip(system.states, y, signs, logged, strict=True)
+    }
+    rates = [
+        select(sign, rate, 0) if is_log and rate else change
+        for change, rate, sign, is_log in zip(
+            system.rhs, system.per_capita, signs, logged, strict=True
+        )
+    ]
+    if tangent:  # a scaled perturbation of length 1, and the logarithm of its growth
+        v, [growth] = internal("v", n), internal("growth", 1)
+        scaled = {x: a * size for x, a, size in zip(system.states, v, sizes, strict=True)}
+        image = [a / size for a, size in zip(directional(system.rhs, scaled), sizes, strict=True)]
+        if system.is_map:
+            length = apply("sqrt", dot(image, image))
+            rates += [select(length, a / length, b) for a, b in zip(image, v, strict=True)]
+            rates.append(growth + apply("log", length + 1e-300))
+        else:
+            stretch = dot(v, image) / dot(v, v)
+            rates += [*(a - stretch * b for a, b in zip(image, v, strict=True)), stretch]
+        y = [*y, *v, growth]
+    field: list[Expr] = substitute(rates, chart)
+    if TIME in symbols_in(field):
+        y, field = [*y, TIME], [*field, TIME + 1 if system.is_map else ONE]
+    settings = [*system.parameters, *signs, *sizes]
+    matrix = [] if system.is_map else [x for row in jacobian(field, y) for x in row]
+    derivative = NativeFunction(matrix, y, settings) if matrix else None
+    return NativeFunction(field, y, settings), derivative, len(y)
+
+
+class Trajectory:
+    def __init__(
+        self,
+        setting: Setting,
+        parameters: Array,
+        state: Array,
+        tolerance: float = 1e-7,
+        tangent: bool = False,
+        start_time: float = 0.0,
+    ) -> None:
+        system, n = setting.system, len(state)
+        field, derivative, size = system.once(("ivp", tangent), lambda: _compile(system, tangent))
+        logged = system.has_face & (not system.is_map)
+        self.signs, self._n = np.sign(state) * logged, n
+        y = np.full(size, start_time)
+        y[:n] = np.where(self.signs != 0, np.log(np.abs(state) + (state == 0)), state)
+        if tangent:
+            direction = np.cos(np.arange(1, n + 1) ** 2.0)
+            y[n : 2 * n + 1] = np.append(direction / np.linalg.norm(direction), 0)
+        self._step = core.iterate if system.is_map else core.integrate
+        self._capacity = int(np.clip(3e6 / size**3, 4, 4000)) if derivative else 4000
+        self.run = core.Run(
+            size=size,
+            field=field.address,
+            jacobian=derivative.address if derivative else 0,
+            settings=np.concatenate([parameters, self.signs, setting.sizes]),
+            y=y,
+            floor=np.append(np.where(logged, 1, 0.01 * setting.sizes), np.ones(size - n)),
+            relative=np.append(np.where(logged, 0.01, 1), np.zeros(size - n)),
+            time=start_time,
+            step=1e-3 * setting.time,
+            longest_step=np.inf,
+            tolerance=tolerance,
+            rows=zeros(self._capacity, 1 + 2 * size),
+            **{name: zeros(size) for name in ("slope", "inner_slope", "inner")},
+            matrix=zeros(size * size),
+            table=zeros(size, padded(2 * size)),
+            estimates=zeros(core.ORDER, size),
+        )
+        self.failed = False
+
+    @property
+    def growth(self) -> float:
+        """The logarithm of the factor by which a perturbation has grown."""
+        return float(self.run.y[2 * self._n])
+
+    def advance(self, until: float = np.inf, steps: float = np.inf) -> Stretch:
+        """Go on to a time, or for a number of steps. The stretch begins where the last ended."""
+        run, parts, taken = self.run, list[Array](), 0
+        run.until, status = until, core.FULL
+        while status == core.FULL and taken < steps:
+            run.row_count, run.row_limit = 0, int(min(self._capacity, steps - taken + 1))
+            status = self._step(run)
+            repeats = bool(parts) and self._step is core.integrate
+            parts.append(run.rows[int(repeats) : run.row_count].copy())
+            taken += run.row_count - 1
+        self.failed, rows = status == core.FAILED, np.concatenate(parts)
+        slopes = rows[:, 1 + run.size : 1 + run.size + self._n]
+        return Stretch(rows[:, 0], rows[:, 1 : 1 + self._n], slopes, self.signs)

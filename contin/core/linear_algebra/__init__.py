@@ -1,0 +1,1 @@
+"""Small dense matrices: elimination, eigenvalues and margins of stability."""

@@ -1,0 +1,1 @@
+"""Pseudo-arclength continuation, whatever the equations."""

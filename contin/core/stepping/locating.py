@@ -1,0 +1,176 @@
+"""Finds the first place in a step where a test changes sign.
+
+Probes straddle the zero and never aim at it, because Newton's method is singular at a branch
+point. Tests that change within one short bracket belong to the same event.
+"""
+
+import math
+
+from contin.core.compiling.language import as_lanes, call_hook, kernel
+from contin.core.linear_algebra.dense import lanes_for
+from contin.core.stepping.path import (
+    BRANCHING,
+    FIRST_OWN_TEST,
+    FOLD,
+    UNPINNED,
+    Path,
+    Point,
+    assign,
+    correct,
+    inner,
+    interpolate,
+    measure,
+    norm,
+)
+
+_SAME_EVENT = 1e-5
+_FINEST = 1e-9
+# Discretisation unfolds a branch point of cycles, so its bracket may have to stay this wide.
+_WIDEST = 0.02
+_NONE = -1
+
+
+@kernel
+def _crossed(path: Path, point: Point, k: int) -> bool:
+    """Whether test k has left its old sign at `point`: definitely, or as it has at the trial."""
+    sign, trial = path.signs[k], path.trial
+    value = sign * point.tests[k]
+    return bool(value < -point.noise[k] or (value < 0 and sign * trial.tests[k] < -trial.noise[k]))
+
+
+@kernel
+def any_crossed(path: Path, point: Point) -> bool:
+    for k in range(path.test_count):
+        if _crossed(path, point, k):
+            return True
+    return False
+
+
+@kernel
+def _secant(path: Path, k: int) -> float:
+    """Where in the bracket, from 0 to 1, the chord of test k vanishes."""
+    left, right = path.left.tests[k], path.right.tests[k]
+    return left / (left - right) if left * right < 0 else 0.0
+
+
+@kernel
+def _earliest(path: Path) -> int:
+    best = _NONE
+    for k in range(path.test_count):
+        if _crossed(path, path.right, k) and (best < 0 or _secant(path, k) < _secant(path, best)):
+            best = k
+    return best
+
+
+@kernel
+def _try_probe(path: Path, fraction: float) -> bool:
+    left, right, probe, guess = path.left, path.right, path.probe, path.event
+    width = right.s - left.s
+    interpolate(path, left, right, left.s + fraction * width, guess)
+    assign(path, guess, probe)
+    if not correct(path, probe, UNPINNED, 0.1 * width, 1):
+        return False
+    # A tangent far from the interpolant's belongs to another branch.
+    difference, found, expected = as_lanes(path.change), as_lanes(probe.tangent), guess.tangent
+    for k in range(lanes_for(path.size)):
+        difference[k] = found[k] - as_lanes(expected)[k]
+    if not norm(path, path.change) < (path.turn if width > _SAME_EVENT else 1e-4):
+        return False
+    measure(path, probe)
+    return True
+
+
+@kernel
+def _narrow(path: Path, only: int, goal: float) -> None:
+    """Shrink the bracket about the first change, or that of test `only`, while probes succeed."""
+    left, right, failures, stalled = path.left, path.right, 0, 0
+    for _ in range(80):
+        width = right.s - left.s
+        if width <= goal or failures > 2:
+            return
+        if width < path.blur and _crossed(path, right, BRANCHING) and _crossed(path, right, FOLD):
+            return
+        estimate = _secant(path, _earliest(path) if only == _NONE else only)
+        clearance = path.blur if _crossed(path, right, BRANCHING) else 0.0
+        offset = max(0.03, min(0.3, 0.3 * (goal + clearance) / width)) * (1 + 3 * failures)
+        fraction = min(0.9, estimate + offset) if estimate < 0.5 else max(0.1, estimate - offset)
+        if stalled > 1:
+            fraction, stalled = 0.45, 0
+        if not _try_probe(path, fraction):
+            failures += 1
+            continue
+        past = any_crossed(path, path.probe) if only == _NONE else _crossed(path, path.probe, only)
+        assign(path, path.probe, right if past else left)
+        stalled = stalled + 1 if right.s - left.s > 0.5 * width else 0
+
+
+@kernel
+def _land_on_mark(path: Path, k: int) -> bool:
+    """Put `event` exactly on mark k, and say whether Newton's method confirms it."""
+    left, right, event, index = path.left, path.right, path.event, path.mark_index[k]
+    s = left.s + _secant(path, k) * (right.s - left.s)
+    for _ in range(3):
+        interpolate(path, left, right, s, event)
+        s = min(
+            right.s, max(left.s, s - (event.u[index] - path.mark_value[k]) / event.tangent[index])
+        )
+    if not abs(event.tangent[index]) * math.sqrt(path.weights[index]) > 1e-4:
+        return False
+    event.u[index] = path.mark_value[k]
+    if not correct(path, event, index, 0.1 * (right.s - left.s), 1):
+        return False
+    measure(path, event)
+    event.s = left.s + inner(path, path.heading, event.u) - inner(path, path.heading, left.u)
+    return True
+
+
+@kernel
+def _fire(path: Path) -> int:
+    """Note which tests change in the bracket. Returns the one that defines the event best."""
+    primary = _NONE
+    for k in range(path.test_count):
+        path.fired[k] = _crossed(path, path.right, k)
+        if path.fired[k] and (primary < FIRST_OWN_TEST or k >= path.first_mark):
+            primary = k
+    for k in range(path.watched, path.first_mark):
+        if path.fired[k] and primary < path.watched:
+            primary = k
+    return primary
+
+
+@kernel
+def _only_marks_cross(path: Path) -> bool:
+    for k in range(path.first_mark):
+        if _crossed(path, path.right, k):
+            return False
+    return True
+
+
+@kernel
+def locate(path: Path) -> bool:
+    """Find the first event between `last` and `trial`, and move `last` just past it."""
+    left, right, event = path.left, path.right, path.event
+    assign(path, path.last, left)
+    assign(path, path.trial, right)
+    first = _earliest(path)
+    if _only_marks_cross(path) and _land_on_mark(path, first) and not any_crossed(path, event):
+        for k in range(path.test_count):
+            path.fired[k] = k == first
+        path.uncertainty = 0.0
+        assign(path, event, path.last)
+        return True
+    _narrow(path, _NONE, _SAME_EVENT)
+    primary = _fire(path)
+    if right.s - left.s > (_WIDEST if path.fired[BRANCHING] else 100 * _SAME_EVENT):
+        return False
+    assign(path, right, path.last)
+    if right.s - left.s <= _SAME_EVENT:
+        _narrow(path, primary, _FINEST)
+    path.uncertainty = right.s - left.s
+    interpolate(path, left, right, left.s + _secant(path, primary) * path.uncertainty, event)
+    if primary >= path.first_mark:
+        event.u[path.mark_index[primary]] = path.mark_value[primary]
+    assign(path, event, path.probe)
+    call_hook(path.solve, (path.problem, path, path.probe))
+    measure(path, event)
+    return True

@@ -1,0 +1,162 @@
+"""Pseudo-arclength continuation (Keller 1977), for every kind of curve."""
+
+import math
+
+from contin.core.compiling.language import Entry, as_lanes, call_hook, kernel
+from contin.core.linear_algebra.dense import lanes_for, rescale
+from contin.core.stepping.locating import any_crossed, locate
+from contin.core.stepping.path import (
+    FIRST_OWN_TEST,
+    NOISE,
+    UNPINNED,
+    UNSTABLE,
+    Path,
+    assign,
+    correct,
+    inner,
+    interpolate,
+    keep,
+    measure,
+    norm,
+    remember_signs,
+)
+
+PAUSED, EVENT, STALLED = 0, 1, 2
+_SHORTEST_STEP = 1e-9
+_SHORTEST_WATCHFUL_STEP = 1e-4  # or a test that touches zero would hold the walk for ever
+
+
+@Entry
+def begin(path: Path) -> int:
+    """Correct `last` across its tangent, or with u[pinned] held, and keep it as the first row."""
+    last = path.last
+    call_hook(path.adapt, (path.problem, path, last))
+    _set_heading(path)
+    if not correct(path, last, path.pinned, path.step, 4):
+        return 0
+    for _ in range(4):
+        if not _settle(path):
+            return 0
+    measure(path, last)
+    for k in range(path.test_count):
+        path.signs[k] = 0.0
+    remember_signs(path, last)
+    path.has_history = path.pending = path.row_count = 0
+    keep(path, last)
+    return 1
+
+
+@Entry
+def advance(path: Path) -> int:
+    """Walk on until an event, until the rows are full, or until no step succeeds."""
+    while path.row_count < path.row_limit:
+        if not path.pending:
+            if path.step < _SHORTEST_STEP:
+                return STALLED
+            if not _try_step(path):
+                continue
+            assign(path, path.last, path.before)
+            path.pending = 1
+        if any_crossed(path, path.trial):
+            if locate(path):
+                _pass_event(path)
+                return EVENT
+            path.step = 0.3 * (path.trial.s - path.last.s)
+            path.has_history = path.pending = 0
+            _set_heading(path)
+            continue
+        remember_signs(path, path.trial)
+        keep(path, path.trial)
+        assign(path, path.trial, path.last)
+        path.has_history, path.pending = 1, 0
+        if not _settle(path):
+            return STALLED
+    return PAUSED
+
+
+@kernel
+def _pass_event(path: Path) -> None:
+    """Keep the event's row, with the unstable count of the stretch that it begins."""
+    unstable = undecided = 0.0
+    for k in range(path.test_count):
+        if path.fired[k]:
+            path.signs[k] = -path.signs[k]
+        if FIRST_OWN_TEST <= k < path.watched:
+            unstable += path.signs[k] > 0
+            undecided = undecided if path.signs[k] else 0.5
+    path.event.record[UNSTABLE] = path.last.record[UNSTABLE] if undecided else unstable
+    keep(path, path.event)
+
+
+@kernel
+def _set_heading(path: Path) -> None:
+    last = path.last
+    rescale(last.tangent, 1 / norm(path, last.tangent), path.size)
+    heading, weights, tangent = as_lanes(path.heading), as_lanes(path.weights), last.tangent
+    for k in range(lanes_for(path.size)):
+        heading[k] = weights[k] * as_lanes(tangent)[k]
+    last.s = 0.0
+
+
+@kernel
+def _settle(path: Path) -> bool:
+    """Let the problem adapt to `last`, and return to the curve if its equations changed."""
+    changed = call_hook(path.adapt, (path.problem, path, path.last))
+    _set_heading(path)
+    if changed:
+        path.has_history = 0
+        if not correct(path, path.last, UNPINNED, 1.0, 2):
+            return False
+        _set_heading(path)
+        measure(path, path.last)
+    return True
+
+
+@kernel
+def _predict(path: Path) -> None:
+    before, last, trial, step = path.before, path.last, path.trial, path.step
+    if path.has_history:
+        before.s = inner(path, path.heading, before.u) - inner(path, path.heading, last.u)
+        if before.s < -0.3 * step and step > 1e-6:
+            rescale(before.tangent, 1 / inner(path, path.heading, before.tangent), path.size)
+            interpolate(path, before, last, step, trial)
+            return
+    u, start, tangent = as_lanes(trial.u), as_lanes(last.u), as_lanes(last.tangent)
+    for k in range(lanes_for(path.size)):
+        u[k] = start[k] + step * tangent[k]
+    trial.s = step
+
+
+@kernel
+def _try_step(path: Path) -> bool:
+    """Make `trial` and choose the next step. A strain of 1 is ideal, and above 2 is refused."""
+    step, trial = path.step, path.trial
+    _predict(path)
+    if not correct(path, trial, UNPINNED, path.turn * step, 1):
+        path.step = 0.4 * step
+        return False
+    length = norm(path, trial.tangent)
+    strain = math.sqrt(max(length * length - 1, 0.0)) / path.turn  # tan(angle) / turn
+    strain = max(strain, 2 * (path.first_correction - NOISE * path.tolerance) / (path.turn * step))
+    strain = max(strain, (path.iterations - 2) / 3)
+    if strain < 2:
+        measure(path, trial)
+        if path.has_history and step > _SHORTEST_WATCHFUL_STEP + 2 * path.blur:
+            strain = max(strain, _bulge(path))
+    path.step = min(path.longest_step, step / min(4.0, max(0.6, strain)))
+    return strain < 2
+
+
+@kernel
+def _bulge(path: Path) -> float:
+    """How near a watched test's curvature comes to hiding two zeros inside the step."""
+    step, back, worst = path.trial.s, -path.before.s, 0.0
+    for k in range(FIRST_OWN_TEST, path.watched):
+        a, b, c = path.before.tests[k], path.last.tests[k], path.trial.tests[k]
+        bend = abs((c - b) * back - (b - a) * step) * step
+        small, large = min(abs(b), abs(c)), max(abs(b), abs(c))
+        room = (small + 0.05 * large if b * c > 0 else large) + 10 * path.trial.noise[k]
+        room *= 0.5 * back * (step + back)
+        if bend > worst * room and room > 0:
+            worst = bend / room
+    return math.sqrt(worst)

@@ -1,0 +1,1 @@
+"""The expression graph, with its derivatives, its text and its machine code."""

@@ -1,0 +1,85 @@
+"""Exact derivatives, by the chain rule in forward mode."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+from contin.model.expressions.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    external,
+    ordered,
+    select,
+    total,
+)
+
+# The partial derivatives of y = op(a, b), by its arguments in order.
+_PARTIALS: dict[str, Callable[..., tuple[Expr, ...]]] = {
+    "mul": lambda y, a, b: (b, a),
+    "mul0": lambda y, a, b: (b, a),
+    "pow": lambda y, a, b: (apply("mul0", b, a ** (b - 1)), apply("mul0", y, apply("log", a))),
+    "exp": lambda y, a: (y,),
+    "expm1": lambda y, a: (y + 1,),
+    "log": lambda y, a: (1 / a,),
+    "sqrt": lambda y, a: (0.5 / y,),
+    "sin": lambda y, a: (apply("cos", a),),
+    "cos": lambda y, a: (-apply("sin", a),),
+    "tan": lambda y, a: (1 + y * y,),
+    "asin": lambda y, a: (1 / apply("sqrt", 1 - a * a),),
+    "acos": lambda y, a: (-1 / apply("sqrt", 1 - a * a),),
+    "atan": lambda y, a: (1 / (1 + a * a),),
+    "atan2": lambda y, a, b: (b / (a * a + b * b), -a / (a * a + b * b)),
+    "sinh": lambda y, a: (apply("cosh", a),),
+    "cosh": lambda y, a: (apply("sinh", a),),
+    "tanh": lambda y, a: (1 - y * y,),
+    "erf": lambda y, a: (2 / math.sqrt(math.pi) * apply("exp", -(a * a)),),
+    "erfc": lambda y, a: (-2 / math.sqrt(math.pi) * apply("exp", -(a * a)),),
+}
+
+
+def times(a: Expr, b: Expr) -> Expr:
+    """A product that is zero where one factor is zero and the other infinite."""
+    return apply("mul0" if a.rough or b.rough else "mul", a, b)
+
+
+def _chain(item: Expr, inner: Sequence[Expr]) -> Expr:
+    """The derivative of a node, given those of its arguments."""
+    match item.op:
+        case "add" | "sub" | "neg":
+            return apply(item.op, *inner)
+        case "div":
+            return (inner[0] - times(item, inner[1])) * (ONE / item.args[1])
+        case "select":
+            return select(item.args[0], inner[1], inner[2])
+        case "lt" | "le" | "eq" | "floor":
+            return ZERO
+        case "external":
+            function, orders = item.data
+            partials = tuple(external(function, item.args, (*orders, k)) for k in range(len(inner)))
+        case _:
+            partials = _PARTIALS[item.op](item, *item.args)
+    return total(map(times, partials, inner))
+
+
+def directional(roots: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list[Expr]:
+    """The derivatives of the roots when each symbol moves at the given rate."""
+    rates = dict(direction)
+    for item in ordered(roots):
+        if any(arg in rates for arg in item.args):
+            rates[item] = _chain(item, [rates.get(arg, ZERO) for arg in item.args])
+    return [rates.get(root, ZERO) for root in roots]
+
+
+def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[list[Expr]]:
+    """Rows of partial derivatives. Only entries that can be non-zero are ever formed."""
+    gradients = {variable: {column: ONE} for column, variable in enumerate(variables)}
+    for item in ordered(roots):
+        inner = [gradients.get(arg, {}) for arg in item.args]
+        if any(inner):
+            gradients[item] = {
+                column: _chain(item, [gradient.get(column, ZERO) for gradient in inner])
+                for column in sorted(set().union(*inner))
+            }
+    rows = [gradients.get(root, {}) for root in roots]
+    return [[row.get(column, ZERO) for column in range(len(variables))] for row in rows]

@@ -1,0 +1,1 @@
+"""Users' files and Python objects become .ode text, and that a `Definition`."""

@@ -1,0 +1,81 @@
+"""XPPAUT's operators and functions, as expressions."""
+
+import functools
+import math
+import operator
+from collections.abc import Callable
+
+from contin.model.expressions.expression import Expr, apply, external, select
+from contin.model.expressions.external import special_function
+
+
+def _nonzero(a: Expr) -> Expr:
+    return 1 - apply("eq", a, 0)
+
+
+def _absolute(a: Expr) -> Expr:
+    return select(apply("lt", a, 0), -a, a)
+
+
+def _modulo(a: Expr, b: Expr) -> Expr:
+    """C's remainder, plus b where that is negative."""
+    size = _absolute(b)
+    remainder = a - size * select(
+        apply("lt", a, 0), -apply("floor", -a / size), apply("floor", a / size)
+    )
+    return select(apply("lt", remainder, 0), remainder + b, remainder)
+
+
+def _from_scipy(name: str, scipy_name: str) -> Callable[..., Expr]:
+    return lambda *args: external(special_function(name, scipy_name), args)
+
+
+OPERATORS: dict[str, Callable[[Expr, Expr], Expr]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+    "<": lambda a, b: apply("lt", a, b),
+    ">": lambda a, b: apply("lt", b, a),
+    "<=": lambda a, b: apply("le", a, b),
+    ">=": lambda a, b: apply("le", b, a),
+    "==": lambda a, b: apply("eq", a, b),
+    "!=": lambda a, b: 1 - apply("eq", a, b),
+    "&": lambda a, b: _nonzero(a) * _nonzero(b),
+    "|": lambda a, b: 1 - apply("eq", a, 0) * apply("eq", b, 0),
+}
+
+# name -> (number of arguments, meaning)
+FUNCTIONS: dict[str, tuple[int, Callable[..., Expr]]] = {
+    **{
+        name: (1, functools.partial(apply, name))
+        for name in "exp log sqrt sin cos tan asin acos atan sinh cosh tanh erf erfc".split()
+    },
+    "ln": (1, functools.partial(apply, "log")),
+    "log10": (1, lambda a: apply("log", a) / math.log(10)),
+    "atan2": (2, functools.partial(apply, "atan2")),
+    "flr": (1, functools.partial(apply, "floor")),
+    "ceil": (1, lambda a: -apply("floor", -a)),
+    "abs": (1, _absolute),
+    "heav": (1, lambda a: apply("le", 0, a)),
+    "sign": (1, lambda a: apply("lt", 0, a) - apply("lt", a, 0)),
+    "not": (1, lambda a: apply("eq", a, 0)),
+    "max": (2, lambda a, b: select(apply("lt", a, b), b, a)),
+    "min": (2, lambda a, b: select(apply("lt", b, a), b, a)),
+    "mod": (2, _modulo),
+    "if": (3, select),
+    "lgamma": (1, _from_scipy("lgamma", "gammaln")),
+    "besselj": (2, _from_scipy("besselj", "jv")),
+    "bessely": (2, _from_scipy("bessely", "yv")),
+    "besseli": (2, _from_scipy("besseli", "iv")),
+}
+
+REFUSED = {
+    "delay": "Delays",
+    "del_shft": "Delays",
+    "ran": "Noise terms (ran)",
+    "normal": "Noise terms (normal)",
+    "poisson": "Noise terms (poisson)",
+    "hom_bcs": "Boundary conditions (hom_bcs)",
+}

@@ -1,0 +1,1 @@
+"""Models given as strings, SymPy expressions or functions."""

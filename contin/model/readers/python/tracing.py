@@ -1,0 +1,105 @@
+"""A model from a Python function: traced to expressions if possible, and called if not."""
+
+import dataclasses
+import functools
+import logging
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from branches.errors import InputError
+from contin.model.definition import Definition
+from contin.model.expressions.expression import TIME, Expr, Formulas, external, symbol
+from contin.model.expressions.external import External, attempt
+from contin.model.expressions.printing import ode_text
+from contin.model.readers.ode.reader import parse_definition
+from contin.model.readers.python.equations import checked_values, domain_lines
+from contin.model.readers.python.tracer import Choices, Traced, expression_of, stand_in
+from contin.model.values import Array
+
+Function = Callable[..., Any]
+
+
+def _traced(function: Function, symbols: Sequence[Expr], count: int) -> list[Expr]:
+    choices, twin = Choices(), stand_in(function, {})
+
+    def run() -> list[Expr]:
+        time, *rest = (Traced(item, choices) for item in symbols)
+        result = twin(time, np.array(rest[:count], dtype=object), *rest[count:])
+        return [expression_of(value) for value in np.ravel(np.array(result, dtype=object))]
+
+    return choices.explore(run)
+
+
+@np.errstate(all="ignore")
+def define_function(
+    function: Function,
+    initial: Mapping[str, float],
+    parameters: Mapping[str, float],
+    nonnegative: Iterable[str],
+    discrete: bool,
+    name: str,
+) -> Definition:
+    initial, parameters = checked_values(initial), checked_values(parameters)
+    count, symbols = len(initial), [TIME, *map(symbol, [*initial, *parameters])]
+    domain = domain_lines(nonnegative)
+    start = np.array([0.0, *initial.values(), *parameters.values()])
+
+    @functools.lru_cache(maxsize=16 * len(start) + 64)
+    def call(time: float, *rest: float) -> Array:
+        return np.array(function(time, np.array(rest[:count]), *rest[count:]), dtype=float).ravel()
+
+    try:
+        returned = len(call(*start))
+    except Exception as error:
+        raise InputError(
+            f"{name}(t, y, *parameters) fails at the initial state: {error!r}"
+        ) from error
+    if returned != count:
+        raise InputError(f"{name} returns {returned} values for {count} states.")
+    sizes = np.where(start != 0, np.abs(start), 1)
+    probes = start + sizes * np.random.default_rng(0).uniform(0, 0.3, (6, len(start)))
+
+    def definition(rhs: Sequence[Expr]) -> Definition:
+        text = ode_text(dict(zip(initial, rhs, strict=True)), parameters, initial, discrete, {})
+        return parse_definition("\n".join([text, *domain]), name)
+
+    try:
+        traced = definition(_traced(function, symbols, count))
+        for probe in probes:
+            values = Formulas(traced.rhs)(dict(zip(symbols, probe, strict=True)))
+            np.testing.assert_allclose(values, call(*probe), rtol=1e-8)
+        return traced
+    except Exception:  # whatever the stand-ins cannot do
+        logging.getLogger("contin").warning(
+            "%s could not be traced, so it is called with finite differences. "
+            "That is slower and less accurate.",
+            name,
+        )
+    return dataclasses.replace(
+        definition(symbols[1 : 1 + count]),
+        text="",
+        equations=dict(zip(initial, _opaque(call, symbols, sizes, probes, name), strict=True)),
+    )
+
+
+def _opaque(
+    call: Function, symbols: list[Expr], sizes: Array, probes: Array, name: str
+) -> list[Expr]:
+    """One external function for each state. Whether time matters is found by trying."""
+    values = [attempt(call, probe) for probe in probes]
+    times = [attempt(call, [1e3 * probe[0] ** 3, *probe[1:]]) for probe in probes]
+    first = int(
+        all(np.array_equal(a, b, equal_nan=True) for a, b in zip(values, times, strict=True))
+    )
+
+    def output(index: int) -> Expr:
+        def entry(*arguments: float) -> float:
+            return float(call(*[0.0] * first, *arguments)[index])
+
+        return external(
+            External(f"{name}{index}", entry, (0.1 * sizes[first:]).tolist()), symbols[first:]
+        )
+
+    return [output(index) for index in range(max(map(np.size, values)))]

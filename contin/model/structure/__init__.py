@@ -1,0 +1,1 @@
+"""What the equations show before any numerics: conservation laws, faces and magnitudes."""

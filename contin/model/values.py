@@ -1,0 +1,22 @@
+"""Numbers, ranges and arrays, as every layer passes them."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from branches.errors import InputError
+
+Array = NDArray[np.float64]
+Range = tuple[float, float]
+
+
+def finite(value: Any, what: str) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"The value of {what} must be a finite number, not {value!r}.")
+    return number
