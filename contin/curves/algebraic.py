@@ -86,10 +86,10 @@ class AlgebraicCurve(Curve):
         path.longest_step, path.turn = 0.03 / setting.fineness, 0.08 / setting.fineness
         self._set_noise(slice(BRANCHING, FOLD + 1), 1e-11)
         self._finite = path.watched + len(code.extension.tests)
-        self._first_state = path.first_mark - len(code.bounded)
+        self._first_state = path.first_section - len(code.bounded)
         self._set_noise(slice(self._finite + 1, self._first_state), 1e-11 * setting.sizes.min())
         self._set_noise(
-            slice(self._first_state, path.first_mark), 1e-11 * setting.sizes[code.bounded]
+            slice(self._first_state, path.first_section), 1e-11 * setting.sizes[code.bounded]
         )
         self._inside |= dict.fromkeys(range(self._finite, self._first_state), 1)
         for test, i in enumerate(code.bounded, self._first_state):
@@ -223,7 +223,7 @@ class AlgebraicCurve(Curve):
     def vanishing_states(self) -> list[int]:
         return [
             self.compiled.bounded[k]
-            for k in self.path.fired[self._first_state : self.path.first_mark].nonzero()[0]
+            for k in self.path.fired[self._first_state : self.path.first_section].nonzero()[0]
         ]
 
     def leaves_domain(self) -> bool:
@@ -231,7 +231,7 @@ class AlgebraicCurve(Curve):
         return bool(fired) or any(self.system.nonnegative[i] for i in self.vanishing_states())
 
     def classify(self, solution: Solution) -> list[Finding]:
-        if not self.path.fired[: self.path.first_mark].any():
+        if not self.path.fired[: self.path.first_section].any():
             return []
         if self.path.fired[self._finite]:
             return [end(solution, "infinity")]

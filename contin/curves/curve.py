@@ -12,7 +12,7 @@ import numpy as np
 
 from contin.core.compiling.language import Entry, Record, padded, zeros
 from contin.core.stepping import stepper
-from contin.core.stepping.path import BRANCHING, FIRST_OWN_TEST, FOLD, UNPINNED, Path, Point
+from contin.core.stepping.path import BRANCHING, FIRST_OWN_TEST, FOLD, UNPINNED, Hook, Path, Point
 from contin.curves.solution import Finding, Samples, Solution
 from contin.model.setting import Face, Setting
 from contin.model.values import Array
@@ -82,17 +82,17 @@ class Curve(ABC):
             for name in _POINTS
         }
         self.path = Path(
-            problem=self.problem.address,
-            solve=hooks.solve.address,
-            measure=hooks.measure.address,
-            adapt=hooks.adapt.address,
+            **{
+                name: Hook(function=getattr(hooks, name).address, work=self.problem.address)
+                for name in ("solve", "spectrum", "measure", "adapt")
+            },
             size=capacity,
             record_size=record_size,
             watched=FIRST_OWN_TEST + margins,
-            first_mark=first,
+            first_section=first,
             test_count=count,
-            mark_index=indices,
-            mark_value=values,
+            section_axis=indices,
+            section_value=values,
             signs=zeros(count),
             fired=np.zeros(count, dtype=np.int64),
             **{name: next(vectors) for name in ("weights", "heading", "border", "change")},
@@ -147,9 +147,9 @@ class Curve(ABC):
     def leave(self, side: int, offsets: Sequence[float]) -> Curve | None:
         """Begin a little way along the tangent from a point at which tests or Newton fail."""
         path, restore = self.path, self.snapshot()
-        marked, waiting = slice(path.first_mark, path.test_count), list(offsets)
-        gaps = path.last.u[path.mark_index[marked]] - path.mark_value[marked]
-        gaps *= np.abs(gaps) * np.sqrt(path.weights[path.mark_index[marked]]) > 1e-7
+        marked, waiting = slice(path.first_section, path.test_count), list(offsets)
+        gaps = path.last.u[path.section_axis[marked]] - path.section_value[marked]
+        gaps *= np.abs(gaps) * np.sqrt(path.weights[path.section_axis[marked]]) > 1e-7
         while waiting:
             offset = waiting.pop(0)
             restore()
@@ -187,7 +187,7 @@ class Curve(ABC):
         return any(sign * last.tests[k] < -last.noise[k] for k, sign in self._inside.items())
 
     def crossed_marks(self) -> list[Mark]:
-        return [self.marks[k] for k in self.path.fired[self.path.first_mark :].nonzero()[0]]
+        return [self.marks[k] for k in self.path.fired[self.path.first_section :].nonzero()[0]]
 
     @property
     def crossings(self) -> int:

@@ -16,6 +16,7 @@ from contin.curves.periodic import ERROR, PeriodicCurve
 from contin.curves.solution import Finding, Solution, end, end_on, kink
 from contin.model.setting import Setting
 from contin.model.values import Array
+from contin.tolerances import MULTIPLIER_ERROR
 
 _SHARP = 100  # a multiplier this fast in arclength leaves no room to start the doubled cycle
 STIFF = 2e4  # period times the fastest rate, beyond which Radau points replace Gauss points
@@ -56,7 +57,7 @@ class CycleCurve(PeriodicCurve):
 
     def _folds(self, solution: Solution) -> bool:
         """Noise in a converged parameter turns the tangent too, but moves no multiplier."""
-        trusted = self.path.event.record[ERROR] < hooks.UNTRUSTED
+        trusted = self.path.event.record[ERROR] < MULTIPLIER_ERROR
         refuted = trusted and np.abs(solution.spectrum - 1).min() > 0.9
         return self.own_fired(hooks.PLUS_ONE) or (self.folds_here and not refuted)
 
@@ -127,12 +128,12 @@ class CycleCurve(PeriodicCurve):
 
         A small change in the boundary condition is amplified along that vector alone.
         """
-        path, twist, size = self.path, self.problem.collocation.twist, self.path.size
+        path, defect, size = self.path, self.problem.collocation.boundary_defect, self.path.size
         hooks.adapt(self.problem, path, path.last)
         path.border[:size] = path.weights[:size] * path.last.tangent[:size]
         changes = []
-        for push in (1e-3 * np.cos(np.arange(len(twist)) ** 2.0), 0.0):
-            twist[:] = 1 + push
+        for push in (1e-3 * np.cos(np.arange(len(defect)) ** 2.0), 0.0):
+            defect[:] = push
             hooks.solve(self.problem, path, path.last)
             changes.append(path.change[:size].copy())
         path.last.tangent[:size] = changes[0] - changes[1]

@@ -24,7 +24,7 @@ ERROR, SHORTFALL, EXTREMES = (FIRST_OWN_COLUMN + WIDTH + k for k in range(3))  #
 
 
 class PeriodicCurve(Curve):
-    problem: hooks.Periodic
+    problem: hooks.BoundaryValue
     critical_count = 0
     least_amplitude = 5e-4
     same_within = 1e-4
@@ -56,14 +56,14 @@ class PeriodicCurve(Curve):
         work = collocation_for(code, most, 1 + len(self.face), self.stiff)
         signed = self._sizes * np.where(self._logged, self.signs[code.active], 1)
         work.settings = np.concatenate([setting.parameters, signed, [solution.period, 0]])
-        scalars, capacity = work.scalars, work.gauges.shape[1]
+        scalars, capacity = work.scalars, work.conditions.shape[1]
         phase = [(hooks.SLOPE, i, i, 1.0) for i in range(own)]
         sources, factors = np.zeros((scalars, n), dtype=np.int64), zeros(3, scalars, n)
         for r, gauge in enumerate([phase, *code.variation.gauges]):
             for kind, state, source, factor in gauge:
                 sources[r, state], factors[kind, r, state] = source, factor
         floors = {PERIOD: 0.0, EXTRA: 1.0}
-        self.problem = hooks.Periodic(
+        self.problem = hooks.BoundaryValue(
             collocation=work,
             mesh=mesh_for(n, fewest, most, self.stiff),
             floquet=floquet_for(code, most, self.count, self.stiff),
@@ -77,7 +77,8 @@ class PeriodicCurve(Curve):
             factors=factors,
             anchored=np.append(1.0, np.any(factors[hooks.VALUE, 1:], axis=1)),
             reference=zeros(capacity),
-            swing=zeros(capacity),
+            in_metric=1.0 * (np.arange(scalars) == 0),
+            amplitude=zeros(capacity),
             watches_parity=free == 1,
             least_amplitude=self.least_amplitude,
             profile_size=self._profile_size(solution.orbit) if free == 1 else 64,
@@ -90,7 +91,7 @@ class PeriodicCurve(Curve):
         path = self.path
         path.tolerance = 1e-8
         path.longest_step, path.turn = 0.06 / setting.fineness, 0.2 / setting.fineness
-        path.blur = 0.012
+        path.unfolding = 0.012
         self._inside[path.watched + hooks.COLLAPSE] = 1
         self.first_period = solution.period
 

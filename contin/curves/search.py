@@ -107,6 +107,7 @@ class Searcher:
         terms = np.abs(problem.out[n : n * (n + 2)].reshape(n, n + 1)[rows] * u).sum(axis=1)
         if np.any(np.abs(problem.out[rows]) > 1e-6 * (terms + self._usual_rates[rows])):
             return None
+        hooks.spectrum(problem, path, path.last)
         hooks.measure(problem, path, path.last)
         return self.curve.solution(path.last)
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from branches.parts import Branch, Cycle, Point
-from contin.core.collocation.hooks import UNTRUSTED
 from contin.core.integration.trajectory import Trajectory
 from contin.curves.solution import Finding, Samples, Solution, joined
 from contin.explore.atlas import Atlas
@@ -15,6 +14,7 @@ from contin.explore.track import Track
 from contin.model.expressions.expression import TIME, Formulas
 from contin.model.setting import Setting
 from contin.model.values import Array
+from contin.tolerances import MULTIPLIER_ERROR
 
 _SHOWN_MOMENTS = 2000
 
@@ -117,7 +117,7 @@ def _branch(atlas: Atlas, track: Track, name: str, ids: dict[Finding, str], stre
     profile = observed(setting, rows.free[:, None], rows.profile)
     is_cycle = rows.profile.shape[1] > 1
     low, high = _extremes(setting, profile, rows.low, rows.high) if is_cycle else ({}, {})
-    trusted = rows.error < UNTRUSTED
+    trusted = rows.error < MULTIPLIER_ERROR
     return Branch(
         id=name,
         kind=track.kind,

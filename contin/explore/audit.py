@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from contin.core.collocation.hooks import UNTRUSTED
 from contin.curves.solution import Finding, Samples, Solution, signature
 from contin.explore.atlas import Atlas
 from contin.explore.track import Track
 from contin.model.setting import Setting
 from contin.model.values import Array
+from contin.tolerances import MULTIPLIER_ERROR
 
 
 def stretches(track: Track) -> Iterator[tuple[Finding, Finding, int, int]]:
@@ -94,10 +94,10 @@ def audit_stability(atlas: Atlas) -> None:
                     track.kind,
                     start.solution,
                     what,
-                    bool(np.all(samples.error < UNTRUSTED)),
+                    bool(np.all(samples.error < MULTIPLIER_ERROR)),
                     is_gap=False,
                 )
-        doubtful = samples.free[~(samples.error < UNTRUSTED)]
+        doubtful = samples.free[~(samples.error < MULTIPLIER_ERROR)]
         if len(doubtful) and np.any(
             np.ptp(doubtful, axis=0) > 1e-5 * setting.parameter_scale(doubtful[0])
         ):

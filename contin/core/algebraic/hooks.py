@@ -30,8 +30,17 @@ from contin.core.stepping.path import (
     FIRST_OWN_TEST,
     Path,
     Point,
+    call,
     count_unstable,
 )
+from contin.tolerances import NEWTON, SAME_SOLUTION, TINY, VISIBLE
+
+# Beside a removable 0/0, derivatives differ by about the distance. Beside a pole they differ by
+# a fair share of their size, and by about the inverse of the distance.
+_POLE_SHARE, _POLE_JUMP = 10 * VISIBLE, VISIBLE / SAME_SOLUTION
+_STALE_REFERENCE = 0.8  # the squared cosine to its ideal value at which a reference is renewed
+_MOST_SHRINKING = 0.05  # in the search, a positive unknown keeps this share of itself in a step
+_CONVERGED = NEWTON / 10  # so that a branch can begin from the result without a correction
 
 
 class Algebraic(Record):
@@ -75,28 +84,30 @@ def _evaluate(problem: Algebraic, u: Floats, size: int) -> bool:
     if total == total:
         return True
     for side in range(2):
+        shift = (2 * side - 1) * SAME_SOLUTION
         for j in range(size):
             problem.nearby[j] = u[j]
         for k in range(problem.active + 1):
             j = problem.columns[k]
-            problem.nearby[j] += (2 * side - 1) * 1e-6 * problem.scale[j] / math.sqrt(k + 1.0)
+            problem.nearby[j] += shift * problem.scale[j] / math.sqrt(k + 1.0)
         target = problem.nearby_out if side else out
         call_native(problem.equations, (problem.nearby, problem.settings, target))
     for k in range(problem.output_count):
         other = problem.nearby_out[k]
-        if k >= count and abs(out[k] - other) > 0.01 * abs(other) + 1e3:
+        if k >= count and abs(out[k] - other) > _POLE_SHARE * abs(other) + _POLE_JUMP:
             return False  # a pole
         out[k] = 0.5 * (out[k] + other)
     return True
 
 
-@kernel
-def _newton(problem: Algebraic, path: Path, point: Point) -> bool:
+@Entry
+def solve(problem: Algebraic, path: Path, point: Point) -> int:
+    """The bordered system by dense elimination."""
     size, active, table, columns = path.size, problem.active, problem.table, problem.columns
     if not _evaluate(problem, point.u, size):
-        return False
+        return 0
     for i in range(active + 1):
-        source, row, largest = path.border, table[i], 1e-300
+        source, row, largest = path.border, table[i], TINY
         if i < active:
             source = shifted(problem.out, problem.equation_count + problem.rows[i] * size)
         for k in range(active + 1):
@@ -115,12 +126,14 @@ def _newton(problem: Algebraic, path: Path, point: Point) -> bool:
         path.change[j] = table[k, active + 1] * problem.scale[j]
         point.tangent[j] = table[k, active + 2] * problem.scale[j]
     point.tests[BRANCHING] = pivot
-    return pivot != 0
+    return int(pivot != 0)
 
 
 @Entry
-def solve(problem: Algebraic, path: Path, point: Point) -> int:
-    return int(_newton(problem, path, point))
+def spectrum(problem: Algebraic, path: Path, point: Point) -> int:
+    """All eigenvalues of the dense Jacobian."""
+    find_spectrum(problem.stability, shifted(problem.out, problem.equation_count * (path.size + 1)))
+    return 0
 
 
 @kernel
@@ -145,7 +158,6 @@ def measure(problem: Algebraic, path: Path, point: Point) -> int:
     """The record is: unstable count, u, real parts, imaginary parts, own tests."""
     size, stability, record = path.size, problem.stability, shifted(point.record, FIRST_OWN_COLUMN)
     n = stability.size
-    find_spectrum(stability, shifted(problem.out, problem.equation_count * (size + 1)))
     margins, noise = shifted(point.tests, FIRST_OWN_TEST), shifted(point.noise, FIRST_OWN_TEST)
     find_margins(stability, point.u[problem.kappa], margins, noise)
     count_unstable(point, path.watched - FIRST_OWN_TEST)
@@ -179,7 +191,7 @@ def adapt(problem: Algebraic, path: Path, point: Point) -> int:
     for k in range(problem.reference_size):
         overlap += old[k] * new[k]
         length += new[k] * new[k]
-    if not overlap * overlap < 0.8 * length:
+    if not overlap * overlap < _STALE_REFERENCE * length:
         return 0
     for k in range(problem.reference_size):
         old[k] = new[k] * math.copysign(1 / math.sqrt(length), overlap)
@@ -226,7 +238,7 @@ def _descend(problem: Algebraic, path: Path, job: Search, careful: bool) -> bool
     u, back, previous, retreats = path.last.u, path.before.u, math.inf, 0
     for iteration in range(80):
         _rescale(problem, path, u)
-        length = 0.0 if _newton(problem, path, path.last) else math.nan
+        length = 0.0 if call(path.solve, path, path.last) else math.nan
         if job.floating:
             _shorten(path)
         else:
@@ -245,10 +257,10 @@ def _descend(problem: Algebraic, path: Path, job: Search, careful: bool) -> bool
         for j in range(path.size):
             back[j], limit = u[j], 3 * problem.scale[j]
             u[j] += max(-limit, min(limit, damping * path.change[j]))
-            if job.positive[j] and length > 1e-6:
-                u[j] = max(u[j], 0.05 * back[j])
-            if job.positive[j] == OFF_FACE and 0 < u[j] < 1e-9 * problem.floor[j] and length > 1e-6:
-                return False  # pressed against a face, which has a search of its own
-        if length < 1e-10:
+            if job.positive[j] and length > SAME_SOLUTION:
+                u[j] = max(u[j], _MOST_SHRINKING * back[j])
+                if job.positive[j] == OFF_FACE and 0 < u[j] < NEWTON * problem.floor[j]:
+                    return False  # pressed against a face, which has a search of its own
+        if length < _CONVERGED:
             return True
     return False

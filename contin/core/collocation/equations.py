@@ -60,6 +60,12 @@ class Compiled:
         outputs += [x for row in matrix for x in row[n:]]
         outputs += [total(matrix[i][i] for i in range(len(y))), *invasions]
         self.field = NativeFunction(outputs, unknowns, settings, WIDTH)
+        start, end = internal("start", n), internal("end", n)
+        signs = [1.0] * len(y) + [variation.twist] * (n - len(y))
+        ends = [b - sign * a for a, b, sign in zip(start, end, signs, strict=True)]
+        rows = zip(jacobian(ends, [*start, *end, *scalars]), ends, strict=True)
+        entries = [x for row, condition in rows for x in (*row, condition)]
+        self.boundary = NativeFunction(entries, [*start, *end], settings)
         self.flow = NativeFunction(flow, y, settings, WIDTH)
         self.slots = np.array([settings.index(scalar) for scalar in scalars], dtype=np.int64)
         filled = np.array([[x is not ZERO for x in row[:n]] for row in matrix]) | np.eye(

@@ -27,16 +27,22 @@ from contin.core.compiling.language import (
     where_less,
 )
 from contin.core.linear_algebra.eigen import Spectrum, eigenvalues
+from contin.tolerances import MESH_ERROR, NEWTON, TINY
 
 _GROUP_RANGE = 7.0  # how much log-growth the intervals of one explicit product may hold
-_BLOCK_RANGE = 14.0
+_BLOCK_RANGE = 2 * _GROUP_RANGE  # and the multipliers of one block, which the QR iteration finds
+_HUGE, _HUGE_BLOCK = 1e100, 1e20  # running products are rescaled here, far from overflow
+_DECOUPLED = NEWTON / 10  # an entry of the overlap that cannot move a multiplier noticeably
+_UNDERRATED = -10.0  # the logarithm of a multiplier that collocation may no longer resolve
+_MISSED = 5.0  # a defect in Liouville's formula that shows unresolved contraction
+_CANARD = 0.1 / MESH_ERROR  # transient growth that makes the mesh error a tenth of the cycle
 
 
 class Floquet(Record):
     size: Fixed  # of the cycle itself, without the variations that a curve may add
     flow: Fixed  # writes F alone; 0 if stiffness drowns F in noise, so that the slope must do
     slope: Floats  # of the polynomial at the mesh point, from its values at the nodes
-    mirrors: LaneMatrix  # the reflection that turns the flow into the first axis, at each point
+    reflectors: LaneMatrix  # the reflection that turns the flow into the first axis, at each point
     turned: LaneMatrix
     product: LaneMatrix
     groups: LaneMatrices
@@ -51,14 +57,16 @@ class Floquet(Record):
     cosines: Floats
     sines: Floats
     error: float
-    hump: float  # the largest growth of the dominant direction over any part of the cycle
+    transient_growth: (
+        float  # the largest growth of the dominant direction over any part of the cycle
+    )
 
 
 @kernel
-def _find_mirrors(work: Collocation, floquet: Floquet, u: Floats) -> None:
-    n, mirrors = floquet.size, floquet.mirrors
+def _find_reflectors(work: Collocation, floquet: Floquet, u: Floats) -> None:
+    n, reflectors = floquet.size, floquet.reflectors
     for batch in range(work.batches):
-        v, square = mirrors[batch], splat(1e-300)
+        v, square = reflectors[batch], splat(TINY)
         y, stride = nodes_of(work, u, batch), work.size
         for i in range(n):
             v[i] = 0.0
@@ -73,7 +81,7 @@ def _find_mirrors(work: Collocation, floquet: Floquet, u: Floats) -> None:
         factor = 1.0 / lane_sqrt(length * v[0])
         for i in range(n):
             v[i] *= factor
-    starts, ends = as_floats(mirrors[0]), as_floats(mirrors[work.batches])
+    starts, ends = as_floats(reflectors[0]), as_floats(reflectors[work.batches])
     for k in range(n * WIDTH):
         ends[k] = starts[k + 1 if (k + 1) % WIDTH else k + 1 - WIDTH]
 
@@ -101,9 +109,9 @@ def _form_groups(work: Collocation, floquet: Floquet) -> int:
     """Multiply the transverse parts of neighbouring intervals. Returns the groups in a lane."""
     m, turned, product = floquet.size - 1, floquet.turned, floquet.product
     count, held, trivial, logarithm = 0, math.inf, splat(1.0), 0.0
-    widths, rates, mirrors = as_floats(work.widths), as_floats(work.rates), floquet.mirrors
+    widths, rates, reflectors = as_floats(work.widths), as_floats(work.rates), floquet.reflectors
     for batch in range(work.batches):
-        _turn(work.transfers[batch], mirrors[batch], mirrors[batch + 1], turned, m + 1)
+        _turn(work.transfers[batch], reflectors[batch], reflectors[batch + 1], turned, m + 1)
         trivial *= turned[0, 0]
         added = 0.0
         for k in range(batch * WIDTH, (batch + 1) * WIDTH):
@@ -133,7 +141,7 @@ def _form_groups(work: Collocation, floquet: Floquet) -> int:
 def _orthonormalise(vectors: Matrix, basis: Matrix, triangle: Matrix, m: int) -> None:
     """Gram-Schmidt on the rows of `vectors`."""
     for j in range(m):
-        v, square = vectors[j], 1e-300
+        v, square = vectors[j], TINY
         for i in range(j):
             along = 0.0
             for k in range(m):
@@ -157,7 +165,7 @@ def _sweep(floquet: Floquet, count: int) -> None:
         growth[j], floquet.logs[j] = 0.0, 1.0
         for k in range(m):
             floquet.start[j, k] = basis[j, k]
-    rise, floquet.hump = 1.0, 1.0
+    rise, floquet.transient_growth = 1.0, 1.0
     for lane in range(WIDTH):
         for group in range(count):
             for i in range(m):
@@ -169,11 +177,11 @@ def _sweep(floquet: Floquet, count: int) -> None:
                     image[j, i] = total
             triangle = floquet.triangles[lane * count + group]
             _orthonormalise(image, basis, triangle, m)
-            rise = min(1e100, max(1.0, rise * triangle[0, 0]))
-            floquet.hump = max(floquet.hump, rise)
+            rise = min(_HUGE, max(1.0, rise * triangle[0, 0]))
+            floquet.transient_growth = max(floquet.transient_growth, rise)
             for j in range(m):
                 floquet.logs[j] *= triangle[j, j]
-                if not 1e-100 < floquet.logs[j] < 1e100:
+                if not 1 / _HUGE < floquet.logs[j] < _HUGE:
                     growth[j], floquet.logs[j] = growth[j] + math.log(floquet.logs[j]), 1.0
     for i in range(m):
         growth[i] += math.log(floquet.logs[i])
@@ -190,7 +198,7 @@ def _block_end(floquet: Floquet, first: int) -> int:
     end, j = first + 1, first
     while j < end:
         for i in range(end, floquet.size - 1):
-            if abs(floquet.overlap[i, j]) > 1e-10:
+            if abs(floquet.overlap[i, j]) > _DECOUPLED:
                 end = i + 1
         j += 1
     return end
@@ -224,7 +232,7 @@ def _block_multipliers(floquet: Floquet, factors: int, first: int, end: int) -> 
                 for k in range(i, j + 1):
                     total += triangle[first + i, first + k] * product[k, j]
                 product[i, j], largest = total, max(largest, abs(total))
-        if not 1e-20 < largest < 1e20:
+        if not 1 / _HUGE_BLOCK < largest < _HUGE_BLOCK:
             logarithm += math.log(largest)
             for i in range(m):
                 for j in range(i, m):
@@ -237,7 +245,7 @@ def _block_multipliers(floquet: Floquet, factors: int, first: int, end: int) -> 
             spectrum.matrix[i, j] = total
     eigenvalues(spectrum, m)
     for i in range(m):
-        size = math.hypot(spectrum.real[i], spectrum.imaginary[i]) + 1e-300
+        size = math.hypot(spectrum.real[i], spectrum.imaginary[i]) + TINY
         floquet.logs[first + i] = logarithm + math.log(size)
         floquet.cosines[first + i] = spectrum.real[i] / size
         floquet.sines[first + i] = spectrum.imaginary[i] / size
@@ -251,7 +259,7 @@ def find_multipliers(work: Collocation, floquet: Floquet, u: Floats, divergence:
         floquet.logs[0], floquet.cosines[0], floquet.sines[0] = divergence, 1.0, 0.0
         floquet.error = 0.0
         return
-    _find_mirrors(work, floquet, u)
+    _find_reflectors(work, floquet, u)
     count = _form_groups(work, floquet)
     if not abs(floquet.basis[0, 0]) < 2:  # an earlier point left NaN
         for i in range(m):
@@ -273,7 +281,7 @@ def find_multipliers(work: Collocation, floquet: Floquet, u: Floats, divergence:
         if floquet.logs[i] < floquet.logs[smallest]:
             smallest = i
     # Where it must offset strong expansion, as in a stiff canard, nothing can be said.
-    if abs(missing) > 5 and floquet.hump > 1e6:
+    if abs(missing) > _MISSED and floquet.transient_growth > _CANARD:
         floquet.error += 1
-    if floquet.sines[smallest] == 0 and floquet.logs[smallest] < -10 and missing < 5:
+    if floquet.sines[smallest] == 0 and floquet.logs[smallest] < _UNDERRATED and missing < _MISSED:
         floquet.logs[smallest] += missing

@@ -1,4 +1,4 @@
-"""Hooks for curves of cycles.
+"""Hooks for curves of boundary-value problems.
 
 The first integrand of the collocation is the divergence; the others are the growth rates of the
 states that the cycle's invariant face holds at zero, and give the transverse multipliers.
@@ -44,14 +44,29 @@ from contin.core.stepping.path import (
     count_unstable,
     inner,
 )
+from contin.tolerances import (
+    ACCURATE_MULTIPLIER,
+    CYCLE_NEWTON,
+    MESH_ERROR,
+    MULTIPLIER_ERROR,
+    VISIBLE,
+)
 
 # Own tests, after the margins: a multiplier at +1, one at -1, and the end at a Hopf point.
 PLUS_ONE, MINUS_ONE, COLLAPSE, OWN_TESTS = 0, 1, 2, 3
-VALUE, SLOPE, CONSTANT = 0, 1, 2  # what of the reference orbit a gauge condition is made of
-UNTRUSTED = 1e-2  # the error of the trivial multiplier beyond which no test uses multipliers
+VALUE, SLOPE, CONSTANT = 0, 1, 2  # what of the reference orbit an integral condition is made of
+_FOLD_NOISE = 100 * CYCLE_NEWTON  # of the tangent, which rounding spoils sooner than the solution
+_MOST_NOISE = 0.9  # margins lie between -1 and 1, and those near the ends always have a sign
+_OFFSET_SHARE = 0.05  # a state's scale is its range, and this share of its distance from zero
+# The reference is renewed at this squared distance, or when the amplitude changes by this factor.
+_DRIFT, _AMPLITUDE_DRIFT = 0.04, 5.0
+_DELICATE = VISIBLE / MESH_ERROR  # transient growth that makes the mesh error visible
+# A new mesh has some intervals to spare, and grows by a bounded factor. It serves until one
+# interval is too wide by the last factor.
+_SPARE_INTERVALS, _MOST_REFINEMENT, _TOO_WIDE = 1.15, 3.0, 1.4
 
 
-class Periodic(Record):
+class BoundaryValue(Record):
     collocation: Collocation
     mesh: Mesh
     floquet: Floquet
@@ -61,12 +76,13 @@ class Periodic(Record):
     scalar_ceiling: Floats
     state_floor: Floats
     importance: Floats
-    # Gauge r weighs state i by factors[kind, r, i] times that kind of state sources[r, i].
+    # Condition r weighs state i by factors[kind, r, i] times that kind of state sources[r, i].
     sources: IntegerMatrix
     factors: Matrices
-    anchored: Floats  # 1 where a gauge keeps its value at the reference, 0 where it is zero
+    anchored: Floats  # 1 where a condition keeps its value at the reference, 0 where it is zero
+    in_metric: Floats  # 1 where it measures each state against its scale
     reference: Floats
-    swing: Floats  # swing . u is the amplitude, signed by likeness to the reference
+    amplitude: Floats  # amplitude . u is the amplitude, signed by likeness to the reference
     least_amplitude: float
     profile_size: Fixed
     is_adapted: int
@@ -74,7 +90,8 @@ class Periodic(Record):
 
 
 @Entry
-def solve(problem: Periodic, path: Path, point: Point) -> int:
+def solve(problem: BoundaryValue, path: Path, point: Point) -> int:
+    """The bordered system by condensation, interval by interval."""
     pivot = newton_step(problem.collocation, point.u, path.border, path.change, point.tangent)
     point.tests[BRANCHING] = pivot
     return int(abs(pivot) > 0)
@@ -86,6 +103,17 @@ def _integral(work: Collocation, k: int) -> float:
     for lane in range(WIDTH):
         total += as_floats(work.integrals)[k * WIDTH + lane]
     return total
+
+
+@Entry
+def spectrum(problem: BoundaryValue, path: Path, point: Point) -> int:
+    """The Floquet multipliers of a closed orbit, and then those across its face."""
+    work, floquet, n = problem.collocation, problem.floquet, problem.floquet.size
+    find_multipliers(work, floquet, point.u, _integral(work, 0))
+    for k in range(1, work.integral_count):
+        i = n - 2 + k
+        floquet.logs[i], floquet.cosines[i], floquet.sines[i] = _integral(work, k), 1.0, 0.0
+    return 0
 
 
 @kernel
@@ -103,12 +131,12 @@ def _parity(floquet: Floquet, count: int, target: float) -> float:
 def _rough_count(margins: Floats, count: int) -> float:
     unstable = 0.5
     for i in range(count):
-        unstable += margins[i] > UNTRUSTED
+        unstable += margins[i] > MULTIPLIER_ERROR
     return unstable
 
 
 @kernel
-def _stability_tests(problem: Periodic, path: Path, point: Point) -> None:
+def _stability_tests(problem: BoundaryValue, path: Path, point: Point) -> None:
     floquet, count = problem.floquet, problem.multiplier_count
     margins, noise = shifted(point.tests, FIRST_OWN_TEST), shifted(point.noise, FIRST_OWN_TEST)
     spare, kept = floquet.growth, count - problem.critical_count
@@ -120,14 +148,15 @@ def _stability_tests(problem: Periodic, path: Path, point: Point) -> None:
     own = shifted(point.tests, path.watched)
     watched = (floquet.size - 1) * problem.watches_parity
     own[PLUS_ONE], own[MINUS_ONE] = _parity(floquet, watched, 1.0), _parity(floquet, watched, -1.0)
-    level = 1e-8 + 2 * floquet.error + (1e-4 if problem.critical_count else 0.0)
+    level = CYCLE_NEWTON + 2 * floquet.error
+    level += ACCURATE_MULTIPLIER if problem.critical_count else 0.0
     for i in range(kept):
-        margins[i], noise[i] = spare[i], min(level, 0.9)
+        margins[i], noise[i] = spare[i], min(level, _MOST_NOISE)
     count_unstable(point, kept)
-    trusted = floquet.error < UNTRUSTED
+    trusted = floquet.error < MULTIPLIER_ERROR
     for i in range(kept + COLLAPSE):
         noise[i], margins[i] = level, margins[i] if trusted else math.nan
-    point.noise[FOLD] = 1e-6 if trusted else 1e-2
+    point.noise[FOLD] = _FOLD_NOISE if trusted else MULTIPLIER_ERROR
     if not trusted:
         point.record[UNSTABLE], point.tests[BRANCHING] = _rough_count(spare, kept), math.nan
     if not problem.watches_parity:
@@ -135,16 +164,12 @@ def _stability_tests(problem: Periodic, path: Path, point: Point) -> None:
 
 
 @Entry
-def measure(problem: Periodic, path: Path, point: Point) -> int:
+def measure(problem: BoundaryValue, path: Path, point: Point) -> int:
     """The record is: unstable count, scalars, error, minima, maxima, multipliers, profile."""
     work, mesh, floquet = problem.collocation, problem.mesh, problem.floquet
     n, count = floquet.size, problem.multiplier_count
-    find_multipliers(work, floquet, point.u, _integral(work, 0))
-    for k in range(1, work.integral_count):
-        i = n - 2 + k
-        floquet.logs[i], floquet.cosines[i], floquet.sines[i] = _integral(work, k), 1.0, 0.0
     _stability_tests(problem, path, point)
-    amplitude = inner(path, problem.swing, point.u)
+    amplitude = inner(path, problem.amplitude, point.u)
     point.tests[path.watched + COLLAPSE] = amplitude - problem.least_amplitude
     find_extremes(work, mesh, point.u)
     record = shifted(point.record, FIRST_OWN_COLUMN)
@@ -162,7 +187,7 @@ def measure(problem: Periodic, path: Path, point: Point) -> int:
 
 
 @kernel
-def _profile(problem: Periodic, u: Floats, out: Floats) -> None:
+def _profile(problem: BoundaryValue, u: Floats, out: Floats) -> None:
     """Times and states at points spread as the mesh is."""
     work, mesh = problem.collocation, problem.mesh
     stride = WIDTH * work.batches / problem.profile_size
@@ -174,17 +199,17 @@ def _profile(problem: Periodic, u: Floats, out: Floats) -> None:
 
 
 @kernel
-def _set_scales(problem: Periodic, u: Floats) -> None:
+def _set_scales(problem: BoundaryValue, u: Floats) -> None:
     work, mesh = problem.collocation, problem.mesh
     for c in range(work.scalars):
         work.scalar_scale[c] = min(problem.scalar_ceiling[c], abs(u[c]) + problem.scalar_floor[c])
     for i in range(work.size):
-        offset = 0.05 * min(abs(mesh.low[i]), abs(mesh.high[i]))
+        offset = _OFFSET_SHARE * min(abs(mesh.low[i]), abs(mesh.high[i]))
         mesh.scale[i] = mesh.high[i] - mesh.low[i] + offset + problem.state_floor[i]
 
 
 @kernel
-def _set_weights(problem: Periodic, path: Path) -> None:
+def _set_weights(problem: BoundaryValue, path: Path) -> None:
     work, n = problem.collocation, problem.collocation.size
     clear(path.weights, path.size)
     for c in range(work.scalars):
@@ -198,17 +223,19 @@ def _set_weights(problem: Periodic, path: Path) -> None:
 
 
 @kernel
-def _set_gauges(problem: Periodic, path: Path, u: Floats) -> None:
+def _set_conditions(problem: BoundaryValue, path: Path, u: Floats) -> None:
     work, n, factors = problem.collocation, problem.collocation.size, problem.factors
-    for r in range(work.scalars - 1):
-        gauge = work.gauges[r]
-        clear(gauge, path.size)
+    for r in range(work.condition_count):
+        condition = work.conditions[r]
+        clear(condition, path.size)
         for i in range(n):
             source = problem.sources[r, i]
-            # The phase is measured in the cycle's own metric; variations are of order one.
-            unit = 1 / problem.mesh.scale[i] ** 2.0 if r == 0 else 1.0
+            unit = 1 / problem.mesh.scale[i] ** 2.0 if problem.in_metric[r] else 1.0
             for batch in range(work.batches):
-                y, weights = shifted(nodes_of(work, u, batch), source), nodes_of(work, gauge, batch)
+                y, weights = (
+                    shifted(nodes_of(work, u, batch), source),
+                    nodes_of(work, condition, batch),
+                )
                 for j in range(STAGES):
                     slope = splat(0.0)
                     for k in range(STAGES):
@@ -216,13 +243,13 @@ def _set_gauges(problem: Periodic, path: Path, u: Floats) -> None:
                     value = factors[VALUE, r, i] * y[(j + 1) * n] + factors[CONSTANT, r, i]
                     total = factors[SLOPE, r, i] * slope + value * work.widths[batch]
                     weights[(j + 1) * n + i] = total * (work.quadrature[j] * unit)
-        work.targets[r] = problem.anchored[r] * inner(path, gauge, u)
+        work.targets[r] = problem.anchored[r] * inner(path, condition, u)
 
 
 @kernel
-def _set_swing(problem: Periodic, path: Path, u: Floats) -> None:
-    work, n, swing = problem.collocation, problem.collocation.size, problem.swing
-    clear(swing, path.size)
+def _set_amplitude(problem: BoundaryValue, path: Path, u: Floats) -> None:
+    work, n, weights = problem.collocation, problem.collocation.size, problem.amplitude
+    clear(weights, path.size)
     for i in range(problem.floquet.size):
         total = splat(0.0)
         for batch in range(work.batches):
@@ -236,24 +263,24 @@ def _set_swing(problem: Periodic, path: Path, u: Floats) -> None:
             for j in range(STAGES):
                 deviation = nodes_of(work, u, batch)[(j + 1) * n + i] - mean
                 weight = work.widths[batch] * work.quadrature[j]
-                nodes_of(work, swing, batch)[(j + 1) * n + i] = weight * deviation
-    factor = 1 / math.sqrt(inner(path, swing, u))
+                nodes_of(work, weights, batch)[(j + 1) * n + i] = weight * deviation
+    factor = 1 / math.sqrt(inner(path, weights, u))
     for k in range(path.size):
-        swing[k] *= factor
+        weights[k] *= factor
 
 
 @kernel
-def _has_drifted(problem: Periodic, path: Path, u: Floats) -> bool:
+def _has_drifted(problem: BoundaryValue, path: Path, u: Floats) -> bool:
     """Whether the cycle has moved far from the reference, or shrunk to a fraction of it."""
     square = 0.0
     for k in range(WIDTH, path.size):
         square += path.weights[k] * (u[k] - problem.reference[k]) ** 2
-    then, now = inner(path, problem.swing, problem.reference), inner(path, problem.swing, u)
-    return bool(square > 0.04 or not 0.2 * then < now < 5 * then)
+    then, now = inner(path, problem.amplitude, problem.reference), inner(path, problem.amplitude, u)
+    return bool(square > _DRIFT or not then / _AMPLITUDE_DRIFT < now < then * _AMPLITUDE_DRIFT)
 
 
 @kernel
-def _remesh(problem: Periodic, path: Path, point: Point, wanted: float, batches: int) -> None:
+def _remesh(problem: BoundaryValue, path: Path, point: Point, wanted: float, batches: int) -> None:
     work, mesh = problem.collocation, problem.mesh
     equidistribute(work, mesh, wanted, WIDTH * batches)
     transfer(work, mesh, point.u, batches)
@@ -265,21 +292,21 @@ def _remesh(problem: Periodic, path: Path, point: Point, wanted: float, batches:
 
 
 @Entry
-def adapt(problem: Periodic, path: Path, point: Point) -> int:
+def adapt(problem: BoundaryValue, path: Path, point: Point) -> int:
     """Keep mesh and reference while they serve: between changes the cubic predictor applies."""
     work, mesh = problem.collocation, problem.mesh
     find_times(work, mesh)
     find_extremes(work, mesh, point.u)
     _set_scales(problem, point.u)
     if problem.is_adapted:
-        mesh.is_delicate = problem.floquet.hump > 1e4
+        mesh.is_delicate = problem.floquet.transient_growth > _DELICATE
         wanted = find_density(work, mesh, point.u)
         if not wanted < math.inf:
             return 0
-        batches = int(min(1.15 * wanted, 3.0 * WIDTH * work.batches) / WIDTH) + 1
+        batches = int(min(_SPARE_INTERVALS * wanted / WIDTH, _MOST_REFINEMENT * work.batches)) + 1
         batches = max(mesh.fewest_batches, min(mesh.most_batches, batches))
         worst = worst_interval(work, mesh) / max(1.0, wanted / (WIDTH * batches))
-        fits = worst < 1.4 and 2 * work.batches < 3 * batches + 2
+        fits = worst < _TOO_WIDE and 2 * work.batches < 3 * batches + 2
         if fits and not _has_drifted(problem, path, point.u):
             _set_weights(problem, path)
             return 0
@@ -287,7 +314,7 @@ def adapt(problem: Periodic, path: Path, point: Point) -> int:
         find_times(work, mesh)
     problem.is_adapted = 1
     _set_weights(problem, path)
-    _set_gauges(problem, path, point.u)
-    _set_swing(problem, path, point.u)
+    _set_conditions(problem, path, point.u)
+    _set_amplitude(problem, path, point.u)
     copy(point.u, problem.reference, path.size)
     return 1

@@ -19,10 +19,14 @@ from contin.core.compiling.language import (
     where_less,
 )
 from contin.core.linear_algebra.dense import copy
+from contin.tolerances import EPSILON
 
 _ERROR_CONSTANT = 2.2e-5  # the error inside an interval is this times h^5 |y^(5)|
 _RATE_PER_INTERVAL = 3.0  # h * rate up to which exp(h * rate) is met to 1e-3
 _RATION = 400.0  # the most intervals that stiffness alone may claim
+_GROWTH_PER_INTERVAL = 1.5  # the logarithm of the growth that one interval follows accurately
+_FEWEST = 8.0  # intervals per unit of time, however smooth the solution
+_NO_ERROR = EPSILON**2  # keeps the roots of a vanishing error finite
 
 
 class Mesh(Record):
@@ -110,14 +114,15 @@ def find_density(work: Collocation, mesh: Mesh, u: Floats) -> float:
     for lane in range(WIDTH):
         for batch in range(batches):
             next_batch, next_lane = (batch + 1, lane) if batch + 1 < batches else (0, lane + 1)
-            wraps, next_lane, jump = next_lane == WIDTH, next_lane % WIDTH, 0.0
-            for i in range(n):
-                following = leading[(next_batch * n + i) * WIDTH + next_lane]
-                following *= work.twist[i] if wraps else 1.0
-                jump = max(jump, abs(following - leading[(batch * n + i) * WIDTH + lane]))
-            here = batch * WIDTH + lane
-            span = 0.5 * (widths[here] + widths[next_batch * WIDTH + next_lane])
-            jumps[k] = _ERROR_CONSTANT * jump / (span * mesh.tolerance)
+            here, jump = batch * WIDTH + lane, 0.0
+            if next_lane < WIDTH:
+                for i in range(n):
+                    following = leading[(next_batch * n + i) * WIDTH + next_lane]
+                    jump = max(jump, abs(following - leading[(batch * n + i) * WIDTH + lane]))
+                span = 0.5 * (widths[here] + widths[next_batch * WIDTH + next_lane])
+                jumps[k] = _ERROR_CONSTANT * jump / (span * mesh.tolerance)
+            else:  # the solution need not be smooth from its end to its start
+                jumps[k] = max(jumps[0], jumps[k - 1])
             jumps[k] = max(jumps[k], (_expansion(work, batch, lane) / widths[here]) ** 5)
             mesh.density[k] = rates[here] / _RATE_PER_INTERVAL
             stiffness += mesh.density[k] * widths[here]
@@ -127,7 +132,7 @@ def find_density(work: Collocation, mesh: Mesh, u: Floats) -> float:
     share, accuracy, total = min(1.0, ration / stiffness), 0.0, 0.0
     for k in range(count):
         needed = 0.5 * (jumps[k] + jumps[k - 1 if k else count - 1])
-        mesh.density[k] = max(needed, share * mesh.density[k], 8.0)
+        mesh.density[k] = max(needed, share * mesh.density[k], _FEWEST)
         total += mesh.density[k] * (mesh.times[k + 1] - mesh.times[k])
         accuracy += needed * (mesh.times[k + 1] - mesh.times[k])
     mesh.shortfall = accuracy / (WIDTH * mesh.most_batches)
@@ -140,7 +145,7 @@ def _expansion(work: Collocation, batch: int, lane: int) -> float:
     trace = 1.0 - work.size
     for i in range(work.size):
         trace += as_floats(work.transfers[batch, i])[i * WIDTH + lane]
-    return math.log(trace) / 1.5 if trace > 1.5 else 0.0
+    return math.log(trace) / _GROWTH_PER_INTERVAL if trace > _GROWTH_PER_INTERVAL else 0.0
 
 
 @kernel
@@ -148,7 +153,7 @@ def _fifth_roots(mesh: Mesh, values: Floats, count: int) -> None:
     """x^(1/5) as x^(1/4 - 1/16 + 1/64 - 1/256 + 1/1024), since square roots are SIMD."""
     for start in range(0, count, WIDTH):
         copy(shifted(values, start), as_floats(mesh.spare), WIDTH)
-        root = result = lane_sqrt(lane_sqrt(mesh.spare[0] + 1e-30))
+        root = result = lane_sqrt(lane_sqrt(mesh.spare[0] + _NO_ERROR))
         for term in range(4):
             root = lane_sqrt(lane_sqrt(root))
             result = result * root if term % 2 else result / root

@@ -1,10 +1,13 @@
-"""Periodic solutions of y' = F(y, scalars) on [0, 1], by collocation at four stages.
+"""Boundary-value problems y' = F(y, scalars) on [0, 1], by collocation at four stages.
+
+The problem gives the boundary conditions g(y(0), y(1), scalars) = 0 and the integral conditions.
+Together they number one fewer than the states and the scalars.
 
 Each SIMD lane holds an eighth of the mesh: interval k is batch k % batches of lane k // batches.
 After one lane vector of scalars, u holds for each batch the mesh point and the four stages.
 
 A Newton step eliminates the stages of each interval, then the mesh points inside each lane by
-orthogonal transformations, and solves a dense system for the eight that remain. The cost is
+orthogonal transformations, and solves a dense system for the nine that remain. The cost is
 linear in the mesh, and growing solutions cannot spoil it.
 """
 
@@ -42,14 +45,20 @@ class Collocation(Record):
     settings: Floats
     scalar_slots: Integers  # where in the settings each scalar goes
     scalar_scale: Floats
-    twist: Floats  # y(1) = twist * y(0)
+    # `boundary` writes a row for each condition: g_y(0), g_y(1), g_scalars and g.
+    boundary: Fixed
+    boundary_count: Fixed
+    boundary_values: Floats  # y(0) and y(1)
+    boundary_rows: Matrix
+    boundary_defect: Floats  # added to g
     differentiation: Matrix  # h y'(stage j) = sum_k differentiation[j, k] (Y_k - y0)
     closing: Floats  # y1 - y0 = sum_k closing[k] (Y_k - y0)
     quadrature: Floats
     batches: int
     widths: LaneVector
-    # Linear conditions gauges[r] . u = targets[r], one fewer than scalars.
-    gauges: Matrix
+    # The integral conditions, as conditions[r] . u = targets[r].
+    condition_count: Fixed
+    conditions: Matrix
     targets: Floats
     # Structure of the stage matrix after fill-in, in blocks of four.
     pattern: Matrix
@@ -163,14 +172,15 @@ def _eliminate_stages(work: Collocation) -> None:
 
 
 @kernel
-def _next_point(work: Collocation, u: Floats, batch: int, i: int) -> Lanes:
-    """State i at the right end of each interval of a batch."""
+def _next_point(work: Collocation, u: Floats, batch: int, i: int, reached: Lanes) -> Lanes:
+    """State i at the right end of each interval of a batch. y(1) is what the last one reaches."""
     if batch + 1 < work.batches:
         return nodes_of(work, u, batch + 1)[i]
     starts, ends = as_floats(shifted(nodes_of(work, u, 0), i)), as_floats(work.ends[0])
+    work.ends[0, 0] = reached
     for lane in range(WIDTH - 1):
         ends[lane] = starts[lane + 1]
-    ends[WIDTH - 1] = work.twist[i] * starts[0]
+    work.boundary_values[i], work.boundary_values[work.size + i] = starts[0], ends[WIDTH - 1]
     return work.ends[0, 0]
 
 
@@ -178,7 +188,8 @@ def _next_point(work: Collocation, u: Floats, batch: int, i: int) -> Lanes:
 def _condense_interval(work: Collocation, u: Floats, border: Floats, batch: int) -> None:
     """Add an interval to the pile, whose columns are (this point, next, first, scalars, 1).
 
-    Its rows are the relation so far, this interval's relation, and the linear conditions.
+    Its rows are the relation so far, this interval's relation, the integral conditions and the
+    border.
     """
     n, scalars, pile, closing = work.size, work.scalars, work.pile, work.closing
     y, stages, transfer = nodes_of(work, u, batch), work.stages[batch], work.transfers[batch]
@@ -191,9 +202,10 @@ def _condense_interval(work: Collocation, u: Floats, border: Floats, batch: int)
                 value = stages[STAGES * i + j, c] = work.work[STAGES * i + j, STAGES * n + c]
                 total += closing[j] * value
             transfer[i, c] = total
-        gap = y[i] - _next_point(work, u, batch, i)
+        rise = splat(0.0)
         for j in range(STAGES):
-            gap += closing[j] * (y[(j + 1) * n + i] - y[i])
+            rise += closing[j] * (y[(j + 1) * n + i] - y[i])
+        gap = y[i] - _next_point(work, u, batch, i, y[i] + rise) + rise
         transfer[i, i] += 1 - closing[0] - closing[1] - closing[2] - closing[3]
         transfer[i, count - 1] += gap
         for c in range(3 * n):
@@ -201,9 +213,9 @@ def _condense_interval(work: Collocation, u: Floats, border: Floats, batch: int)
         row[n + i] = -1.0
         for c in range(count):
             row[own + c if c < n else 2 * n + c] = transfer[i, c]
-    for r in range(scalars):
+    for r in range(work.condition_count + 1):
         row = pile[2 * n + r]
-        weights = nodes_of(work, work.gauges[r] if r + 1 < scalars else border, batch)
+        weights = nodes_of(work, work.conditions[r] if r < work.condition_count else border, batch)
         for i in range(n):
             w0, w1, w2, w3 = (
                 weights[n + i],
@@ -216,7 +228,7 @@ def _condense_interval(work: Collocation, u: Floats, border: Floats, batch: int)
                 row[own + c if c < n else 2 * n + c] += (
                     w0 * s0[c] + w1 * s1[c] + w2 * s2[c] + w3 * s3[c]
                 )
-            if r + 1 < scalars:
+            if r < work.condition_count:
                 row[2 * n + count - 1] += (
                     w0 * y[n + i] + w1 * y[2 * n + i] + w2 * y[3 * n + i] + w3 * y[4 * n + i]
                 )
@@ -248,7 +260,7 @@ def _eliminate_point(work: Collocation, batch: int) -> Lanes:
         kept, inverse = work.pivots[batch, k], -1.0 / length
         for c in range(k + 1, end):
             kept[c] = top[c] * inverse
-        for i in range(2 * n, 2 * n + work.scalars):
+        for i in range(2 * n, 2 * n + work.condition_count + 1):
             row, factor = pile[i], pile[i, k]
             for c in range(k + 1, end):
                 row[c] -= factor * kept[c]
@@ -259,7 +271,7 @@ def _eliminate_point(work: Collocation, batch: int) -> Lanes:
 def _move_on(work: Collocation) -> None:
     """The next point becomes this point, and the remaining relation the relation so far."""
     n, pile = work.size, work.pile
-    for i in range(n + work.scalars):
+    for i in range(n + work.condition_count + 1):
         source, target = pile[n + i], pile[i if i < n else n + i]
         for c in range(n):
             target[c], target[n + c] = source[n + c], splat(0.0)
@@ -268,34 +280,50 @@ def _move_on(work: Collocation) -> None:
 
 
 @kernel
+def _add_boundary_conditions(work: Collocation, first: int) -> None:
+    n, scalars = work.size, work.scalars
+    points = (WIDTH + 1) * n
+    call_native(work.boundary, (work.boundary_values, work.settings, work.boundary_rows))
+    for r in range(work.boundary_count):
+        source, row = work.boundary_rows[r], work.table[first + r]
+        for c in range(n):
+            row[c], row[WIDTH * n + c] = source[c], source[n + c]
+        for c in range(scalars):
+            row[points + c] = source[2 * n + c] * work.scalar_scale[c]
+        row[points + scalars] = -source[2 * n + scalars] - work.boundary_defect[r]
+
+
+@kernel
 def _solve_lanes(work: Collocation, border: Floats) -> float:
-    """The dense system for the first point of each lane and the scalars."""
-    n, scalars, table = work.size, work.scalars, work.table
-    points = WIDTH * n
+    """The dense system for the first point of each lane, y(1) and the scalars.
+
+    Its rows are the lanes' relations, the integral conditions, the border and the boundary
+    conditions.
+    """
+    n, scalars, table, conditions = work.size, work.scalars, work.table, work.condition_count
+    relations, points = WIDTH * n, (WIDTH + 1) * n
     size = points + scalars
     for i in range(size):
         clear(table[i], size + 2)
-    for i in range(n + scalars):
+    for i in range(n + conditions + 1):
         source = as_floats(work.pile[i if i < n else n + i])
         for lane in range(WIDTH):
-            row, following = table[lane * n + i if i < n else points + i - n], (lane + 1) % WIDTH
+            row = table[lane * n + i if i < n else relations + i - n]
             for c in range(n):
                 row[lane * n + c] += source[(2 * n + c) * WIDTH + lane]
-                row[following * n + c] += source[c * WIDTH + lane] * (
-                    1.0 if following else work.twist[c]
-                )
+                row[(lane + 1) * n + c] += source[c * WIDTH + lane]
             for c in range(scalars):
                 row[points + c] += source[(3 * n + c) * WIDTH + lane] * work.scalar_scale[c]
             row[size] -= source[(3 * n + scalars) * WIDTH + lane]
-    for r in range(scalars):
-        row = table[points + r]
-        if r + 1 < scalars:
-            row[size] += work.targets[r]
-        else:
-            for c in range(scalars):
-                row[points + c] += border[c] * work.scalar_scale[c]
-            row[size + 1] = 1.0
-        equilibrate(row, size, size + 2)
+    for r in range(conditions):
+        table[relations + r, size] += work.targets[r]
+    row = table[relations + conditions]
+    for c in range(scalars):
+        row[points + c] += border[c] * work.scalar_scale[c]
+    row[size + 1] = 1.0
+    _add_boundary_conditions(work, relations + conditions + 1)
+    for r in range(relations, size):
+        equilibrate(table[r], size, size + 2)
     return solve_in_place(table, size, size + 2)
 
 
@@ -306,15 +334,13 @@ def _expand(work: Collocation, column: int, inhomogeneous: float, result: Floats
     numbers, count = as_floats(known), n + scalars + 1
     clear(result, WIDTH)
     for c in range(scalars):
-        result[c] = work.table[WIDTH * n + c, column] * work.scalar_scale[c]
+        result[c] = work.table[(WIDTH + 1) * n + c, column] * work.scalar_scale[c]
         known[3 * n + c] = result[c]
     known[3 * n + scalars] = inhomogeneous
     for i in range(n):
         for lane in range(WIDTH):
-            value = numbers[(2 * n + i) * WIDTH + lane] = work.table[lane * n + i, column]
-            numbers[(n + i) * WIDTH + (lane + WIDTH - 1) % WIDTH] = value * (
-                1.0 if lane else work.twist[i]
-            )
+            numbers[(2 * n + i) * WIDTH + lane] = work.table[lane * n + i, column]
+            numbers[(n + i) * WIDTH + lane] = work.table[(lane + 1) * n + i, column]
     for batch in range(work.batches - 1, -1, -1):
         y = nodes_of(work, result, batch)
         for k in range(n - 1, -1, -1):
@@ -355,8 +381,8 @@ def newton_step(
             sign *= _eliminate_point(work, batch)
         _move_on(work)
     pivot = _solve_lanes(work, border)
-    _expand(work, WIDTH * n + work.scalars, 1.0, change)
-    _expand(work, WIDTH * n + work.scalars + 1, 0.0, tangent)
+    _expand(work, (WIDTH + 1) * n + work.scalars, 1.0, change)
+    _expand(work, (WIDTH + 1) * n + work.scalars + 1, 0.0, tangent)
     work.ends[0, 0] = sign
     for lane in range(WIDTH):
         pivot *= as_floats(work.ends[0])[lane]

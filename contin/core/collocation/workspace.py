@@ -15,9 +15,8 @@ from contin.core.linear_algebra.eigen import spectrum_for
 
 def collocation_for(code: Compiled, batches: int, integrals: int, stiff: bool) -> Collocation:
     n, scalars, rule = code.size, len(code.slots), scheme(stiff)
-    columns, pile, dense = n + scalars + 1, 3 * n + scalars + 1, WIDTH * n + scalars
-    twist = np.full(n, code.variation.twist)
-    twist[: len(code.active)] = 1
+    columns, pile, dense = n + scalars + 1, 3 * n + scalars + 1, (WIDTH + 1) * n + scalars
+    conditions = code.boundary.outputs // (2 * n + scalars + 1)
     return Collocation(
         field=code.field.address,
         size=n,
@@ -25,12 +24,17 @@ def collocation_for(code: Compiled, batches: int, integrals: int, stiff: bool) -
         integral_count=integrals,
         scalar_slots=code.slots,
         scalar_scale=zeros(scalars),
-        twist=twist,
+        boundary=code.boundary.address,
+        boundary_count=conditions,
+        boundary_values=zeros(2 * n),
+        boundary_rows=zeros(conditions, 2 * n + scalars + 1),
+        boundary_defect=zeros(conditions),
+        condition_count=n + scalars - 1 - conditions,
         differentiation=rule.differentiation,
         closing=rule.closing,
         quadrature=rule.quadrature,
         widths=zeros(batches, WIDTH),
-        gauges=zeros(scalars, WIDTH * (1 + batches * NODES * n)),
+        conditions=zeros(scalars, WIDTH * (1 + batches * NODES * n)),
         targets=zeros(scalars),
         pattern=code.pattern,
         out=zeros(code.field.outputs, WIDTH),
@@ -62,15 +66,16 @@ def mesh_for(n: int, fewest: int, most: int, stiff: bool) -> Mesh:
 
 def floquet_for(code: Compiled, batches: int, count: int, stiff: bool) -> Floquet:
     n = len(code.active)
+    generic = np.outer(np.arange(1, n), np.arange(2, n + 1))  # a start that no symmetry traps
     return Floquet(
         size=n,
         flow=0 if stiff else code.flow.address,
         slope=scheme(stiff).monomials[1],
-        mirrors=zeros(batches + 1, n, WIDTH),
+        reflectors=zeros(batches + 1, n, WIDTH),
         **{name: zeros(n, n, WIDTH) for name in ("turned", "product")},
         groups=zeros(batches, n, n, WIDTH),
         triangles=zeros(WIDTH * batches, n, n),
-        basis=np.linalg.qr(np.cos(np.outer(np.arange(1, n), np.arange(2, n + 1)) ** 1.5))[0].copy(),
+        basis=np.linalg.qr(np.cos(generic * np.sqrt(generic)))[0].copy(),
         **{name: zeros(n, n) for name in ("start", "image", "overlap")},
         spectrum=spectrum_for(n),
         **{name: zeros(count + 1) for name in ("growth", "logs", "cosines", "sines")},

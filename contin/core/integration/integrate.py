@@ -11,6 +11,8 @@ from contin.core.linear_algebra.dense import clear, solve_in_place
 
 ORDER = 6
 FULL, ARRIVED, FAILED = 0, 1, 2
+_SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.2, 4.0  # on the step that the error suggests
+_OVERFLOW = 1e150  # the square of anything larger is infinite
 
 
 class Run(Record):
@@ -55,7 +57,7 @@ def iterate(run: Run) -> int:
         if run.time >= run.until:
             return ARRIVED
         for i in range(run.size):
-            if not abs(run.slope[i]) < 1e150:
+            if not abs(run.slope[i]) < _OVERFLOW:
                 return FAILED
         for i in range(run.size):
             run.y[i] = run.slope[i]
@@ -89,7 +91,8 @@ def _take_step(run: Run) -> bool:
         if run.time + step == run.time:
             return False
         error = _extrapolate(run, step, 1 < step * step * rate < math.inf)
-        factor = min(4.0, max(0.2, 0.85 * error ** (-1 / ORDER))) if error == error else 0.2
+        factor = _SAFETY * error ** (-1 / ORDER) if error == error else 0.0
+        factor = min(_MOST_FACTOR, max(_LEAST_FACTOR, factor))
         if error <= 1:
             arrived = step == run.until - run.time
             run.time = run.until if arrived else run.time + step

@@ -3,6 +3,7 @@
 import math
 
 from contin.core.compiling.language import WIDTH, Floats, Matrix, as_lanes, kernel
+from contin.tolerances import TINY
 
 
 @kernel
@@ -38,7 +39,7 @@ def equilibrate(row: Floats, count: int, columns: int) -> None:
     largest = 0.0
     for j in range(count):
         largest = max(largest, abs(row[j]))
-    if largest > 1e-300:
+    if largest > TINY:
         rescale(row, 1 / largest, columns)
 
 

@@ -19,9 +19,12 @@ from contin.core.compiling.language import (
     zeros,
 )
 from contin.core.linear_algebra.dense import lanes_for
+from contin.tolerances import EPSILON
 
 _LAPACK_FROM = 80  # the size from which LAPACK's blocked algorithm wins
 _WORK = 64
+_ODD_SHIFT = 0.7  # any share of the subdiagonal that no symmetry singles out
+_IMPATIENCE = 1.2  # each sweep beyond the usual ones loosens the test for deflation by this
 
 
 class Spectrum(Record):
@@ -168,7 +171,9 @@ def _francis(a: Matrix, size: int, real: Floats, imaginary: Floats) -> None:
             trace = a[high - 1, high - 1] + a[high, high]
             product = a[high - 1, high - 1] * a[high, high] - a[high, high - 1] * a[high - 1, high]
             if sweeps % 10 == 0:  # an odd shift breaks the cycles that symmetric rings cause
-                shift = a[high, high] + 0.7 * (abs(a[high, high - 1]) + abs(a[high - 1, high - 2]))
+                shift = a[high, high] + _ODD_SHIFT * (
+                    abs(a[high, high - 1]) + abs(a[high - 1, high - 2])
+                )
                 trace, product = 2 * shift, shift * shift
             _chase_bulge(a, low, high, trace, product)
             continue
@@ -179,8 +184,8 @@ def _francis(a: Matrix, size: int, real: Floats, imaginary: Floats) -> None:
 def _negligible(a: Matrix, k: int, sweeps: int) -> bool:
     nearby = abs(a[k - 1, k - 1]) + abs(a[k, k])
     if sweeps > 20:  # a zero diagonal, or a multiple eigenvalue
-        nearby = (nearby + abs(a[k - 1, k])) * 1.2 ** float(sweeps - 20)
-    return bool(abs(a[k, k - 1]) <= 2e-16 * nearby)
+        nearby = (nearby + abs(a[k - 1, k])) * _IMPATIENCE ** float(sweeps - 20)
+    return bool(abs(a[k, k - 1]) <= EPSILON * nearby)
 
 
 @kernel

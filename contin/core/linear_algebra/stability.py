@@ -5,10 +5,11 @@ import math
 from contin.core.compiling.language import Fixed, Floats, Matrix, Record, kernel, padded, zeros
 from contin.core.linear_algebra.dense import clear, equilibrate, solve_in_place, sort_descending
 from contin.core.linear_algebra.eigen import Spectrum, eigenvalues, spectrum_for
+from contin.tolerances import NEWTON, ROUNDING, SAME_SOLUTION, TEST_NOISE
 
 # What a curve holds on the critical line by definition, and so leaves out of the margins.
 NOTHING, ZERO_OR_ONE, MINUS_ONE, PAIR = 0, 1, 2, 3
-_STIFF = 1e-7
+_STIFF = ROUNDING / SAME_SOLUTION  # a ratio of eigenvalues at which the smaller loses accuracy
 
 
 class Stability(Record):
@@ -124,9 +125,8 @@ def find_margins(work: Stability, kappa: float, margins: Floats, noise: Floats) 
         size = math.sqrt(x * x + y * y)
         largest, second = max(largest, size), max(second, min(largest, size))
         margins[k] = (size - 1) / (size + 1) if work.is_map else x
-        noise[k] = 1e-11 if work.is_map else 1e-9 * size
+        noise[k] = TEST_NOISE if work.is_map else NEWTON * size
     sort_descending(margins, noise, count)
+    rounding = 0.0 if work.is_map else ROUNDING * (second if count > 2 else largest)
     for k in range(count):
-        noise[k] += work.least_noise + 1e-13 * (second if count > 2 else largest) * (
-            1 - work.is_map
-        )
+        noise[k] += work.least_noise + rounding

@@ -6,7 +6,7 @@ point. Tests that change within one short bracket belong to the same event.
 
 import math
 
-from contin.core.compiling.language import as_lanes, call_hook, kernel
+from contin.core.compiling.language import as_lanes, kernel
 from contin.core.linear_algebra.dense import lanes_for
 from contin.core.stepping.path import (
     BRANCHING,
@@ -16,17 +16,23 @@ from contin.core.stepping.path import (
     Path,
     Point,
     assign,
+    call,
     correct,
     inner,
     interpolate,
     measure,
     norm,
 )
+from contin.tolerances import NEWTON, SAME_POINT, UNFOLDING
 
-_SAME_EVENT = 1e-5
-_FINEST = 1e-9
-# Discretisation unfolds a branch point of cycles, so its bracket may have to stay this wide.
-_WIDEST = 0.02
+# How wide a bracket may stay: about a branch point, which discretisation unfolds, and elsewhere.
+_WIDEST_AT_BRANCHING, _WIDEST = 1.65 * UNFOLDING, 100 * SAME_POINT
+_REACH = 0.1  # of the bracket's width: how far Newton's method may move a probe
+_STRAIGHT = 10 * SAME_POINT  # the most that a tangent can turn within one event
+_TRANSVERSAL = 10 * SAME_POINT  # at a smaller angle, a curve only touches a section
+# As fractions of the bracket: how far beside the estimated zero a probe goes, how near to an end,
+# and where it goes when the secant makes no progress.
+_LEAST_OFFSET, _MOST_OFFSET, _MARGIN, _BISECTION = 0.03, 0.3, 0.1, 0.45
 _NONE = -1
 
 
@@ -68,13 +74,13 @@ def _try_probe(path: Path, fraction: float) -> bool:
     width = right.s - left.s
     interpolate(path, left, right, left.s + fraction * width, guess)
     assign(path, guess, probe)
-    if not correct(path, probe, UNPINNED, 0.1 * width, 1):
+    if not correct(path, probe, UNPINNED, _REACH * width, 1):
         return False
     # A tangent far from the interpolant's belongs to another branch.
     difference, found, expected = as_lanes(path.change), as_lanes(probe.tangent), guess.tangent
     for k in range(lanes_for(path.size)):
         difference[k] = found[k] - as_lanes(expected)[k]
-    if not norm(path, path.change) < (path.turn if width > _SAME_EVENT else 1e-4):
+    if not norm(path, path.change) < (path.turn if width > SAME_POINT else _STRAIGHT):
         return False
     measure(path, probe)
     return True
@@ -88,14 +94,20 @@ def _narrow(path: Path, only: int, goal: float) -> None:
         width = right.s - left.s
         if width <= goal or failures > 2:
             return
-        if width < path.blur and _crossed(path, right, BRANCHING) and _crossed(path, right, FOLD):
+        if (
+            width < path.unfolding
+            and _crossed(path, right, BRANCHING)
+            and _crossed(path, right, FOLD)
+        ):
             return
         estimate = _secant(path, _earliest(path) if only == _NONE else only)
-        clearance = path.blur if _crossed(path, right, BRANCHING) else 0.0
-        offset = max(0.03, min(0.3, 0.3 * (goal + clearance) / width)) * (1 + 3 * failures)
-        fraction = min(0.9, estimate + offset) if estimate < 0.5 else max(0.1, estimate - offset)
+        clearance = path.unfolding if _crossed(path, right, BRANCHING) else 0.0
+        offset = _MOST_OFFSET * min(1.0, (goal + clearance) / width)
+        offset = max(_LEAST_OFFSET, offset) * (1 + 3 * failures)
+        fraction = estimate + offset if estimate < 0.5 else estimate - offset
+        fraction = min(1 - _MARGIN, max(_MARGIN, fraction))
         if stalled > 1:
-            fraction, stalled = 0.45, 0
+            fraction, stalled = _BISECTION, 0
         if not _try_probe(path, fraction):
             failures += 1
             continue
@@ -105,19 +117,20 @@ def _narrow(path: Path, only: int, goal: float) -> None:
 
 
 @kernel
-def _land_on_mark(path: Path, k: int) -> bool:
-    """Put `event` exactly on mark k, and say whether Newton's method confirms it."""
-    left, right, event, index = path.left, path.right, path.event, path.mark_index[k]
+def _land_on_section(path: Path, k: int) -> bool:
+    """Put `event` exactly on section k, and say whether Newton's method confirms it."""
+    left, right, event, index = path.left, path.right, path.event, path.section_axis[k]
     s = left.s + _secant(path, k) * (right.s - left.s)
     for _ in range(3):
         interpolate(path, left, right, s, event)
         s = min(
-            right.s, max(left.s, s - (event.u[index] - path.mark_value[k]) / event.tangent[index])
+            right.s,
+            max(left.s, s - (event.u[index] - path.section_value[k]) / event.tangent[index]),
         )
-    if not abs(event.tangent[index]) * math.sqrt(path.weights[index]) > 1e-4:
+    if not abs(event.tangent[index]) * math.sqrt(path.weights[index]) > _TRANSVERSAL:
         return False
-    event.u[index] = path.mark_value[k]
-    if not correct(path, event, index, 0.1 * (right.s - left.s), 1):
+    event.u[index] = path.section_value[k]
+    if not correct(path, event, index, _REACH * (right.s - left.s), 1):
         return False
     measure(path, event)
     event.s = left.s + inner(path, path.heading, event.u) - inner(path, path.heading, left.u)
@@ -130,17 +143,17 @@ def _fire(path: Path) -> int:
     primary = _NONE
     for k in range(path.test_count):
         path.fired[k] = _crossed(path, path.right, k)
-        if path.fired[k] and (primary < FIRST_OWN_TEST or k >= path.first_mark):
+        if path.fired[k] and (primary < FIRST_OWN_TEST or k >= path.first_section):
             primary = k
-    for k in range(path.watched, path.first_mark):
+    for k in range(path.watched, path.first_section):
         if path.fired[k] and primary < path.watched:
             primary = k
     return primary
 
 
 @kernel
-def _only_marks_cross(path: Path) -> bool:
-    for k in range(path.first_mark):
+def _only_sections_cross(path: Path) -> bool:
+    for k in range(path.first_section):
         if _crossed(path, path.right, k):
             return False
     return True
@@ -153,24 +166,28 @@ def locate(path: Path) -> bool:
     assign(path, path.last, left)
     assign(path, path.trial, right)
     first = _earliest(path)
-    if _only_marks_cross(path) and _land_on_mark(path, first) and not any_crossed(path, event):
+    if (
+        _only_sections_cross(path)
+        and _land_on_section(path, first)
+        and not any_crossed(path, event)
+    ):
         for k in range(path.test_count):
             path.fired[k] = k == first
         path.uncertainty = 0.0
         assign(path, event, path.last)
         return True
-    _narrow(path, _NONE, _SAME_EVENT)
+    _narrow(path, _NONE, SAME_POINT)
     primary = _fire(path)
-    if right.s - left.s > (_WIDEST if path.fired[BRANCHING] else 100 * _SAME_EVENT):
+    if right.s - left.s > (_WIDEST_AT_BRANCHING if path.fired[BRANCHING] else _WIDEST):
         return False
     assign(path, right, path.last)
-    if right.s - left.s <= _SAME_EVENT:
-        _narrow(path, primary, _FINEST)
+    if right.s - left.s <= SAME_POINT:
+        _narrow(path, primary, NEWTON)
     path.uncertainty = right.s - left.s
     interpolate(path, left, right, left.s + _secant(path, primary) * path.uncertainty, event)
-    if primary >= path.first_mark:
-        event.u[path.mark_index[primary]] = path.mark_value[primary]
+    if primary >= path.first_section:
+        event.u[path.section_axis[primary]] = path.section_value[primary]
     assign(path, event, path.probe)
-    call_hook(path.solve, (path.problem, path, path.probe))
+    call(path.solve, path, path.probe)
     measure(path, event)
     return True

@@ -1,13 +1,14 @@
-"""The state of a walk along a curve F(u) = 0, and the corrector that stepping and locating share.
+"""The state of continuation along a curve F(u) = 0, and the corrector.
 
-The free parameters come first in u. A problem supplies three hooks, each called with
-(problem, path, point):
+The free parameters come first in u. The stepper knows a problem by four hooks, each called with
+(the hook's own record, path, point):
 
-solve    linearise at point.u; with `path.border` as the last row, put Newton's correction in
-         `path.change`, the tangent in point.tangent, and the signed smallest pivot in the test
-         BRANCHING. Returns whether that worked.
-measure  fill the point's other tests, their noise and its record, from the last linearisation.
-adapt    renew `path.weights`. Returns whether it changed the equations (mesh or reference) too.
+solve     linearise at point.u; with `path.border` as the last row, put Newton's correction in
+          `path.change`, the tangent in point.tangent, and the signed smallest pivot in the test
+          BRANCHING. Returns whether that worked.
+spectrum  find the leading eigenvalues or multipliers, from the last linearisation.
+measure   fill the point's other tests, their noise and its record, from that spectrum.
+adapt     renew `path.weights`. Returns whether it changed the equations (mesh or reference) too.
 """
 
 import math
@@ -31,6 +32,8 @@ BRANCHING, FOLD, FIRST_OWN_TEST = 0, 1, 2
 UNSTABLE, FIRST_OWN_COLUMN = 0, 1
 UNPINNED = -1
 NOISE = 100  # corrections that stop shrinking within this many tolerances are rounding errors
+_CONTRACTION = 0.8  # Newton's method has failed once its corrections shrink more slowly
+_MOST_ITERATIONS = 12
 
 
 class Point(Record):
@@ -42,20 +45,27 @@ class Point(Record):
     s: float  # pseudo-arclength from the start of the step
 
 
+class Hook(Record):
+    """The address of a C function, and that of the record which it gets first."""
+
+    function: Fixed
+    work: Fixed
+
+
 class Path(Record):
-    problem: Fixed
-    solve: Fixed
-    measure: Fixed
-    adapt: Fixed
+    solve: Hook
+    spectrum: Hook
+    measure: Hook
+    adapt: Hook
     size: int
     record_size: Fixed
     # Tests from FIRST_OWN_TEST up to `watched` are smooth and steer the step.
-    # Those from `first_mark` on are u[mark_index] - mark_value.
+    # Those from `first_section` on are u[section_axis] - section_value.
     watched: Fixed
-    first_mark: Fixed
+    first_section: Fixed
     test_count: Fixed
-    mark_index: Integers
-    mark_value: Floats
+    section_axis: Integers
+    section_value: Floats
     signs: Floats  # the last definite sign of each test, or 0
     fired: Integers  # the tests that change sign at `event`
     weights: Floats  # the metric
@@ -78,7 +88,7 @@ class Path(Record):
     longest_step: float
     turn: float  # the angle in radians by which the tangent should turn in a step
     # Within this arclength discretisation unfolds a pitchfork, so steps and probes keep out of it.
-    blur: float
+    unfolding: float
     first_correction: float
     iterations: int
     uncertainty: float  # of the event's place, in arclength
@@ -86,6 +96,11 @@ class Path(Record):
     pending: int  # whether `trial` is accepted but events before it are still to be reported
     pinned: int
     cancelled: int  # set by another thread, after which every correction fails at once
+
+
+@kernel
+def call(hook: Hook, path: Path, point: Point) -> int:
+    return call_hook(hook.function, (hook.work, path, point))
 
 
 @kernel
@@ -153,8 +168,8 @@ def correct(path: Path, point: Point, pinned: int, reach: float, patience: int) 
         path.border[pinned] = 1.0
     floor, u, change = NOISE * path.tolerance, as_lanes(point.u), as_lanes(path.change)
     previous = reach + floor
-    for iteration in range(12):
-        if path.cancelled or not call_hook(path.solve, (path.problem, path, point)):
+    for iteration in range(_MOST_ITERATIONS):
+        if path.cancelled or not call(path.solve, path, point):
             return False
         if pinned != UNPINNED:
             path.change[pinned] = 0.0
@@ -168,7 +183,7 @@ def correct(path: Path, point: Point, pinned: int, reach: float, patience: int) 
         if size < path.tolerance or previous < size < floor:
             path.iterations = iteration + 1
             return pinned == UNPINNED or _orient(path, point)
-        previous = reach if iteration + 1 < patience and size > floor else 0.8 * size
+        previous = reach if iteration + 1 < patience and size > floor else _CONTRACTION * size
     return False
 
 
@@ -184,9 +199,10 @@ def _orient(path: Path, point: Point) -> bool:
 @kernel
 def measure(path: Path, point: Point) -> None:
     point.tests[FOLD] = point.tangent[0] * math.sqrt(path.weights[0])
-    call_hook(path.measure, (path.problem, path, point))
-    for k in range(path.first_mark, path.test_count):
-        point.tests[k] = point.u[path.mark_index[k]] - path.mark_value[k]
+    call(path.spectrum, path, point)
+    call(path.measure, path, point)
+    for k in range(path.first_section, path.test_count):
+        point.tests[k] = point.u[path.section_axis[k]] - path.section_value[k]
 
 
 @kernel

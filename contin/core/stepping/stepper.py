@@ -2,7 +2,7 @@
 
 import math
 
-from contin.core.compiling.language import Entry, as_lanes, call_hook, kernel
+from contin.core.compiling.language import Entry, as_lanes, kernel
 from contin.core.linear_algebra.dense import lanes_for, rescale
 from contin.core.stepping.locating import any_crossed, locate
 from contin.core.stepping.path import (
@@ -12,6 +12,7 @@ from contin.core.stepping.path import (
     UNSTABLE,
     Path,
     assign,
+    call,
     correct,
     inner,
     interpolate,
@@ -20,17 +21,23 @@ from contin.core.stepping.path import (
     norm,
     remember_signs,
 )
+from contin.tolerances import NEWTON, SAME_POINT, SAME_SOLUTION
 
 PAUSED, EVENT, STALLED = 0, 1, 2
-_SHORTEST_STEP = 1e-9
-_SHORTEST_WATCHFUL_STEP = 1e-4  # or a test that touches zero would hold the walk for ever
+_SHORTEST_STEP = NEWTON
+# Or a test that touches zero would hold the steps back for ever.
+_SHORTEST_WATCHFUL_STEP = 10 * SAME_POINT
+_AFTER_FAILURE, _AFTER_LOST_EVENT = 0.4, 0.3  # factors on the step
+_LEAST_STRAIN, _MOST_STRAIN = 0.6, 4.0  # bound the growth and the shrinking of the step
+_SHORTEST_HISTORY = 0.3  # of the step; a cubic through closer points extrapolates badly
+_BULGE_ROOM = 0.05  # a test that ends near zero may still bend by this share of its larger end
 
 
 @Entry
 def begin(path: Path) -> int:
     """Correct `last` across its tangent, or with u[pinned] held, and keep it as the first row."""
     last = path.last
-    call_hook(path.adapt, (path.problem, path, last))
+    call(path.adapt, path, last)
     _set_heading(path)
     if not correct(path, last, path.pinned, path.step, 4):
         return 0
@@ -48,7 +55,7 @@ def begin(path: Path) -> int:
 
 @Entry
 def advance(path: Path) -> int:
-    """Walk on until an event, until the rows are full, or until no step succeeds."""
+    """Step until an event, until the rows are full, or until no step succeeds."""
     while path.row_count < path.row_limit:
         if not path.pending:
             if path.step < _SHORTEST_STEP:
@@ -61,7 +68,7 @@ def advance(path: Path) -> int:
             if locate(path):
                 _pass_event(path)
                 return EVENT
-            path.step = 0.3 * (path.trial.s - path.last.s)
+            path.step = _AFTER_LOST_EVENT * (path.trial.s - path.last.s)
             path.has_history = path.pending = 0
             _set_heading(path)
             continue
@@ -101,7 +108,7 @@ def _set_heading(path: Path) -> None:
 @kernel
 def _settle(path: Path) -> bool:
     """Let the problem adapt to `last`, and return to the curve if its equations changed."""
-    changed = call_hook(path.adapt, (path.problem, path, path.last))
+    changed = call(path.adapt, path, path.last)
     _set_heading(path)
     if changed:
         path.has_history = 0
@@ -117,7 +124,7 @@ def _predict(path: Path) -> None:
     before, last, trial, step = path.before, path.last, path.trial, path.step
     if path.has_history:
         before.s = inner(path, path.heading, before.u) - inner(path, path.heading, last.u)
-        if before.s < -0.3 * step and step > 1e-6:
+        if before.s < -_SHORTEST_HISTORY * step and step > SAME_SOLUTION:
             rescale(before.tangent, 1 / inner(path, path.heading, before.tangent), path.size)
             interpolate(path, before, last, step, trial)
             return
@@ -133,7 +140,7 @@ def _try_step(path: Path) -> bool:
     step, trial = path.step, path.trial
     _predict(path)
     if not correct(path, trial, UNPINNED, path.turn * step, 1):
-        path.step = 0.4 * step
+        path.step = _AFTER_FAILURE * step
         return False
     length = norm(path, trial.tangent)
     strain = math.sqrt(max(length * length - 1, 0.0)) / path.turn  # tan(angle) / turn
@@ -141,9 +148,9 @@ def _try_step(path: Path) -> bool:
     strain = max(strain, (path.iterations - 2) / 3)
     if strain < 2:
         measure(path, trial)
-        if path.has_history and step > _SHORTEST_WATCHFUL_STEP + 2 * path.blur:
+        if path.has_history and step > _SHORTEST_WATCHFUL_STEP + 2 * path.unfolding:
             strain = max(strain, _bulge(path))
-    path.step = min(path.longest_step, step / min(4.0, max(0.6, strain)))
+    path.step = min(path.longest_step, step / min(_MOST_STRAIN, max(_LEAST_STRAIN, strain)))
     return strain < 2
 
 
@@ -155,7 +162,7 @@ def _bulge(path: Path) -> float:
         a, b, c = path.before.tests[k], path.last.tests[k], path.trial.tests[k]
         bend = abs((c - b) * back - (b - a) * step) * step
         small, large = min(abs(b), abs(c)), max(abs(b), abs(c))
-        room = (small + 0.05 * large if b * c > 0 else large) + 10 * path.trial.noise[k]
+        room = (small + _BULGE_ROOM * large if b * c > 0 else large) + 10 * path.trial.noise[k]
         room *= 0.5 * back * (step + back)
         if bend > worst * room and room > 0:
             worst = bend / room
