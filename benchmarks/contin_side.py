@@ -2,90 +2,94 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from workloads import Leg, Workload
 
 import contin
-from contin.core.stepping import stepper
-from contin.curves import bifurcations, cycle_bifurcations, cycles
-from contin.curves.curve import Curve, Mark
-from contin.curves.equilibria import through
-from contin.curves.search import Searcher
-from contin.curves.solution import Finding
+from contin.core.stepping.continuation import Continuation, Outcome, Section
 from contin.model.setting import Setting
+from contin.problems import registry
+from contin.problems.contract import Problem, SpecialPoint
+from contin.problems.equilibrium import Equilibrium
 
 COARSE_STEP = 0.05
+TOLERANCE = 1e-8
+Builder = Callable[[], tuple[Problem, Continuation]]
 
 
-def _builder(model: contin.Model, leg: Leg, start: Finding | None) -> Callable[[], Curve]:
+def _builder(model: contin.Model, leg: Leg, point: SpecialPoint | None) -> Builder:
     ranges = {name: (0.0, 2 * max(model.parameters[name], leg.stop)) for name in leg.free}
     setting = Setting.of(model, ranges)
-    rest = Searcher(setting).solve(setting.parameters, setting.initial[None], frozenset())[0]
-    setting = setting.sized_by(rest.state[None])
+    [rest] = Equilibrium.finder(setting).solve(
+        setting.parameters, setting.initial[None], frozenset()
+    )
+    setting = replace(setting.sized_by(rest.state[None]), intervals=leg.intervals)
+    if point is None:
+        start = rest.problem.through(rest)
+    elif len(leg.free) == 1:
+        start = next(registry.starts_at(setting, point))
+    else:
+        start = next(registry.curves_through(point, 1))
 
-    def build() -> Curve:
-        if start is None:
-            begin = through(setting, rest)
-        elif leg.curve == "cycle":
-            begin = next(cycles.from_hopf(setting, start, leg.intervals))
-        elif leg.curve == "H":
-            begin = next(bifurcations.from_line(setting, start, 1))
-        else:
-            begin = next(cycle_bifurcations.from_line(setting, start, 1, leg.intervals))
-        curve = begin.build([Mark(len(leg.free) - 1, leg.stop)], 1)
-        assert curve
-        if leg.curve == "H" and curve.path.last.tangent[1] < 0:
-            curve.turned(-1)
-        curve.path.tolerance = 1e-8
-        return curve
+    def build() -> tuple[Problem, Continuation]:
+        run = start.begin(setting, [Section(len(leg.free) - 1, leg.stop)], 1)
+        assert run and start.problem.kind == leg.curve
+        if leg.curve == "H" and run.tangent()[1] < 0:
+            run.turn(-1)
+        return start.problem, run
 
     return build
 
 
-def walk(curve: Curve, step: float) -> tuple[float, int, list[Finding]]:
-    """The seconds spent in stepping, locating and keeping the rows; the points; the findings."""
-    curve.path.longest_step, curve.path.step = step, min(step, curve.path.step)
-    seconds, rows, findings = 0.0, [], list[Finding]()
+def walk(problem: Problem, run: Continuation, step: float) -> tuple[float, list[SpecialPoint]]:
+    """The seconds spent in stepping, locating and keeping the rows; and the special points."""
+    run.control(TOLERANCE, step)
+    seconds, points = 0.0, list[SpecialPoint]()
     while True:
         began = time.perf_counter()
-        status = stepper.advance(curve.path)
-        rows.append(curve.take_rows())
+        outcome = run.advance()
         seconds += time.perf_counter() - began
-        assert status != stepper.STALLED
-        if status == stepper.EVENT and curve.crossed_marks():
-            return seconds, sum(map(len, rows)), findings
-        if status == stepper.EVENT:
-            findings += curve.classify(curve.solution(curve.path.event))
+        assert outcome is not Outcome.STALLED
+        if outcome is Outcome.EVENT and run.crossed_sections():
+            return seconds, points
+        if outcome is Outcome.EVENT:
+            found = problem.classify(problem.event(run, points))
+            points += [each for each in found if isinstance(each, SpecialPoint)]
 
 
 @np.errstate(all="ignore")
-def last_leg(workload: Workload) -> Callable[[], Curve]:
-    """A function that gives the timed curve, ready to walk."""
-    findings: list[Finding] = []
+def last_leg(workload: Workload) -> Builder:
+    """A function that gives the timed curve, ready to step."""
+    points: list[SpecialPoint] = []
     for leg in workload.legs:
-        starts = [finding for finding in findings if finding.type == leg.start[0]]
+        starts = [point for point in points if point.type == leg.start[0]]
         build = _builder(workload.model, leg, starts[leg.start[1]] if leg.start[0] else None)
         if leg is not workload.legs[-1]:
-            findings = walk(build(), COARSE_STEP)[2]
+            points = walk(*build(), COARSE_STEP)[1]
     return build
 
 
 @np.errstate(all="ignore")
 def measure(workload: Workload, points: int, repeats: int = 3) -> dict[str, Any]:
     """The last leg, with the step chosen so that it has as many points as asked for, or more."""
-    build, step = last_leg(workload), COARSE_STEP
-    count = walk(build(), step)[1]
+    build, step, times = last_leg(workload), COARSE_STEP, []
     for _ in range(20):
-        if points <= count <= 1.03 * points + 1:
+        problem, run = build()
+        walk(problem, run, step)
+        if points <= run.count <= 1.03 * points + 1:
             break
-        _, count, _ = walk(build(), step := step * count / (1.01 * points))
-    runs = [walk(curve := build(), step) for _ in range(repeats)]
-    last, free = curve.solution(curve.path.event), list(curve.setting.free)
+        step *= run.count / (1.01 * points)
+    for _ in range(repeats):
+        problem, run = build()
+        seconds, special = walk(problem, run, step)
+        times.append(seconds)
+    last, free = problem.solution(run, "event"), list(run.setting.free)
     return {
-        "seconds": min(seconds for seconds, _, _ in runs),
-        "points": runs[0][1],
-        "special": [(f.type, float(f.solution.parameters[free[0]])) for f in runs[0][2]],
+        "seconds": min(times),
+        "points": run.count,
+        "special": [(p.type, float(p.solution.parameters[free[0]])) for p in special],
         "end": [*last.parameters[free].tolist(), *[last.period] * bool(last.period)],
     }

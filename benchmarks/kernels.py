@@ -14,8 +14,7 @@ import numpy as np
 from workloads import workloads
 
 from branches.rows import text_table
-from contin.core.collocation import hooks as periodic
-from contin.curves.periodic import PeriodicCurve
+from contin.core.collocation.continuation import CollocationContinuation
 
 
 def _seconds(work: Callable[[], object]) -> float:
@@ -40,15 +39,14 @@ def _kernels(name: str) -> Iterator[tuple[str, float, float]]:
         run = contin_side.measure(workload, 5000, repeats=20)
         yield "whole point", 10 * n**3 + 2 / 3 * (n + 1) ** 3, run["seconds"] / run["points"]
         return
-    curve = contin_side.last_leg(workload)()
-    assert isinstance(curve, PeriodicCurve)
-    contin_side.walk(curve, contin_side.COARSE_STEP)
-    work, records = curve.problem.collocation, (curve.problem, curve.path, curve.path.last)
-    intervals = work.widths[: work.batches].size
-    newton = intervals * _newton_operations(work.pattern, work.scalars)
-    yield "Newton step", newton, _seconds(lambda: periodic.solve(*records))
+    problem, cycles = contin_side.last_leg(workload)()
+    assert isinstance(cycles, CollocationContinuation)
+    contin_side.walk(problem, cycles, contin_side.COARSE_STEP)
+    intervals, equations = cycles.intervals, cycles.equations
+    newton = intervals * _newton_operations(equations.pattern, len(equations.slots))
+    yield "Newton step", newton, _seconds(cycles.linearise)
     multipliers = intervals * (2 * (n - 1) ** 3 + 8 * n**2 + 90 * n) + 10 * (n - 1) ** 3
-    yield "multipliers and extremes", multipliers, _seconds(lambda: periodic.measure(*records))
+    yield "multipliers and extremes", multipliers, _seconds(cycles.measure)
 
 
 @np.errstate(all="ignore")

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -6,9 +8,9 @@ from support import diagram, field, jacobian, load, model, places
 
 import contin
 from contin.core.collocation.orbit import Orbit
-from contin.curves.cycles import CycleCurve
-from contin.curves.solution import Solution
 from contin.model.setting import Setting
+from contin.problems.contract import BranchStart, Solution
+from contin.problems.periodic_orbit import PeriodicOrbit
 
 EXACT = {"method": "DOP853", "rtol": 1e-12, "atol": 1e-14}
 MORRIS_LECAR = (
@@ -77,12 +79,14 @@ def test_the_period_converges_with_order_eight():
     for intervals in (8, 16):
         mesh = np.linspace(0, 1, intervals + 1)
         circle = Orbit.through(mesh, lambda t: np.exp(2j * np.pi * t).view(float), np.zeros(2))
-        guess = Solution(setting.parameters, None, frozenset(), exact, None, None, None, circle)
-        curve = CycleCurve(setting, guess, intervals=intervals)
-        curve.load(guess)
-        curve.path.tolerance = 1e-12
-        assert curve.on_mark(0, 1)
-        errors.append(abs(curve.solution(curve.path.last).period - exact))
+        problem = PeriodicOrbit()
+        guess = Solution(problem, setting.parameters, None, exact, None, None, None, circle)
+        run = problem.continuation(
+            replace(setting, intervals=intervals), BranchStart(problem, guess), ()
+        )
+        run.control(tolerance=1e-12)
+        assert run.start_on_section(0, 1)
+        errors.append(abs(problem.solution(run, "last").period - exact))
     assert np.log2(errors[0] / errors[1]) == pytest.approx(8, abs=1)
 
 

@@ -10,6 +10,7 @@ from branches.errors import InputError
 from branches.names import Names
 from contin.model.model import Model, load
 from contin.model.values import Range, finite
+from contin.tolerances import ZERO_LEVEL
 
 ModelLike = Model | str | os.PathLike[str]
 
@@ -46,7 +47,7 @@ def checked_ranges(model: Model, given: Mapping[str, Any], most: int) -> dict[st
         if isinstance(ends, str) or not isinstance(ends, Iterable) or len(ends := list(ends)) != 2:
             raise InputError(f"The range of '{name}' must be a pair (low, high), not {ends!r}.")
         low, high = (finite(end, f"an end of the range of '{name}'") for end in ends)
-        if not 1e-12 * abs(low) < high - low < np.inf:
+        if not ZERO_LEVEL * abs(low) < high - low < np.inf:
             raise InputError(
                 f"The range {low:g}:{high:g} of '{name}' is empty; put the lower end first."
             )

@@ -11,16 +11,21 @@ import numpy as np
 
 from branches import BranchGraph, InputError, Point
 from contin.api.arguments import ModelLike, asked_values, autonomous, checked_ranges, whole_number
+from contin.api.single import SingleCurve
 from contin.api.starts import Guess, solution_near
-from contin.curves.search import Searcher, is_stable
-from contin.curves.solution import Finding, Solution
 from contin.explore.assembly import assemble, point_of
-from contin.explore.line import Line, sized
+from contin.explore.branch import Requested
+from contin.explore.curve import Node
+from contin.explore.line import OneParameterDiagram
 from contin.explore.plan import Plan
-from contin.explore.plane import Plane
+from contin.explore.plane import TwoParameterDiagram
+from contin.explore.search import Search, sized
 from contin.model.model import Model, restore
 from contin.model.setting import Setting
 from contin.model.values import Range, finite
+from contin.problems.contract import Solution
+
+_LEAST_STEP, _MOST_STEP = 0.001, 3  # beyond these, a curve takes too long or cuts its corners
 
 
 class Diagram(BranchGraph):
@@ -102,8 +107,8 @@ def follow(
     """
     model = autonomous(model)
     spans = checked_ranges(model, {**(vary or {}), **ranges}, 2)
-    if not 1e-3 <= finite(step, "step") <= 3:
-        raise InputError(f"step must lie between 0.001 and 3, not {step}.")
+    if not _LEAST_STEP <= finite(step, "step") <= _MOST_STEP:
+        raise InputError(f"step must lie between {_LEAST_STEP} and {_MOST_STEP}, not {step}.")
     plan = Plan(asked_values(spans, at or {}), doublings=8, search=False)
     return _compute(model, spans, plan, [Guess._of(start)], step, False)
 
@@ -121,22 +126,22 @@ def _compute(
     plan = plan._replace(cancelled=threading.Event())
     if plan.search:
         plan = plan._replace(starts=[solution_near(setting, start) for start in starts])
-        explorer: Any = (Line if len(ranges) == 1 else Plane)(setting, plan)
+        explorer: Any = (OneParameterDiagram if len(ranges) == 1 else TwoParameterDiagram)(
+            setting, plan
+        )
     else:
-        from contin.api.single import SingleCurve
-
         explorer = SingleCurve(setting, plan, starts[0])
     regions, interrupted = [], False
     try:
-        atlas = explorer.explore()
+        graph = explorer.explore()
         if len(ranges) == 2 and with_regions:
             from contin.explore.regions import find_regions
 
-            regions = find_regions(atlas, explorer.lines, model.states, plan)
+            regions = find_regions(graph, explorer.lines, model.states, plan)
     except KeyboardInterrupt:
-        atlas, interrupted = explorer.atlas, True
-        atlas.warnings.append("The computation was interrupted, so the diagram is incomplete.")
-    points, branches = assemble(atlas)
+        graph, interrupted = explorer.graph, True
+        graph.remarks.warn("The computation was interrupted, so the diagram is incomplete.")
+    points, branches = assemble(graph)
     options = {"cycles": plan.cycles, "doublings": plan.doublings, "search": plan.search}
     result = Diagram(
         name=model.name,
@@ -147,8 +152,8 @@ def _compute(
         nodes=tuple(points),
         branches=tuple(branches),
         regions=tuple(regions),
-        warnings=tuple(dict.fromkeys(atlas.warnings)),
-        notes=tuple(dict.fromkeys([*model_notes(model, setting), *atlas.notes])),
+        warnings=tuple(dict.fromkeys(graph.remarks.warnings)),
+        notes=tuple(dict.fromkeys([*model_notes(model, setting), *graph.remarks.notes])),
         options=options | {"step": step, "starts": [start._as_dict() for start in starts]},
     )
     result.__dict__["_model"] = model
@@ -180,22 +185,6 @@ def model_notes(model: Model, setting: Setting) -> list[str]:
     return notes
 
 
-def _character(solution: Solution) -> str:
-    spectrum = solution.spectrum
-    margins = (
-        np.abs(spectrum) - 1 if solution.period else spectrum.real / (np.abs(spectrum) + 1e-300)
-    )
-    sizes = np.sort(np.abs(spectrum))
-    if np.abs(margins).min() < 1e-9 or (
-        not solution.period and sizes[0] < 1e-13 * sizes[len(sizes) // 2]
-    ):
-        return "non-hyperbolic"
-    spirals = bool(np.any(np.abs(spectrum.imag) > 1e-9 * np.abs(spectrum)))
-    if margins.min() < 0 < margins.max():
-        return "saddle-focus" if spirals else "saddle"
-    return "focus" if spirals else "node"
-
-
 @np.errstate(all="ignore")
 def equilibria(model: ModelLike) -> list[Point]:
     """All equilibria, or fixed points, at the model's values, the stable ones first.
@@ -205,11 +194,8 @@ def equilibria(model: ModelLike) -> list[Point]:
     setting = Setting.of(autonomous(model), {}).at_rest()
     found: list[Solution] = []
     for seed in range(4):
-        found = Searcher(setting).find(setting.parameters, seed, [s.state for s in found])
+        found = Search(setting).at(setting.parameters, seed, [s.state for s in found])
         setting = sized(setting, [found])
-    found.sort(key=lambda solution: (not is_stable(solution), *solution.state))
-    nodes = [
-        Finding("AT", s, _character(s), kind="equilibrium", unstable=float(not is_stable(s)))
-        for s in found
-    ]
+    found.sort(key=lambda solution: (not solution.is_stable, *solution.state))
+    nodes = [Node(Requested(s, not s.is_stable, s.problem.character(s)), s.problem) for s in found]
     return [point_of(setting, node, f"E{number}") for number, node in enumerate(nodes, 1)]

@@ -12,11 +12,12 @@ from branches import BranchGraph
 from branches.names import Names
 from branches.rows import beside, data_frame, write_columns
 from contin.api.arguments import ModelLike, autonomous, checked_ranges, whole_number
-from contin.core.integration.trajectory import Stretch, Trajectory
+from contin.core.integration.trajectory import TimeSeries, Trajectory
 from contin.explore.assembly import observed
 from contin.explore.threads import in_parallel
 from contin.model.setting import Setting
 from contin.model.values import Array, Range
+from contin.tolerances import VISIBLE
 
 if TYPE_CHECKING:
     import pandas
@@ -70,15 +71,15 @@ class OrbitDiagram:
         return as_image(self.plot())
 
 
-def _maxima(setting: Setting, free: Array, stretch: Stretch, name: str) -> Array:
+def _maxima(setting: Setting, free: Array, series: TimeSeries, name: str) -> Array:
     def height(times: Array) -> Array:
-        return observed(setting, free, stretch._replace(values=stretch(times)).states)[name]
+        return observed(setting, free, series._replace(values=series(times)).states)[name]
 
-    values = observed(setting, free, stretch.states)[name]
+    values = observed(setting, free, series.states)[name]
     peaks = 1 + np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))[-_KEPT:]
     if not len(peaks):
         return values[-1:]
-    low, high = stretch.times[peaks - 1], stretch.times[peaks + 1]
+    low, high = series.times[peaks - 1], series.times[peaks + 1]
     for _ in range(3):  # a grid search on the interpolant, each round eight times finer
         grid = np.linspace(low, high, 17)
         heights = height(grid.ravel()).reshape(grid.shape)
@@ -110,7 +111,7 @@ def orbits(
     values = np.linspace(*setting.ranges[0], whole_number(count, "count", 2, 10**5))
     steps = whole_number(steps, "steps", 100, 10**7)
     # A small push frees the start from an unstable equilibrium, but keeps it in its face.
-    push = 1e-3 * (1.5 + np.cos(np.arange(len(setting.sizes)) ** 2.0))
+    push = VISIBLE * (3 / 2 + np.cos(np.arange(len(setting.sizes)) ** 2.0))
     start = setting.initial + push * np.where(
         setting.system.has_face, setting.initial, setting.sizes
     )
@@ -118,15 +119,15 @@ def orbits(
     def run(value: float) -> tuple[Array, float]:
         trajectory = Trajectory(setting, setting.placed([value]), start, tangent=True)
         trajectory.advance(steps=steps // 2)
-        growth, stretch = trajectory.growth, trajectory.advance(steps=steps)
-        if trajectory.failed or not np.all(np.abs(stretch.states[-1]) < setting.largest):
+        growth, series = trajectory.growth, trajectory.advance(steps=steps)
+        if trajectory.failed or not np.all(np.abs(series.states[-1]) < setting.largest):
             return np.zeros(0), np.nan
-        exponent = (trajectory.growth - growth) / (stretch.times[-1] - stretch.times[0])
+        exponent = (trajectory.growth - growth) / (series.times[-1] - series.times[0])
         if model.discrete:
             return np.array(
-                observed(setting, np.array([value]), stretch.states[-_KEPT:])[name]
+                observed(setting, np.array([value]), series.states[-_KEPT:])[name]
             ), exponent
-        return _maxima(setting, np.array([value]), stretch, name), exponent
+        return _maxima(setting, np.array([value]), series, name), exponent
 
     samples, exponents = zip(*in_parallel(run, values), strict=True)
     return OrbitDiagram(

@@ -18,6 +18,7 @@ from contin.model.expressions.expression import TIME, Expr, Formulas, symbol
 from contin.model.model import Model
 from contin.model.setting import Setting
 from contin.model.values import Array, finite
+from contin.tolerances import NEWTON, VISIBLE
 
 if TYPE_CHECKING:
     import pandas
@@ -26,6 +27,9 @@ if TYPE_CHECKING:
 
 _LEAST_STEPS = 2000  # so that a figure is smooth
 _MOST_STEPS = 5 * 10**6
+_ITERATIONS = 100.0  # of a map, if no duration is given
+_BEYOND_SETTLING = 1.5  # for a flow: times the time after which nothing visible happens
+_FINEST, _COARSEST = 1e-14, 0.01  # tolerances: what rounding allows, and what a figure does
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,12 +101,12 @@ class Simulation:
 def _natural_duration(setting: Setting) -> float:
     """The time that a few hundred accurate steps take, rounded."""
     if setting.system.is_map:
-        return 100.0
+        return _ITERATIONS
     run = Trajectory(setting, setting.parameters, setting.initial).advance(steps=600)
     states = run.states
-    moving = np.abs(states - states[-1]) > 1e-3 * np.ptp(states, axis=0) + 1e-9 * setting.sizes
+    moving = np.abs(states - states[-1]) > VISIBLE * np.ptp(states, axis=0) + NEWTON * setting.sizes
     settled = run.times[np.flatnonzero(moving.any(axis=1))[-1:]]
-    return float(f"{1.5 * settled.max(initial=10 * setting.time):.1g}")
+    return float(f"{_BEYOND_SETTLING * settled.max(initial=10 * setting.time):.1g}")
 
 
 @np.errstate(all="ignore")
@@ -119,8 +123,10 @@ def simulate(
     model's `@ total` or a natural one is used. With `times`, the result holds just those.
     """
     model = as_model(model)
-    if not 1e-14 <= finite(tolerance, "tolerance") <= 1e-2:
-        raise InputError(f"The tolerance must lie between 1e-14 and 0.01, not {tolerance}.")
+    if not _FINEST <= finite(tolerance, "tolerance") <= _COARSEST:
+        raise InputError(
+            f"The tolerance must lie between {_FINEST} and {_COARSEST}, not {tolerance}."
+        )
     setting, start = Setting.of(model, {}, reduce=False), model._definition.start_time
     run = Trajectory(setting, setting.parameters, setting.initial, tolerance, start_time=start)
     if times is None:
@@ -131,9 +137,9 @@ def simulate(
         )
         if finite(duration, "the duration") <= 0:
             raise InputError(f"The duration must be positive, not {duration}.")
-        run.run.longest_step, end = duration / _LEAST_STEPS, start + duration
-        stretch = run.advance(end, _MOST_STEPS)
-        moments, states = stretch.times, stretch.states
+        end = start + duration
+        series = run.advance(end, _MOST_STEPS, longest_step=duration / _LEAST_STEPS)
+        moments, states = series.times, series.states
     else:
         wanted = np.array([finite(time, "a time") for time in times])
         if not len(wanted) or np.any(np.diff(wanted, prepend=start) < 0):
@@ -141,10 +147,10 @@ def simulate(
         end, states = wanted[-1], np.zeros((0, len(setting.sizes)))
         reached = []
         for time in wanted:
-            stretch = run.advance(time, _MOST_STEPS)
-            if stretch.times[-1] < time:
+            series = run.advance(time, _MOST_STEPS)
+            if series.times[-1] < time:
                 break
-            reached.append(stretch.states[-1])
+            reached.append(series.states[-1])
         moments, states = wanted[: len(reached)], np.vstack([states, *reached])
     # Within the tolerance of zero, a population that has no face of its own is zero.
     noise = 100 * tolerance * setting.sizes * setting.system.nonnegative
@@ -154,12 +160,12 @@ def simulate(
         for name, values in zip(model.states, states.T, strict=True)
         if name in model.nonnegative and values.min(initial=0) < 0
     ]
-    if stretch.times[-1] < end:
+    if series.times[-1] < end:
         cause = (
             "the solution blows up or leaves the equations' domain"
             if run.failed
             else "too many steps"
         )
-        warnings.append(f"Stopped at t = {stretch.times[-1]:.7g}: {cause}.")
+        warnings.append(f"Stopped at t = {series.times[-1]:.7g}: {cause}.")
     columns = observed(setting, np.zeros(0), states, moments)
     return Simulation(model, moments, {n: np.array(v) for n, v in columns.items()}, tuple(warnings))

@@ -10,12 +10,10 @@ import numpy as np
 
 from branches import InputError, Point
 from branches.names import Names
-from contin.core.integration.trajectory import Stretch
-from contin.curves.search import Searcher
-from contin.curves.solution import Solution
-from contin.explore.attractors import Refiner, cycle_from
 from contin.model.setting import Setting
 from contin.model.values import Array, finite
+from contin.problems import registry
+from contin.problems.contract import Solution
 
 
 @dataclass(frozen=True)
@@ -78,27 +76,12 @@ def _states(setting: Setting, guess: Guess) -> Array:
 
 def approximate(setting: Setting, guess: Guess) -> Solution:
     """The guess as it stands, in the engine's terms."""
-    parameters, states, system = (
-        _parameters(setting, guess),
-        _states(setting, guess),
-        setting.system,
+    parameters, states = _parameters(setting, guess), _states(setting, guess)
+    times = None if guess.times is None else np.array(guess.times, dtype=float)
+    answers = (
+        each.guess(setting, parameters, states, times) for each in registry.families(setting)
     )
-    if guess.times is None or system.is_map:
-        period = max(1, len(states) - 1) if guess.times is not None else int(system.is_map)
-        states = np.atleast_2d(states)
-        face = frozenset(i for i in system.faces if states[0, i] == 0)
-        return Solution(
-            parameters, states[0], face, period, states.min(axis=0), states.max(axis=0), np.zeros(0)
-        )
-    from scipy.interpolate import CubicSpline
-
-    times = np.array(guess.times, dtype=float)
-    if len(times) < 8 or not np.all(np.diff(times) > 0):
-        raise InputError("An orbit needs at least 8 times, in increasing order.")
-    signs = np.sign(np.median(states, axis=0)) * system.has_face
-    values = np.where(signs != 0, np.log(np.abs(states) + 1e-300), states)
-    stretch = Stretch(times, values, CubicSpline(times, values)(times, 1), signs)
-    return cycle_from(setting, parameters, stretch, times[0])
+    return next(filter(None, answers))
 
 
 def solution_near(setting: Setting, guess: Guess) -> Solution:
@@ -106,14 +89,9 @@ def solution_near(setting: Setting, guess: Guess) -> Solution:
     setting = replace(
         setting.sized_by(np.array([rough.low, rough.high])), parameters=rough.parameters
     )
-    if rough.orbit:
-        found = [cycle] if (cycle := Refiner(setting)(rough)) else []
-    else:
-        searcher = Searcher(setting, rough.iterates)
-        found = searcher.solve(rough.parameters, np.array([rough.state] * 2), rough.face)
-    if not found:
+    if not (found := rough.problem.finder(setting).refine(rough)):
         noun = "cycle" if guess.times is not None else "equilibrium"
         raise InputError(
             f"No {noun} was found near the start at {setting.where(rough.parameters)}."
         )
-    return found[0]
+    return found

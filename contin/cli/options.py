@@ -86,9 +86,11 @@ def tell(text: object) -> None:
 class Progress:
     """One changing line on a terminal; in a log, a line every few seconds."""
 
+    ON_TERMINAL, IN_LOG = 0.2, 5.0  # seconds between lines
+
     def __init__(self) -> None:
         self._began = time.monotonic()
-        self._pause = 0.2 if sys.stderr.isatty() else 5.0
+        self._pause = self.ON_TERMINAL if sys.stderr.isatty() else self.IN_LOG
         self._next = self._began + min(2.0, 3 * self._pause)
 
     def __call__(self, text: str) -> None:

@@ -1,4 +1,4 @@
-"""Turns an atlas into the points and branches of the branch graph, in the model's own names."""
+"""Turns the finished graph into the results' points and branches, in the model's own names."""
 
 from collections import Counter
 from typing import Any
@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from branches.parts import Branch, Cycle, Point
-from contin.core.integration.trajectory import Trajectory
-from contin.curves.solution import Finding, Samples, Solution, joined
-from contin.explore.atlas import Atlas
-from contin.explore.audit import is_vertical, stretches, unstable_counts
-from contin.explore.track import Track
+from contin.core.stepping.samples import Samples, joined
+from contin.explore.audit import is_vertical
+from contin.explore.branch import Requested
+from contin.explore.curve import Curve, Node, Stretch
+from contin.explore.graph import Graph
 from contin.model.expressions.expression import TIME, Formulas
 from contin.model.setting import Setting
 from contin.model.values import Array
+from contin.problems import reasons
+from contin.problems.contract import End, Family, Solution, SpecialPoint
 from contin.tolerances import MULTIPLIER_ERROR
-
-_SHOWN_MOMENTS = 2000
 
 
 def observed(setting: Setting, free: Array, states: Array, time: Any = 0.0) -> dict[str, Array]:
@@ -29,9 +29,8 @@ def observed(setting: Setting, free: Array, states: Array, time: Any = 0.0) -> d
     return dict(zip(system.observed, values, strict=True))
 
 
-def _by_stability(spectrum: Any, are_multipliers: bool) -> Any:
-    keys = np.abs(spectrum) if are_multipliers else spectrum.real
-    order = np.lexsort((-spectrum.imag, -keys), axis=-1)
+def _by_stability(family: Family, spectrum: Any) -> Any:
+    order = np.lexsort((-spectrum.imag, -family.growth(spectrum)), axis=-1)
     return np.take_along_axis(spectrum.astype(complex), order, axis=-1)
 
 
@@ -46,89 +45,89 @@ def _extremes(setting: Setting, profile: dict[str, Array], low: Array, high: Arr
 
 
 def _cycle(setting: Setting, solution: Solution, free: Array) -> Cycle | None:
-    if solution.orbit:
-        moments = solution.orbit.moments(
-            max(1, min(8, _SHOWN_MOMENTS // len(solution.orbit.values)))
-        )
-        times, states = moments * solution.period, solution.orbit.states(moments)
-    elif solution.period > 1:
-        run = Trajectory(setting, solution.parameters, solution.state).advance(solution.period)
-        times, states = run.times, run.states
-    else:
+    if not (period := solution.problem.one_period(setting, solution)):
         return None
+    times, states = period
     profile = observed(setting, free, states)
     low, high = (
         {name: float(value) for name, value in ends.items()}
         for ends in _extremes(setting, profile, solution.low, solution.high)
     )
-    multipliers = _by_stability(solution.spectrum, True)
+    multipliers = _by_stability(solution.problem, solution.spectrum)
     return Cycle(
         solution.period, times, {k: np.array(v) for k, v in profile.items()}, low, high, multipliers
     )
 
 
-def point_of(setting: Setting, node: Finding, name: str) -> Point:
+def _type(node: Node) -> str:
+    if isinstance(node.point, SpecialPoint):
+        return node.point.type
+    return "END" if isinstance(node.point, End) else "AT"
+
+
+def _facts(node: Node, on_vertical: bool) -> dict[str, Any]:
+    match node.point:
+        case End(reason=reason):
+            reason = reasons.VERTICAL if on_vertical and reason is reasons.INFINITY else reason
+            return {"kind": node.problem.kind, "reason": reason.name}
+        case Requested(unstable=unstable, subtype=subtype):
+            return {"kind": node.problem.kind, "stable": bool(unstable == 0), "subtype": subtype}
+        case SpecialPoint(normal_form=form, singularity=singularity):
+            is_degenerate = on_vertical and singularity.is_degenerate_if_vertical
+            coefficients = {name: float(value) for name, value in form.coefficients.items()}
+            return {
+                "subtype": "degenerate" if is_degenerate else form.subtype,
+                "coefficients": coefficients,
+            }
+
+
+def point_of(setting: Setting, node: Node, name: str, on_vertical: bool = False) -> Point:
     solution = node.solution
     free = solution.parameters[list(setting.free)]
     state = np.where(setting.system.nonnegative, np.maximum(solution.state, 0), solution.state)
     shown = zip(setting.names, free.tolist(), strict=True)
     return Point(
         id=name,
-        type=node.type,
+        type=_type(node),
         parameters={name: value for name, value in shown if not name.startswith("#")},
         state={name: float(value) for name, value in observed(setting, free, state).items()},
-        spectrum=_by_stability(solution.spectrum, bool(solution.period)),
-        subtype=node.subtype,
-        reason=node.reason if node.type == "END" else None,
-        kind=node.kind,
-        stable=None if node.unstable is None else bool(node.unstable == 0),
+        spectrum=_by_stability(solution.problem, solution.spectrum),
         period=solution.period or None,
-        coefficients={name: float(value) for name, value in node.coefficients.items()},
         cycle=_cycle(setting, solution, free),
+        **_facts(node, on_vertical),
     )
 
 
-def _with_node(setting: Setting, rows: Samples, node: Finding, end: int) -> Samples:
-    """The rows, extended at one end to a node that is an equilibrium or a cycle of a map."""
-    solution, edge = node.solution, rows.take([end])
-    free = solution.parameters[list(setting.free)]
-    if solution.orbit or (
-        np.array_equal(edge.free[0], free) and not np.ptp(edge.profile, axis=1).any()
-    ):
-        return rows
-    edge = edge._replace(free=free[None], low=solution.low[None], high=solution.high[None])
-    if solution.period <= 1:
-        edge = edge._replace(profile=np.broadcast_to(solution.state, edge.profile.shape))
-    if edge.period[0] == solution.period:
-        edge = edge._replace(spectrum=solution.spectrum[None])
-    return joined([rows, edge] if end else [edge, rows])
+def _reaching_nodes(setting: Setting, stretch: Stretch) -> Samples:
+    """Its rows, carried on to its two nodes where they stop short."""
+    rows = stretch.samples
+    before, after = (
+        node.solution.problem.as_row(setting, node.solution, rows.take([end]))
+        for node, end in ((stretch.start, 0), (stretch.finish, -1))
+    )
+    return joined([part for part in (before, rows, after) if part])
 
 
-def _branch(atlas: Atlas, track: Track, name: str, ids: dict[Finding, str], stretch: Any) -> Branch:
-    setting, (start, finish, first, last) = atlas.setting, stretch
-    counts = unstable_counts(track, first, last)
-    count = float(np.median(counts))
-    rows = track.samples.take(slice(max(first, 0), last + 1))
-    subtype = "vertical" if len(setting.free) == 1 and is_vertical(atlas, track.samples) else None
-    if track.kind == "H":
-        l1 = np.nan_to_num(np.median(np.nan_to_num(rows.criticality)))
-        subtype = "degenerate" if abs(l1) < 1e-7 else "supercritical" if l1 < 0 else "subcritical"
-    rows = _with_node(setting, _with_node(setting, rows, start, 0), finish, -1)
+def _branch(
+    setting: Setting, curve: Curve, stretch: Stretch, name: str, ids: dict[Node, str]
+) -> Branch:
+    problem, count = curve.problem, float(np.median(stretch.counts))
+    rows = _reaching_nodes(setting, stretch)
     profile = observed(setting, rows.free[:, None], rows.profile)
-    is_cycle = rows.profile.shape[1] > 1
+    is_cycle = problem.family.is_cycle
     low, high = _extremes(setting, profile, rows.low, rows.high) if is_cycle else ({}, {})
     trusted = rows.error < MULTIPLIER_ERROR
     return Branch(
         id=name,
-        kind=track.kind,
-        start=ids[start],
-        end=ids[finish],
+        kind=problem.kind,
+        start=ids[stretch.start],
+        end=ids[stretch.finish],
         stable=count == 0 or (count < 1 and not trusted.all()),
         unstable=int(count),
-        subtype=subtype,
+        subtype="vertical" if is_vertical(setting, curve) else problem.subtype(stretch.samples),
         parameters=dict(zip(setting.names, rows.free.T, strict=True)),
         states={name: values[:, 0] for name, values in profile.items()},
-        spectrum=_by_stability(rows.spectrum, bool(rows.period[0])),
+        spectrum=_by_stability(problem.family, rows.spectrum),
         period=rows.period if rows.period[0] else None,
         minima=low,
         maxima=high,
@@ -138,29 +137,32 @@ def _branch(atlas: Atlas, track: Track, name: str, ids: dict[Finding, str], stre
     )
 
 
-def _bridged(track: Track) -> Track:
+def _bridged(curve: Curve) -> Curve:
     """A closed curve needs no node of its own if it has a special point."""
-    stops = track.stops
-    if stops[0][1] is not stops[-1][1] or stops[0][1].reason != "closed" or len(stops) < 3:
-        return track
+    stops = curve.stops
+    if (
+        stops[0][1] is not stops[-1][1]
+        or stops[0][1].reason is not reasons.CLOSED
+        or len(stops) < 3
+    ):
+        return curve
     first, length = stops[1][0], stops[-1][0]
     order = np.append(np.arange(first, length), np.arange(first + 1))
     moved = [(row - first, node) for row, node in stops[1:-1]] + [(length, stops[1][1])]
-    return Track(track.kind, track.face, track.samples.take(order), moved)
+    return Curve(curve.problem, curve.samples.take(order), moved)
 
 
-def assemble(atlas: Atlas) -> tuple[list[Point], list[Branch]]:
+def assemble(graph: Graph) -> tuple[list[Point], list[Branch]]:
     """Points are numbered within their type, in the order of the first parameter."""
-    setting, tracks = atlas.setting, [_bridged(track) for track in atlas.tracks]
-    nodes = dict.fromkeys([*(node for track in tracks for _, node in track.stops), *atlas.loose])
+    setting, curves = graph.setting, [_bridged(curve) for curve in graph.curves]
+    nodes = dict.fromkeys([*(node for curve in curves for _, node in curve.stops), *graph.loose])
     counts, ids = Counter[str](), {}
     for node in sorted(
         nodes, key=lambda node: float(f"{node.solution.parameters[setting.free[0]]:.8g}")
     ):
-        counts[node.type] += 1
-        ids[node] = f"{node.type}{'.' * node.type[-1].isdigit()}{counts[node.type]}"
-    branches: list[Branch] = []
-    for track in tracks:
-        for stretch in stretches(track):
-            branches.append(_branch(atlas, track, f"B{len(branches) + 1}", ids, stretch))
-    return [point_of(setting, node, name) for node, name in ids.items()], branches
+        counts[name := _type(node)] += 1
+        ids[node] = f"{name}{'.' * name[-1].isdigit()}{counts[name]}"
+    stretches = [(curve, stretch) for curve in curves for stretch in curve.stretches()]
+    branches = [_branch(setting, *pair, f"B{k}", ids) for k, pair in enumerate(stretches, 1)]
+    vertical = {node for c in curves if is_vertical(setting, c) for _, node in c.stops}
+    return [point_of(setting, node, name, node in vertical) for node, name in ids.items()], branches

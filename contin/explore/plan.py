@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from contin.curves.solution import Solution
+from contin.problems.contract import Solution
 
 
 class Plan(NamedTuple):
@@ -16,6 +16,7 @@ class Plan(NamedTuple):
     progress: Callable[[str], None] = lambda text: None
     cancelled: threading.Event = threading.Event()
     search: bool = True
+    switches: bool = True  # to the branches that begin at special points
     starts: Sequence[Solution] = ()
     # A cascade is followed only from cycles that are stable over this share of the range.
-    least_window: float = 0.0
+    least_window: float = 0

@@ -1,147 +1,129 @@
 """The whole diagram in two parameters, seeded from one-parameter diagrams along lines."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from contin.curves import bifurcations, cycle_bifurcations
-from contin.curves.curve import Mark, Start
-from contin.curves.solution import Finding
-from contin.explore.atlas import Atlas
-from contin.explore.audit import gap_to
-from contin.explore.line import Line, marks_for, sized, spread, survey
+from contin.core.stepping.continuation import Section
+from contin.explore.exploration import Exploration, best_attempt
+from contin.explore.graph import Graph
+from contin.explore.line import OneParameterDiagram
 from contin.explore.plan import Plan
+from contin.explore.search import Search, sized
+from contin.explore.sections import sections_for, spread
 from contin.explore.threads import in_parallel
 from contin.model.setting import Setting
+from contin.problems import reasons, registry
+from contin.problems.contract import BranchStart, SpecialPoint
+from contin.tolerances import VISIBLE
 
 _LINES = 4  # in each direction, besides the two edges
-_DOUBLE_POINTS = {"BT", "ZH", "HH", "BP", *bifurcations.DOUBLE_POINTS.values()}
+_LEAST_WINDOW = 2 * VISIBLE  # a narrower strip vanishes under the lines that bound it
+_BESIDE = 0.04  # of the range: how far from its birth a line looks for a hidden curve
 
 
-_LEAST_WINDOW = 2e-3
-Seeds = list[tuple[Finding, int]]  # special points of lines, each with the axis that its line holds
-
-
-def _starters(setting: Setting, node: Finding) -> Iterator[Start]:
-    if node.type in _DOUBLE_POINTS and not node.solution.orbit:
-        yield from bifurcations.from_double_point(setting, node)
-
-
-class Plane:
+class TwoParameterDiagram:
     def __init__(self, setting: Setting, plan: Plan) -> None:
         self._plan = plan
         self._places = [(axis, value) for axis in (0, 1) for value in spread(setting, axis, _LINES)]
-        self.atlas = self._empty(setting)
-        self.lines: list[Atlas] = []
-        self._begun: list[Line] = []
+        self._exploration = self._empty(setting)
+        self.lines: list[Graph] = []
+        self._begun: list[OneParameterDiagram] = []
 
-    def _empty(self, setting: Setting) -> Atlas:
+    @property
+    def graph(self) -> Graph:
+        return self._exploration.graph
+
+    def _empty(self, setting: Setting) -> Exploration:
         plan = self._plan
-        marks = marks_for(setting, self._places, plan)
-        return Atlas(setting, marks, _starters, plan)
+        return Exploration(setting, sections_for(setting, self._places, plan), plan, rank=0)
 
-    def _line(self, setting: Setting, axis: int, value: float) -> Atlas:
+    def _line(self, setting: Setting, axis: int, value: float) -> OneParameterDiagram:
         """The one-parameter diagram along which the parameter `axis` has this value."""
         parameters = setting.parameters.copy()
         parameters[setting.free[axis]] = value
         plan = self._plan._replace(asked=(), least_window=_LEAST_WINDOW)
-        line = Line(setting.along(1 - axis, parameters), plan, is_whole=False)
+        line = OneParameterDiagram(setting.along(1 - axis, parameters), plan, is_whole=False)
         self._begun.append(line)
-        return line.explore()
+        line.explore()
+        return line
 
-    def explore(self) -> Atlas:
+    def explore(self) -> Graph:
         try:
             return self._explore()
         except KeyboardInterrupt:
-            drawn = {track.kind for track in self.atlas.tracks}
-            seeds = [node for line in self._begun for node in line.atlas.nodes]
-            self.atlas.loose = [node for node in seeds if node.type not in drawn]
+            drawn, lines = (
+                {c.problem.kind for c in self.graph.curves},
+                [line.graph for line in self._begun],
+            )
+            self.graph.loose = [
+                g.node(p) for g in lines for p in list(g.points) if p.type not in drawn
+            ]
             raise
 
-    def _explore(self) -> Atlas:
-        setting, plan = self.atlas.setting, self._plan
+    def _explore(self) -> Graph:
+        setting = self.graph.setting
         grid = [(a, b) for a in spread(setting, 0, 3)[1:-1] for b in spread(setting, 1, 3)[1:-1]]
-        setting = sized(setting, survey(setting, [setting.placed(pair) for pair in grid]))
-
-        self.lines = in_parallel(
-            lambda place: self._line(setting, *place), self._places, plan.cancelled
+        setting = sized(setting, Search(setting).survey([setting.placed(pair) for pair in grid]))
+        lines = in_parallel(
+            lambda place: self._line(setting, *place), self._places, self._plan.cancelled
         )
+        self.lines = [line.graph for line in lines]
         seeds = [
-            (node, axis)
-            for (axis, _), line in zip(self._places, self.lines, strict=True)
-            for node in line.nodes
-            if line.is_visible(node, node.doublings)
+            (point, axis)
+            for (axis, _), line in zip(self._places, lines, strict=True)
+            for point in line.graph.points
+            if line.exploration.is_visible(node := line.graph.node(point), node.doublings)
         ]
-        # Curves of equilibria come first, because curves of cycles end on their points.
-        first = self._follow_equilibria(setting, seeds)
-        if first.faults:
-            finer = self._follow_equilibria(replace(setting, fineness=3.0), seeds)
-            self.atlas = finer if finer.faults < first.faults else first
-        self._follow_cycles(seeds)
+        starts = [start for seed in seeds for start in registry.curves_through(*seed)]
+        first = [start for start in starts if not start.problem.rank]
+        self._exploration = best_attempt(setting, lambda tried: self._attempt(tried, first))
+        self._exploration.release()
+        self._seed(start for start in starts if start.problem.rank)
+        for point in list(self.graph.points) if self._plan.cycles else ():
+            if point.singularity.hidden_curve:
+                self._seed_beside(point, *point.singularity.hidden_curve)
+        for point, _ in seeds:
+            if point.singularity.no_curve:
+                self.graph.remarks.warn(point.singularity.no_curve)
         return self._finished()
 
-    def _follow_equilibria(self, setting: Setting, seeds: Seeds) -> Atlas:
-        self.atlas = atlas = self._empty(setting)
-        for node, axis in (seed for seed in seeds if not seed[0].solution.orbit):
-            for start in bifurcations.from_line(setting, node, axis):
-                atlas.seed(start, axis)
-        return atlas
+    def _attempt(self, setting: Setting, starts: Iterable[BranchStart]) -> Exploration:
+        self._exploration = self._empty(setting)
+        self._seed(starts)
+        return self._exploration
 
-    def _follow_cycles(self, seeds: Seeds) -> None:
-        atlas, setting = self.atlas, self.atlas.setting
-        for node in atlas.nodes if self._plan.cycles else ():
-            if node.type == "GH":
-                atlas.queue.append(cycle_bifurcations.from_bautin(setting, node))
-        atlas.drain()
-        for node, axis in (seed for seed in seeds if seed[0].solution.orbit):
-            if node.type == "BPC" and not node.invaders:
-                atlas.warnings.append("Branch points of cycles off the faces are not followed.")
-            for start in cycle_bifurcations.from_line(setting, node, axis):
-                atlas.seed(start, axis)
-        for node in [node for node in atlas.nodes if node.type == "BT" and self._plan.cycles]:
-            if all(key[0] != "HOM" for key in node.visitors):
-                self._seed_homoclinic(node)
+    def _seed(self, starts: Iterable[BranchStart]) -> None:
+        for start in starts:
+            self._exploration.run([start])
 
-    def _seed_homoclinic(self, takens: Finding) -> None:
-        """Cross the Hopf curve a little way from a BT point, where its cycles end on a saddle."""
-        atlas, setting = self.atlas, self.atlas.setting
-        here = takens.solution.parameters[list(setting.free)]
-        for track in [track for track in atlas.tracks if track.kind == "H"]:
-            if any(node is takens for _, node in track.stops):
-                shifts = np.abs(track.samples.free - here) / setting.widths
-                row = np.argmin(np.abs(shifts.max(axis=1) - 0.04))
+    def _seed_beside(self, point: SpecialPoint, crossed: str, sought: str) -> None:
+        """Look for a curve that is born at a point, on a line across another that leaves it."""
+        graph, setting, node = self.graph, self.graph.setting, self.graph.node(point)
+        if any(problem.kind == sought for problem in node.visitors):
+            return
+        here = point.solution.parameters[list(setting.free)]
+        for curve in [curve for curve in graph.curves if curve.problem.kind == crossed]:
+            if any(stop is node for _, stop in curve.stops):
+                shifts = np.abs(curve.samples.free - here) / setting.widths
+                row = np.argmin(np.abs(shifts.max(axis=1) - _BESIDE))
                 axis = int(np.argmax(shifts[row]))
-                atlas.marks.append(mark := Mark(axis, track.samples.free[row, axis]))
-                for node in self._line(setting, axis, mark.value).nodes:
-                    for start in (
-                        cycle_bifurcations.from_line(setting, node, axis)
-                        if node.type == "HOM"
-                        else ()
-                    ):
-                        atlas.seed(start._replace(optional=True), axis)
+                graph.sections.append(section := Section(axis, curve.samples.free[row, axis]))
+                found = self._line(setting, axis, section.value).graph.points
+                starts = (start for p in found for start in registry.curves_through(p, axis))
+                self._seed(replace(s, optional=True) for s in starts if s.problem.kind == sought)
 
-    def _finished(self) -> Atlas:
-        atlas, setting = self.atlas, self.atlas.setting
-        atlas.tracks = [t for t in atlas.tracks if all(n.reason != "isolated" for _, n in t.stops)]
-        _share_boundary_points(atlas)
+    def _finished(self) -> Graph:
+        graph, remarks = self.graph, self.graph.remarks
+        graph.curves = [curve for curve in graph.curves if not curve.ends_for(reasons.ISOLATED)]
+        graph.split_at_ends()
         for (axis, value), line in zip(self._places, self.lines, strict=True):
-            atlas.notes += line.notes
-            if any(node.reason == "kink" for track in line.tracks for _, node in track.stops):
-                atlas.warnings.append("Curves on which stability changes at a kink are not drawn.")
-            if line.incomplete:
-                name = setting.names[axis]
-                atlas.warnings.append(f"Along {name} = {value:.7g}: {line.incomplete[0]}")
-        return atlas
-
-
-def _share_boundary_points(atlas: Atlas) -> None:
-    """Where a curve ends on an invasion boundary that no test marks, split the boundary there."""
-    for node in (node for node in atlas.nodes if node.type in ("BP", "BPC") and node.terminal):
-        for track in atlas.tracks:
-            beside = (track.kind, track.face) == (node.type, node.solution.face)
-            if beside and all(stop is not node for _, stop in track.stops):
-                gap, row = gap_to(atlas.setting, track, node.solution)
-                if gap < 2e-3:
-                    track.stops.append((row, node))
-                    track.stops.sort(key=lambda stop: stop[0])
+            remarks.notes += line.remarks.notes
+            if any(curve.ends_for(reasons.KINK) for curve in line.curves):
+                remarks.warn("Curves on which stability changes at a kink are not drawn.")
+            if line.remarks.gaps:
+                remarks.warn(
+                    f"Along {graph.setting.names[axis]} = {value:.7g}: {line.remarks.gaps[0]}"
+                )
+        return graph

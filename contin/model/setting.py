@@ -12,11 +12,16 @@ import numpy as np
 from contin.model.expressions.expression import TIME, ZERO, Expr, Formulas, ordered
 from contin.model.model import Model
 from contin.model.structure.magnitudes import magnitudes
-from contin.model.structure.system import System, reduced_system
+from contin.model.structure.system import PROBES, System, reduced_system
 from contin.model.values import Array, Range
+from contin.tolerances import NEWTON, ROUNDING, SAME_SOLUTION, TEST_NOISE, TINY, ZERO_LEVEL
 
 Face = frozenset[int]  # the states that are exactly zero
 FLOOR = 0.1  # changes of a state count relative to |x| + FLOOR * size
+_RANGE_FLOOR = 0.03  # likewise for a parameter whose range holds zero, as a share of the range
+_INFINITE = 1 / SAME_SOLUTION  # times its size, a state leaves no digit to tell solutions apart
+_BELOW_ZERO = 10 * TEST_NOISE  # a branch that ends on the domain's edge may overshoot it so far
+_GENERIC = 0.41  # a share of a range at which no model is special
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +35,7 @@ class Setting:
     largest: Array  # beyond this a state counts as infinite
     time: float
     fineness: float = 1.0  # every step is divided by this
+    intervals: int | None = None  # fixes the size of every mesh, which otherwise adapts
 
     @classmethod
     def of(cls, model: Model, ranges: Mapping[str, Range], reduce: bool = True) -> Setting:
@@ -42,7 +48,7 @@ class Setting:
             # Totals that were set are met by the least relative change of the initial state.
             weights, shares = (
                 np.array(list(asked.values())),
-                np.abs(start) + 1e-12 * np.abs(start).max() + 1e-300,
+                np.abs(start) + ZERO_LEVEL * np.abs(start).max() + TINY,
             )
             lacking = [model._values[name] for name in asked] - weights @ start
             start = start + shares * (
@@ -53,7 +59,7 @@ class Setting:
         typical = values | {name: _typical(*ends) for name, ends in ranges.items()}
         known = {x: typical[x.data] for x in definition.parameter_symbols} | {TIME: 1.0}
         sizes, time = magnitudes(definition.rhs, definition.states, known, start, model.discrete)
-        shares = np.where(start != 0, np.abs(start), sizes * 1e-6)
+        shares = np.where(start != 0, np.abs(start), sizes / _INFINITE)
         system = reduced_system(definition, typical, laws, shares)
         kept = [definition.states.index(x) for x in system.states]
         sizes = np.maximum(sizes, np.abs(start))[kept]
@@ -65,7 +71,7 @@ class Setting:
             ranges=tuple(ranges.values()),
             initial=start[kept],
             sizes=sizes,
-            largest=1e6 * sizes,
+            largest=_INFINITE * sizes,
             time=1.0 if model.discrete else time,
         )
 
@@ -73,10 +79,13 @@ class Setting:
         """With the sizes that these solutions show, where they are not zero."""
         sizes, largest = self.sizes.copy(), self.largest.copy()
         for index, column in enumerate(np.abs(states).T):
-            if len(seen := np.sort(column[column > 1e-13 * sizes[index]])):
+            if len(seen := np.sort(column[column > ROUNDING * sizes[index]])):
                 sizes[index] = seen[len(seen) * 2 // 3]
-                largest[index] = max(1e6 * sizes[index], 100 * seen[-1])
+                largest[index] = max(_INFINITE * sizes[index], 100 * seen[-1])
         return replace(self, sizes=sizes, largest=largest)
+
+    def at(self, parameters: Array) -> Setting:
+        return self if parameters is self.parameters else replace(self, parameters=parameters)
 
     def along(self, axis: int, parameters: Array) -> Setting:
         """The setting of one line through a plane."""
@@ -112,7 +121,7 @@ class Setting:
         nearest = np.array(
             [0 if low <= 0 <= high else min(map(abs, (low, high))) for low, high in self.ranges]
         )
-        return np.where(nearest > 0, nearest, 0.03 * self.widths)
+        return np.where(nearest > 0, nearest, _RANGE_FLOOR * self.widths)
 
     @property
     def angles(self) -> list[int]:
@@ -152,16 +161,25 @@ class Setting:
         system = self.system.iterate(period)
         rates = system.once("rates", lambda: Formulas([r or ZERO for r in system.per_capita]))
         values = np.broadcast_arrays(state[0], *rates(self.point(parameters, state)))
-        return np.array(values[1:]) - system.is_map
+        return np.array(values[1:]) - system.neutral
+
+    def face_of(self, state: Any) -> Face:
+        """The face on which a state lies."""
+        return frozenset(i for i in self.system.faces if not state[i])
+
+    def faces_near(self, state: Array) -> list[Face]:
+        """Where a trajectory may be heading: the face of its rarest states, or none."""
+        rare = self.face_of(np.abs(state) >= SAME_SOLUTION * self.sizes)
+        return list(dict.fromkeys([rare, frozenset()]))
 
     def in_domain(self, parameters: Array, state: Array) -> bool:
         system = self.system
-        if np.any((state < -1e-10 * self.sizes) & system.nonnegative):
+        if np.any((state < -_BELOW_ZERO * self.sizes) & system.nonnegative):
             return False
         if not system.eliminated:
             return True
         rest = system.once("eliminated", lambda: Formulas(system.eliminated))
-        return bool(min(rest(self.point(parameters, state))) >= -1e-10 * self.sizes.min())
+        return bool(min(rest(self.point(parameters, state))) >= -_BELOW_ZERO * self.sizes.min())
 
 
 def _angles(setting: Setting) -> list[int]:
@@ -169,15 +187,15 @@ def _angles(setting: Setting) -> list[int]:
     if system.is_map or not any(item.op in ("sin", "cos", "tan") for item in ordered(system.rhs)):
         return []
     random, n = np.random.default_rng(0), len(system.states)
-    states = random.uniform(0.2, 1, (n, 1)) + 2 * np.pi * np.eye(n, n + 1)
-    parameters = random.uniform(0.5, 1.5, len(setting.parameters))
+    states = random.uniform(*PROBES, (n, 1)) + 2 * np.pi * np.eye(n, n + 1)
+    parameters = 0.5 + random.random(len(setting.parameters))
     values = Formulas(system.rhs)(setting.point(parameters, states))
     rates = np.array(np.broadcast_arrays(states[0], *values)[1:])
-    same = np.isclose(rates[:, :n], rates[:, n:], rtol=1e-9, atol=0).all(axis=0)
+    same = np.isclose(rates[:, :n], rates[:, n:], rtol=NEWTON, atol=0).all(axis=0)
     return [i for i in range(n) if same[i] and any(row[i] is not ZERO for row in system.jacobian)]
 
 
 def _typical(low: float, high: float) -> float:
     if low * high > 0:
         return float(np.copysign(np.sqrt(low * high), low))
-    return 0.41 * max(low, high, key=abs)
+    return _GENERIC * max(low, high, key=abs)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from contin.core.linear_algebra.stability import NOTHING
 from contin.model.expressions.calculus import jacobian
 from contin.model.expressions.expression import ONE, Expr, internal, total
 from contin.model.expressions.native import NativeFunction
 from contin.model.structure.system import System
 
 
-@dataclass
+@dataclass(frozen=True)
 class Extension:
     """Equations and unknowns that a curve adds to F(x, p) = 0.
 
@@ -18,11 +19,15 @@ class Extension:
     entries that belong to the face are left out with it.
     """
 
+    critical: int = NOTHING  # the eigenvalues that the equations hold on the critical line
     unknowns: list[Expr] = field(default_factory=list)
     equations: list[Expr] = field(default_factory=list)
     vectors: int = 0
     balance: list[Expr] | None = None  # replaces F
     tests: dict[str, Expr] = field(default_factory=dict)
+    noise: dict[str, float] = field(default_factory=dict)  # of those tests
+    bounds: tuple[str, ...] = ()  # the tests that are positive all along the curve
+    criticality: str | None = None  # the test that goes into `Samples.criticality`
     reference: dict[Expr, Expr] = field(default_factory=dict)  # symbol -> its ideal value
     side_systems: list[list[list[Expr]]] = field(default_factory=list)
     side_solutions: list[Expr] = field(default_factory=list)
@@ -40,11 +45,11 @@ def tangent_symbols(count: int) -> list[Expr]:
 WIDTH_SYMBOLS = internal("width", 2)
 
 
-class Compiled:
+class Equations:
     """The native functions of one kind of curve in one system."""
 
     def __init__(self, system: System, moving: list[Expr], extension: Extension) -> None:
-        self.extension, n = extension, len(system.states)
+        self.system, self.extension, n = system, extension, len(system.states)
         unknowns = [*moving, *system.states, *extension.unknowns]
         equations = [*(extension.balance or system.balance), *extension.equations]
         limits = internal("largest", n)
@@ -52,7 +57,7 @@ class Compiled:
         self.reference = len(settings)
         settings += [*extension.reference, *extension.side_solutions]
         rows = [equations, *jacobian(equations, unknowns), *system.jacobian]
-        self.equations = NativeFunction([x for row in rows for x in row], unknowns, settings)
+        self.residual = NativeFunction([x for row in rows for x in row], unknowns, settings)
         self.bounded = [i for i in range(n) if system.nonnegative[i] or system.per_capita[i]]
         finite = ONE - total(
             (x / limit) ** 2 for x, limit in zip(system.states, limits, strict=True)

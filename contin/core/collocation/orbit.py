@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,9 @@ from numpy.polynomial import legendre
 
 from contin.core.collocation.newton import NODES, STAGES
 from contin.model.values import Array
+from contin.tolerances import NEWTON
+
+_LEAST_EXTENT = 0.01  # of the widest state's, or a constant state's noise would decide
 
 
 class Scheme(NamedTuple):
@@ -33,6 +37,10 @@ def scheme(stiff: bool) -> Scheme:
     return Scheme(nodes, monomials, slopes[:, 1:].copy(), monomials.sum(axis=0)[1:], quadrature)
 
 
+def _node_times(mesh: Array, stiff: bool) -> Array:
+    return mesh[:-1, None] + np.diff(mesh)[:, None] * scheme(stiff).nodes
+
+
 class Orbit(NamedTuple):
     """Time runs from 0 to 1. A state with a sign is kept as the logarithm of its size."""
 
@@ -42,10 +50,11 @@ class Orbit(NamedTuple):
     stiff: bool = False
 
     @classmethod
-    def through(cls, mesh: Array, function: object, signs: Array, stiff: bool = False) -> Orbit:
+    def through(
+        cls, mesh: Array, function: Callable[[Array], Array], signs: Array, stiff: bool = False
+    ) -> Orbit:
         """The orbit that interpolates a function of time."""
-        assert callable(function)
-        times = mesh[:-1, None] + np.diff(mesh)[:, None] * scheme(stiff).nodes
+        times = _node_times(mesh, stiff)
         return cls(mesh, function(times.ravel()).reshape(*times.shape, -1), signs, stiff)
 
     def __call__(self, times: Array) -> Array:
@@ -53,6 +62,10 @@ class Orbit(NamedTuple):
         x = (times - self.mesh[interval]) / np.diff(self.mesh)[interval]
         weights = x[:, None] ** np.arange(NODES) @ scheme(self.stiff).monomials
         return np.einsum("tj,tjs->ts", weights, self.values[interval])
+
+    @property
+    def node_times(self) -> Array:
+        return _node_times(self.mesh, self.stiff)
 
     def states(self, times: Array) -> Array:
         return unlogged(self(times), self.signs)
@@ -63,6 +76,9 @@ class Orbit(NamedTuple):
             np.arange(count * per_interval + 1) / per_interval, np.arange(count + 1), self.mesh
         )
 
+    def on_radau_points(self) -> Orbit:
+        return Orbit.through(self.mesh, self.__call__, self.signs, stiff=True)
+
     def doubled(self) -> Orbit:
         mesh = np.concatenate([self.mesh[:-1], 1 + self.mesh]) / 2
         return self._replace(mesh=mesh, values=np.concatenate([self.values] * 2))
@@ -71,7 +87,7 @@ class Orbit(NamedTuple):
         """Whether the orbit runs `laps` times through a shorter one."""
         times = self.mesh[:-1]
         extent, unit = np.ptp(self.values, axis=(0, 1)), np.where(self.signs, 1, sizes)
-        extent += 0.01 * (extent / unit).max() * unit  # or a constant state's noise would decide
+        extent += _LEAST_EXTENT * (extent / unit).max() * unit
         return bool(np.all(np.abs(self(times) - self((times + 1 / laps) % 1)) <= within * extent))
 
     def laps(self, sizes: Array, within: float) -> int:
@@ -82,7 +98,7 @@ class Orbit(NamedTuple):
         return next((laps for laps in range(most, 1, -1) if self.repeats(laps, sizes, within)), 1)
 
     def first_lap(self, laps: int) -> Orbit:
-        mesh = np.append(laps * self.mesh[self.mesh < 1 / laps - 1e-9], 1.0)
+        mesh = np.append(laps * self.mesh[self.mesh < 1 / laps - NEWTON], 1.0)
         return Orbit.through(mesh, lambda times: self(times / laps), self.signs, self.stiff)
 
 

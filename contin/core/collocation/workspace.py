@@ -1,27 +1,36 @@
-"""The work arrays of the kernels for cycles, which allocate nothing themselves."""
+"""The work arrays of the kernels for boundary-value problems, which allocate nothing themselves."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from contin.core.collocation.equations import Compiled
+from contin.core.collocation.equations import PERIOD, Equations
 from contin.core.collocation.floquet import Floquet
+from contin.core.collocation.hooks import BoundaryValue
 from contin.core.collocation.mesh import Mesh
 from contin.core.collocation.newton import NODES, STAGES, Collocation
-from contin.core.collocation.orbit import scheme
+from contin.core.collocation.orbit import Orbit, scheme
 from contin.core.compiling.language import WIDTH, padded, zeros
 from contin.core.linear_algebra.eigen import spectrum_for
+from contin.model.setting import Setting
+
+# Below these sizes, changes count as absolute: of a logarithm, of a state over its size, and of
+# an unknown that a curve adds.
+_LOG_FLOOR, _STATE_FLOOR, _ADDED_FLOOR = 0.1, 0.03, 1.0
+_ADDED_IMPORTANCE = 0.02  # in the metric; a variation must not hold back the steps of its cycle
+_MESH_MEMORY = 20_000  # the most batches of intervals, times the square of the unknowns
 
 
-def collocation_for(code: Compiled, batches: int, integrals: int, stiff: bool) -> Collocation:
+def _collocation_for(code: Equations, batches: int, settings: int, stiff: bool) -> Collocation:
     n, scalars, rule = code.size, len(code.slots), scheme(stiff)
     columns, pile, dense = n + scalars + 1, 3 * n + scalars + 1, (WIDTH + 1) * n + scalars
-    conditions = code.boundary.outputs // (2 * n + scalars + 1)
+    conditions = len(code.problem.boundary)
     return Collocation(
         field=code.field.address,
         size=n,
         scalars=scalars,
-        integral_count=integrals,
+        integral_count=code.integrands,
+        settings=zeros(settings),
         scalar_slots=code.slots,
         scalar_scale=zeros(scalars),
         boundary=code.boundary.address,
@@ -29,7 +38,7 @@ def collocation_for(code: Compiled, batches: int, integrals: int, stiff: bool) -
         boundary_values=zeros(2 * n),
         boundary_rows=zeros(conditions, 2 * n + scalars + 1),
         boundary_defect=zeros(conditions),
-        condition_count=n + scalars - 1 - conditions,
+        condition_count=len(code.problem.integrals),
         differentiation=rule.differentiation,
         closing=rule.closing,
         quadrature=rule.quadrature,
@@ -46,11 +55,11 @@ def collocation_for(code: Compiled, batches: int, integrals: int, stiff: bool) -
         ends=zeros(1, pile, WIDTH),
         table=zeros(dense, padded(dense + 2)),
         rates=zeros(batches, WIDTH),
-        integrals=zeros(integrals, WIDTH),
+        integrals=zeros(code.integrands, WIDTH),
     )
 
 
-def mesh_for(n: int, fewest: int, most: int, stiff: bool) -> Mesh:
+def _mesh_for(n: int, fewest: int, most: int, stiff: bool) -> Mesh:
     return Mesh(
         nodes=scheme(stiff).nodes,
         monomials=scheme(stiff).monomials,
@@ -64,7 +73,7 @@ def mesh_for(n: int, fewest: int, most: int, stiff: bool) -> Mesh:
     )
 
 
-def floquet_for(code: Compiled, batches: int, count: int, stiff: bool) -> Floquet:
+def _floquet_for(code: Equations, batches: int, count: int, stiff: bool) -> Floquet:
     n = len(code.active)
     generic = np.outer(np.arange(1, n), np.arange(2, n + 1))  # a start that no symmetry traps
     return Floquet(
@@ -79,4 +88,36 @@ def floquet_for(code: Compiled, batches: int, count: int, stiff: bool) -> Floque
         **{name: zeros(n, n) for name in ("start", "image", "overlap")},
         spectrum=spectrum_for(n),
         **{name: zeros(count + 1) for name in ("growth", "logs", "cosines", "sines")},
+    )
+
+
+def work_for(setting: Setting, code: Equations, orbit: Orbit) -> BoundaryValue:
+    n, own, scalars = code.size, len(code.active), len(code.slots)
+    fewest, most = 3, int(np.clip(_MESH_MEMORY // n**2, 16, 384))
+    if setting.intervals:
+        fewest = most = -(-setting.intervals // WIDTH)
+    settings = len(setting.parameters) + own + 1 + len(code.extras)
+    collocation = _collocation_for(code, most, settings, orbit.stiff)
+    sources, factors = np.zeros((scalars, n), dtype=np.int64), zeros(3, scalars, n)
+    conditions, count = code.problem.integrals, len(setting.sizes) - 1
+    for r, condition in enumerate(conditions):
+        for unknown, source, kind, factor in condition.terms:
+            sources[r, unknown], factors[kind, r, unknown] = source, factor
+    floors = [0.0 if scalar is PERIOD else _ADDED_FLOOR for scalar in code.problem.scalars]
+    state_floors = np.where(orbit.signs[code.active] != 0, _LOG_FLOOR, _STATE_FLOOR)
+    shares = np.full(own, 1 / max(1, own / 3))
+    return BoundaryValue(
+        collocation=collocation,
+        mesh=_mesh_for(n, fewest, most, orbit.stiff),
+        floquet=_floquet_for(code, most, count, orbit.stiff),
+        multiplier_count=count,
+        scalar_floor=np.append(setting.floors, floors),
+        scalar_ceiling=np.append(setting.widths, np.full(len(floors), np.inf)),
+        state_floor=np.append(state_floors, np.full(n - own, _ADDED_FLOOR)),
+        importance=np.append(shares, np.full(n - own, _ADDED_IMPORTANCE)),
+        sources=sources,
+        factors=factors,
+        anchored=np.array([condition.anchored for condition in conditions], dtype=float),
+        in_metric=np.array([condition.in_metric for condition in conditions], dtype=float),
+        **{name: zeros(collocation.conditions.shape[1]) for name in ("reference", "amplitude")},
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,15 +25,29 @@ from contin.model.expressions.native import NativeFunction
 from contin.model.setting import Setting
 from contin.model.structure.system import System
 from contin.model.values import Array
+from contin.tolerances import MESH_ERROR, TINY
+
+_FLOOR = 0.01  # errors are absolute below this share of a state's size; for a logarithm, above 1/it
+_FIRST_STEP = 0.001  # of the model's time scale
+_BATCH_WORK = 3 * 10**6  # operations in one call of the kernel, so that Ctrl-C gets through
 
 
-class Stretch(NamedTuple):
+class TimeSeries(NamedTuple):
     """Steps of a trajectory. States with a sign are logarithms, as in an `Orbit`."""
 
     times: Array
     values: Array
     slopes: Array
     signs: Array
+
+    @classmethod
+    def through(cls, times: Array, states: Array, has_face: Any) -> TimeSeries:
+        """The spline through states at any times."""
+        from scipy.interpolate import CubicSpline
+
+        signs = np.sign(np.median(states, axis=0)) * has_face
+        values = np.where(signs != 0, np.log(np.abs(states) + TINY), states)
+        return cls(times, values, CubicSpline(times, values)(times, 1), signs)
 
     @property
     def states(self) -> Array:
@@ -71,7 +85,7 @@ def _compile(system: System, tangent: bool) -> tuple[NativeFunction, NativeFunct
         if system.is_map:
             length = apply("sqrt", dot(image, image))
             rates += [select(length, a / length, b) for a, b in zip(image, v, strict=True)]
-            rates.append(growth + apply("log", length + 1e-300))
+            rates.append(growth + apply("log", length + TINY))
         else:
             stretch = dot(v, image) / dot(v, v)
             rates += [*(a - stretch * b for a, b in zip(image, v, strict=True)), stretch]
@@ -91,7 +105,7 @@ class Trajectory:
         setting: Setting,
         parameters: Array,
         state: Array,
-        tolerance: float = 1e-7,
+        tolerance: float = MESH_ERROR,
         tangent: bool = False,
         start_time: float = 0.0,
     ) -> None:
@@ -105,18 +119,17 @@ class Trajectory:
             direction = np.cos(np.arange(1, n + 1) ** 2.0)
             y[n : 2 * n + 1] = np.append(direction / np.linalg.norm(direction), 0)
         self._step = core.iterate if system.is_map else core.integrate
-        self._capacity = int(np.clip(3e6 / size**3, 4, 4000)) if derivative else 4000
-        self.run = core.Run(
+        self._capacity = int(np.clip(_BATCH_WORK / size**3, 4, 4000)) if derivative else 4000
+        self._run = core.Run(
             size=size,
             field=field.address,
             jacobian=derivative.address if derivative else 0,
             settings=np.concatenate([parameters, self.signs, setting.sizes]),
             y=y,
-            floor=np.append(np.where(logged, 1, 0.01 * setting.sizes), np.ones(size - n)),
-            relative=np.append(np.where(logged, 0.01, 1), np.zeros(size - n)),
+            floor=np.append(np.where(logged, 1, _FLOOR * setting.sizes), np.ones(size - n)),
+            relative=np.append(np.where(logged, _FLOOR, 1), np.zeros(size - n)),
             time=start_time,
-            step=1e-3 * setting.time,
-            longest_step=np.inf,
+            step=_FIRST_STEP * setting.time,
             tolerance=tolerance,
             rows=zeros(self._capacity, 1 + 2 * size),
             **{name: zeros(size) for name in ("slope", "inner_slope", "inner")},
@@ -129,12 +142,14 @@ class Trajectory:
     @property
     def growth(self) -> float:
         """The logarithm of the factor by which a perturbation has grown."""
-        return float(self.run.y[2 * self._n])
+        return float(self._run.y[2 * self._n])
 
-    def advance(self, until: float = np.inf, steps: float = np.inf) -> Stretch:
-        """Go on to a time, or for a number of steps. The stretch begins where the last ended."""
-        run, parts, taken = self.run, list[Array](), 0
-        run.until, status = until, core.FULL
+    def advance(
+        self, until: float = np.inf, steps: float = np.inf, longest_step: float = np.inf
+    ) -> TimeSeries:
+        """Go on to a time, or for a number of steps. The series begins where the last ended."""
+        run, parts, taken = self._run, list[Array](), 0
+        run.until, run.longest_step, status = until, longest_step, core.FULL
         while status == core.FULL and taken < steps:
             run.row_count, run.row_limit = 0, int(min(self._capacity, steps - taken + 1))
             status = self._step(run)
@@ -143,4 +158,4 @@ class Trajectory:
             taken += run.row_count - 1
         self.failed, rows = status == core.FAILED, np.concatenate(parts)
         slopes = rows[:, 1 + run.size : 1 + run.size + self._n]
-        return Stretch(rows[:, 0], rows[:, 1 : 1 + self._n], slopes, self.signs)
+        return TimeSeries(rows[:, 0], rows[:, 1 : 1 + self._n], slopes, self.signs)

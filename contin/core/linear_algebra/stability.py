@@ -9,6 +9,7 @@ from contin.tolerances import NEWTON, ROUNDING, SAME_SOLUTION, TEST_NOISE
 
 # What a curve holds on the critical line by definition, and so leaves out of the margins.
 NOTHING, ZERO_OR_ONE, MINUS_ONE, PAIR = 0, 1, 2, 3
+HELD = {NOTHING: 0, ZERO_OR_ONE: 1, MINUS_ONE: 1, PAIR: 2}  # how many eigenvalues that is
 _STIFF = ROUNDING / SAME_SOLUTION  # a ratio of eigenvalues at which the smaller loses accuracy
 
 

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from contin.tolerances import EPSILON
+
 
 def attempt(function: Callable[..., Any], arguments: Iterable[float]) -> Any:
     """The function's value, or NaN where it fails: no exception can pass through compiled code."""
@@ -31,7 +33,7 @@ class External:
 
     def value(self, orders: tuple[int, ...], at: Sequence[float]) -> float:
         # eps^(1/(k+2)) balances rounding against truncation in a k-th central difference.
-        relative = 2e-16 ** (1 / (len(orders) + 2))
+        relative = EPSILON ** (1 / (len(orders) + 2))
         stencil = [(1.0, list(at))]
         for index in orders:
             step = relative * max(abs(at[index]), self._sizes[index] if self._sizes else 1.0)

@@ -18,8 +18,10 @@ from contin.model.expressions.expression import (
     substitute,
     symbols_in,
 )
+from contin.tolerances import NEWTON
 
-_TRACE = 1e-200
+_TRACE = 1e-200  # stands for zero in a logarithm, and its square root is still far from underflow
+_SERIES_RANGE = 0.01  # the square of the argument up to which twelve terms are exact to rounding
 
 
 def expm1_ratio(b: Expr) -> Expr:
@@ -27,7 +29,7 @@ def expm1_ratio(b: Expr) -> Expr:
     series = ZERO
     for order in range(12, 0, -1):
         series = series * b + 1 / math.factorial(order)
-    return select(apply("lt", b * b, 0.01), series, apply("expm1", b) / b)
+    return select(apply("lt", b * b, _SERIES_RANGE), series, apply("expm1", b) / b)
 
 
 def _as_expm1(item: Expr) -> Expr:
@@ -67,7 +69,7 @@ def _constant_ratio(a: Expr, b: Expr, states: Sequence[Expr]) -> Expr | None:
     random = np.random.default_rng(0)
     values = {name: 10 ** random.uniform(-12, 12, 24) for name in names}
     left, right = Formulas([a * slope_b, b * slope_a])(values)
-    return slope_a / slope_b if np.allclose(left, right, rtol=1e-9, atol=0) else None
+    return slope_a / slope_b if np.allclose(left, right, rtol=NEWTON, atol=0) else None
 
 
 def _cancelled(quotient: Expr, states: Sequence[Expr]) -> Expr:

@@ -112,7 +112,7 @@ class _Writer:
             beyond = self.emit(f"fcmp {test} {kind} {x}, {limit}")
             x = self.emit(f"select <{self.lanes} x i1> {beyond}, {kind} {limit}, {kind} {x}")
         # Adding this rounds to a whole number, and leaves its biased exponent in the low bits.
-        rounder = constant(1.5 * 2**52 + 1023)
+        rounder = constant(3 * 2**51 + 1023)
         rounded = self._multiply_add(x, constant(1 / math.log(2)), rounder)
         k = self.emit(f"fsub {kind} {rounded}, {rounder}")
         for part in _LN2:

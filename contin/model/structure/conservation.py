@@ -11,11 +11,11 @@ import numpy as np
 
 from contin.model.expressions.expression import Expr, Formulas, ordered
 from contin.model.values import Array
+from contin.tolerances import ZERO_LEVEL
 
 Monomial = frozenset[tuple[Expr, int]]
 # A coefficient is kept with the sum of the magnitudes that went into it, to judge cancellation.
 Polynomial = dict[Monomial, tuple[float, float]]
-_CANCELLED = 1e-12
 _MOST_TERMS = 400
 
 
@@ -91,7 +91,7 @@ def _row_reduce(values: Array, sizes: Array) -> list[tuple[int, int]]:
     """Gauss-Jordan elimination in place, in which what cancels is exactly zero."""
     pivots, free = [], np.ones(len(values), dtype=bool)
     for column in range(values.shape[1]):
-        values[np.abs(values[:, column]) <= _CANCELLED * sizes[:, column], column] = 0
+        values[np.abs(values[:, column]) <= ZERO_LEVEL * sizes[:, column], column] = 0
         candidates = np.flatnonzero(free & (values[:, column] != 0))
         if not len(candidates):
             continue

@@ -11,6 +11,7 @@ import numpy as np
 
 from contin.model.expressions.expression import Expr, Formulas, ordered
 from contin.model.values import Array
+from contin.tolerances import ROUNDING
 
 
 def magnitudes(
@@ -45,7 +46,7 @@ def magnitudes(
         if start:
             conditions.append(state - one * np.log(abs(start)))
     table = np.array([*conditions, 0 * one])
-    logs = np.linalg.lstsq(table[:, :-1], -table[:, -1], rcond=1e-10)[0].clip(-200, 200)
+    logs = np.linalg.lstsq(table[:, :-1], -table[:, -1], rcond=1000 * ROUNDING)[0].clip(-200, 200)
     return np.exp(logs[:-1]), float(np.exp(logs[-1]))
 
 

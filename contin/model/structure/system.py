@@ -24,6 +24,7 @@ from contin.model.expressions.expression import (
 from contin.model.expressions.factors import divide, with_finite_faces
 from contin.model.values import Array
 
+PROBES = (0.1, 0.4)  # identities are tried at random states between these shares of their sizes
 Built = TypeVar("Built")
 _building = threading.RLock()
 
@@ -57,6 +58,11 @@ class System:
         return remembered(self.cache, key, build)
 
     @property
+    def neutral(self) -> float:
+        """The eigenvalue of a direction that neither grows nor decays: 0, or 1 for a map."""
+        return float(self.is_map)
+
+    @property
     def faces(self) -> list[int]:
         return [index for index, rate in enumerate(self.per_capita) if rate]
 
@@ -68,7 +74,7 @@ class System:
     def balance(self) -> list[Expr]:
         """What vanishes at an equilibrium or fixed point off the faces."""
         return [
-            (rate - self.is_map) if rate else (change - x * self.is_map)
+            (rate - self.neutral) if rate else (change - x * self.neutral)
             for x, change, rate in zip(self.states, self.rhs, self.per_capita, strict=True)
         ]
 
@@ -127,7 +133,7 @@ def reduced_system(
     size_of = dict(zip(definition.states, sizes, strict=True))
     probe: dict[Expr, Any] = {symbol(name): value for name, value in values.items()} | {TIME: 1.0}
     for index, x in enumerate(system.states):
-        probe[x] = size_of[x] * random.uniform(0.1, 0.4, len(system.states))
+        probe[x] = size_of[x] * random.uniform(*PROBES, len(system.states))
         probe[x][index] = 0
     rates = system.once("rates", lambda: Formulas([rate or ZERO for rate in system.per_capita]))
     regular = tuple(

@@ -17,8 +17,11 @@ from contin.model.readers.ode.reader import parse_definition
 from contin.model.readers.python.equations import checked_values, domain_lines
 from contin.model.readers.python.tracer import Choices, Traced, expression_of, stand_in
 from contin.model.values import Array
+from contin.tolerances import NEWTON
 
 Function = Callable[..., Any]
+_PROBE_SPREAD = 0.3  # a trace is checked at states and parameters up to this much larger
+_DIFFERENCE_FLOOR = 0.1  # of an argument's size: below it, differences take a fixed step
 
 
 def _traced(function: Function, symbols: Sequence[Expr], count: int) -> list[Expr]:
@@ -59,7 +62,7 @@ def define_function(
     if returned != count:
         raise InputError(f"{name} returns {returned} values for {count} states.")
     sizes = np.where(start != 0, np.abs(start), 1)
-    probes = start + sizes * np.random.default_rng(0).uniform(0, 0.3, (6, len(start)))
+    probes = start + sizes * np.random.default_rng(0).uniform(0, _PROBE_SPREAD, (6, len(start)))
 
     def definition(rhs: Sequence[Expr]) -> Definition:
         text = ode_text(dict(zip(initial, rhs, strict=True)), parameters, initial, discrete, {})
@@ -69,7 +72,7 @@ def define_function(
         traced = definition(_traced(function, symbols, count))
         for probe in probes:
             values = Formulas(traced.rhs)(dict(zip(symbols, probe, strict=True)))
-            np.testing.assert_allclose(values, call(*probe), rtol=1e-8)
+            np.testing.assert_allclose(values, call(*probe), rtol=10 * NEWTON)
         return traced
     except Exception:  # whatever the stand-ins cannot do
         logging.getLogger("contin").warning(
@@ -89,7 +92,7 @@ def _opaque(
 ) -> list[Expr]:
     """One external function for each state. Whether time matters is found by trying."""
     values = [attempt(call, probe) for probe in probes]
-    times = [attempt(call, [1e3 * probe[0] ** 3, *probe[1:]]) for probe in probes]
+    times = [attempt(call, [1000 * probe[0] ** 3, *probe[1:]]) for probe in probes]
     first = int(
         all(np.array_equal(a, b, equal_nan=True) for a, b in zip(values, times, strict=True))
     )
@@ -99,7 +102,8 @@ def _opaque(
             return float(call(*[0.0] * first, *arguments)[index])
 
         return external(
-            External(f"{name}{index}", entry, (0.1 * sizes[first:]).tolist()), symbols[first:]
+            External(f"{name}{index}", entry, (_DIFFERENCE_FLOOR * sizes[first:]).tolist()),
+            symbols[first:],
         )
 
     return [output(index) for index in range(max(map(np.size, values)))]

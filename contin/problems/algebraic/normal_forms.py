@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from contin.curves.solution import Solution
 from contin.model.expressions.expression import Formulas, internal
 from contin.model.setting import Setting
 from contin.model.values import Array
-
-_CANCELLED = 1e-7  # a sum this much smaller than its terms is zero
+from contin.problems.contract import Solution
+from contin.tolerances import NEGLIGIBLE, NEWTON, SAME_SOLUTION, TINY, VISIBLE, ZERO_LEVEL
 
 
 def _least_squares(matrix: Any, vector: Any) -> Any:
@@ -28,7 +27,7 @@ class Expansion:
     """The Taylor expansion of the right-hand side at a solution."""
 
     def __init__(self, setting: Setting, solution: Solution) -> None:
-        self.system = system = setting.system.iterate(solution.iterates)
+        self.system = system = solution.problem.system(setting)
         self.moving = [*setting.moving, *system.states]
         self.scale = setting.state_scale(solution.state)
         self.n = len(self.scale)
@@ -54,7 +53,11 @@ class Expansion:
     def null_vectors(self, eigenvalue: complex) -> tuple[Any, Any]:
         shifted = self.balanced - eigenvalue * np.eye(self.n)
         rows = np.abs(self.balanced).max(axis=1) + abs(eigenvalue)
-        rows = np.maximum(rows, 1e-6 * np.median(rows)) + 1e-300 if eigenvalue else np.ones(self.n)
+        rows = (
+            np.maximum(rows, SAME_SOLUTION * np.median(rows)) + TINY
+            if eigenvalue
+            else np.ones(self.n)
+        )
         left, _, right = np.linalg.svd(shifted / rows[:, None])
         q = right[-1].conj() * self.scale
         q /= np.linalg.norm(q) * np.sign(q[np.argmax(np.abs(right[-1]))])
@@ -77,19 +80,29 @@ def _criticality(p: Any, terms: list[Any], factor: complex) -> tuple[float, str]
     """Re(factor p . sum of terms), and what its sign means."""
     value = float((factor * p @ sum(terms)).real)
     size = abs(factor) * sum(np.abs(p) @ np.abs(term) for term in terms)
-    if not abs(value) > _CANCELLED * size:
+    if not abs(value) > NEGLIGIBLE * size:
         return value, "degenerate"
     return value, "supercritical" if value < 0 else "subcritical"
 
 
-def oscillatory(at: Expansion, eigenvalue: complex) -> tuple[float, str]:
-    """The first Lyapunov coefficient of a Hopf or Neimark-Sacker point."""
+def _first_lyapunov(
+    at: Expansion, eigenvalue: complex, harmonic: complex, unit: complex
+) -> tuple[float, str]:
+    """Re(c1 / unit). `harmonic` is the eigenvalue that the second harmonic would resonate with."""
     q, p = at.eigenvectors(eigenvalue)
-    is_map = at.system.is_map
-    mean = at.resolve(float(is_map), at.form(q, q.conj()))
-    second = at.resolve(eigenvalue**2 if is_map else 2 * eigenvalue, at.form(q, q))
+    mean = at.resolve(at.system.neutral, at.form(q, q.conj()))
+    second = at.resolve(harmonic, at.form(q, q))
     terms = [at.form(q, q, q.conj()), 2 * at.form(q, mean), at.form(q.conj(), second)]
-    return _criticality(p, terms, 0.5 / (eigenvalue if is_map else eigenvalue.imag))
+    return _criticality(p, terms, 0.5 / unit)
+
+
+def hopf(at: Expansion, omega: float) -> tuple[float, str]:
+    return _first_lyapunov(at, 1j * omega, 2j * omega, omega)
+
+
+def neimark_sacker(at: Expansion, angle: float) -> tuple[float, str]:
+    multiplier = np.exp(1j * angle)
+    return _first_lyapunov(at, multiplier, multiplier**2, multiplier)
 
 
 def flip(at: Expansion) -> tuple[float, str]:
@@ -102,7 +115,7 @@ def flip(at: Expansion) -> tuple[float, str]:
 
 def cusp(at: Expansion) -> float:
     """c in x' = c x^3."""
-    critical = float(at.system.is_map)
+    critical = at.system.neutral
     q, p = at.eigenvectors(critical)
     second = at.resolve(critical, at.form(q, q), (q, p))
     return float(p @ (at.form(q, q, q) + 3 * at.form(q, second)) / 6)
@@ -164,13 +177,13 @@ def second_lyapunov(at: Expansion, omega: float) -> float:
 def branching_directions(at: Expansion, parameter_scale: Array) -> list[Array]:
     """The scaled unit tangents of the two curves through a simple branch point, or none."""
     scale = np.concatenate([parameter_scale, at.scale])
-    matrix = np.hstack([at.sensitivity, at.matrix - at.system.is_map * np.eye(at.n)])
+    matrix = np.hstack([at.sensitivity, at.matrix - at.system.neutral * np.eye(at.n)])
     matrix = np.nan_to_num(matrix * scale / at.scale[:, None])
     left, singular, right = np.linalg.svd(matrix)
     if (
         at.n > 1
-        and singular[-2] < 1e-7 * singular[0]
-        and singular[-2] < 1e3 * singular[-1] + 1e-12 * singular[0]
+        and singular[-2] < NEGLIGIBLE * singular[0]
+        and singular[-2] < singular[-1] / VISIBLE + ZERO_LEVEL * singular[0]
     ):
         return []
     # The algebraic bifurcation equation: a quadratic form on the null space vanishes on both.
@@ -178,7 +191,7 @@ def branching_directions(at: Expansion, parameter_scale: Array) -> list[Array]:
     a, b = (basis * scale)[[0, 0, 1]].T, (basis * scale)[[0, 1, 1]].T
     form = (left[:, -1] / at.scale) @ at.form(a, b)
     values, axes = np.linalg.eigh(np.nan_to_num(form[[[0, 1], [1, 2]]]))
-    if not values[0] * values[1] < -1e-9 * np.abs(values).max() ** 2:
+    if not values[0] * values[1] < -NEWTON * np.abs(values).max() ** 2:
         return []
     tangents = [axes @ (np.sqrt(np.abs(values[::-1])) * [1, side]) @ basis for side in (1, -1)]
     return [tangent / np.linalg.norm(tangent) for tangent in tangents]

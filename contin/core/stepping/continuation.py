@@ -1,0 +1,353 @@
+"""One run of the stepper, as the rest of contin sees it. The work arrays stay in here."""
+
+from __future__ import annotations
+
+import ctypes
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from enum import IntEnum, StrEnum, auto
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from contin.core.compiling.language import Entry, Record, padded, zeros
+from contin.core.stepping import stepper
+from contin.core.stepping.path import (
+    BRANCHING,
+    FIRST_OWN_TEST,
+    FOLD,
+    UNPINNED,
+    UNSTABLE,
+    Hook,
+    Path,
+    Point,
+)
+from contin.core.stepping.samples import History, Samples
+from contin.model.setting import Setting
+from contin.model.values import Array
+from contin.tolerances import NEGLIGIBLE, ROUNDING, SAME_POINT, TINY, VISIBLE
+
+MANY_STATES = 50  # from here on, one call of a kernel can take seconds
+_FIRST_STEP = 0.1  # of the longest
+_CRAWLING = 10 * SAME_POINT  # a step this share of the longest is hardly longer than an event
+_JUMP = 0.3  # of its change over the whole step, which a test makes within the event's bracket
+_POINTS = ("before", "last", "trial", "left", "right", "probe", "event")
+_HOOK = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 3)
+
+# The latest point; and about an event: the event itself, and the two ends of its step.
+Place = Literal["last", "event", "before", "trial"]
+
+
+class Outcome(IntEnum):
+    PAUSED = stepper.PAUSED  # a batch of steps is done
+    EVENT = stepper.EVENT  # a test function has changed sign
+    STALLED = stepper.STALLED  # no step succeeds
+
+
+class TestFunction(StrEnum):
+    """Those that the kernels supply. A problem's own have any other name."""
+
+    BRANCHING = auto()  # the determinant of the bordered system
+    FOLD = auto()  # the tangent's component along the first parameter
+    SPECTRUM = auto()  # each eigenvalue's or multiplier's distance from the critical line
+    STATE = auto()  # each state that has a face, or must not be negative
+    DOMAIN = auto()  # each non-negative state that a conservation law replaces
+    INFINITY = auto()
+    PLUS_ONE = auto()  # the parity of the real multipliers beyond 1
+    MINUS_ONE = auto()
+    AMPLITUDE = auto()  # of a cycle, above the least that is followed
+
+
+class Section(NamedTuple):
+    """A value of u[axis] on which the stepper lands exactly."""
+
+    axis: int
+    value: float
+    inward: int = 0  # at an end of the range, the side on which the range lies
+    asked: bool = False  # the user wants the solutions here
+    name: str = ""  # if it has one, it is a test function of that name
+
+
+class LinearAlgebra(NamedTuple):
+    """The hooks `solve` and `spectrum` of `path`."""
+
+    solve: Hook
+    spectrum: Hook
+
+
+class Dimensions(NamedTuple):
+    unknowns: int  # at most
+    margins: int
+    own_tests: int
+    record: int
+    batch: int  # the points of one call of the kernel
+
+
+def hook(entry: Entry, work: Record) -> Hook:
+    """The entry with its record. The caller keeps the record alive."""
+    return Hook(function=entry.address, work=work.address)
+
+
+class Continuation(ABC):
+    """Load a solution, start, and advance until the branch ends. One thread at a time uses it."""
+
+    OFFSETS: tuple[float, ...]  # the distances from a singular point at which a start is tried
+
+    def __init__(
+        self,
+        setting: Setting,
+        sections: Sequence[Section],
+        dimensions: Dimensions,
+        hooks: Mapping[str, Hook],
+    ) -> None:
+        self.setting, self._sections = setting, list(sections)
+        watched = FIRST_OWN_TEST + dimensions.margins
+        first = watched + dimensions.own_tests
+        count = first + len(sections)
+        values = np.array([0.0] * first + [section.value for section in sections])
+        vectors = iter(zeros(2 * len(_POINTS) + 4, padded(dimensions.unknowns)))
+        tests = iter(zeros(2 * len(_POINTS), padded(count)))
+        records = iter(zeros(len(_POINTS), padded(dimensions.record)))
+        self._points = {
+            name: Point(
+                u=next(vectors),
+                tangent=next(vectors),
+                tests=next(tests),
+                noise=next(tests),
+                record=next(records),
+            )
+            for name in _POINTS
+        }
+        self._path = Path(
+            size=dimensions.unknowns,
+            record_size=dimensions.record,
+            watched=watched,
+            first_section=first,
+            test_count=count,
+            section_axis=np.array([0] * first + [s.axis for s in sections], dtype=np.int64),
+            section_value=values,
+            signs=zeros(count),
+            fired=np.zeros(count, dtype=np.int64),
+            **{name: next(vectors) for name in ("weights", "heading", "border", "change")},
+            spare=zeros(8),
+            rows=zeros(dimensions.batch + 1, padded(dimensions.record)),
+            row_limit=dimensions.batch,
+            **self._points,
+            **hooks,
+        )
+        self._tests: dict[str, range] = {
+            TestFunction.BRANCHING: range(BRANCHING, BRANCHING + 1),
+            TestFunction.FOLD: range(FOLD, FOLD + 1),
+            TestFunction.SPECTRUM: range(FIRST_OWN_TEST, watched),
+        }
+        self._tests |= {s.name: range(k, k + 1) for k, s in enumerate(sections, first) if s.name}
+        self._set_noise(range(first, count), ROUNDING * np.abs(values[first:]))
+        # The tests that bound the range or the domain, with their signs inside it.
+        self._inside = {k: s.inward for k, s in enumerate(sections, first) if s.inward}
+        self._batches: list[Array] = []
+        self._count = 0
+        self._history: History | None = None
+        self._batches_in_history = 0
+
+    def _set_noise(self, tests: range, level: float | Array) -> None:
+        for point in self._points.values():
+            point.noise[tests.start : tests.stop] = level
+
+    def _call(self, function: Hook) -> int:
+        return int(
+            _HOOK(function.function)(function.work, self._path.address, self._path.last.address)
+        )
+
+    def _run(self, entry: Entry) -> int:
+        """Ctrl-C cannot reach a thread that is in a kernel, so long calls get their own."""
+        if len(self.setting.sizes) < MANY_STATES:
+            return entry(self._path)
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                return pool.submit(entry, self._path).result()
+            except KeyboardInterrupt:
+                self._path.cancelled = 1
+                raise
+
+    # --- Starting. Each way returns whether it worked. ---
+
+    @abstractmethod
+    def start_on_section(self, axis: int, side: int) -> bool:
+        """Correct the loaded solution with u[axis] held, and head to one side of it."""
+
+    def start_beside(self, side: int) -> bool:
+        """Start a little way from the loaded solution, at which tests or Newton's method fail."""
+        return self._leave(side, self.OFFSETS)
+
+    def _begin(self, pinned: int = UNPINNED, reach: float = 1.0) -> bool:
+        """Correct `last`, and prepare to step along its tangent."""
+        path = self._path
+        path.pinned, path.step = pinned, reach
+        if not self._run(stepper.begin):
+            return False
+        path.step = _FIRST_STEP * path.longest_step
+        for test, sign in self._inside.items():
+            path.signs[test] = sign
+        return True
+
+    def turn(self, side: int) -> bool:
+        """Before the first step, reverse the direction if the side is negative."""
+        if side < 0:
+            self._path.last.tangent[: self._path.size] *= -1
+        return side > 0 or self._begin()
+
+    def _leave(self, side: int, offsets: Sequence[float]) -> bool:
+        path, restore = self._path, self._checkpoint()
+        tests, waiting = slice(path.first_section, path.test_count), list(offsets)
+        gaps = path.last.u[path.section_axis[tests]] - path.section_value[tests]
+        gaps *= np.abs(gaps) * np.sqrt(path.weights[path.section_axis[tests]]) > NEGLIGIBLE
+        while waiting:
+            offset = waiting.pop(0)
+            restore()
+            u, tangent = path.last.u[: path.size], path.last.tangent[: path.size]
+            tangent *= side / np.sqrt(path.weights[: path.size] @ tangent**2)
+            u += offset * tangent
+            if not self._begin(reach=5 * offset):
+                continue
+            if offset > NEGLIGIBLE and np.any(gaps * path.last.tests[tests] < 0):
+                waiting.insert(0, offset / 10)  # or the section would be skipped
+                continue
+            path.step = offset
+            return True
+        return False
+
+    def _checkpoint(self) -> Callable[[], None]:
+        """A function that puts `last` back where it is now."""
+        last, size = self._path.last, self._path.size
+        u, tangent = last.u[:size].copy(), last.tangent[:size].copy()
+
+        def restore() -> None:
+            self._path.size = size
+            last.u[:size], last.tangent[:size] = u, tangent
+
+        return restore
+
+    def is_outside(self) -> bool:
+        """Whether the last point lies beyond the range or the domain."""
+        last = self._path.last
+        return any(sign * last.tests[k] < -last.noise[k] for k, sign in self._inside.items())
+
+    def control(self, tolerance: float, longest_step: float | None = None) -> None:
+        """Replace Newton's tolerance and the longest step, to compare with other programs."""
+        path = self._path
+        path.tolerance, path.longest_step = tolerance, longest_step or path.longest_step
+        path.step = min(path.step, path.longest_step)
+
+    # --- Stepping ---
+
+    def advance(self) -> Outcome:
+        self._keep_rows()
+        outcome = Outcome(self._run(stepper.advance))
+        self._keep_rows()
+        return outcome
+
+    def pass_corner(self) -> bool:
+        """Go on beyond a corner at which the steps have stalled, if that can be done."""
+        return False
+
+    def linearise(self) -> None:
+        """One bordered solve at the last point, which stays where it is."""
+        self._call(self._path.solve)
+
+    def measure(self) -> None:
+        """The spectrum and the tests at the last point, from its linearisation."""
+        self._call(self._path.spectrum)
+        self._call(self._path.measure)
+
+    @property
+    def is_crawling(self) -> bool:
+        return bool(self._path.step < _CRAWLING * self._path.longest_step)
+
+    # --- The points so far ---
+
+    def _keep_rows(self) -> None:
+        path = self._path
+        if count := path.row_count:
+            self._batches.append(path.rows[:count, : path.record_size].copy())
+            self._count, path.row_count = self._count + count, 0
+
+    @property
+    def count(self) -> int:
+        self._keep_rows()
+        return self._count
+
+    def samples(self) -> Samples:
+        self._keep_rows()
+        return self._samples(np.concatenate(self._batches))
+
+    @property
+    def history(self) -> History:
+        self._keep_rows()
+        parts = [self._summary(rows) for rows in self._batches[self._batches_in_history :]]
+        if parts or not self._history:
+            parts = [self._history, *parts] if self._history else parts
+            self._history = History(*map(np.concatenate, zip(*parts, strict=True)))
+            self._batches_in_history = len(self._batches)
+        return self._history
+
+    @abstractmethod
+    def _samples(self, rows: Array) -> Samples: ...
+
+    @abstractmethod
+    def _summary(self, rows: Array) -> History: ...
+
+    def unstable(self, place: Place) -> float:
+        """The count of unstable directions, as in `Samples`."""
+        return float(self._points[place].record[UNSTABLE])
+
+    def value(self, test: str, place: Place) -> float:
+        return float(self._points[place].tests[self._tests[test].start])
+
+    def tangent(self) -> Array:
+        """At the start or the event, of length 1 in the metric."""
+        path = self._path
+        tangent = (path.event if path.pending else path.last).tangent[: path.size]
+        return tangent / np.sqrt(tangent**2 @ path.weights[: path.size])
+
+    def slope_in_parameter(self) -> float:
+        """At the last point; its sign says which way the first parameter moves."""
+        return float(self._path.last.tangent[0])
+
+    def heading(self) -> Array:
+        """The tangent as a unit vector in scaled unknowns."""
+        return self.tangent() * np.sqrt(self._path.weights[: self._path.size])
+
+    # --- The latest event ---
+
+    def fired(self, test: str) -> int:
+        """How many test functions of this name change sign at the event."""
+        tests = self._tests.get(test)
+        return int(self._path.fired[tests.start : tests.stop].sum()) if tests else 0
+
+    def fired_tests(self) -> frozenset[str]:
+        fired = self._path.fired.nonzero()[0].tolist()
+        return frozenset(name for k in fired for name, tests in self._tests.items() if k in tests)
+
+    def crossed_sections(self) -> list[Section]:
+        crossed = self._path.fired[self._path.first_section :].nonzero()[0]
+        return [self._sections[k] for k in crossed]
+
+    @property
+    def uncertainty(self) -> float:
+        """The width of the event's bracket, in arclength."""
+        return float(self._path.uncertainty)
+
+    def slope(self, test: str) -> float:
+        """How fast a test function passes through zero, in arclength."""
+        path, k = self._path, self._tests[test].start
+        return float(abs(path.right.tests[k] - path.left.tests[k]) / (path.uncertainty + TINY))
+
+    def spectrum_jumps(self) -> bool:
+        """Whether eigenvalues jump over the critical line, as at a kink, and never meet it."""
+        path = self._path
+        fired = FIRST_OWN_TEST + path.fired[FIRST_OWN_TEST : path.watched].nonzero()[0]
+        across = np.abs(path.right.tests[fired] - path.left.tests[fired])
+        whole = np.abs(path.trial.tests[fired] - path.before.tests[fired])
+        narrow = path.uncertainty < VISIBLE * path.trial.s
+        return bool(narrow and np.any(across > _JUMP * whole + path.right.noise[fired] / VISIBLE))

@@ -1,1 +1,0 @@
-"""The kinds of curve: their defining systems, test functions and starters."""

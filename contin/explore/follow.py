@@ -1,0 +1,174 @@
+"""Follows one branch. It reads no graph and changes nothing, so branches can run side by side."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from contin.core.stepping.continuation import Continuation, Outcome, Section
+from contin.explore.branch import Arc, Branch, Limits, Passage, Requested
+from contin.explore.identity import Crossing, Crossings, junctions, same_point
+from contin.model.setting import Setting
+from contin.problems import reasons
+from contin.problems.contract import BranchStart, Encounter, End, SpecialPoint
+from contin.problems.reasons import Reason
+from contin.tolerances import SAME_CYCLE, SAME_SOLUTION, VISIBLE
+
+_JUNCTION = "junction"  # a section through one, since no test need notice that a branch passes it
+_MOST_KINKS = 200
+_CRAWLING_SHARE = 15  # a branch is stalled once one in so many of its allowed points only crawl
+
+
+def follow(
+    setting: Setting, start: BranchStart, limits: Limits, report: Callable[[], None] = lambda: None
+) -> Branch:
+    """The branch of `start.problem`, to each side until it ends or meets a limit.
+
+    `report` is called after each batch of steps. A KeyboardInterrupt ends the branch where it is.
+    """
+    arcs, failed, own = list[Arc](), False, Crossings()
+    if not start.at:
+        own = own.adding(Crossing.of(setting, start.problem, start.axis, start.solution))
+    for side in start.sides:
+        tracer = None
+        try:
+            if not (run := start.begin(setting, _sections(setting, limits), side)):
+                failed = True
+                if not (start.at or start.optional):
+                    break
+            elif not (start.at and run.is_outside()):
+                tracer = _Tracer(start, run, limits, own)
+                while not tracer.advance():
+                    report()
+        except KeyboardInterrupt:
+            arcs += [tracer.interrupted()] if tracer else []
+            return Branch(start, tuple(arcs), failed, is_interrupted=True)
+        if tracer:
+            arcs.append(arc := tracer.arc())
+            if arc.is_closed:
+                break
+            own, points = tracer.own, (*limits.points, *_special_points(arc.passages))
+            limits = limits._replace(points=points)
+    return Branch(start, tuple(arcs), failed)
+
+
+def _sections(setting: Setting, limits: Limits) -> list[Section]:
+    values = dict.fromkeys(j.solution.parameters[setting.free[0]] for j in junctions(limits.points))
+    return [*limits.sections, *(Section(0, value, name=_JUNCTION) for value in values)]
+
+
+def _special_points(passages: Sequence[Passage]) -> list[SpecialPoint]:
+    return [passage.met for passage in passages if isinstance(passage.met, SpecialPoint)]
+
+
+class _Tracer:
+    """Makes one arc. Its methods return whether the arc has ended."""
+
+    def __init__(
+        self, start: BranchStart, run: Continuation, limits: Limits, own: Crossings
+    ) -> None:
+        self.own, self._is_closed = own, False
+        self._problem, self._origin, self._run, self._limits = start.problem, start.at, run, limits
+        self._setting, self._heading = run.setting, run.heading()
+        self._junctions = junctions(limits.points)
+        self._passages: list[Passage] = []
+        self._met = self._kinks = 0
+        self._crawled = 0  # points since the last step of a fair length
+
+    def arc(self) -> Arc:
+        samples = self._problem.samples(self._run)
+        return Arc(samples, tuple(self._passages), self._heading, self._is_closed)
+
+    def interrupted(self) -> Arc:
+        self._record(self._end(reasons.INTERRUPTED))
+        return self.arc()
+
+    def _end(self, reason: Reason) -> End:
+        return End(self._problem.solution(self._run, "last"), reason)
+
+    def _record(self, met: Encounter | Requested | Crossing) -> None:
+        heading = self._run.heading() if isinstance(met, SpecialPoint) else None
+        self._passages.append(Passage(self._run.count - 1, met, heading))
+
+    def advance(self) -> bool:
+        problem, run, before = self._problem, self._run, self._run.count
+        outcome = run.advance()
+        if outcome is Outcome.EVENT and self._event():
+            return True
+        found = (
+            self._stalled()
+            if outcome is Outcome.STALLED
+            else problem.ending(run, self._limits.points)
+        )
+        self._crawled = (self._crawled + run.count - before) * run.is_crawling
+        if not found and self._crawled > problem.most_points / _CRAWLING_SHARE:
+            found = self._stalled()
+        if not found and (
+            run.count > problem.most_points or self._met > problem.most_special_points
+        ):
+            found = self._end(reasons.too_many(run.count, self._met))
+        return found is not None and self._meet(found)
+
+    def _stalled(self) -> Encounter | None:
+        run, setting, end = self._run, self._setting, self._end(reasons.STALLED)
+        values = end.solution.parameters[list(setting.free)]
+        gaps = np.abs(np.array(setting.ranges) - values[:, None]) / setting.widths[:, None]
+        if gaps.min() < SAME_SOLUTION:  # the equations are singular or undefined beyond the range
+            return end._replace(reason=reasons.RANGE)
+        if limit := self._problem.limit(run):
+            return limit
+        row, unstable, slope = run.count - 1, run.unstable("last"), run.slope_in_parameter()
+        if self._kinks >= _MOST_KINKS or not run.pass_corner():
+            return end
+        self._kinks += 1
+        if run.unstable("last") // 1 != unstable // 1 or run.slope_in_parameter() * slope < 0:
+            self._passages.append(Passage(row, end._replace(reason=reasons.KINK)))
+            self._met += 1
+        return None
+
+    def _event(self) -> bool:
+        problem, run, sections = self._problem, self._run, self._run.crossed_sections()
+        event = problem.event(run, _special_points(self._passages))
+        found, solution = problem.classify(event), event.solution
+        if any(section.name == _JUNCTION for section in sections):
+            near = (
+                j for j in self._junctions if solution.distance(self._setting, j.solution) < VISIBLE
+            )
+            found = [junction] if (junction := next(near, None)) else found
+        plain = [section for section in sections if not section.name]
+        for section in plain if not found else ():
+            crossing = Crossing.of(
+                self._setting, problem, section.axis, solution, bool(section.inward)
+            )
+            # A branch's own earlier pass agrees more closely than another branch's need.
+            returns = self.own.distance(crossing) < min(problem.same_within, SAME_CYCLE)
+            if returns and run.count < 3:
+                return False  # the start itself, a rounding error before its section
+            if self._stops_on(crossing, returns):
+                return True
+        if any(section.asked for section in plain):
+            self._record(Requested(solution, run.unstable("event")))
+        if any(section.inward for section in plain):
+            *others, last = found or [End(solution, reasons.RANGE)]
+            return any(map(self._meet, others)) or self._meet(last, must_end=True)
+        return any(map(self._meet, found))
+
+    def _stops_on(self, crossing: Crossing, returns: bool) -> bool:
+        is_known = self._limits.crossings.distance(crossing) < self._problem.same_within
+        if (returns or is_known) and not crossing.is_edge:
+            self._is_closed = returns
+            return self._meet(End(crossing.solution, reasons.CLOSED if returns else reasons.JOINED))
+        self.own = self.own.adding(crossing)
+        self._record(crossing)
+        return False
+
+    def _meet(self, found: Encounter, must_end: bool = False) -> bool:
+        self._record(found)
+        self._met += 1
+        if not isinstance(found, SpecialPoint):
+            return must_end or not (isinstance(found, End) and found.reason is reasons.KINK)
+        if must_end or found.is_end or same_point(self._setting, found, self._junctions):
+            return True
+        if found.singularity.is_junction:
+            self._junctions.append(found)
+        self._is_closed = bool(self._origin and same_point(self._setting, found, [self._origin]))
+        return self._is_closed

@@ -1,0 +1,207 @@
+"""The branch graph under construction. `add` is the only place that merges points.
+
+A solution on a section belongs to the first branch that crossed there. That one rule keeps
+anything from being drawn twice, whatever was known when each branch was followed.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from contin.core.stepping.continuation import Section
+from contin.core.stepping.samples import joined
+from contin.explore.branch import Arc, Branch, Limits, Passage, Requested
+from contin.explore.curve import Curve, Node
+from contin.explore.identity import Crossing, Crossings, junctions, same_point
+from contin.explore.remarks import Remarks
+from contin.model.setting import Setting
+from contin.problems import reasons, registry
+from contin.problems.contract import Approach, BranchStart, End, Problem, SpecialPoint
+from contin.tolerances import NEWTON, VISIBLE
+
+_SAME_HEADING = 1 - VISIBLE  # a cosine: under three degrees, less than one step turns
+_ON_CURVE = 2 * VISIBLE  # from a point to the polygon of a curve through it
+
+
+class Graph:
+    def __init__(self, setting: Setting, sections: Iterable[Section]) -> None:
+        self.setting, self.sections, self.remarks = setting, list(sections), Remarks(setting)
+        self.curves: list[Curve] = []
+        self.points: list[SpecialPoint] = []  # each in its most accurate version
+        self.loose: list[Node] = []  # points whose curves an interrupted run never reached
+        self._nodes: dict[SpecialPoint, Node] = {}  # by every version
+        self._crossings = Crossings()
+
+    def node(self, point: SpecialPoint) -> Node:
+        return self._nodes[point]
+
+    def limits(self) -> Limits:
+        return Limits(tuple(self.sections), self._crossings, tuple(self.points))
+
+    def lacks(self, start: BranchStart) -> bool:
+        """Whether the branch from a start may still be missing."""
+        if start.at:
+            return self.node(start.at).visitors.count(start.problem) < start.passes
+        return not self._is_known(start.problem, self._crossing(start))
+
+    def add(self, branch: Branch) -> list[BranchStart]:
+        """Merge what is new in a branch. Returns the starts at the points that are new."""
+        start, known = branch.start, len(self.points)
+        if not self.lacks(start):
+            return []
+        if branch.failed and not start.optional:
+            self.remarks.tell(start.problem.kind, start.solution, reasons.NOT_STARTED)
+        arcs = [self._until_known(start.problem, arc) for arc in branch.arcs]
+        if arcs and branch.arcs[-1].is_closed > arcs[-1].is_closed and len(arcs) < len(start.sides):
+            arcs.append(self._until_known(start.problem, branch.arcs[-1].reversed()))
+        if start.at:
+            self._add_from_node(self.node(start.at), start, arcs)
+        else:
+            self._add_through_section(start, arcs)
+        return [new for point in self.points[known:] for new in self.starts_at(point)]
+
+    def adopt(self, node: Node) -> None:
+        """Take a special point from another graph, as if one branch through it were here."""
+        assert isinstance(node.point, SpecialPoint)
+        self.points.append(node.point)
+        self._nodes[node.point] = replace(
+            node, visitors=node.visitors[:1], headings=node.headings[:2]
+        )
+
+    def starts_at(self, point: SpecialPoint) -> list[BranchStart]:
+        depth = self.node(point).doublings
+        starts = registry.starts_at(self.setting, point)
+        return [replace(start, doublings=max(0, depth + start.doublings)) for start in starts]
+
+    def split_at_ends(self) -> None:
+        """Where a curve ends on an invasion boundary that no test marks, split that boundary."""
+        for point in (point for point in self.points if point.is_end):
+            for curve in self.curves:
+                beside = (curve.problem.kind, curve.problem.family.face) == (
+                    point.type,
+                    point.solution.face,
+                )
+                if beside and all(node is not self.node(point) for _, node in curve.stops):
+                    gap, row = curve.gap_to(self.setting, point.solution)
+                    if gap < _ON_CURVE:
+                        curve.stops.append((row, self.node(point)))
+                        curve.stops.sort(key=lambda stop: stop[0])
+
+    # --- What is new in an arc ---
+
+    def _crossing(self, start: BranchStart) -> Crossing:
+        return Crossing.of(self.setting, start.problem, start.axis, start.solution)
+
+    def _is_known(self, problem: Problem, crossing: Crossing) -> bool:
+        return self._crossings.distance(crossing) < problem.same_within
+
+    def _until_known(self, problem: Problem, arc: Arc) -> Arc:
+        """Without what other branches have brought since this one was given its limits."""
+        known = junctions(self.points)
+        for index, (_, met, _) in enumerate(arc.passages[:-1]):
+            if isinstance(met, Crossing) and not met.is_edge and self._is_known(problem, met):
+                return arc.cut(index, End(met.solution, reasons.JOINED))
+            if isinstance(met, SpecialPoint) and same_point(self.setting, met, known):
+                return arc.cut(index)
+        return arc
+
+    def _is_news(self, start: BranchStart, passage: Passage) -> bool:
+        match passage.met:
+            case Crossing() as crossing:
+                return not self._is_known(start.problem, crossing)
+            case End(reason=reasons.RANGE):
+                return start.at is not None
+            case End(reason=reasons.CLOSED):
+                return start.at is None
+            case End(reason=reason):
+                return reason is not reasons.JOINED
+            case SpecialPoint() | Approach() as found if not start.at:
+                point = same_point(self.setting, found, self.points)
+                return not point or start.problem not in self.node(point).visitors
+        return not isinstance(passage.met, Requested)
+
+    def _is_new(self, start: BranchStart, arc: Arc) -> bool:
+        return any(self._is_news(start, passage) for passage in arc.passages)
+
+    # --- Merging ---
+
+    def _add_from_node(self, origin: Node, start: BranchStart, arcs: Sequence[Arc]) -> None:
+        kind = start.problem.kind
+        for arc in [arc for arc in arcs if self._is_new(start, arc)]:
+            if start.at and start.at.singularity.is_junction:
+                taken = (heading for other, heading in origin.headings if other == kind)
+                if any(
+                    len(h) == len(arc.heading) and h @ arc.heading > _SAME_HEADING for h in taken
+                ):
+                    continue
+                origin.headings.append((kind, arc.heading))
+            origin.visitors.append(start.problem)
+            stops = [(-1, origin), *self._stops(start, arc)]
+            self.curves.append(Curve(start.problem, arc.samples, stops))
+
+    def _add_through_section(self, start: BranchStart, arcs: Sequence[Arc]) -> None:
+        """The arcs to both sides become one curve."""
+        is_new, seed = any(self._is_new(start, arc) for arc in arcs), self._crossing(start)
+        self._crossings = self._crossings.adding(seed)
+        if not is_new:
+            return
+        problem, ahead, stops = start.problem, arcs[0].samples, self._stops(start, arcs[0])
+        if any(s.asked and (problem.kind, s.axis, s.value) == seed.key for s in self.sections):
+            stops.insert(0, (0, Node(Requested(start.solution, ahead.unstable[0]), problem)))
+        if len(arcs) == 1:
+            first = (
+                stops[-1][1]
+                if arcs[0].is_closed
+                else Node(End(start.solution, reasons.NOT_STARTED), problem)
+            )
+            self.curves.append(Curve(problem, ahead, [(0, first), *stops]))
+            return
+        behind = arcs[1].samples.take(slice(None, 0, -1))
+        turn = len(behind.free)
+        earlier = [(turn - row, node) for row, node in reversed(self._stops(start, arcs[1]))]
+        later = [(turn + row, node) for row, node in stops]
+        self.curves.append(Curve(problem, joined([behind, ahead]), earlier + later, turn))
+
+    def _stops(self, start: BranchStart, arc: Arc) -> list[tuple[int, Node]]:
+        problem, stops = start.problem, []
+        for passage in arc.passages:
+            row, met, heading = passage
+            if isinstance(met, Crossing):
+                self._crossings = self._crossings.adding(met)
+                continue
+            stops.append((row, node := self._merged(met, problem, start.doublings)))
+            node.visitors.append(problem)
+            is_junction = (
+                isinstance(node.point, SpecialPoint) and node.point.singularity.is_junction
+            )
+            if is_junction and heading is not None:
+                sides = (-1,) if passage is arc.passages[-1] else (1, -1)
+                node.headings += [(problem.kind, side * heading) for side in sides]
+        return stops
+
+    def _merged(
+        self, met: SpecialPoint | End | Approach | Requested, problem: Problem, doublings: int
+    ) -> Node:
+        """The known node that a branch has met, or a new one."""
+        if isinstance(met, SpecialPoint | Approach) and (
+            point := same_point(self.setting, met, self.points)
+        ):
+            # Brackets are narrowed to NEWTON, so a smaller gain in accuracy means nothing.
+            if isinstance(met, SpecialPoint) and met.within < point.within - NEWTON:
+                self._refine(point, met)
+            return self.node(point)
+        node = Node(met.otherwise if isinstance(met, Approach) else met, problem, doublings)
+        if isinstance(node.point, End):
+            self.remarks.tell(problem.kind, node.solution, node.point.reason)
+        elif isinstance(node.point, SpecialPoint):
+            self.points.append(node.point)
+            self._nodes[node.point] = node
+            if warning := node.point.singularity.warning:
+                self.remarks.warn_at(problem.kind, node.solution, warning)
+        return node
+
+    def _refine(self, point: SpecialPoint, better: SpecialPoint) -> None:
+        subtype, coefficients, *_ = better.normal_form
+        form = point.normal_form._replace(subtype=subtype, coefficients=coefficients)
+        refined = replace(point, solution=better.solution, normal_form=form, within=better.within)
+        self._nodes[refined] = node = self.node(point)
+        self.points[self.points.index(point)] = node.point = refined

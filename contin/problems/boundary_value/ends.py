@@ -1,0 +1,146 @@
+"""The ways in which a branch of cycles ends without any test function changing sign."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from contin.core.collocation.continuation import CollocationContinuation
+from contin.model.setting import Setting
+from contin.model.values import Array
+from contin.problems import reasons
+from contin.problems.algebraic.branch_points import FOLD
+from contin.problems.boundary_value.guesses import RARE, without
+from contin.problems.boundary_value.problem import orbit_of
+from contin.problems.contract import End, NormalForm, Problem, Singularity, Solution, SpecialPoint
+from contin.problems.equilibrium import Equilibrium
+from contin.tolerances import CYCLE_NEWTON, MESH_ERROR, NEWTON, SAME_POINT, VISIBLE
+
+HOMOCLINIC = Singularity("HOM", tests=(), within=0, is_end=True)
+SNIC = Singularity("SNIC", tests=(), within=0, is_end=True)
+
+_STEADY_RARITY = 30  # a logarithm that spans more is on its way to a saddle, not to a face
+_BELOW_ZERO = 100 * MESH_ERROR  # a state that hugs zero overshoots it by the mesh's error
+_MESH_SHORTFALL = 3  # with so many times too few intervals, the error is 3^5 times the tolerance
+_LONGEST = 1e4  # times the shortest period of the branch
+# The drift is how far the parameters have moved while the period grew from this share of itself.
+_EARLIER, _JUST_EARLIER = 0.8, 0.9
+_CONVERGED = 2 * CYCLE_NEWTON  # a drift that is no more than the error of its two ends
+# How near an orbit must pass: to a fold's ghost, and to a saddle when no step gets nearer.
+_NEAR_GHOST, _NEAR_SADDLE = 20 * VISIBLE, 10 * VISIBLE
+_AT_LONGEST = 0.99  # of its longest period, a stalled branch was still on its way up
+
+
+def at_limits(
+    problem: Problem, run: CollocationContinuation, arrival: Singularity, subtype: str | None = None
+) -> SpecialPoint | End | None:
+    """A face, which is the singularity `arrival`; the domain's edge; infinity; the mesh's limit."""
+    setting, active = run.setting, np.array(run.equations.active)
+    low, high, is_logarithm, is_falling, shortfall = run.extent()
+    limit = (setting.largest / setting.sizes)[active]
+    rare = is_logarithm & is_falling & (high < np.log(RARE)) & (high - low < _STEADY_RARITY)
+    negative = ~is_logarithm & np.array(setting.system.nonnegative)[active] & (low < -_BELOW_ZERO)
+    huge = np.where(is_logarithm, high > np.log(limit), np.maximum(high, -low) > limit)
+    if not (rare.any() or negative.any() or huge.any() or shortfall > _MESH_SHORTFALL):
+        return None
+    solution = problem.solution(run, "last")
+    if gone := tuple(map(int, active[rare])):
+        form = NormalForm(subtype, invaders=gone)
+        return SpecialPoint(arrival, without(solution, gone), form, arrival.within, is_end=True)
+    if negative.any():
+        return End(solution, reasons.DOMAIN)
+    return End(solution, reasons.INFINITY if huge.any() else reasons.MESH)
+
+
+def _extent(setting: Setting, solution: Solution) -> Array:
+    return solution.high - solution.low + VISIBLE * setting.sizes
+
+
+def _gap(setting: Setting, solution: Solution, state: Array) -> float:
+    """How near the orbit comes to a state, relative to its own extent."""
+    extent, orbit = _extent(setting, solution), orbit_of(solution)
+    # A concentration that is small but not zero must be met in proportion.
+    small = np.array(setting.system.nonnegative) & (state > NEWTON * extent)
+    extent = np.where(small, np.minimum(extent, 10 * state), extent)
+    return float((np.abs(orbit.states(orbit.moments(2)) - state) / extent).max(axis=1).min())
+
+
+def nearby_saddle(setting: Setting, solution: Solution, within: float) -> Solution | None:
+    """An equilibrium with stable and unstable directions that the orbit almost touches."""
+    orbit, search, extent = (
+        orbit_of(solution),
+        Equilibrium.finder(setting),
+        _extent(setting, solution),
+    )
+    states = orbit.states(orbit.mesh)
+    speeds = (np.abs(np.diff(states, axis=0)) / extent).max(axis=1) / np.diff(orbit.mesh)
+    slowest = states[np.argmin(speeds)]
+    small = setting.face_of(np.abs(slowest) >= VISIBLE * extent)
+    for face in dict.fromkeys([small | solution.face, solution.face]):
+        for found in search.solve(solution.parameters, slowest[None], face):
+            rates = found.spectrum.real
+            if rates.min() < 0 < rates.max() and _gap(setting, solution, found.state) < within:
+                return found
+    return None
+
+
+def _drift(run: CollocationContinuation) -> tuple[float, bool] | None:
+    """If the period grows while the parameters stand: their drift, and whether it is too long."""
+    free, _, periods, _ = run.history
+    shorter = np.flatnonzero(periods[1:-1] < _EARLIER * periods[-1])
+    if not len(shorter):
+        return None
+    scale = run.setting.parameter_scale(free[-1])
+    drift = float((np.ptp(free[1 + shorter[-1] :], axis=0) / scale).max())
+    too_long = bool(periods[-1] > _LONGEST * periods.min())
+    return (drift, too_long) if too_long or drift <= SAME_POINT else None
+
+
+def _homoclinic(cycle: Solution, saddle: Solution, uncertainty: float | None) -> SpecialPoint:
+    form = NormalForm(coefficients={} if uncertainty is None else {"uncertainty": uncertainty})
+    return SpecialPoint(HOMOCLINIC, cycle._replace(state=saddle.state), form, 0, is_end=True)
+
+
+def infinite_period(
+    problem: Problem, run: CollocationContinuation, known: Sequence[SpecialPoint]
+) -> SpecialPoint | End | None:
+    """The saddle-node or the saddle on which a branch in one parameter ends."""
+    if not (growing := _drift(run)):
+        return None
+    (drift, too_long), setting, cycle = growing, run.setting, problem.solution(run, "last")
+    [scale] = setting.parameter_scale(run.history.free[-1])
+    for fold in (point.solution for point in known if point.singularity is FOLD):
+        # Near a saddle-node on the cycle, the distance to the fold falls as 1/T^2.
+        away = abs(fold.parameters - cycle.parameters).max() / scale
+        if drift / 2 < away < 4 * drift and _gap(setting, cycle, fold.state) < _NEAR_GHOST:
+            cycle = cycle._replace(parameters=fold.parameters, state=fold.state)
+            return SpecialPoint(SNIC, cycle, NormalForm(), 0, is_end=True)
+    has_arrived = drift < (VISIBLE if too_long else _CONVERGED)
+    if has_arrived and (saddle := nearby_saddle(setting, cycle, SAME_POINT)):
+        return _homoclinic(cycle, saddle, None if drift < _CONVERGED else 5 * drift * scale)
+    return End(cycle, reasons.UNEXPLAINED_PERIOD) if too_long else None
+
+
+def long_period(problem: Problem, run: CollocationContinuation) -> End | None:
+    """The end of a curve in two parameters, as it nears a homoclinic curve."""
+    if not (growing := _drift(run)):
+        return None
+    cycle, too_long = problem.solution(run, "last"), growing[1]
+    has_arrived = too_long or nearby_saddle(run.setting, cycle, VISIBLE)
+    return End(cycle, reasons.LONG_PERIOD) if has_arrived else None
+
+
+def saddle_at_stall(run: CollocationContinuation, cycle: Solution) -> Solution | None:
+    """Rounding can stop the steps just before the period has converged."""
+    periods = run.history.period
+    if len(periods) < 20 or periods[-1] < _AT_LONGEST * periods.max():
+        return None
+    return nearby_saddle(run.setting, cycle, _NEAR_SADDLE)
+
+
+def homoclinic_at_stall(problem: Problem, run: CollocationContinuation) -> SpecialPoint | None:
+    cycle, history = problem.solution(run, "last"), run.history
+    if not (saddle := saddle_at_stall(run, cycle)):
+        return None
+    uncertainty = float(np.ptp(history.free[history.period > _JUST_EARLIER * cycle.period]))
+    is_located = uncertainty <= VISIBLE * run.setting.widths[0]
+    return _homoclinic(cycle, saddle, uncertainty) if is_located else None

@@ -1,0 +1,95 @@
+"""Problems whose unknowns are an orbit, with conditions that join its ends."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from contin.core.collocation.continuation import CollocationContinuation, block_algebra
+from contin.core.collocation.equations import BoundaryValueSystem, Chart, Equations
+from contin.core.collocation.hooks import BoundaryValue
+from contin.core.collocation.orbit import Orbit
+from contin.core.stepping.continuation import LinearAlgebra, Place, Section
+from contin.model.setting import Setting
+from contin.model.values import Array
+from contin.problems.contract import BranchStart, Problem, Solution
+from contin.tolerances import ACCURATE_MULTIPLIER, SAME_CYCLE, SAME_CYCLE_POINT, TINY
+
+STIFF = 2e4  # period times the fastest rate, beyond which Radau points replace Gauss points
+
+
+def orbit_of(solution: Solution) -> Orbit:
+    assert solution.orbit
+    return solution.orbit
+
+
+@dataclass(frozen=True)
+class BoundaryValueProblem(Problem[CollocationContinuation]):
+    rank = 1
+    same_within = SAME_CYCLE
+    most_points, most_special_points = 12_000, 60  # a snaking branch can have infinitely many
+    critical_count: ClassVar[int] = 0  # multipliers that its equations hold on the unit circle
+    least_amplitude: ClassVar[float] = SAME_CYCLE_POINT / 2  # a smaller cycle is its equilibrium
+
+    @abstractmethod
+    def boundary_value(self, chart: Chart) -> BoundaryValueSystem:
+        """The differential equations, the boundary conditions and the integral conditions."""
+
+    def own_sections(self) -> list[Section]:
+        """Values of its scalars that serve as test functions."""
+        return []
+
+    def linear_algebra(self, work: BoundaryValue) -> LinearAlgebra:
+        return block_algebra(work)
+
+    def equations(self, setting: Setting) -> Equations:
+        def build() -> Equations:
+            chart = Chart(setting.system, self.family.face)
+            return Equations(chart, setting.moving, self.boundary_value(chart))
+
+        return setting.system.once((self, setting.free), build)
+
+    def continuation(
+        self,
+        setting: Setting,
+        start: BranchStart,
+        sections: Sequence[Section],
+        least_amplitude: float = np.inf,
+    ) -> CollocationContinuation:
+        run = CollocationContinuation(
+            setting,
+            self.equations(setting),
+            orbit_of(start.solution),
+            [*sections, *self.own_sections()],
+            self.linear_algebra,
+            self.critical_count,
+            min(least_amplitude, self.least_amplitude),
+        )
+        self.load(run, start.solution)
+        return run
+
+    def load(self, run: CollocationContinuation, solution: Solution) -> None:
+        """Hand the run a solution, with guesses for the added unknowns."""
+        run.load(solution.parameters, solution.period, orbit_of(solution))
+
+    def solution(self, run: CollocationContinuation, place: Place) -> Solution:
+        return Solution(self.family, *run.reading(place))
+
+
+def nearest_to_circle(multipliers: Array) -> complex:
+    return complex(multipliers[np.argmin(np.abs(np.log(np.abs(multipliers) + TINY)))])
+
+
+def on_unit_circle(multiplier: complex, within: float) -> bool:
+    return abs(abs(multiplier) - 1) <= within
+
+
+def neutral_invaders(solution: Solution) -> tuple[int, ...]:
+    """The states of the face whose transverse multipliers, which come last, are 1."""
+    transverse = solution.spectrum[len(solution.spectrum) - len(solution.face) :]
+    pairs = zip(sorted(solution.face), transverse, strict=True)
+    return tuple(i for i, multiplier in pairs if abs(multiplier - 1) < ACCURATE_MULTIPLIER)

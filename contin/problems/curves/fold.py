@@ -1,0 +1,56 @@
+"""Folds of equilibria and of fixed points, by the system of Moore (1980)."""
+
+from dataclasses import dataclass
+
+from contin.core.algebraic.continuation import AlgebraicContinuation
+from contin.core.algebraic.equations import Extension
+from contin.model.expressions.expression import Expr, dot, internal
+from contin.model.setting import Setting
+from contin.model.structure.system import System
+from contin.problems.algebraic import normal_forms
+from contin.problems.algebraic.forms import combination, form, left_product, scaled_balance
+from contin.problems.contract import BranchStart, NormalForm, Singularity, SpecialPoint
+from contin.problems.curves.of_points import (
+    CurveEvent,
+    CurveOfPoints,
+    is_neutral,
+    is_unfolded,
+    null_vectors,
+)
+from contin.tolerances import SAME_POINT, ZERO_LEVEL
+
+
+def _cusp_form(event: CurveEvent) -> NormalForm:
+    return NormalForm(coefficients={"c": normal_forms.cusp(event.expansion)})
+
+
+CUSP = Singularity("CP", tests=("CP",), within=SAME_POINT, normal_form=_cusp_form)
+
+
+@dataclass(frozen=True)
+class FoldCurve(CurveOfPoints):
+    kind = "LP"
+    degeneracies = (CUSP,)
+
+    def extension(self, system: System, moving: list[Expr]) -> Extension:
+        """Unknowns: the right and left null vectors, and a slack that is zero on the curve."""
+        n, balance = len(system.states), scaled_balance(system)
+        v, p, [slack] = internal("right", n), internal("left", n), internal("slack", 1)
+        left = combination((1, left_product(system, p, balance)), (slack, v))
+        return Extension(
+            self.critical,
+            unknowns=[*v, *p, slack],
+            equations=[*form(system, balance, v), *left, dot(v, v) - 1, dot(p, p) - 1],
+            vectors=2,
+            tests={"CP": dot(p, form(system, balance, v, v))},
+            noise={"CP": ZERO_LEVEL},
+        )
+
+    def load(self, run: AlgebraicContinuation, start: BranchStart) -> None:
+        solution = start.solution
+        right, left = null_vectors(run.setting, solution)
+        run.load(solution.parameters, solution.state, [*right, *left, 0])
+
+    @classmethod
+    def holds(cls, setting: Setting, point: SpecialPoint, eigenvalue: complex) -> bool:
+        return is_neutral(point.solution, eigenvalue) and is_unfolded(setting, point)

@@ -1,0 +1,35 @@
+"""Invasion of cycles: the logarithm of a rare state is periodic along the cycle of its face."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from contin.core.collocation.equations import (
+    BoundaryValueSystem,
+    Chart,
+)
+from contin.problems.contract import BranchStart, SpecialPoint
+from contin.problems.curves.of_cycles import (
+    CurveOfCycles,
+    OnSection,
+    zero_on_average,
+)
+from contin.problems.periodic_orbit import PeriodicOrbit
+
+
+@dataclass(frozen=True)
+class InvasionOfCycles(CurveOfCycles):
+    invader: int
+    kind = "BPC"
+
+    @property
+    def invaders(self) -> tuple[int, ...]:
+        return (self.invader,)
+
+    def boundary_value(self, chart: Chart) -> BoundaryValueSystem:
+        return zero_on_average(self.base.boundary_value(chart), chart.invasions[self.invader])
+
+    @classmethod
+    def through(cls, point: SpecialPoint, axis: int) -> Iterator[BranchStart]:
+        if isinstance(base := point.solution.problem, PeriodicOrbit):
+            for invader in point.normal_form.invaders:
+                yield OnSection(cls(base, invader), point.solution, axis=axis)

@@ -1,0 +1,210 @@
+"""What the curves of equilibria and of fixed points share: double points, and starting at them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from contin.core.algebraic.continuation import AlgebraicContinuation
+from contin.core.linear_algebra.stability import HELD, MINUS_ONE, PAIR, ZERO_OR_ONE
+from contin.core.stepping.continuation import TestFunction
+from contin.model.setting import Setting
+from contin.model.values import Array
+from contin.problems import reasons
+from contin.problems.algebraic import normal_forms
+from contin.problems.algebraic.branch_points import subsets
+from contin.problems.algebraic.normal_forms import Expansion
+from contin.problems.algebraic.problem import AlgebraicEvent, AlgebraicFamily, AlgebraicProblem
+from contin.problems.contract import (
+    Approach,
+    BifurcationCurve,
+    BranchStart,
+    Encounter,
+    End,
+    NormalForm,
+    Singularity,
+    Solution,
+    SpecialPoint,
+    led_by,
+)
+from contin.problems.curves import double_points
+from contin.tolerances import NEGLIGIBLE, SAME_POINT, SAME_SOLUTION, VISIBLE
+
+# At each type of double point: how many eigenvalues are critical, or which one is double.
+_CRITICAL_COUNT = {"BP": 2, "LPPD": 2, "ZH": 3, "LPNS": 3, "PDNS": 3, "HH": 4, "NSNS": 4}
+DOUBLE_EIGENVALUE = {"BT": 0j, "R1": 1 + 0j, "R2": -1 + 0j}
+_NO_SHARE = 1e-100  # of its size: a state whose equation can no longer be divided by it
+
+
+class CurveEvent(AlgebraicEvent):
+    problem: CurveOfPoints
+
+    @cached_property
+    def all_invaders(self) -> tuple[int, ...]:
+        return tuple(sorted({*self.invaders, *self.problem.invaders}))
+
+    @cached_property
+    def second(self) -> int | None:
+        """The kind of eigenvalue that becomes critical beside the curve's own."""
+        if set(self.invaders) - set(self.problem.invaders):
+            return ZERO_OR_ONE if self.crossings or TestFunction.STATE in self.tests else None
+        if not self.crossings:
+            return None
+        others = self.solution.spectrum[HELD[self.problem.critical] :]
+        _, flips, pairs = self.family.critical(others, self.crossings)
+        return PAIR if pairs else MINUS_ONE if flips else ZERO_OR_ONE
+
+    @cached_property
+    def expansion(self) -> Expansion:
+        return Expansion(self.setting, self.solution)
+
+
+_is_double_zero = partial(double_points.are_critical, (ZERO_OR_ONE, ZERO_OR_ONE))
+
+
+def _has_two_null_vectors(event: CurveEvent) -> bool:
+    if not _is_double_zero(event):
+        return False
+    at = event.expansion
+    singular = np.linalg.svd(at.balanced - at.system.neutral * np.eye(at.n))[1]
+    return bool(event.all_invaders) or singular[-2] < NEGLIGIBLE * singular[0]
+
+
+def _degenerate(event: CurveEvent) -> NormalForm:
+    return NormalForm("degenerate", invaders=event.all_invaders)
+
+
+def _with_invaders(event: CurveEvent) -> NormalForm:
+    return NormalForm("invasion" if event.all_invaders else None, invaders=event.all_invaders)
+
+
+def _takens_form(event: CurveEvent) -> NormalForm:
+    a, b = normal_forms.bogdanov_takens(event.expansion)
+    return NormalForm(coefficients={"a": a, "b": b})
+
+
+_TESTS = (TestFunction.SPECTRUM, TestFunction.STATE)
+DOUBLE_BRANCH_POINT = Singularity("BP", _TESTS, SAME_POINT, _has_two_null_vectors, _degenerate)
+BOGDANOV_TAKENS = Singularity(
+    "BT", _TESTS, SAME_POINT, _is_double_zero, _takens_form, hidden_curve=("H", "HOM")
+)
+_OF_FLOWS = (
+    BOGDANOV_TAKENS,
+    *double_points.rows(double_points.OF_EIGENVALUES, SAME_POINT, _with_invaders),
+)
+_OF_MAPS = double_points.rows(double_points.OF_MULTIPLIERS, SAME_POINT, _with_invaders)
+
+
+def _critical_eigenvalues(setting: Setting, point: SpecialPoint) -> list[complex]:
+    """At a double point, those within the face. The one whose curve found the point comes last."""
+    if point.type in DOUBLE_EIGENVALUE:
+        return [DOUBLE_EIGENVALUE[point.type]]
+    solution, at = point.solution, Expansion(setting, point.solution)
+    inside = [i for i in range(at.n) if i not in solution.face]
+    spectrum = np.linalg.eigvals(at.balanced[np.ix_(inside, inside)]).astype(complex)
+    count = max(0, _CRITICAL_COUNT[point.type] - len(point.normal_form.invaders))
+    critical = spectrum[np.argsort(np.abs(solution.problem.growth(spectrum)))[:count]]
+    return sorted(critical, key=lambda z: -abs(abs(z.imag) - abs(solution.spectrum[0].imag)))
+
+
+def is_neutral(solution: Solution, eigenvalue: complex) -> bool:
+    """Whether a critical eigenvalue is 0, or a critical multiplier 1."""
+    return eigenvalue.imag == 0 and not (solution.problem.has_multipliers and eigenvalue.real < 0)
+
+
+def is_unfolded(setting: Setting, point: SpecialPoint) -> bool:
+    """Whether a parameter moves the equations along the left null vector, as it does at a fold."""
+    if point.normal_form.invaders:
+        return True
+    at = Expansion(setting, point.solution)
+    p = at.null_vectors(at.system.neutral)[1]
+    return bool(
+        np.any(np.abs(p @ at.sensitivity) > SAME_SOLUTION * np.abs(p) @ np.abs(at.sensitivity))
+    )
+
+
+@dataclass(frozen=True)
+class CurveOfPoints(AlgebraicProblem, BifurcationCurve[AlgebraicContinuation]):
+    """A subclass states its `extension`, `load`s a guess for it, and says where it starts."""
+
+    base: AlgebraicFamily
+    critical: ClassVar[int] = ZERO_OR_ONE
+    ends: ClassVar[tuple[Singularity, ...]] = ()  # of its own, which come before double points
+    degeneracies: ClassVar[tuple[Singularity, ...]] = ()  # of its normal form, which come after
+
+    @property
+    def singularities(self) -> Sequence[Singularity]:
+        double = _OF_MAPS if self.base.has_multipliers else _OF_FLOWS
+        return (*self.ends, DOUBLE_BRANCH_POINT, *double, *self.degeneracies)
+
+    def event(self, run: AlgebraicContinuation, earlier: Sequence[SpecialPoint]) -> CurveEvent:
+        return CurveEvent(self, run, earlier)
+
+    def bifurcations(self, event: Any) -> list[Encounter]:
+        if event.halved and all(event.tests.isdisjoint(row.tests) for row in self.ends):
+            # Beyond lies the same curve, with the phases swapped.
+            return [Approach(("LPPD", "PDNS"), VISIBLE, End(event.halved, reasons.JOINED))]
+        return super().bifurcations(event)
+
+    @classmethod
+    def through(cls, point: SpecialPoint, axis: int) -> Iterator[BranchStart]:
+        if point.type == cls.kind and isinstance(base := point.solution.problem, AlgebraicFamily):
+            yield BranchStart(cls(base), point.solution, axis=axis)
+
+    @classmethod
+    def born_at(cls, setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
+        """At a double point, on every face that touches it."""
+        base, invaders = point.solution.problem, point.normal_form.invaders
+        if (
+            not isinstance(base, AlgebraicFamily)
+            or point.type not in _CRITICAL_COUNT | DOUBLE_EIGENVALUE
+        ):
+            return
+        passes = 2 if _CRITICAL_COUNT.get(point.type) == 2 * HELD[PAIR] else 1
+        optional = point.singularity.hidden_curve is None  # only at BT are all the curves certain
+        critical = _critical_eigenvalues(setting, point)
+        for released in subsets(invaders):
+            beside = base.on(base.face - released)
+            for curve, value in cls.leaving(setting, point, beside, critical):
+                solution = led_by(point.solution._replace(problem=beside), value)
+                yield BranchStart(curve, solution, point, passes=passes, optional=optional)
+
+    @classmethod
+    def leaving(
+        cls, setting: Setting, point: SpecialPoint, base: AlgebraicFamily, critical: list[complex]
+    ) -> list[tuple[Self, complex]]:
+        """Its curves from a double point, each with the critical eigenvalue that it holds."""
+        return [(cls(base), value) for value in critical if cls.holds(setting, point, value)]
+
+    @classmethod
+    def holds(cls, setting: Setting, point: SpecialPoint, eigenvalue: complex) -> bool:
+        """Whether this critical eigenvalue of a double point stays critical along such a curve."""
+        return False
+
+
+def scaled_jacobian(setting: Setting, solution: Solution) -> Array:
+    sizes = setting.sizes
+    return np.nan_to_num(Expansion(setting, solution).matrix * sizes / sizes[:, None])
+
+
+def null_space(solution: Solution, matrix: Array, count: int = 1) -> Array:
+    """The nearest null vectors within the solution's face."""
+    inside = [i for i in range(len(matrix)) if i not in solution.face]
+    block, vectors = matrix[np.ix_(inside, inside)], np.zeros((count, len(matrix)))
+    if len(inside) >= count:
+        vectors[:, inside] = np.linalg.svd(block)[2][-count:]
+    return vectors
+
+
+def null_vectors(setting: Setting, solution: Solution) -> tuple[Array, Array]:
+    """Right and left, of the scaled balance."""
+    system = solution.problem.system(setting)
+    matrix = scaled_jacobian(setting, solution) - system.neutral * np.eye(len(solution.state))
+    for i in set(system.faces) - solution.face:
+        share = solution.state[i] / setting.sizes[i]
+        matrix[i] /= share if abs(share) > _NO_SHARE else 1
+    return null_space(solution, matrix)[0], null_space(solution, matrix.T)[0]

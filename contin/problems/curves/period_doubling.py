@@ -1,0 +1,22 @@
+"""Period doublings of cycles: v' = J v has a solution with v(1) = -v(0)."""
+
+from dataclasses import dataclass
+
+from contin.core.collocation.equations import (
+    BoundaryValueSystem,
+    Chart,
+    fixed_length,
+)
+from contin.core.linear_algebra.stability import MINUS_ONE
+from contin.problems.curves.of_cycles import CurveOfCycles
+
+
+@dataclass(frozen=True)
+class DoublingOfCycles(CurveOfCycles):
+    kind = "PD"
+    critical = MINUS_ONE
+
+    def boundary_value(self, chart: Chart) -> BoundaryValueSystem:
+        cycle = self.base.boundary_value(chart)
+        n, v = len(cycle.unknowns), cycle.linearised("v", multiplier=-1)
+        return cycle.beside(v._replace(integrals=[fixed_length(range(n, 2 * n))]))

@@ -1,0 +1,83 @@
+"""Torus bifurcations of cycles: w' = (J - i angle) w has a periodic solution w = a + ib."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from contin.core.collocation.continuation import CollocationContinuation
+from contin.core.collocation.equations import (
+    BoundaryValueSystem,
+    Chart,
+    IntegralCondition,
+    Term,
+    fixed_length,
+)
+from contin.core.linear_algebra.stability import PAIR
+from contin.core.stepping.continuation import Section
+from contin.model.expressions.expression import internal
+from contin.problems.contract import (
+    BranchStart,
+    Encounter,
+    Singularity,
+    Solution,
+    SpecialPoint,
+    led_by,
+)
+from contin.problems.curves.of_cycles import (
+    DOUBLE_POINTS,
+    CurveOfCycles,
+)
+from contin.tolerances import (
+    MULTIPLIER_ERROR,
+    SAME_CYCLE_POINT,
+)
+
+[_ANGLE] = internal("angle", 1)
+_ANGLE_AXIS = 3  # in u, after two parameters and the period
+# The equations are singular at the angles 0 and pi, so the curve ends this near to them.
+_ENDS = {"R1": MULTIPLIER_ERROR, "R2": np.pi - MULTIPLIER_ERROR}
+RESONANCES = tuple(Singularity(name, (name,), 3 * SAME_CYCLE_POINT, is_end=True) for name in _ENDS)
+
+
+@dataclass(frozen=True)
+class TorusOfCycles(CurveOfCycles):
+    kind = "NS"
+    critical, critical_count = PAIR, 2
+    collapses_at = ("ZH", "HH")
+    singularities = (*RESONANCES, *DOUBLE_POINTS)
+
+    def boundary_value(self, chart: Chart) -> BoundaryValueSystem:
+        cycle = self.base.boundary_value(chart)
+        n, a, b = len(cycle.unknowns), cycle.linearised("a"), cycle.linearised("b")
+        real = [x + _ANGLE * other for x, other in zip(a.rates, b.unknowns, strict=True)]
+        imaginary = [x - _ANGLE * other for x, other in zip(b.rates, a.unknowns, strict=True)]
+        phase = [Term(n + i, 2 * n + i, factor=-1) for i in range(n)]
+        phase += [Term(2 * n + i, n + i) for i in range(n)]
+        integrals = [fixed_length(range(n, 3 * n)), IntegralCondition(phase, anchored=True)]
+        return cycle.beside(
+            a._replace(rates=real, scalars=[_ANGLE], integrals=integrals),
+            b._replace(rates=imaginary),
+        )
+
+    def own_sections(self) -> list[Section]:
+        return [Section(_ANGLE_AXIS, angle, name=name) for name, angle in _ENDS.items()]
+
+    def guess_extras(self, solution: Solution) -> Sequence[float]:
+        return [float(np.angle(solution.spectrum[0]))]
+
+    def held_multipliers(self, run: CollocationContinuation) -> Sequence[complex]:
+        return [np.exp(1j * sign * run.extras("event")[0]) for sign in (1, -1)]
+
+    def classify(self, event: Any) -> list[Encounter]:
+        # The angle vanishes at ZH too.
+        if not event.tests.isdisjoint(_ENDS) and (end := self.collapse(event.run, "event")):
+            return [end]
+        return super().classify(event)
+
+    @classmethod
+    def through(cls, point: SpecialPoint, axis: int) -> Iterator[BranchStart]:
+        for start in super().through(point, axis):
+            multiplier = np.exp(1j * point.normal_form.coefficients["angle"])
+            yield replace(start, solution=led_by(point.solution, multiplier))

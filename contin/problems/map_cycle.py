@@ -1,0 +1,235 @@
+"""Fixed points and cycles of maps: f^n(x, p) = x."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from contin.core.algebraic.continuation import Reading
+from contin.core.integration.trajectory import TimeSeries, Trajectory
+from contin.core.stepping.continuation import TestFunction
+from contin.core.stepping.samples import Samples
+from contin.model.expressions.expression import Formulas
+from contin.model.setting import Face, Setting
+from contin.model.structure.system import System
+from contin.model.values import Array
+from contin.problems import reasons
+from contin.problems.algebraic import normal_forms
+from contin.problems.algebraic.branch_points import (
+    BRANCH_POINT,
+    FOLD,
+    MULTIPLE_POINT,
+    Along,
+    BranchEvent,
+    BranchingFamily,
+)
+from contin.problems.algebraic.normal_forms import Expansion
+from contin.problems.algebraic.search import NewtonSearch
+from contin.problems.contract import (
+    BranchStart,
+    Encounter,
+    End,
+    Finder,
+    NormalForm,
+    Recurrence,
+    Singularity,
+    Solution,
+    SpecialPoint,
+)
+from contin.tolerances import NEGLIGIBLE, SAME_CYCLE, SAME_SOLUTION, SENSITIVE_MULTIPLIER, VISIBLE
+
+_LONGEST_PERIOD = 64  # that simulation looks for
+
+
+def _flips(event: BranchEvent) -> bool:
+    return event.critical.flips > 0
+
+
+def _flip_form(event: BranchEvent) -> NormalForm:
+    c, subtype = normal_forms.flip(Expansion(event.setting, event.solution))
+    return event.unless_multiple(NormalForm(subtype, {"c": c}))
+
+
+def _doubling_branches(setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
+    solution = point.solution
+    yield replace(solution.problem.through(solution, point), doublings=-point.singularity.is_end)
+    q = Expansion(setting, solution).null_vectors(-1.0)[0] / setting.state_scale(solution.state)
+    # If the multiplier -1 is transverse to a face, the doubled cycle lies on both sides of it.
+    leaving = {i for i in solution.face if abs(q[i]) > SAME_SOLUTION * np.abs(q).max()}
+    if not any(setting.system.nonnegative[i] for i in leaving):
+        family = of_period(2 * int(solution.period), solution.face - leaving)
+        doubled = solution._replace(problem=family, period=family.iterates)
+        yield Along(family, doubled, point, sides=(1,), doublings=1, tangent=np.append(0, q))
+
+
+def _halves(event: BranchEvent) -> bool:
+    return event.halved is not None
+
+
+def _halved(event: BranchEvent) -> Solution:
+    return event.halved or event.solution
+
+
+def _has_critical_pair(event: BranchEvent) -> bool:
+    return bool(event.critical.pairs)
+
+
+def _neimark_sacker_form(event: BranchEvent) -> NormalForm:
+    angle = float(np.angle(event.critical.pairs[0]))
+    l1, subtype = normal_forms.neimark_sacker(Expansion(event.setting, event.solution), angle)
+    return event.unless_multiple(NormalForm(subtype, {"l1": l1, "angle": angle}), expected=2)
+
+
+_SPECTRUM = (TestFunction.SPECTRUM,)
+FLIP = Singularity("PD", _SPECTRUM, SAME_SOLUTION, _flips, _flip_form, _doubling_branches)
+HALVING = Singularity(  # a flip, as the doubled cycle sees it
+    "PD",
+    tests=(TestFunction.BRANCHING, TestFunction.FOLD),
+    within=SAME_CYCLE,
+    confirm=_halves,
+    branches=_doubling_branches,
+    solution=_halved,
+    is_end=True,
+)
+NEIMARK_SACKER = Singularity(
+    "NS", _SPECTRUM, SAME_SOLUTION, _has_critical_pair, _neimark_sacker_form
+)
+
+
+@dataclass(frozen=True)
+class FixedPoint(BranchingFamily):
+    kind = "equilibrium"
+    is_cycle = False
+    singularities = (HALVING, MULTIPLE_POINT, BRANCH_POINT, FOLD, FLIP, NEIMARK_SACKER)
+
+    @classmethod
+    def admits(cls, system: System) -> bool:
+        return system.is_map
+
+    @classmethod
+    def finder(cls, setting: Setting) -> Finder:
+        return NewtonSearch(setting, cls())
+
+    @classmethod
+    def guess(
+        cls, setting: Setting, parameters: Array, states: Array, times: Array | None
+    ) -> Solution | None:
+        states = np.atleast_2d(states)
+        family = of_period(max(1, len(states) - 1), setting.face_of(states[0]))
+        low, high = states.min(axis=0), states.max(axis=0)
+        return Solution(family, parameters, states[0], family.iterates, low, high, np.zeros(0))
+
+    def _orbits(self, setting: Setting, free: Array, states: Array) -> Array:
+        """The iterates of each state, as (points, moments, states)."""
+        moments, system = [states], setting.system
+        while len(moments) < self.iterates:
+            step = system.once("step", lambda: Formulas(system.rhs))
+            at = setting.point(setting.parameters, moments[-1].T)
+            at |= zip(setting.moving, free.T, strict=True)
+            moments.append(np.stack(np.broadcast_arrays(free[:, 0], *step(at))[1:], axis=1))
+        return np.stack(moments, axis=1)
+
+    def _orbit(self, setting: Setting, parameters: Array, state: Array) -> Array:
+        return self._orbits(setting, parameters[None, list(setting.free)], state[None])[0]
+
+    def completed(self, setting: Setting, zero: Reading) -> Solution:
+        orbit = self._orbit(setting, zero.parameters, zero.state)
+        low, high = orbit.min(axis=0), orbit.max(axis=0)
+        return Solution(self, zero.parameters, zero.state, self.iterates, low, high, zero.spectrum)
+
+    def completed_rows(self, setting: Setting, zeros: Samples) -> Samples:
+        profile = self._orbits(setting, zeros.free, zeros.profile[:, 0])
+        return zeros._replace(
+            period=np.full(len(profile), float(self.iterates)),
+            low=profile.min(axis=1),
+            high=profile.max(axis=1),
+            times=np.broadcast_to(np.arange(float(self.iterates)), profile.shape[:2]),
+            profile=profile,
+        )
+
+
+@dataclass(frozen=True)
+class MapCycle(FixedPoint):
+    """A fixed point of the map's iterate."""
+
+    period: int = 2
+    kind = "cycle"
+    is_cycle = True
+
+    @property
+    def iterates(self) -> int:
+        return self.period
+
+    @classmethod
+    def finder(cls, setting: Setting) -> Finder:
+        return CycleSearch(setting)
+
+    def one_period(self, setting: Setting, solution: Solution) -> tuple[Array, Array]:
+        series = Trajectory(setting, solution.parameters, solution.state).advance(self.period)
+        return series.times, series.states
+
+    def halved(self, setting: Setting, solution: Solution) -> Solution | None:
+        if self.period % 2:
+            return None
+        family = of_period(self.period // 2, self.face)
+        later = self._orbit(setting, solution.parameters, solution.state)[family.iterates]
+        if np.any(np.abs(later - solution.state) > VISIBLE * setting.state_scale(later)):
+            return None
+        half = solution._replace(problem=family, period=family.iterates)
+        spectrum = np.linalg.eigvals(Expansion(setting, half).balanced)
+        return half._replace(spectrum=spectrum.astype(complex))
+
+    def classify(self, event: Any) -> list[Encounter]:
+        # A cycle has neighbours as close as the inverse of its largest multiplier. A point at
+        # which no multiplier is critical shows that a step has landed on one.
+        found, sizes = super().classify(event), np.abs(event.solution.spectrum)
+        is_lost = np.abs(sizes - 1).min() > SENSITIVE_MULTIPLIER and any(
+            not isinstance(each, End) or (each.reason is reasons.KINK and sizes.max() > 1 / VISIBLE)
+            for each in found
+        )
+        if is_lost or sizes.max() > 1 / NEGLIGIBLE:
+            return [End(event.solution, reasons.TOO_UNSTABLE)]
+        return found
+
+
+def of_period(period: int, face: Face = frozenset()) -> FixedPoint:
+    return FixedPoint(face) if period == 1 else MapCycle(face, period)
+
+
+class CycleSearch(Finder):
+    """Newton's method on the iterate after which a trajectory comes back."""
+
+    needs_simulation = True
+    simulated_values = 16
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting, self._searches = setting, dict[int, NewtonSearch]()
+
+    def _search(self, period: int) -> NewtonSearch:
+        if period not in self._searches:
+            self._searches[period] = NewtonSearch(self._setting, of_period(period))
+        return self._searches[period]
+
+    def refine(self, guess: Solution) -> Solution | None:
+        return self._search(int(guess.period)).refine(guess)
+
+    def recurrence(
+        self, parameters: Array, series: TimeSeries, known: Sequence[Solution]
+    ) -> Recurrence | None:
+        setting, states = self._setting, series.states[::-1][: _LONGEST_PERIOD + 1]
+        gaps = (np.abs(states[1:] - states[0]) / setting.state_scale(states[0])).max(axis=1)
+        if not np.any(gaps < SAME_CYCLE):
+            return None
+        period = 1 + int(np.argmax(gaps < SAME_CYCLE))
+        if period == 1:
+            return Recurrence(self._search(1).at_rest(parameters, states[0]))
+        for face in setting.faces_near(np.abs(states).max(axis=0)):
+            for cycle in self._search(period).solve(parameters, states[:1], face):
+                orbit = Trajectory(setting, parameters, cycle.state).advance(period - 1).states
+                apart = np.abs(orbit[1:] - orbit[0]) / setting.state_scale(orbit[0])
+                if apart.max(axis=1).min() > NEGLIGIBLE and cycle.is_stable:
+                    return Recurrence(cycle, period)
+        return None

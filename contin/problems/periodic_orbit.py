@@ -1,0 +1,355 @@
+"""Cycles of flows: y' = T f(y), y(1) = y(0), with a phase condition."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from branches.errors import InputError
+from contin.core.collocation.continuation import CollocationContinuation
+from contin.core.collocation.equations import (
+    PERIOD,
+    BoundaryValueSystem,
+    Chart,
+    periodic,
+    phase_condition,
+)
+from contin.core.integration.trajectory import TimeSeries
+from contin.core.stepping.continuation import TestFunction
+from contin.model.setting import Setting
+from contin.model.structure.system import System
+from contin.model.values import Array
+from contin.problems import reasons
+from contin.problems.algebraic.normal_forms import Expansion
+from contin.problems.boundary_value import ends, guesses
+from contin.problems.boundary_value.problem import (
+    BoundaryValueProblem,
+    nearest_to_circle,
+    neutral_invaders,
+    on_unit_circle,
+    orbit_of,
+)
+from contin.problems.boundary_value.returns import ReturnSearch
+from contin.problems.boundary_value.starts import Across, Invading, SmallCycle
+from contin.problems.contract import (
+    Approach,
+    BranchStart,
+    Encounter,
+    End,
+    Event,
+    Family,
+    NormalForm,
+    Singularity,
+    Solution,
+    SpecialPoint,
+)
+from contin.problems.equilibrium import Equilibrium
+from contin.tolerances import (
+    ACCURATE_MULTIPLIER,
+    ACROSS_UNFOLDING,
+    MULTIPLIER_ERROR,
+    NEWTON,
+    SAME_CYCLE,
+    SAME_CYCLE_POINT,
+    SAME_POINT,
+    SENSITIVE_MULTIPLIER,
+    UNFOLDING,
+)
+
+_SHORT_OF_END = 3 * SAME_CYCLE_POINT  # where a branch turns back, beside the one that it meets
+_SHARP = 1 / UNFOLDING  # a multiplier this fast in arclength leaves no room for the doubled cycle
+_FAR_FROM_ONE = 0.9  # even where it races, as in a canard, a fold's multiplier is nearer
+_NEUTRAL_POINTS = 80  # at one parameter value, after which a family of closed orbits is left
+_RADII = tuple(factor * SAME_CYCLE_POINT for factor in (1, 10, 0.1, 0.01))  # of the first cycle
+_NORMAL_FORM_ERROR = 20 * SAME_CYCLE_POINT  # of that cycle, at most
+_SHOWN_MOMENTS = 2000
+_FOLD_TESTS = (TestFunction.FOLD, TestFunction.PLUS_ONE)
+
+
+class CycleEvent(Event[CollocationContinuation]):
+    @cached_property
+    def crossings(self) -> int:
+        """Of the unit circle. At a fold they have no meaning of their own."""
+        return 0 if self.folds else self.run.fired(TestFunction.SPECTRUM)
+
+    @cached_property
+    def critical(self) -> complex:
+        return nearest_to_circle(self.solution.spectrum)
+
+    @cached_property
+    def folds(self) -> bool:
+        """Noise in a converged parameter turns the tangent too, but moves no multiplier."""
+        if self.tests.isdisjoint(_FOLD_TESTS) or TestFunction.PLUS_ONE in self.tests:
+            return TestFunction.PLUS_ONE in self.tests
+        trusted = self.run.multiplier_error("event") < MULTIPLIER_ERROR
+        return not (trusted and np.abs(self.solution.spectrum - 1).min() > _FAR_FROM_ONE)
+
+    @cached_property
+    def halved(self) -> Solution | None:
+        if TestFunction.BRANCHING in self.tests:
+            return guesses.halved(self.setting, self.solution, ACROSS_UNFOLDING)
+        return guesses.halved(self.setting, self.solution, _SHORT_OF_END) if self.folds else None
+
+    def crosses_smoothly(self) -> bool:
+        return bool(self.crossings) and on_unit_circle(self.critical, MULTIPLIER_ERROR)
+
+
+# --- How to confirm each singularity, and its normal form ---
+
+
+def _centre(event: CycleEvent) -> Solution:
+    return guesses.collapsed(event.solution)
+
+
+def _has_hopf_frequency(event: CycleEvent) -> bool:
+    """Cycles shrink to a Hopf point, or to a kink, where no eigenvalue has their frequency."""
+    rates = np.linalg.eigvals(Expansion(event.setting, _centre(event)).balanced)
+    turns = rates * event.solution.period / (2 * np.pi)
+    return bool(np.abs(turns - 1j).min() < SENSITIVE_MULTIPLIER)
+
+
+def _halves(event: CycleEvent) -> bool:
+    return event.halved is not None
+
+
+def _halved(event: CycleEvent) -> Solution:
+    return event.halved or event.solution
+
+
+def _own_tangent(event: CycleEvent) -> NormalForm:
+    return NormalForm(tangents=(event.run.tangent(),))
+
+
+def _is_new_fold(event: CycleEvent) -> bool:
+    """In a canard the multiplier and the tangent see one fold at different places."""
+    folds = [point for point in event.earlier if point.singularity is FOLD]
+    if not (event.folds and folds and event.tests.isdisjoint(folds[-1].tests)):
+        return event.folds
+    here, there = (
+        s.parameters[list(event.setting.free)] for s in (event.solution, folds[-1].solution)
+    )
+    return bool(np.any(np.abs(here - there) >= SAME_POINT * event.setting.parameter_scale(here)))
+
+
+def _is_sharp(event: CycleEvent) -> bool:
+    return event.run.slope(TestFunction.MINUS_ONE) > _SHARP
+
+
+def _is_invasion(event: CycleEvent) -> bool:
+    return bool(event.crossings and neutral_invaders(event.solution))
+
+
+def _invaders(event: CycleEvent) -> NormalForm:
+    return NormalForm(invaders=neutral_invaders(event.solution))
+
+
+def _is_torus(event: CycleEvent) -> bool:
+    return event.crosses_smoothly() and abs(event.critical.imag) > ACCURATE_MULTIPLIER
+
+
+def _angle(event: CycleEvent) -> NormalForm:
+    return NormalForm(coefficients={"angle": abs(float(np.angle(event.critical)))})
+
+
+def _several_at_one(event: CycleEvent) -> bool:
+    """A single real multiplier is left to the parity tests, which see it a rounding error away."""
+    return event.crosses_smoothly() and event.crossings > 1 and event.critical.real > 0
+
+
+def _several_at_minus_one(event: CycleEvent) -> bool:
+    return event.crosses_smoothly() and event.crossings > 1 and event.critical.real <= 0
+
+
+def _multiplicity(event: CycleEvent) -> NormalForm:
+    return NormalForm("degenerate", {"multiplicity": event.crossings})
+
+
+# --- The branches that start there ---
+
+
+def _same_solution(setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
+    yield point.solution.problem.through(point.solution, point)
+
+
+def _half_cycle(setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
+    yield BranchStart(point.solution.problem, point.solution, point, passes=2, doublings=-1)
+
+
+def _doubled_cycle(setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
+    twice = guesses.doubled(point.solution)
+    yield Across(twice.problem, twice, point, sides=(1,), passes=2, doublings=1)
+
+
+def _no_room(setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
+    note = "Doubled cycles are not started where cycles are extremely unstable."
+    return (replace(start, omission=note) for start in _doubled_cycle(setting, point))
+
+
+def _crossing_cycle(setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
+    [tangent] = point.normal_form.tangents
+    yield Across(point.solution.problem, point.solution, point, passes=2, tangent=tangent)
+
+
+def _both_faces(setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
+    yield from _same_solution(setting, point)
+    for invader in point.normal_form.invaders:
+        family = point.solution.problem.on(point.solution.face - {invader})
+        sides = (1,) if setting.system.nonnegative[invader] else (1, -1)
+        yield Invading(family, point.solution, point, sides=sides, invader=invader)
+
+
+# --- The table ---
+
+_SPECTRUM = (TestFunction.SPECTRUM,)
+_SEVERAL = "several multipliers cross together, and not all branches may be followed"
+_NO_CURVE = "Branch points of cycles off the faces are not followed."
+
+COLLAPSE = Singularity(  # a Hopf point, as its cycles see it
+    "H",
+    tests=(TestFunction.AMPLITUDE,),
+    within=_SHORT_OF_END,
+    branches=_same_solution,
+    solution=_centre,
+    is_end=True,
+    is_degenerate_if_vertical=True,
+)
+HALVING = Singularity(  # a period doubling, as the doubled cycle sees it
+    "PD",
+    tests=(TestFunction.BRANCHING, *_FOLD_TESTS),
+    within=_SHORT_OF_END + SAME_CYCLE,
+    confirm=_halves,
+    branches=_half_cycle,
+    solution=_halved,
+    is_end=True,
+)
+BRANCH_POINT = Singularity(
+    "BPC",
+    tests=(TestFunction.BRANCHING,),
+    within=SAME_CYCLE_POINT + SAME_CYCLE,
+    normal_form=_own_tangent,
+    branches=_crossing_cycle,
+    no_curve=_NO_CURVE,
+)
+FOLD = Singularity("LPC", _FOLD_TESTS, SAME_CYCLE, _is_new_fold)
+DOUBLING = Singularity("PD", (TestFunction.MINUS_ONE,), SAME_CYCLE, branches=_doubled_cycle)
+SHARP_DOUBLING = replace(DOUBLING, confirm=_is_sharp, branches=_no_room)
+INVASION = Singularity("BPC", _SPECTRUM, SAME_CYCLE, _is_invasion, _invaders, _both_faces)
+EXTINCTION = replace(INVASION, tests=(), within=SAME_CYCLE_POINT)  # as the invader's cycle sees it
+TORUS = Singularity("NS", _SPECTRUM, SAME_CYCLE, _is_torus, _angle)
+MULTIPLE_BRANCH_POINT = Singularity(
+    "BPC",
+    _SPECTRUM,
+    SAME_CYCLE,
+    _several_at_one,
+    _multiplicity,
+    warning=_SEVERAL,
+    no_curve=_NO_CURVE,
+)
+MULTIPLE_DOUBLING = Singularity(
+    "PD",
+    _SPECTRUM,
+    SAME_CYCLE,
+    _several_at_minus_one,
+    _multiplicity,
+    _doubled_cycle,
+    warning=_SEVERAL,
+)
+
+
+@dataclass(frozen=True)
+class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
+    kind = "cycle"
+    singularities = (
+        COLLAPSE,
+        HALVING,
+        BRANCH_POINT,
+        FOLD,
+        SHARP_DOUBLING,
+        DOUBLING,
+        INVASION,
+        TORUS,
+        MULTIPLE_BRANCH_POINT,
+        MULTIPLE_DOUBLING,
+    )
+
+    def boundary_value(self, chart: Chart) -> BoundaryValueSystem:
+        y = chart.y
+        return BoundaryValueSystem(y, chart.flow, [PERIOD], periodic(y), [phase_condition(len(y))])
+
+    @classmethod
+    def admits(cls, system: System) -> bool:
+        return not system.is_map
+
+    @classmethod
+    def finder(cls, setting: Setting) -> ReturnSearch:
+        return ReturnSearch(setting, cls())
+
+    @classmethod
+    def guess(
+        cls, setting: Setting, parameters: Array, states: Array, times: Array | None
+    ) -> Solution | None:
+        if times is None:
+            return None
+        if len(times) < 8 or not np.all(np.diff(times) > 0):
+            raise InputError("An orbit needs at least 8 times, in increasing order.")
+        series = TimeSeries.through(times, states, setting.system.has_face)
+        return guesses.simulated(setting, cls(), parameters, series, times[0])
+
+    @classmethod
+    def born_at(cls, setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
+        centre, coefficients = point.solution, point.normal_form.coefficients
+        if isinstance(centre.problem, Equilibrium) and "omega" in coefficients:
+            start = SmallCycle(
+                cls(centre.face),
+                centre,
+                point,
+                omega=coefficients["omega"],
+                radii=_RADII,
+                reach=_NORMAL_FORM_ERROR,
+            )
+            warning = "several eigenvalues cross together; not all cycles born here may be found"
+            is_multiple = "multiplicity" in coefficients
+            yield replace(start, optional=True, warning=warning) if is_multiple else start
+
+    def one_period(self, setting: Setting, solution: Solution) -> tuple[Array, Array]:
+        orbit = orbit_of(solution)
+        moments = orbit.moments(max(1, min(8, _SHOWN_MOMENTS // len(orbit.values))))
+        return moments * solution.period, orbit.states(moments)
+
+    def event(self, run: CollocationContinuation, earlier: Sequence[SpecialPoint]) -> CycleEvent:
+        return CycleEvent(self, run, earlier)
+
+    def classify(self, event: Any) -> list[Encounter]:
+        if TestFunction.AMPLITUDE in event.tests and not _has_hopf_frequency(event):
+            return [Approach(("H",), _SHORT_OF_END, End(_centre(event), reasons.EQUILIBRIUM))]
+        match super().classify(event):
+            case [] if event.crossings and not event.crosses_smoothly():
+                return [End(event.solution, reasons.KINK)]
+            case [SpecialPoint() as fold] if (
+                fold.singularity is FOLD and TestFunction.MINUS_ONE in event.tests
+            ):
+                # On a very unstable cycle, a multiplier can pass both 1 and -1 within rounding.
+                both: list[Encounter] = [fold, SHARP_DOUBLING.at(event)]
+                before = self.solution(event.run, "before").spectrum
+                return both if before[np.argmax(np.abs(before))].real > 0 else both[::-1]
+            case found:
+                return found
+
+    def ending(
+        self, run: CollocationContinuation, known: Sequence[SpecialPoint]
+    ) -> Encounter | None:
+        free, unstable, _, error = (column[-_NEUTRAL_POINTS - 1 :] for column in run.history)
+        undecided = np.all(unstable % 1) and np.all(error < ACCURATE_MULTIPLIER)
+        if undecided and len(free) > _NEUTRAL_POINTS:
+            if np.all(
+                np.abs(np.diff(free, axis=0)) < NEWTON * run.setting.parameter_scale(free[-1])
+            ):
+                return End(self.solution(run, "last"), reasons.VERTICAL)
+        return ends.at_limits(self, run, EXTINCTION) or ends.infinite_period(self, run, known)
+
+    def limit(self, run: CollocationContinuation) -> Encounter | None:
+        return ends.homoclinic_at_stall(self, run)

@@ -1,0 +1,57 @@
+"""Every problem that a diagram may hold. A new one needs a line here, and nothing else."""
+
+from collections.abc import Iterator
+
+from contin.model.setting import Setting
+from contin.problems.contract import BifurcationCurve, BranchStart, Family, SpecialPoint
+from contin.problems.curves.branch_point import BranchPointCurve
+from contin.problems.curves.flip import FlipCurve
+from contin.problems.curves.fold import FoldCurve
+from contin.problems.curves.fold_of_cycles import FoldOfCycles
+from contin.problems.curves.hopf import HopfCurve
+from contin.problems.curves.invasion import InvasionCurve
+from contin.problems.curves.invasion_of_cycles import InvasionOfCycles
+from contin.problems.curves.long_cycles import LongCycles
+from contin.problems.curves.neimark_sacker import NeimarkSackerCurve
+from contin.problems.curves.period_doubling import DoublingOfCycles
+from contin.problems.curves.torus import TorusOfCycles
+from contin.problems.equilibrium import Equilibrium
+from contin.problems.map_cycle import FixedPoint, MapCycle
+from contin.problems.periodic_orbit import PeriodicOrbit
+
+FAMILIES: list[type[Family]] = [
+    Equilibrium,
+    PeriodicOrbit,
+    FixedPoint,
+    MapCycle,
+]
+CURVES: list[type[BifurcationCurve]] = [
+    InvasionCurve,
+    HopfCurve,
+    NeimarkSackerCurve,
+    FoldCurve,
+    BranchPointCurve,
+    FlipCurve,
+    FoldOfCycles,
+    DoublingOfCycles,
+    TorusOfCycles,
+    InvasionOfCycles,
+    LongCycles,
+]
+
+
+def families(setting: Setting) -> list[type[Family]]:
+    return [family for family in FAMILIES if family.admits(setting.system)]
+
+
+def starts_at(setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
+    """The branches that begin at a special point: those in its own row, and other problems'."""
+    yield from point.singularity.branches(setting, point)
+    for problem in families(setting) if len(setting.free) == 1 else CURVES:
+        yield from problem.born_at(setting, point)
+
+
+def curves_through(point: SpecialPoint, axis: int) -> Iterator[BranchStart]:
+    """The curves that carry a special point of a line into the plane. The line holds `axis`."""
+    for curve in CURVES:
+        yield from curve.through(point, axis)
