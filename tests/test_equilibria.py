@@ -123,3 +123,13 @@ def test_following_single_curves(predators):
     assert places(curve, "AT") == pytest.approx([14.37115736], rel=1e-8)
     folds = contin.follow(source, predators.point("BPC1"), a1=(13, 16), h1=(0.05, 0.2))
     assert {b.kind for b in folds.branches} == {"BPC"}
+
+
+def test_follow_from_a_fold_gives_the_branch_through_it():
+    source = model("x'=p-x^2;par p=1")
+    fold = contin.diagram(source, p=(-1, 1)).point("LP1")
+    result = contin.follow(source, fold, p=(-1, 1))
+    assert sorted(branch.stable for branch in result.branches) == [False, True]
+    for branch in result.branches:
+        assert branch["x"] ** 2 == pytest.approx(branch["p"], abs=1e-8)
+        assert branch["p"].max() == 1

@@ -2,7 +2,8 @@
 
 A `Problem` is a small frozen value, such as `Equilibrium(face)` or `HopfCurve(base)`. It owns
 
-- the unknowns and the residual, with their linear algebra: `continuation`;
+- the unknowns and the residual: `continuation`;
+- the bordered solve and the spectrum: `linear_algebra`;
 - the identity of its solutions: `invariants`;
 - the singularities, as a table, and the ends that no test function sees: `ending`.
 
@@ -21,7 +22,7 @@ import numpy as np
 
 from contin.core.collocation.orbit import Orbit
 from contin.core.integration.trajectory import TimeSeries
-from contin.core.stepping.continuation import Continuation, Place, Section
+from contin.core.stepping.continuation import Continuation, LinearAlgebra, Place, Section
 from contin.core.stepping.samples import Samples
 from contin.model.setting import Face, Setting
 from contin.model.structure.system import System
@@ -206,7 +207,10 @@ class Problem(ABC, Generic[Run]):
     def continuation(
         self, setting: Setting, start: BranchStart, sections: Sequence[Section]
     ) -> Run:
-        """The unknowns, the residual and the linear algebra, loaded with the start's solution."""
+        """A run on its unknowns and residual, loaded with the start's solution."""
+
+    @abstractmethod
+    def linear_algebra(self, setting: Setting) -> LinearAlgebra: ...
 
     @abstractmethod
     def solution(self, run: Run, place: Place) -> Solution: ...

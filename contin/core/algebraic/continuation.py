@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from contin.core.algebraic import hooks
 from contin.core.algebraic.equations import Equations
 from contin.core.algebraic.hooks import Algebraic
 from contin.core.compiling.language import padded, zeros
+from contin.core.critical import HELD
 from contin.core.linear_algebra import stability
 from contin.core.stepping.continuation import (
     Continuation,
@@ -32,6 +34,9 @@ _ADDED_IMPORTANCE = 0.3  # in the metric, of the unknowns that an extension adds
 _BATCH_WORK = 2 * 10**7  # operations in one call of the kernel, so that Ctrl-C gets through
 _HELD_NOISE = 10 * NEWTON  # of the other eigenvalues, where Newton's method holds some critical
 
+# Gaussian elimination, and all eigenvalues by the QR iteration.
+DENSE = LinearAlgebra(partial(hook, hooks.solve), partial(hook, hooks.spectrum))
+
 
 class Reading(NamedTuple):
     parameters: Array
@@ -39,15 +44,11 @@ class Reading(NamedTuple):
     spectrum: Any
 
 
-def dense_algebra(work: Algebraic) -> LinearAlgebra:
-    return LinearAlgebra(hook(hooks.solve, work), hook(hooks.spectrum, work))
-
-
 def _unit(vector: Array) -> Array:
     return vector / np.linalg.norm(vector)
 
 
-def _work_for(setting: Setting, code: Equations) -> Algebraic:
+def _work_for(setting: Setting, code: Equations, eigenvalues: int) -> Algebraic:
     free, n, size = len(setting.free), len(code.system.states), code.size
     added = np.ones(size - free - n)
     settings = np.zeros(code.setting_count)
@@ -69,7 +70,7 @@ def _work_for(setting: Setting, code: Equations) -> Algebraic:
         ceiling=np.concatenate([setting.widths, np.full(size - free, np.inf)]),
         importance=np.concatenate([np.ones(free), np.full(n, share), _ADDED_IMPORTANCE * added]),
         scale=zeros(size),
-        stability=stability.stability_for(n, code.system.is_map, code.extension.critical),
+        stability=stability.stability_for(eigenvalues, code.system.is_map, code.extension.critical),
         kappa=size - 1,
         side_systems=code.side.address if code.side else 0,
         side_shapes=np.array(shapes, dtype=np.int64).reshape(-1, 2),
@@ -92,21 +93,22 @@ class AlgebraicContinuation(Continuation):
         setting: Setting,
         equations: Equations,
         sections: Sequence[Section],
-        linear_algebra: Callable[[Algebraic], LinearAlgebra],
+        linear_algebra: LinearAlgebra,
     ) -> None:
-        self.equations, self._work = equations, (work := _work_for(setting, equations))
         n, size = len(equations.system.states), equations.size
+        eigenvalues = linear_algebra.leading or n
+        self.equations, self._work = equations, (work := _work_for(setting, equations, eigenvalues))
         self._states = slice(len(setting.free), len(setting.free) + n)
-        held = stability.HELD[equations.extension.critical]
+        held = HELD[equations.extension.critical]
         dimensions = Dimensions(
             unknowns=size,
-            margins=n - held,
+            margins=eigenvalues - held,
             own_tests=equations.test_count,
-            record=FIRST_OWN_COLUMN + size + 2 * n + equations.test_count,
+            record=FIRST_OWN_COLUMN + size + 2 * eigenvalues + equations.test_count,
             batch=int(np.clip(_BATCH_WORK / size**3, 1, 512)),
         )
         own = {"measure": hook(hooks.measure, work), "adapt": hook(hooks.adapt, work)}
-        super().__init__(setting, sections, dimensions, own | linear_algebra(work)._asdict())
+        super().__init__(setting, sections, dimensions, own | linear_algebra.hooks(work))
         path = self._path
         path.tolerance, path.turn = NEWTON, _TURN / setting.fineness
         path.longest_step = _LONGEST_STEP / setting.fineness / (2 if held else 1)
@@ -204,7 +206,7 @@ class AlgebraicContinuation(Continuation):
         return False
 
     def _spectrum(self, own: Array) -> Any:
-        size, n = self.equations.size, len(self.setting.sizes)
+        size, n = self.equations.size, self._work.stability.size
         return own[..., size : size + n] + 1j * own[..., size + n : size + 2 * n]
 
     def reading(self, place: Place) -> Reading:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from contin.core.linear_algebra.stability import NOTHING
+from contin.core.critical import NOTHING
 from contin.model.expressions.calculus import jacobian
 from contin.model.expressions.expression import ONE, Expr, internal, total
 from contin.model.expressions.native import NativeFunction

@@ -1,7 +1,5 @@
 """Newton's method from many starts, with one free parameter that may be held or may move."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from contin.core.algebraic import hooks
@@ -21,7 +19,7 @@ class RootFinder(AlgebraicContinuation):
         self,
         setting: Setting,
         equations: Equations,
-        linear_algebra: Callable[[hooks.Algebraic], LinearAlgebra],
+        linear_algebra: LinearAlgebra,
     ) -> None:
         super().__init__(setting, equations, (), linear_algebra)
         self._work.floor[1:] *= _FINER_FLOOR

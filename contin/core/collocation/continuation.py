@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from contin.core.collocation import hooks
 from contin.core.collocation.equations import PERIOD, Equations
-from contin.core.collocation.hooks import BoundaryValue
 from contin.core.collocation.newton import NODES
 from contin.core.collocation.orbit import Orbit, unlogged
 from contin.core.collocation.workspace import work_for
@@ -39,6 +39,9 @@ _ERROR, _SHORTFALL, _EXTREMES = (FIRST_OWN_COLUMN + WIDTH + k for k in range(3))
 # From the times of the nodes and the chart's unknowns there, the values of the added unknowns.
 Variation = Callable[[Array, Array], Array]
 
+# Condensation interval by interval, and the Floquet multipliers of a closed orbit.
+BLOCKS = LinearAlgebra(partial(hook, hooks.solve), partial(hook, hooks.spectrum))
+
 
 class Reading(NamedTuple):
     parameters: Array
@@ -60,11 +63,6 @@ class Extent(NamedTuple):
     shortfall: float  # the mesh intervals that the orbit needs, over those allowed
 
 
-def block_algebra(work: BoundaryValue) -> LinearAlgebra:
-    """Condensation, and the Floquet multipliers of a closed orbit."""
-    return LinearAlgebra(hook(hooks.solve, work), hook(hooks.spectrum, work))
-
-
 def _profile_size(orbit: Orbit) -> int:
     """Enough points for every turn of the orbit."""
     values = orbit.values[:, 0]
@@ -81,7 +79,7 @@ class CollocationContinuation(Continuation):
         equations: Equations,
         orbit: Orbit,
         sections: Sequence[Section],
-        linear_algebra: Callable[[BoundaryValue], LinearAlgebra],
+        linear_algebra: LinearAlgebra,
         critical_count: int,
         least_amplitude: float,
     ) -> None:
@@ -89,8 +87,8 @@ class CollocationContinuation(Continuation):
         self.equations, self._signs, self._stiff = equations, orbit.signs, orbit.stiff
         self._logged = orbit.signs[equations.active] != 0
         self._sizes = setting.sizes[equations.active]
-        self._work = work = work_for(setting, equations, orbit)
-        is_curve, count = len(setting.free) > 1, work.multiplier_count
+        is_curve, count = len(setting.free) > 1, linear_algebra.leading or len(setting.sizes) - 1
+        self._work = work = work_for(setting, equations, orbit, count)
         work.critical_count, work.least_amplitude = min(critical_count, count), least_amplitude
         work.watches_parity = not is_curve
         work.profile_size = 64 if is_curve else _profile_size(orbit)
@@ -104,7 +102,7 @@ class CollocationContinuation(Continuation):
             batch=4 if equations.size < 20 else 1,
         )
         own = {"measure": hook(hooks.measure, work), "adapt": hook(hooks.adapt, work)}
-        super().__init__(setting, sections, dimensions, own | linear_algebra(work)._asdict())
+        super().__init__(setting, sections, dimensions, own | linear_algebra.hooks(work))
         path = self._path
         path.tolerance, path.turn, path.unfolding = (
             CYCLE_NEWTON,

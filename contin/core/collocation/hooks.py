@@ -146,7 +146,8 @@ def _stability_tests(problem: BoundaryValue, path: Path, point: Point) -> None:
     sort_descending(floquet.spectrum.work, spare, count)
     sort_descending(spare, floquet.spectrum.work, kept)
     own = shifted(point.tests, path.watched)
-    watched = (floquet.size - 1) * problem.watches_parity
+    transverse = problem.collocation.integral_count - 1
+    watched = (count - transverse) * problem.watches_parity
     own[PLUS_ONE], own[MINUS_ONE] = _parity(floquet, watched, 1.0), _parity(floquet, watched, -1.0)
     level = CYCLE_NEWTON + 2 * floquet.error
     level += ACCURATE_MULTIPLIER if problem.critical_count else 0.0

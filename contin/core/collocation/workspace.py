@@ -91,7 +91,7 @@ def _floquet_for(code: Equations, batches: int, count: int, stiff: bool) -> Floq
     )
 
 
-def work_for(setting: Setting, code: Equations, orbit: Orbit) -> BoundaryValue:
+def work_for(setting: Setting, code: Equations, orbit: Orbit, multipliers: int) -> BoundaryValue:
     n, own, scalars = code.size, len(code.active), len(code.slots)
     fewest, most = 3, int(np.clip(_MESH_MEMORY // n**2, 16, 384))
     if setting.intervals:
@@ -99,7 +99,7 @@ def work_for(setting: Setting, code: Equations, orbit: Orbit) -> BoundaryValue:
     settings = len(setting.parameters) + own + 1 + len(code.extras)
     collocation = _collocation_for(code, most, settings, orbit.stiff)
     sources, factors = np.zeros((scalars, n), dtype=np.int64), zeros(3, scalars, n)
-    conditions, count = code.problem.integrals, len(setting.sizes) - 1
+    conditions = code.problem.integrals
     for r, condition in enumerate(conditions):
         for unknown, source, kind, factor in condition.terms:
             sources[r, unknown], factors[kind, r, unknown] = source, factor
@@ -109,8 +109,8 @@ def work_for(setting: Setting, code: Equations, orbit: Orbit) -> BoundaryValue:
     return BoundaryValue(
         collocation=collocation,
         mesh=_mesh_for(n, fewest, most, orbit.stiff),
-        floquet=_floquet_for(code, most, count, orbit.stiff),
-        multiplier_count=count,
+        floquet=_floquet_for(code, most, multipliers, orbit.stiff),
+        multiplier_count=multipliers,
         scalar_floor=np.append(setting.floors, floors),
         scalar_ceiling=np.append(setting.widths, np.full(len(floors), np.inf)),
         state_floor=np.append(state_floors, np.full(n - own, _ADDED_FLOOR)),

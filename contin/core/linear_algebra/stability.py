@@ -3,13 +3,11 @@
 import math
 
 from contin.core.compiling.language import Fixed, Floats, Matrix, Record, kernel, padded, zeros
+from contin.core.critical import MINUS_ONE, NOTHING, PAIR, ZERO_OR_ONE
 from contin.core.linear_algebra.dense import clear, equilibrate, solve_in_place, sort_descending
 from contin.core.linear_algebra.eigen import Spectrum, eigenvalues, spectrum_for
 from contin.tolerances import NEWTON, ROUNDING, SAME_SOLUTION, TEST_NOISE
 
-# What a curve holds on the critical line by definition, and so leaves out of the margins.
-NOTHING, ZERO_OR_ONE, MINUS_ONE, PAIR = 0, 1, 2, 3
-HELD = {NOTHING: 0, ZERO_OR_ONE: 1, MINUS_ONE: 1, PAIR: 2}  # how many eigenvalues that is
 _STIFF = ROUNDING / SAME_SOLUTION  # a ratio of eigenvalues at which the smaller loses accuracy
 
 

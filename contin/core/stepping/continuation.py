@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from enum import IntEnum, StrEnum, auto
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -70,10 +70,14 @@ class Section(NamedTuple):
 
 
 class LinearAlgebra(NamedTuple):
-    """The hooks `solve` and `spectrum` of `path`."""
+    """A bordered solve and a spectrum. Each makes its `Hook` from the kernels' record of a run."""
 
-    solve: Hook
-    spectrum: Hook
+    solve: Callable[[Any], Hook]
+    spectrum: Callable[[Any], Hook]
+    leading: int | None = None  # how many eigenvalues or multipliers it gives, if not all
+
+    def hooks(self, work: Record) -> dict[str, Hook]:
+        return {"solve": self.solve(work), "spectrum": self.spectrum(work)}
 
 
 class Dimensions(NamedTuple):
@@ -85,8 +89,7 @@ class Dimensions(NamedTuple):
 
 
 def hook(entry: Entry, work: Record) -> Hook:
-    """The entry with its record. The caller keeps the record alive."""
-    return Hook(function=entry.address, work=work.address)
+    return Hook(function=entry.address, work=work)
 
 
 class Continuation(ABC):
@@ -156,7 +159,9 @@ class Continuation(ABC):
 
     def _call(self, function: Hook) -> int:
         return int(
-            _HOOK(function.function)(function.work, self._path.address, self._path.last.address)
+            _HOOK(function.function)(
+                function.work.address, self._path.address, self._path.last.address
+            )
         )
 
     def _run(self, entry: Entry) -> int:

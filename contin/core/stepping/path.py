@@ -46,10 +46,10 @@ class Point(Record):
 
 
 class Hook(Record):
-    """The address of a C function, and that of the record which it gets first."""
+    """The address of a C function, and the record that it gets first."""
 
     function: Fixed
-    work: Fixed
+    work: Record
 
 
 class Path(Record):

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from contin.core.algebraic.continuation import AlgebraicContinuation, Reading, dense_algebra
+from contin.core.algebraic.continuation import DENSE, AlgebraicContinuation, Reading
 from contin.core.algebraic.equations import Equations, Extension
-from contin.core.algebraic.hooks import Algebraic
 from contin.core.stepping.continuation import LinearAlgebra, Place, Section, TestFunction
 from contin.core.stepping.samples import Samples
 from contin.model.expressions.expression import Expr
@@ -103,8 +102,8 @@ class AlgebraicProblem(Problem[AlgebraicContinuation]):
         """The unknowns and equations that it adds to F = 0."""
         return Extension()
 
-    def linear_algebra(self, work: Algebraic) -> LinearAlgebra:
-        return dense_algebra(work)
+    def linear_algebra(self, setting: Setting) -> LinearAlgebra:
+        return DENSE
 
     def equations(self, setting: Setting) -> Equations:
         system, moving = self.family.system(setting), setting.moving
@@ -116,7 +115,8 @@ class AlgebraicProblem(Problem[AlgebraicContinuation]):
     def continuation(
         self, setting: Setting, start: BranchStart, sections: Sequence[Section]
     ) -> AlgebraicContinuation:
-        run = AlgebraicContinuation(setting, self.equations(setting), sections, self.linear_algebra)
+        equations, algebra = self.equations(setting), self.linear_algebra(setting)
+        run = AlgebraicContinuation(setting, equations, sections, algebra)
         run.restrict(self.family.face, self.invaders)
         self.load(run, start)
         return run

@@ -35,7 +35,7 @@ class NewtonSearch(Finder):
     def __init__(self, setting: Setting, family: AlgebraicFamily) -> None:
         self.setting = setting = setting.along(0, setting.parameters)
         self._family, self._faces = family, _faces(setting)
-        self._roots = RootFinder(setting, family.equations(setting), family.linear_algebra)
+        self._roots = RootFinder(setting, family.equations(setting), family.linear_algebra(setting))
         affordable = min(_WORK / len(setting.sizes) ** 3, _STARTS / len(self._faces))
         self._count = int(np.clip(affordable, 4, 48))
 

@@ -9,9 +9,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from contin.core.collocation.continuation import CollocationContinuation, block_algebra
+from contin.core.collocation.continuation import BLOCKS, CollocationContinuation
 from contin.core.collocation.equations import BoundaryValueSystem, Chart, Equations
-from contin.core.collocation.hooks import BoundaryValue
 from contin.core.collocation.orbit import Orbit
 from contin.core.stepping.continuation import LinearAlgebra, Place, Section
 from contin.model.setting import Setting
@@ -43,8 +42,8 @@ class BoundaryValueProblem(Problem[CollocationContinuation]):
         """Values of its scalars that serve as test functions."""
         return []
 
-    def linear_algebra(self, work: BoundaryValue) -> LinearAlgebra:
-        return block_algebra(work)
+    def linear_algebra(self, setting: Setting) -> LinearAlgebra:
+        return BLOCKS
 
     def equations(self, setting: Setting) -> Equations:
         def build() -> Equations:
@@ -65,7 +64,7 @@ class BoundaryValueProblem(Problem[CollocationContinuation]):
             self.equations(setting),
             orbit_of(start.solution),
             [*sections, *self.own_sections()],
-            self.linear_algebra,
+            self.linear_algebra(setting),
             self.critical_count,
             min(least_amplitude, self.least_amplitude),
         )

@@ -8,7 +8,7 @@ eigenvector, it stays regular where the pair meets on the real axis.
 import numpy as np
 
 from contin.core.algebraic.equations import Extension
-from contin.core.linear_algebra.stability import PAIR
+from contin.core.critical import PAIR
 from contin.model.expressions.expression import Expr, dot, internal
 from contin.model.setting import Setting
 from contin.model.structure.system import System

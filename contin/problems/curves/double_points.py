@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from contin.core.linear_algebra.stability import MINUS_ONE, PAIR, ZERO_OR_ONE
+from contin.core.critical import MINUS_ONE, PAIR, ZERO_OR_ONE
 from contin.core.stepping.continuation import TestFunction
 from contin.problems.contract import NormalForm, Singularity
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from contin.core.algebraic.continuation import AlgebraicContinuation
 from contin.core.algebraic.equations import Extension
-from contin.core.linear_algebra.stability import MINUS_ONE
+from contin.core.critical import MINUS_ONE
 from contin.model.expressions.expression import Expr, dot, internal
 from contin.model.setting import Setting
 from contin.model.structure.system import System

@@ -7,7 +7,7 @@ import numpy as np
 
 from contin.core.algebraic.continuation import AlgebraicContinuation
 from contin.core.algebraic.equations import Extension, size_symbols
-from contin.core.linear_algebra.stability import PAIR
+from contin.core.critical import PAIR
 from contin.core.stepping.samples import Samples
 from contin.model.expressions.calculus import jacobian
 from contin.model.expressions.expression import ONE, ZERO, Expr, apply, dot, internal, select, total

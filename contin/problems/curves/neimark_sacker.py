@@ -7,7 +7,7 @@ import numpy as np
 
 from contin.core.algebraic.continuation import AlgebraicContinuation
 from contin.core.algebraic.equations import Extension
-from contin.core.linear_algebra.stability import PAIR
+from contin.core.critical import PAIR
 from contin.model.expressions.expression import Expr
 from contin.model.setting import Setting
 from contin.model.structure.system import System

@@ -17,7 +17,7 @@ from contin.core.collocation.equations import (
     periodic,
     zero_mean,
 )
-from contin.core.linear_algebra.stability import MINUS_ONE, PAIR, ZERO_OR_ONE
+from contin.core.critical import MINUS_ONE, PAIR, ZERO_OR_ONE
 from contin.core.stepping.continuation import Continuation, Place, Section, TestFunction
 from contin.model.expressions.expression import Expr, internal
 from contin.model.setting import Setting

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from contin.core.algebraic.continuation import AlgebraicContinuation
-from contin.core.linear_algebra.stability import HELD, MINUS_ONE, PAIR, ZERO_OR_ONE
+from contin.core.critical import HELD, MINUS_ONE, PAIR, ZERO_OR_ONE
 from contin.core.stepping.continuation import TestFunction
 from contin.model.setting import Setting
 from contin.model.values import Array

@@ -7,7 +7,7 @@ from contin.core.collocation.equations import (
     Chart,
     fixed_length,
 )
-from contin.core.linear_algebra.stability import MINUS_ONE
+from contin.core.critical import MINUS_ONE
 from contin.problems.curves.of_cycles import CurveOfCycles
 
 

@@ -14,7 +14,7 @@ from contin.core.collocation.equations import (
     Term,
     fixed_length,
 )
-from contin.core.linear_algebra.stability import PAIR
+from contin.core.critical import PAIR
 from contin.core.stepping.continuation import Section
 from contin.model.expressions.expression import internal
 from contin.problems.contract import (
