@@ -133,3 +133,18 @@ def test_follow_from_a_fold_gives_the_branch_through_it():
     for branch in result.branches:
         assert branch["x"] ** 2 == pytest.approx(branch["p"], abs=1e-8)
         assert branch["p"].max() == 1
+
+
+@pytest.mark.parametrize("span", [(-1, 1), (-2, 0.5), (-0.3, 3)])
+def test_a_double_pitchfork_is_one_point(span):
+    result = diagram("x'=(p-(x-1)^2)*(x-1);y'=(p-(y-1)^2)*(y-1);par p=0", p=span)
+    assert [point.type for point in result.nodes if point.type != "END"] == ["BP"]
+    assert len(result.branches) == 1 + 3 * 3 and not result.warnings
+
+
+@pytest.mark.parametrize("span", [(1, 2), (0, 1)])
+def test_a_start_on_an_end_of_the_range(span):
+    result = contin.follow(model("x'=p-x;par p=1"), contin.Guess({"x": 1}), p=span, at={"p": 1})
+    assert sorted(places(result, "END")) == list(span) and len(result.points("AT")) == 1
+    assert all(span[0] <= p <= span[1] for branch in result.branches for p in branch["p"])
+    assert not result.warnings

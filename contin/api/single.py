@@ -51,9 +51,8 @@ class SingleCurve:
         point, node = self._special_point()
         if len(setting.free) == 2:
             return list(registry.curves_through(point, 1))
-        graph.adopt(node)
         own = replace(point.solution.problem.through(point.solution, point), passes=math.inf)
-        return graph.starts_at(point) or [own]
+        return graph.adopt(node) or [own]
 
     def _special_point(self) -> tuple[SpecialPoint, Node]:
         """The start as the engine itself finds it, on a short line through it."""

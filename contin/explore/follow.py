@@ -15,6 +15,7 @@ from contin.tolerances import SAME_CYCLE, SAME_SOLUTION, VISIBLE
 
 _JUNCTION = "junction"  # a section through one, since no test need notice that a branch passes it
 _MOST_KINKS = 200
+_AT_ONCE = 3  # within fewer points, a branch has not come back to a place but never left it
 _CRAWLING_SHARE = 15  # a branch is stalled once one in so many of its allowed points only crawl
 
 
@@ -61,7 +62,7 @@ def _special_points(passages: Sequence[Passage]) -> list[SpecialPoint]:
 
 
 class _Tracer:
-    """Makes one arc. Its methods return whether the arc has ended."""
+    """Makes one arc. `advance` and its helpers return whether the arc has ended."""
 
     def __init__(
         self, start: BranchStart, run: Continuation, limits: Limits, own: Crossings
@@ -94,17 +95,13 @@ class _Tracer:
         outcome = run.advance()
         if outcome is Outcome.EVENT and self._event():
             return True
-        found = (
-            self._stalled()
-            if outcome is Outcome.STALLED
-            else problem.ending(run, self._limits.points)
-        )
+        stalled = outcome is Outcome.STALLED
+        found = self._stalled() if stalled else problem.ending(run, self._limits.points)
         self._crawled = (self._crawled + run.count - before) * run.is_crawling
         if not found and self._crawled > problem.most_points / _CRAWLING_SHARE:
             found = self._stalled()
-        if not found and (
-            run.count > problem.most_points or self._met > problem.most_special_points
-        ):
+        is_spent = run.count > problem.most_points or self._met > problem.most_special_points
+        if not found and is_spent:
             found = self._end(reasons.too_many(run.count, self._met))
         return found is not None and self._meet(found)
 
@@ -141,8 +138,8 @@ class _Tracer:
             )
             # A branch's own earlier pass agrees more closely than another branch's need.
             returns = self.own.distance(crossing) < min(problem.same_within, SAME_CYCLE)
-            if returns and run.count < 3:
-                return False  # the start itself, a rounding error before its section
+            if returns and run.count < _AT_ONCE:  # the start itself, or a rounding error beside it
+                return crossing.is_edge and self._meet(End(solution, reasons.RANGE))
             if self._stops_on(crossing, returns):
                 return True
         if any(section.asked for section in plain):
@@ -162,6 +159,12 @@ class _Tracer:
         return False
 
     def _meet(self, found: Encounter, must_end: bool = False) -> bool:
+        # Rounding can split one event into several. The one that says most is kept.
+        if isinstance(found, SpecialPoint) and (echo := self._just_passed(found)):
+            is_news = found.singularity.is_junction > echo.singularity.is_junction
+            if not (must_end or found.is_end or is_news):
+                return False
+            del self._passages[-1:]
         self._record(found)
         self._met += 1
         if not isinstance(found, SpecialPoint):
@@ -172,3 +175,11 @@ class _Tracer:
             self._junctions.append(found)
         self._is_closed = bool(self._origin and same_point(self._setting, found, [self._origin]))
         return self._is_closed
+
+    def _just_passed(self, found: SpecialPoint) -> SpecialPoint | None:
+        """The same point, if the arc has only now left it."""
+        row, met = self._passages[-1][:2] if self._passages else (0, self._origin)
+        if not isinstance(met, SpecialPoint) or self._run.count - row > _AT_ONCE:
+            return None
+        is_same = same_point(self._setting, found, [met]) or same_point(self._setting, met, [found])
+        return met if is_same else None

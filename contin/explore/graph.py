@@ -15,8 +15,8 @@ from contin.explore.identity import Crossing, Crossings, junctions, same_point
 from contin.explore.remarks import Remarks
 from contin.model.setting import Setting
 from contin.problems import reasons, registry
-from contin.problems.contract import Approach, BranchStart, End, Problem, SpecialPoint
-from contin.tolerances import NEWTON, VISIBLE
+from contin.problems.contract import Approach, BranchStart, Encounter, End, Problem, SpecialPoint
+from contin.tolerances import NEWTON, ROUNDING, VISIBLE
 
 _SAME_HEADING = 1 - VISIBLE  # a cosine: under three degrees, less than one step turns
 _ON_CURVE = 2 * VISIBLE  # from a point to the polygon of a curve through it
@@ -29,6 +29,7 @@ class Graph:
         self.points: list[SpecialPoint] = []  # each in its most accurate version
         self.loose: list[Node] = []  # points whose curves an interrupted run never reached
         self._nodes: dict[SpecialPoint, Node] = {}  # by every version
+        self._unswitched: list[Node] = []  # whose starts have not been handed out
         self._crossings = Crossings()
 
     def node(self, point: SpecialPoint) -> Node:
@@ -45,41 +46,42 @@ class Graph:
 
     def add(self, branch: Branch) -> list[BranchStart]:
         """Merge what is new in a branch. Returns the starts at the points that are new."""
-        start, known = branch.start, len(self.points)
+        start = branch.start
         if not self.lacks(start):
             return []
         if branch.failed and not start.optional:
             self.remarks.tell(start.problem.kind, start.solution, reasons.NOT_STARTED)
         arcs = [self._until_known(start.problem, arc) for arc in branch.arcs]
         if arcs and branch.arcs[-1].is_closed > arcs[-1].is_closed and len(arcs) < len(start.sides):
+            # A loop needed no second side, but now that it is cut, it does.
             arcs.append(self._until_known(start.problem, branch.arcs[-1].reversed()))
         if start.at:
             self._add_from_node(self.node(start.at), start, arcs)
         else:
             self._add_through_section(start, arcs)
-        return [new for point in self.points[known:] for new in self.starts_at(point)]
+        nodes, self._unswitched = dict.fromkeys(self._unswitched), []
+        return [new for node in nodes for new in self._starts_at(node)]
 
-    def adopt(self, node: Node) -> None:
+    def adopt(self, node: Node) -> list[BranchStart]:
         """Take a special point from another graph, as if one branch through it were here."""
         assert isinstance(node.point, SpecialPoint)
         self.points.append(node.point)
         self._nodes[node.point] = replace(
             node, visitors=node.visitors[:1], headings=node.headings[:2]
         )
+        return self._starts_at(node)
 
-    def starts_at(self, point: SpecialPoint) -> list[BranchStart]:
-        depth = self.node(point).doublings
-        starts = registry.starts_at(self.setting, point)
-        return [replace(start, doublings=max(0, depth + start.doublings)) for start in starts]
+    def _starts_at(self, node: Node) -> list[BranchStart]:
+        assert isinstance(node.point, SpecialPoint)
+        starts = registry.starts_at(self.setting, node.point)
+        return [replace(s, doublings=max(0, node.doublings + s.doublings)) for s in starts]
 
     def split_at_ends(self) -> None:
         """Where a curve ends on an invasion boundary that no test marks, split that boundary."""
         for point in (point for point in self.points if point.is_end):
             for curve in self.curves:
-                beside = (curve.problem.kind, curve.problem.family.face) == (
-                    point.type,
-                    point.solution.face,
-                )
+                problem = curve.problem
+                beside = problem.kind == point.type and problem.family.face == point.solution.face
                 if beside and all(node is not self.node(point) for _, node in curve.stops):
                     gap, row = curve.gap_to(self.setting, point.solution)
                     if gap < _ON_CURVE:
@@ -133,7 +135,7 @@ class Graph:
                     len(h) == len(arc.heading) and h @ arc.heading > _SAME_HEADING for h in taken
                 ):
                     continue
-                origin.headings.append((kind, arc.heading))
+            origin.headings.append((kind, arc.heading))
             origin.visitors.append(start.problem)
             stops = [(-1, origin), *self._stops(start, arc)]
             self.curves.append(Curve(start.problem, arc.samples, stops))
@@ -145,14 +147,13 @@ class Graph:
         if not is_new:
             return
         problem, ahead, stops = start.problem, arcs[0].samples, self._stops(start, arcs[0])
-        if any(s.asked and (problem.kind, s.axis, s.value) == seed.key for s in self.sections):
+        value = start.solution.parameters[self.setting.free[start.axis]]
+        asked = (s.value for s in self.sections if s.asked and s.axis == start.axis)
+        if any(abs(other - value) <= ROUNDING * abs(other) for other in asked):  # no test sees it
             stops.insert(0, (0, Node(Requested(start.solution, ahead.unstable[0]), problem)))
         if len(arcs) == 1:
-            first = (
-                stops[-1][1]
-                if arcs[0].is_closed
-                else Node(End(start.solution, reasons.NOT_STARTED), problem)
-            )
+            stuck = End(start.solution, reasons.NOT_STARTED)
+            first = stops[-1][1] if arcs[0].is_closed else Node(stuck, problem)
             self.curves.append(Curve(problem, ahead, [(0, first), *stops]))
             return
         behind = arcs[1].samples.take(slice(None, 0, -1))
@@ -170,38 +171,43 @@ class Graph:
                 continue
             stops.append((row, node := self._merged(met, problem, start.doublings)))
             node.visitors.append(problem)
-            is_junction = (
-                isinstance(node.point, SpecialPoint) and node.point.singularity.is_junction
-            )
-            if is_junction and heading is not None:
+            if heading is not None:
                 sides = (-1,) if passage is arc.passages[-1] else (1, -1)
                 node.headings += [(problem.kind, side * heading) for side in sides]
         return stops
 
-    def _merged(
-        self, met: SpecialPoint | End | Approach | Requested, problem: Problem, doublings: int
-    ) -> Node:
+    def _merged(self, met: Encounter | Requested, problem: Problem, doublings: int) -> Node:
         """The known node that a branch has met, or a new one."""
-        if isinstance(met, SpecialPoint | Approach) and (
-            point := same_point(self.setting, met, self.points)
-        ):
-            # Brackets are narrowed to NEWTON, so a smaller gain in accuracy means nothing.
-            if isinstance(met, SpecialPoint) and met.within < point.within - NEWTON:
-                self._refine(point, met)
-            return self.node(point)
-        node = Node(met.otherwise if isinstance(met, Approach) else met, problem, doublings)
-        if isinstance(node.point, End):
-            self.remarks.tell(problem.kind, node.solution, node.point.reason)
-        elif isinstance(node.point, SpecialPoint):
-            self.points.append(node.point)
-            self._nodes[node.point] = node
-            if warning := node.point.singularity.warning:
-                self.remarks.warn_at(problem.kind, node.solution, warning)
-        return node
+        match met:
+            case SpecialPoint():
+                if known := same_point(self.setting, met, self.points):
+                    return self._improved(known, met)
+                self.points.append(met)
+                self._nodes[met] = Node(met, problem, doublings)
+                self._unswitched.append(self._nodes[met])
+                if met.singularity.warning:
+                    self.remarks.warn_at(problem.kind, met.solution, met.singularity.warning)
+                return self._nodes[met]
+            case Approach():
+                if known := same_point(self.setting, met, self.points):
+                    return self.node(known)
+                return self._merged(met.otherwise, problem, doublings)
+            case End():
+                self.remarks.tell(problem.kind, met.solution, met.reason)
+        return Node(met, problem, doublings)
 
-    def _refine(self, point: SpecialPoint, better: SpecialPoint) -> None:
-        subtype, coefficients, *_ = better.normal_form
-        form = point.normal_form._replace(subtype=subtype, coefficients=coefficients)
-        refined = replace(point, solution=better.solution, normal_form=form, within=better.within)
-        self._nodes[refined] = node = self.node(point)
-        self.points[self.points.index(point)] = node.point = refined
+    def _improved(self, point: SpecialPoint, met: SpecialPoint) -> Node:
+        """A known point's node, with what a second branch has seen better."""
+        node, is_junction = self.node(point), point.singularity.is_junction
+        if met.singularity.is_junction > is_junction and not point.normal_form.invaders:
+            self._unswitched.append(node)  # the first branch saw only some of the eigenvalues cross
+        # Brackets are narrowed to NEWTON, so a smaller gain in accuracy means nothing.
+        elif met.within < point.within - NEWTON and met.singularity.is_junction == is_junction:
+            subtype, coefficients, *_ = met.normal_form
+            form = point.normal_form._replace(subtype=subtype, coefficients=coefficients)
+            met = replace(point, solution=met.solution, normal_form=form, within=met.within)
+        else:
+            return node
+        self._nodes[met] = node
+        self.points[self.points.index(point)] = node.point = met
+        return node
