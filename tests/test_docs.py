@@ -84,3 +84,9 @@ def test_every_public_name_is_in_the_manual():
             fields = dataclasses.fields(item) if dataclasses.is_dataclass(item) else ()
             public |= {*dir(item), *(field.name for field in fields)}
     assert {name for name in public if name[0] != "_"} - set(re.findall(r"\w+", quoted)) == set()
+
+
+def test_the_architecture_quotes_the_real_problem_file():
+    source = (ROOT / "contin" / "problems" / "equilibrium.py").read_text("utf-8")
+    _, *quoted = (code for _, code in blocks(DOCS / "architecture.md"))
+    assert len(quoted) == 2 and all(code in source for code in quoted)

@@ -1,1 +1,1 @@
-"""The numerical kernels. Numba compiles them once, for all models; see `build`."""
+"""The numerical kernels. Numba compiles them once, for all models; see `compiling`."""

@@ -117,7 +117,7 @@ class Setting:
 
     @cached_property
     def floors(self) -> Array:
-        """A range over several decades is walked in relative steps, down to this size."""
+        """A range over several decades is followed in relative steps, down to this size."""
         nearest = np.array(
             [0 if low <= 0 <= high else min(map(abs, (low, high))) for low, high in self.ranges]
         )
