@@ -234,3 +234,25 @@ def test_a_cycle_that_simulation_finds_comes_with_its_mirror_image():
     cycles = [p.cycle for p in diagram(text, b=(0.22, 1.2)).points("HOM")]
     lows, highs = (sorted(getattr(c, end)["x"] for c in cycles) for end in ("minima", "maxima"))
     assert max(highs) > 3.5 and lows == pytest.approx([-x for x in highs[::-1]], abs=1e-4)
+
+
+@pytest.mark.parametrize("threshold", [0, 5])
+def test_cycles_that_leave_a_face_at_a_pitchfork(threshold):
+    # On the unit circle, z^2 = a - threshold.
+    source = model(
+        f"r=x^2+y^2;x'=x*(1-r)-y;y'=y*(1-r)+x;z'=z*(a-{threshold}+r-1)-z^3;par a=0;init x=1,z=.1"
+    )
+    result = contin.diagram(source, a=(threshold - 1, threshold + 0.9))
+    ends = [point.state["z"] for point in result.points("END") if point.cycle]
+    assert sorted(ends) == pytest.approx([-(0.9**0.5), 0, 0, 0.9**0.5], abs=1e-6)
+    assert result.graph.degree["BPC1"] == 4
+
+
+def test_follow_from_a_fold_of_cycles():
+    source = model("r=x^2+y^2;x'=p*x-y+x*r-x*r^2;y'=x+p*y+y*r-y*r^2;par p=0")
+    fold = contin.diagram(source, p=(-1, 1)).point("LPC1")
+    result = contin.follow(source, fold, p=(-1, 1))
+    assert sorted(branch.stable for branch in result.branches) == [False, True]
+    for branch in result.branches:
+        square = branch.maxima["x"] ** 2
+        assert branch["p"] == pytest.approx(square**2 - square, abs=1e-6)

@@ -148,3 +148,22 @@ def test_a_start_on_an_end_of_the_range(span):
     assert sorted(places(result, "END")) == list(span) and len(result.points("AT")) == 1
     assert all(span[0] <= p <= span[1] for branch in result.branches for p in branch["p"])
     assert not result.warnings
+
+
+def test_follow_from_a_transcritical_point():
+    source = model("x'=(x-a)*(1-x^2-a^2);par a=0")
+    point = contin.diagram(source, a=(-2, 2)).point("BP1")
+    result = contin.follow(source, point, a=(-2, 2))
+    assert result.branches and not result.warnings
+    for branch in result.branches:
+        x, a = branch["x"], branch["a"]
+        assert (x - a) * (1 - x**2 - a**2) == pytest.approx(0, abs=1e-8)
+
+
+def test_tries_from_a_multiple_point_on_a_face_do_not_repeat_one_another():
+    result = diagram(
+        "r=x^2+y^2;x'=(1-a^2)*x+x^2-y^2-x*r;y'=(1-a^2)*y-2*x*y-y*r;par a=0", a=(-2, 2), cycles=False
+    )
+    # Each of three rays folds where 1 - a^2 = -1/4.
+    assert places(result, "LP") == pytest.approx(np.repeat([-(1.25**0.5), 1.25**0.5], 3))
+    assert reasons(result) == ["range"] * 2

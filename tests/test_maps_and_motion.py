@@ -108,3 +108,10 @@ def test_cycles_from_a_periodic_window_make_no_false_branch_points():
                 multiplier * (-a - 2.997 * x**2 + 5 * x**4),
             )
         assert multiplier == pytest.approx(-1 if point.type == "PD" else 1, abs=0.05)
+
+
+def test_a_start_on_a_fold_of_a_closed_branch():
+    source = model("x(t+1)=a*x*(1-y)+b;y(t+1)=x;par a=1.5,b=0.01;init x=.3,y=.3")
+    for fold in contin.diagram(source, a=(1.2, 2.3)).points("LP"):
+        result = contin.diagram(source, a=(1.2, 2.3), starts=[fold])
+        assert [result.graph.degree[point.id] for point in result.points("LP")] == [2, 2]

@@ -181,3 +181,15 @@ def test_two_transverse_multipliers_cross_at_the_origin():
     result = diagram(text, a=(-2, 2.5), b=(-1.5, 2))
     assert result.region_at(a=0.5, b=0.5).attractors == ("all zero",)
     assert result.region_at(a=2, b=0.5).attractors == ("x steady",)
+
+
+def test_a_homoclinic_curve_that_a_line_meets_as_a_tiny_loop():
+    # One seeding line passes just below both BT points, which lie at q = 0.373^(-1/2).
+    result = diagram(
+        "v'=v-v^3/3-w+p;w'=0.373*(v+0.276-q*w);par p=0,q=1.077", p=(-1, 2), q=(0.2, 2.5)
+    )
+    assert [p.parameters["q"] for p in result.points("BT")] == pytest.approx([0.373**-0.5] * 2)
+    loops = [branch for branch in result.branches if branch.kind == "HOM"]
+    assert {end for b in loops for end in (b.start, b.end)} == {"BT1", "BT2"}
+    # The model is symmetric about p = 0.276/q, so each curve of loops crosses that line.
+    assert all(np.ptp(np.sign(loop["p"] - 0.276 / loop["q"])) == 2 for loop in loops)

@@ -1,6 +1,5 @@
 """Follows the one curve that a user's start stands for."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -39,6 +38,8 @@ class SingleCurve:
 
     def explore(self) -> Graph:
         self._exploration.run(self._starts())
+        if not (self.graph.curves or self.graph.remarks.warnings):
+            self.graph.remarks.warn("No branch could be followed from this start.")
         if len(self.graph.setting.free) == 1:
             audit_stability(self.graph)
         return self.graph
@@ -51,7 +52,7 @@ class SingleCurve:
         point, node = self._special_point()
         if len(setting.free) == 2:
             return list(registry.curves_through(point, 1))
-        own = replace(point.solution.problem.through(point.solution, point), passes=math.inf)
+        own = replace(point.solution.problem.through(point.solution, point), passes=2)
         return graph.adopt(node) or [own]
 
     def _special_point(self) -> tuple[SpecialPoint, Node]:

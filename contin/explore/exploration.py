@@ -18,6 +18,12 @@ from contin.problems.contract import BranchStart
 _MOST = 2000  # curves, or special points
 
 
+def _is_new_cycle(start: BranchStart) -> bool:
+    """Whether it is born at an equilibrium or a doubling, and not on a cycle of its own period."""
+    on_cycle = start.at is not None and start.at.solution.problem.is_cycle
+    return start.problem.family.is_cycle and (start.doublings > 0 or not on_cycle)
+
+
 class Exploration:
     def __init__(
         self, setting: Setting, sections: Iterable[Section], plan: Plan, rank: float = math.inf
@@ -43,9 +49,7 @@ class Exploration:
 
     def _wanted(self, starts: list[BranchStart]) -> list[BranchStart]:
         plan = self._plan
-        starts = [
-            s for s in starts if plan.switches and (plan.cycles or not s.problem.family.is_cycle)
-        ]
+        starts = [s for s in starts if plan.switches and (plan.cycles or not _is_new_cycle(s))]
         for start in starts:
             if start.warning:
                 self.graph.remarks.warn_at(

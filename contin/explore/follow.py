@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from contin.core.stepping.continuation import Continuation, Outcome, Section
+from contin.core.stepping.continuation import Continuation, Outcome, Section, TestFunction
 from contin.explore.branch import Arc, Branch, Limits, Passage, Requested
 from contin.explore.identity import Crossing, Crossings, junctions, same_point
 from contin.model.setting import Setting
@@ -165,6 +165,8 @@ class _Tracer:
             if not (must_end or found.is_end or is_news):
                 return False
             del self._passages[-1:]
+        if isinstance(found, SpecialPoint) and self._began_on(found):
+            found, self._is_closed = End(found.solution, reasons.CLOSED), True
         self._record(found)
         self._met += 1
         if not isinstance(found, SpecialPoint):
@@ -183,3 +185,9 @@ class _Tracer:
             return None
         is_same = same_point(self._setting, found, [met]) or same_point(self._setting, met, [found])
         return met if is_same else None
+
+    def _began_on(self, found: SpecialPoint) -> bool:
+        """At a fold, a branch only touches the section of its start, and may miss its return."""
+        first = _special_points([passage for passage in self._passages[:1] if passage.row == 1])
+        folds = [point for point in first if point.tests == {TestFunction.FOLD}]
+        return not self._origin and same_point(self._setting, found, folds) is not None

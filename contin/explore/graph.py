@@ -4,6 +4,7 @@ A solution on a section belongs to the first branch that crossed there. That one
 anything from being drawn twice, whatever was known when each branch was followed.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -129,7 +130,7 @@ class Graph:
     def _add_from_node(self, origin: Node, start: BranchStart, arcs: Sequence[Arc]) -> None:
         kind = start.problem.kind
         for arc in [arc for arc in arcs if self._is_new(start, arc)]:
-            if start.at and start.at.singularity.is_junction:
+            if start.passes == math.inf:  # one of many tries, which may repeat one another
                 taken = (heading for other, heading in origin.headings if other == kind)
                 if any(
                     len(h) == len(arc.heading) and h @ arc.heading > _SAME_HEADING for h in taken
@@ -182,8 +183,8 @@ class Graph:
             case SpecialPoint():
                 if known := same_point(self.setting, met, self.points):
                     return self._improved(known, met)
-                self.points.append(met)
                 self._nodes[met] = Node(met, problem, doublings)
+                self.points.append(met)
                 self._unswitched.append(self._nodes[met])
                 if met.singularity.warning:
                     self.remarks.warn_at(problem.kind, met.solution, met.singularity.warning)

@@ -34,7 +34,7 @@ from contin.problems.boundary_value.problem import (
     orbit_of,
 )
 from contin.problems.boundary_value.returns import ReturnSearch
-from contin.problems.boundary_value.starts import Across, Invading, SmallCycle
+from contin.problems.boundary_value.starts import Across, Along, Invading, SmallCycle
 from contin.problems.contract import (
     Approach,
     BranchStart,
@@ -52,7 +52,6 @@ from contin.tolerances import (
     ACCURATE_MULTIPLIER,
     ACROSS_UNFOLDING,
     MULTIPLIER_ERROR,
-    NEWTON,
     SAME_CYCLE,
     SAME_CYCLE_POINT,
     SAME_POINT,
@@ -63,7 +62,6 @@ from contin.tolerances import (
 _SHORT_OF_END = 3 * SAME_CYCLE_POINT  # where a branch turns back, beside the one that it meets
 _SHARP = 1 / UNFOLDING  # a multiplier this fast in arclength leaves no room for the doubled cycle
 _FAR_FROM_ONE = 0.9  # even where it races, as in a canard, a fold's multiplier is nearer
-_NEUTRAL_POINTS = 80  # at one parameter value, after which a family of closed orbits is left
 _RADII = tuple(factor * SAME_CYCLE_POINT for factor in (1, 10, 0.1, 0.01))  # of the first cycle
 _NORMAL_FORM_ERROR = 20 * SAME_CYCLE_POINT  # of that cycle, at most
 _SHOWN_MOMENTS = 2000
@@ -234,7 +232,7 @@ BRANCH_POINT = Singularity(
     branches=_crossing_cycle,
     no_curve=_NO_CURVE,
 )
-FOLD = Singularity("LPC", _FOLD_TESTS, SAME_CYCLE, _is_new_fold)
+FOLD = Singularity("LPC", _FOLD_TESTS, SAME_CYCLE, _is_new_fold, _own_tangent)
 DOUBLING = Singularity("PD", (TestFunction.MINUS_ONE,), SAME_CYCLE, branches=_doubled_cycle)
 SHARP_DOUBLING = replace(DOUBLING, confirm=_is_sharp, branches=_no_room)
 INVASION = Singularity("BPC", _SPECTRUM, SAME_CYCLE, _is_invasion, _invaders, _both_faces)
@@ -315,6 +313,11 @@ class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
             is_multiple = "multiplicity" in coefficients
             yield replace(start, optional=True, warning=warning) if is_multiple else start
 
+    def through(self, solution: Solution, at: SpecialPoint | None = None) -> BranchStart:
+        if at and at.singularity is FOLD:  # where the parameter cannot be held
+            return Along(self, solution, at, tangent=at.normal_form.tangents[0])
+        return super().through(solution, at)
+
     def one_period(self, setting: Setting, solution: Solution) -> tuple[Array, Array]:
         orbit = orbit_of(solution)
         moments = orbit.moments(max(1, min(8, _SHOWN_MOMENTS // len(orbit.values))))
@@ -342,13 +345,8 @@ class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
     def ending(
         self, run: CollocationContinuation, known: Sequence[SpecialPoint]
     ) -> Encounter | None:
-        free, unstable, _, error = (column[-_NEUTRAL_POINTS - 1 :] for column in run.history)
-        undecided = np.all(unstable % 1) and np.all(error < ACCURATE_MULTIPLIER)
-        if undecided and len(free) > _NEUTRAL_POINTS:
-            if np.all(
-                np.abs(np.diff(free, axis=0)) < NEWTON * run.setting.parameter_scale(free[-1])
-            ):
-                return End(self.solution(run, "last"), reasons.VERTICAL)
+        if ends.is_vertical(run):
+            return End(self.solution(run, "last"), reasons.VERTICAL)
         return ends.at_limits(self, run, EXTINCTION) or ends.infinite_period(self, run, known)
 
     def limit(self, run: CollocationContinuation) -> Encounter | None:

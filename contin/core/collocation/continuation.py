@@ -190,6 +190,10 @@ class CollocationContinuation(Continuation):
             last.u[axis] = value
             if not self._begin(axis, _REACH_OF_GUESS):
                 return False
+            # A start below the least amplitude would end at once, even towards larger cycles.
+            least = self._work.least_amplitude
+            if (amplitude := least + self.value(TestFunction.AMPLITUDE, "last")) > SAME_CYCLE:
+                self._work.least_amplitude = min(least, amplitude / 2)
         return self.turn(side)
 
     def start_beside(self, side: int) -> bool:
@@ -220,6 +224,11 @@ class CollocationContinuation(Continuation):
         """With the mean of one state's unknown held, towards larger values of it."""
         self._nodes(self._path.last.tangent)[..., self.equations.active.index(state)] = 1
         return self._begin()
+
+    def start_along(self, tangent: Array, side: int) -> bool:
+        self._path.last.tangent[: self._path.size] = tangent
+        self._call(self._path.adapt)
+        return self._leave(side, self.OFFSETS)
 
     def start_across(self, tangent: Array | None, side: int) -> bool:
         """From a branch point, along the null vector that is orthogonal to a known branch.

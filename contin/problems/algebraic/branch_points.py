@@ -55,6 +55,11 @@ def _multiple_zeros(setting: Setting, solution: Solution) -> set[int]:
     return {i for i in inside if zero[i] and i in flat | on_face}
 
 
+def _scale(setting: Setting, solution: Solution) -> Array:
+    free = solution.parameters[list(setting.free)]
+    return np.append(setting.parameter_scale(free), setting.state_scale(solution.state))
+
+
 def _is_vertical(run: AlgebraicContinuation) -> bool:
     slopes = run.value(TestFunction.FOLD, "before"), run.value(TestFunction.FOLD, "trial")
     return max(map(abs, slopes)) < NEWTON
@@ -72,14 +77,13 @@ class BranchEvent(AlgebraicEvent):
 
     @cached_property
     def tangents(self) -> tuple[Array, ...]:
-        """Of the two branches through a simple branch point, scaled; this branch's first."""
+        """Of the two branches through a simple branch point; this branch's first."""
         if max(self.critical.neutral, len(self.invaders)) > 1:
             return ()
         setting, at = self.setting, Expansion(self.setting, self.solution)
-        scale = setting.parameter_scale(self.solution.parameters[list(setting.free)])
-        own = self.run.tangent() / np.append(scale, at.scale)
-        found = normal_forms.branching_directions(at, scale)
-        return tuple(sorted(found, key=lambda tangent: -abs(tangent @ own)))
+        scale = _scale(setting, self.solution)
+        own, found = self.run.tangent() / scale, normal_forms.branching_directions(at, scale[:1])
+        return tuple(scale * each for each in sorted(found, key=lambda each: -abs(each @ own)))
 
     def unless_multiple(self, form: NormalForm, expected: int = 1) -> NormalForm:
         """The normal form, which does not hold if more eigenvalues cross than expected."""
@@ -178,7 +182,8 @@ def _is_multiple_point(event: BranchEvent) -> bool:
 def _branch_point_form(event: BranchEvent) -> NormalForm:
     subtype = "degenerate"
     if event.tangents:
-        upright = min(abs(tangent[0]) for tangent in event.tangents) < SAME_SOLUTION
+        slope = min(abs(tangent[0]) for tangent in event.tangents)
+        upright = slope < SAME_SOLUTION * _scale(event.setting, event.solution)[0]
         subtype = "pitchfork" if upright else "transcritical"
     return event.unless_multiple(NormalForm(subtype, {}, event.invaders, event.tangents))
 
@@ -191,7 +196,9 @@ def _crossing_branches(setting: Setting, point: SpecialPoint) -> Iterator[Branch
         start = beside.through(solution._replace(problem=beside), point)
         yield replace(start, optional=len(invaders) > 1 or not tangents)
     if tangents and not invaders:
-        yield Along(family, solution, point, passes=2, tangent=tangents[1])
+        yield Along(
+            family, solution, point, passes=2, tangent=tangents[1] / _scale(setting, solution)
+        )
     elif not tangents and len(invaders) < (count := int(coefficients.get("multiplicity", 1))):
         # Where several eigenvalues vanish, look for branches in many directions of their space.
         at, random = Expansion(setting, solution), np.random.default_rng(0)

@@ -13,7 +13,14 @@ from contin.problems.boundary_value.guesses import RARE, without
 from contin.problems.boundary_value.problem import orbit_of
 from contin.problems.contract import End, NormalForm, Problem, Singularity, Solution, SpecialPoint
 from contin.problems.equilibrium import Equilibrium
-from contin.tolerances import CYCLE_NEWTON, MESH_ERROR, NEWTON, SAME_POINT, VISIBLE
+from contin.tolerances import (
+    ACCURATE_MULTIPLIER,
+    CYCLE_NEWTON,
+    MESH_ERROR,
+    NEWTON,
+    SAME_POINT,
+    VISIBLE,
+)
 
 HOMOCLINIC = Singularity("HOM", tests=(), within=0, is_end=True)
 SNIC = Singularity("SNIC", tests=(), within=0, is_end=True)
@@ -21,6 +28,7 @@ SNIC = Singularity("SNIC", tests=(), within=0, is_end=True)
 _STEADY_RARITY = 30  # a logarithm that spans more is on its way to a saddle, not to a face
 _BELOW_ZERO = 100 * MESH_ERROR  # a state that hugs zero overshoots it by the mesh's error
 _MESH_SHORTFALL = 3  # with so many times too few intervals, the error is 3^5 times the tolerance
+_NEUTRAL_POINTS = 80  # at one parameter value, after which a family of closed orbits is left
 _LONGEST = 1e4  # times the shortest period of the branch
 # The drift is how far the parameters have moved while the period grew from this share of itself.
 _EARLIER, _JUST_EARLIER = 0.8, 0.9
@@ -49,6 +57,21 @@ def at_limits(
     if negative.any():
         return End(solution, reasons.DOMAIN)
     return End(solution, reasons.INFINITY if huge.any() else reasons.MESH)
+
+
+def is_vertical(run: CollocationContinuation) -> bool:
+    """Whether the branch is a family of neutral orbits at one parameter value."""
+    free, unstable, _, error = (column[-_NEUTRAL_POINTS:] for column in run.history)
+    if len(free) < _NEUTRAL_POINTS or not np.all(
+        (unstable % 1 > 0) & (error < ACCURATE_MULTIPLIER)
+    ):
+        return False
+    # An invader moves neither the parameter nor a multiplier until it has grown to some size.
+    _, high, is_logarithm, is_falling, _ = run.extent()
+    if np.any(is_logarithm & ~is_falling & (high < np.log(VISIBLE))):
+        return False
+    moves = np.abs(np.diff(free, axis=0)) / run.setting.parameter_scale(free[-1])
+    return bool(moves.max() < NEWTON)
 
 
 def _extent(setting: Setting, solution: Solution) -> Array:
