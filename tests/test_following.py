@@ -27,7 +27,7 @@ from contin.problems.equilibrium import Equilibrium
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the API silences NumPy too
 
-# Each has its special points, other than ends, from a closed form or from tests/cases.toml.
+# Each has its special points, other than ends, from a closed form or from the literature.
 LINES = {
     "faces and cycles": (
         load("competing_predators"),
@@ -39,6 +39,11 @@ LINES = {
         model("x'=(p+(x-1)^2-(x-1)^4)*(x-1);par p=0"),
         {"p": (-1, 1)},
         {"BP": 1, "LP": 2},
+    ),
+    "Lorenz": (
+        model("x'=5.337*(y-x);y'=x*(p-z)-y;z'=x*y-1.415*z;par p=2;init x=1"),
+        {"p": (0, 30)},
+        {"BP": 1, "H": 2, "HOM": 2},
     ),
     "double pitchfork": (
         model("x'=(p-(x-1)^2)*(x-1);y'=(p-(y-1)^2)*(y-1);par p=0"),

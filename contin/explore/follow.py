@@ -161,8 +161,7 @@ class _Tracer:
     def _meet(self, found: Encounter, must_end: bool = False) -> bool:
         # Rounding can split one event into several. The one that says most is kept.
         if isinstance(found, SpecialPoint) and (echo := self._just_passed(found)):
-            is_news = found.singularity.is_junction > echo.singularity.is_junction
-            if not (must_end or found.is_end or is_news):
+            if not (must_end or found.is_end or found.explains(echo)):
                 return False
             del self._passages[-1:]
         if isinstance(found, SpecialPoint) and self._began_on(found):

@@ -199,11 +199,11 @@ class Graph:
 
     def _improved(self, point: SpecialPoint, met: SpecialPoint) -> Node:
         """A known point's node, with what a second branch has seen better."""
-        node, is_junction = self.node(point), point.singularity.is_junction
-        if met.singularity.is_junction > is_junction and not point.normal_form.invaders:
+        node = self.node(point)
+        if met.explains(point) and not point.normal_form.invaders:
             self._unswitched.append(node)  # the first branch saw only some of the eigenvalues cross
         # Brackets are narrowed to NEWTON, so a smaller gain in accuracy means nothing.
-        elif met.within < point.within - NEWTON and met.singularity.is_junction == is_junction:
+        elif met.within < point.within - NEWTON and not point.explains(met):
             subtype, coefficients, *_ = met.normal_form
             form = point.normal_form._replace(subtype=subtype, coefficients=coefficients)
             met = replace(point, solution=met.solution, normal_form=form, within=met.within)

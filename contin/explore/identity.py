@@ -58,13 +58,13 @@ class Crossings(NamedTuple):
 def same_point(
     setting: Setting, found: SpecialPoint | Approach, known: Sequence[SpecialPoint]
 ) -> SpecialPoint | None:
-    """The known point that a branch has found again. At a junction, any test may fire."""
+    """The known point that a branch has found again."""
     types = found.types if isinstance(found, Approach) else (found.type,)
     first, width, solution = setting.free[0], setting.widths[0], found.solution
     near = [
         point
         for point in known
-        if (point.type in types or point.singularity.is_junction)
+        if (point.type in types or (isinstance(found, SpecialPoint) and point.explains(found)))
         and abs(point.solution.parameters[first] - solution.parameters[first])
         < width * max(found.within, point.within)
     ]

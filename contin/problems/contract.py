@@ -109,6 +109,7 @@ class Singularity:
     solution: Callable[[Any], Solution] | None = None  # if the point is not the event's own
     is_end: bool = False
     is_junction: bool = False  # any number of branches may meet, so each runs from one to the next
+    includes: tuple[str, ...] = ()  # types whose tests also vanish here, as a fold's at a pitchfork
     is_degenerate_if_vertical: bool = False  # if one of its branches stands at one value
     warning: str | None = None
     no_curve: str | None = None  # the warning of a plane that cannot follow such points
@@ -138,6 +139,11 @@ class SpecialPoint:
     @property
     def type(self) -> str:
         return self.singularity.type
+
+    def explains(self, other: SpecialPoint) -> bool:
+        """Whether the other, if it lies at the same place, is only a part of this one."""
+        mine, theirs = self.singularity, other.singularity
+        return mine.is_junction > theirs.is_junction or theirs.type in mine.includes
 
 
 class End(NamedTuple):

@@ -216,6 +216,7 @@ BRANCH_POINT = Singularity(
     confirm=_is_branch_point,
     normal_form=_branch_point_form,
     branches=_crossing_branches,
+    includes=("LP",),
     is_degenerate_if_vertical=True,
 )
 MULTIPLE_POINT = replace(BRANCH_POINT, confirm=_is_multiple_point, is_junction=True)
