@@ -193,3 +193,10 @@ def test_a_homoclinic_curve_that_a_line_meets_as_a_tiny_loop():
     assert {end for b in loops for end in (b.start, b.end)} == {"BT1", "BT2"}
     # The model is symmetric about p = 0.276/q, so each curve of loops crosses that line.
     assert all(np.ptp(np.sign(loop["p"] - 0.276 / loop["q"])) == 2 for loop in loops)
+
+
+def test_the_torus_curve_of_a_doubled_cycle_ends_on_the_resonance_of_its_half():
+    # In the normal form of R2, two doubling arcs and the NS curves of both periods meet.
+    result = diagram("x(t+1)=y;y(t+1)=a-b*x-y^2-x*y/2;par a=0,b=0.3", a=(-1.5, 4.5), b=(-1.5, 2.5))
+    assert [point.period for point in result.points("R1")] == [1]
+    assert {result.graph.degree[p.id] for p in result.points("R2") if p.period < 8} == {4}

@@ -40,6 +40,8 @@ class Critical(NamedTuple):
 
 
 class AlgebraicEvent(Event[AlgebraicContinuation]):
+    halving_tests: tuple[str, ...] = (TestFunction.BRANCHING, TestFunction.FOLD)
+
     @property
     def family(self) -> AlgebraicFamily:
         return cast(AlgebraicFamily, self.problem.family)
@@ -81,7 +83,7 @@ class AlgebraicEvent(Event[AlgebraicContinuation]):
     @cached_property
     def halved(self) -> Solution | None:
         """The cycle of half the period, if the branch turns back here and runs through it twice."""
-        if self.tests.isdisjoint((TestFunction.BRANCHING, TestFunction.FOLD)):
+        if self.tests.isdisjoint(self.halving_tests):
             return None
         return cast(AlgebraicFamily, self.solution.problem).halved(self.setting, self.solution)
 

@@ -42,6 +42,7 @@ _NO_SHARE = 1e-100  # of its size: a state whose equation can no longer be divid
 
 class CurveEvent(AlgebraicEvent):
     problem: CurveOfPoints
+    halving_tests = (*AlgebraicEvent.halving_tests, "R1")  # R2 of the half cycle looks like R1
 
     @cached_property
     def all_invaders(self) -> tuple[int, ...]:
@@ -145,9 +146,9 @@ class CurveOfPoints(AlgebraicProblem, BifurcationCurve[AlgebraicContinuation]):
         return CurveEvent(self, run, earlier)
 
     def bifurcations(self, event: Any) -> list[Encounter]:
-        if event.halved and all(event.tests.isdisjoint(row.tests) for row in self.ends):
+        if event.halved:
             # Beyond lies the same curve, with the phases swapped.
-            return [Approach(("LPPD", "PDNS"), VISIBLE, End(event.halved, reasons.JOINED))]
+            return [Approach(("LPPD", "PDNS", "R2"), VISIBLE, End(event.halved, reasons.JOINED))]
         return super().bifurcations(event)
 
     @classmethod
