@@ -43,6 +43,11 @@ class Exploration:
             elif self.graph.lacks(start):
                 queue.extend(self._wanted(self._follow(start)))
 
+    def seed(self, starts: Iterable[BranchStart]) -> None:
+        """Each start waits for all that the one before leads to, which mostly passes it."""
+        for start in starts:
+            self.run([start])
+
     def release(self) -> None:
         waiting, self.waiting, self._rank = self.waiting, [], math.inf
         self.run(waiting)

@@ -58,7 +58,7 @@ class OneParameterDiagram:
     def _attempt(self, setting: Setting, found: list[list[Solution]]) -> Exploration:
         self.exploration = exploration = self._empty(setting)
         # Branches end on those of larger faces, so those come first.
-        self._seed(self._starts(sorted(itertools.chain(*found), key=lambda s: -len(s.face))))
+        exploration.seed(self._starts(sorted(itertools.chain(*found), key=lambda s: -len(s.face))))
         if self._plan.search:
             self._search_again(setting)
         if exploration.waiting and self._is_whole and len(setting.sizes) >= MANY_STATES:
@@ -67,7 +67,7 @@ class OneParameterDiagram:
                 len(setting.sizes),
             )
         exploration.release()
-        self._seed(solution.problem.through(solution) for solution in self._plan.starts)
+        exploration.seed(solution.problem.through(solution) for solution in self._plan.starts)
         if self._plan.search and (self._plan.cycles or not self.graph.curves):
             self._simulate(found)
         if not self.graph.curves:
@@ -79,7 +79,7 @@ class OneParameterDiagram:
         """At the values that were kept back, and for isolas between all of them."""
         search = Search(setting)
         fresh = search.survey([setting.placed([value]) for value in self._values[1::3]], seed=1000)
-        self._seed(self._starts(itertools.chain(*fresh)))
+        self.exploration.seed(self._starts(itertools.chain(*fresh)))
         for solution in search.roam(seed=2000):
             is_finite = np.all(np.abs(solution.state) < _FINITE * setting.largest)
             if is_finite and not solution.problem.obstacle(setting, solution):
@@ -92,18 +92,13 @@ class OneParameterDiagram:
             else:
                 yield solution.problem.through(solution)
 
-    def _seed(self, starts: Iterable[BranchStart]) -> None:
-        """Each start waits for all that the one before leads to, which mostly passes it."""
-        for start in starts:
-            self.exploration.run([start])
-
     def _seed_off_section(self, start: BranchStart) -> None:
         """Follow a solution at any parameter value, unless a known curve passes through it."""
         graph, solution = self.graph, start.solution
         alike = (curve for curve in graph.curves if curve.problem == start.problem)
         if all(curve.gap_to(graph.setting, solution)[0] > _OFF_CURVE for curve in alike):
             graph.sections.append(Section(0, solution.parameters[graph.setting.free[0]]))
-            self._seed([start])
+            self.exploration.seed([start])
 
     def _starts_on(self, attractors: Attractors) -> Iterator[BranchStart]:
         plan = self._plan
@@ -121,10 +116,10 @@ class OneParameterDiagram:
         for k in (tried := np.linspace(0, len(values) - 1, count).astype(int).tolist()):
             plan.progress("simulating")
             place, known = setting.placed([values[k]]), len(graph.curves)
-            self._seed(self._starts_on(search.at(place, k, found[k])))
+            self.exploration.seed(self._starts_on(search.at(place, k, found[k])))
             if len(graph.curves) > known and self._is_whole:  # it may have mirror images
                 thorough = AttractorSearch(setting, 10, plan.cancelled)
-                self._seed(self._starts_on(thorough.at(place, 100 + k, found[k])))
+                self.exploration.seed(self._starts_on(thorough.at(place, 100 + k, found[k])))
         intervals = untried_intervals(graph, [values[k] for k in tried])
         for low, high in intervals[: 8 if self._is_whole else 2]:
             for start in self._starts_on(

@@ -80,7 +80,7 @@ class TwoParameterDiagram:
         first = [start for start in starts if not start.problem.rank]
         self._exploration = best_attempt(setting, lambda tried: self._attempt(tried, first))
         self._exploration.release()
-        self._seed(start for start in starts if start.problem.rank)
+        self._exploration.seed(start for start in starts if start.problem.rank)
         for point in list(self.graph.points) if self._plan.cycles else ():
             if point.singularity.hidden_curve:
                 self._seed_beside(point, *point.singularity.hidden_curve)
@@ -91,12 +91,8 @@ class TwoParameterDiagram:
 
     def _attempt(self, setting: Setting, starts: Iterable[BranchStart]) -> Exploration:
         self._exploration = self._empty(setting)
-        self._seed(starts)
+        self._exploration.seed(starts)
         return self._exploration
-
-    def _seed(self, starts: Iterable[BranchStart]) -> None:
-        for start in starts:
-            self._exploration.run([start])
 
     def _seed_beside(self, point: SpecialPoint, crossed: str, sought: str) -> None:
         """Look for a curve that is born at a point, on a line across another that leaves it."""
@@ -112,7 +108,9 @@ class TwoParameterDiagram:
                 graph.sections.append(section := Section(axis, curve.samples.free[row, axis]))
                 found = self._line(setting, axis, section.value).graph.points
                 starts = (start for p in found for start in registry.curves_through(p, axis))
-                self._seed(replace(s, optional=True) for s in starts if s.problem.kind == sought)
+                self._exploration.seed(
+                    replace(s, optional=True) for s in starts if s.problem.kind == sought
+                )
 
     def _finished(self) -> Graph:
         graph, remarks = self.graph, self.graph.remarks

@@ -14,7 +14,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
@@ -191,6 +191,19 @@ class BranchStart:
         run: Continuation = self.problem.continuation(setting, self, sections)
         started = run.start_beside(side) if self.at else run.start_on_section(self.axis, side)
         return run if started else None
+
+
+@dataclass(frozen=True, eq=False)
+class Along(BranchStart):
+    """From a singular point, along a known tangent."""
+
+    tangent: Array = field(kw_only=True)
+
+    def begin(
+        self, setting: Setting, sections: Sequence[Section], side: int
+    ) -> Continuation | None:
+        run: Continuation = self.problem.continuation(setting, self, sections)
+        return run if run.start_along(self.tangent, side) else None
 
 
 # --- The problems ---

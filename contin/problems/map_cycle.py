@@ -22,13 +22,13 @@ from contin.problems.algebraic.branch_points import (
     BRANCH_POINT,
     FOLD,
     MULTIPLE_POINT,
-    Along,
     BranchEvent,
     BranchingFamily,
 )
 from contin.problems.algebraic.normal_forms import Expansion
 from contin.problems.algebraic.search import NewtonSearch
 from contin.problems.contract import (
+    Along,
     BranchStart,
     Encounter,
     End,

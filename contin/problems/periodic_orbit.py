@@ -34,8 +34,9 @@ from contin.problems.boundary_value.problem import (
     orbit_of,
 )
 from contin.problems.boundary_value.returns import ReturnSearch
-from contin.problems.boundary_value.starts import Across, Along, Invading, SmallCycle
+from contin.problems.boundary_value.starts import Across, Invading, SmallCycle
 from contin.problems.contract import (
+    Along,
     Approach,
     BranchStart,
     Encounter,

@@ -177,10 +177,11 @@ class AlgebraicContinuation(Continuation):
         self._path.last.tangent[:] = 0
         self._path.last.tangent[work.columns] = null * work.scale[work.columns]
 
-    def head_along(self, direction: Array) -> None:
-        """Replace the tangent by a direction in scaled unknowns."""
+    def start_along(self, tangent: Array, side: int) -> bool:
+        """The tangent is in scaled unknowns."""
         columns = self._work.columns
-        self._path.last.tangent[columns] = (direction * self._work.scale)[columns]
+        self._path.last.tangent[columns] = (tangent * self._work.scale)[columns]
+        return self.start_beside(side)
 
     def start_on_section(self, axis: int, side: int) -> bool:
         return self._begin(axis) and self.turn(side)

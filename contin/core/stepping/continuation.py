@@ -181,6 +181,10 @@ class Continuation(ABC):
     def start_on_section(self, axis: int, side: int) -> bool:
         """Correct the loaded solution with u[axis] held, and head to one side of it."""
 
+    @abstractmethod
+    def start_along(self, tangent: Array, side: int) -> bool:
+        """Start a little way from the loaded solution, in a direction that is known."""
+
     def start_beside(self, side: int) -> bool:
         """Start a little way from the loaded solution, at which tests or Newton's method fail."""
         return self._leave(side, self.OFFSETS)

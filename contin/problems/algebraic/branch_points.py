@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +20,7 @@ from contin.problems.algebraic import normal_forms
 from contin.problems.algebraic.normal_forms import Expansion
 from contin.problems.algebraic.problem import AlgebraicEvent, AlgebraicFamily, Critical
 from contin.problems.contract import (
+    Along,
     BranchStart,
     Encounter,
     End,
@@ -107,20 +108,6 @@ class Through(BranchStart):
         if run and self.at and _multiple_zeros(setting, self.problem.solution(run, "last")):
             return None  # a copy of a branch on the face
         return run
-
-
-@dataclass(frozen=True, eq=False)
-class Along(BranchStart):
-    """From a singular point, along a tangent in scaled unknowns."""
-
-    tangent: Array = field(kw_only=True)
-
-    def begin(
-        self, setting: Setting, sections: Sequence[Section], side: int
-    ) -> Continuation | None:
-        run: AlgebraicContinuation = self.problem.continuation(setting, self, sections)
-        run.head_along(self.tangent)
-        return run if run.start_beside(side) else None
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,7 @@ from collections.abc import Sequence
 
 from contin.core.algebraic.equations import TIME_SCALE, size_symbols
 from contin.model.expressions.calculus import directional, jacobian
-from contin.model.expressions.expression import (
-    Expr,
-    dot,
-    internal,
-    substitute,
-)
+from contin.model.expressions.expression import Expr, dot, internal, substitute
 from contin.model.structure.system import System
 
 Vector = Sequence[Expr]

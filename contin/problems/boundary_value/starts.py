@@ -35,19 +35,6 @@ class SmallCycle(BranchStart):
 
 
 @dataclass(frozen=True, eq=False)
-class Along(BranchStart):
-    """From a point of the branch itself, along its tangent."""
-
-    tangent: Array = field(kw_only=True)
-
-    def begin(
-        self, setting: Setting, sections: Sequence[Section], side: int
-    ) -> Continuation | None:
-        run: CollocationContinuation = self.problem.continuation(setting, self, sections)
-        return run if run.start_along(self.tangent, side) else None
-
-
-@dataclass(frozen=True, eq=False)
 class Across(BranchStart):
     """From a branch point, across the branch with this tangent, or across the parameter."""
 

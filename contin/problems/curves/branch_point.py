@@ -13,21 +13,10 @@ from contin.model.expressions.expression import Expr, dot, internal
 from contin.model.setting import Setting
 from contin.model.structure.system import System
 from contin.problems import reasons
-from contin.problems.algebraic.forms import (
-    combination,
-    left_product,
-    scaled_balance,
-)
-from contin.problems.contract import (
-    BranchStart,
-    Encounter,
-    End,
-    SpecialPoint,
-)
+from contin.problems.algebraic.forms import combination, left_product, scaled_balance
+from contin.problems.contract import BranchStart, Encounter, End, SpecialPoint
 from contin.problems.curves.of_points import CurveOfPoints, is_neutral, is_unfolded, null_vectors
-from contin.tolerances import (
-    NEWTON,
-)
+from contin.tolerances import NEWTON
 
 _PERSISTS = "persists"
 _LARGEST_SLACK = 10 * NEWTON  # beyond Newton's error, the equations themselves no longer hold

@@ -10,11 +10,7 @@ from contin.core.critical import MINUS_ONE
 from contin.model.expressions.expression import Expr, dot, internal
 from contin.model.setting import Setting
 from contin.model.structure.system import System
-from contin.problems.algebraic.forms import (
-    combination,
-    form,
-    scaled_rhs,
-)
+from contin.problems.algebraic.forms import combination, form, scaled_rhs
 from contin.problems.contract import BranchStart, SpecialPoint
 from contin.problems.curves.of_points import CurveOfPoints, is_neutral, scaled_jacobian
 

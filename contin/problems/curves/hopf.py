@@ -37,10 +37,7 @@ from contin.problems.curves.of_points import (
     CurveEvent,
     CurveOfPoints,
 )
-from contin.tolerances import (
-    NEGLIGIBLE,
-    SAME_POINT,
-)
+from contin.tolerances import NEGLIGIBLE, SAME_POINT
 
 # Changes of kappa count as absolute below this share of its first value; or from a BT point,
 # where that is zero, below this share of the squared rate at which the plane is sheared.

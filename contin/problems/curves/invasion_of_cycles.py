@@ -3,16 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from contin.core.collocation.equations import (
-    BoundaryValueSystem,
-    Chart,
-)
+from contin.core.collocation.equations import BoundaryValueSystem, Chart
 from contin.problems.contract import BranchStart, SpecialPoint
-from contin.problems.curves.of_cycles import (
-    CurveOfCycles,
-    OnSection,
-    zero_on_average,
-)
+from contin.problems.curves.of_cycles import CurveOfCycles, OnSection, zero_on_average
 from contin.problems.periodic_orbit import PeriodicOrbit
 
 

@@ -11,17 +11,10 @@ from contin.core.critical import PAIR
 from contin.model.expressions.expression import Expr
 from contin.model.setting import Setting
 from contin.model.structure.system import System
-from contin.problems.contract import (
-    BranchStart,
-    Singularity,
-    SpecialPoint,
-    led_by,
-)
+from contin.problems.contract import BranchStart, Singularity, SpecialPoint, led_by
 from contin.problems.curves.critical_plane import KAPPA, is_pair, plane_equations, plane_guess
 from contin.problems.curves.of_points import CurveOfPoints
-from contin.tolerances import (
-    SAME_POINT,
-)
+from contin.tolerances import SAME_POINT
 
 # Beyond these ends the pair is real: a neutral saddle, which is no bifurcation.
 RESONANCES = tuple(Singularity(name, (name,), SAME_POINT, is_end=True) for name in ("R1", "R2"))

@@ -12,11 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from contin.core.collocation.continuation import CollocationContinuation
-from contin.core.collocation.equations import (
-    BoundaryValueSystem,
-    periodic,
-    zero_mean,
-)
+from contin.core.collocation.equations import BoundaryValueSystem, periodic, zero_mean
 from contin.core.critical import MINUS_ONE, PAIR, ZERO_OR_ONE
 from contin.core.stepping.continuation import Continuation, Place, Section, TestFunction
 from contin.model.expressions.expression import Expr, internal
@@ -47,11 +43,7 @@ from contin.problems.contract import (
 )
 from contin.problems.curves import double_points
 from contin.problems.periodic_orbit import PeriodicOrbit
-from contin.tolerances import (
-    ACROSS_UNFOLDING,
-    SAME_CYCLE_POINT,
-    SENSITIVE_MULTIPLIER,
-)
+from contin.tolerances import ACROSS_UNFOLDING, SAME_CYCLE_POINT, SENSITIVE_MULTIPLIER
 
 _SMALL = ACROSS_UNFOLDING  # an amplitude at which a cycle cannot be told from its equilibrium
 

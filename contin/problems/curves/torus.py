@@ -25,14 +25,8 @@ from contin.problems.contract import (
     SpecialPoint,
     led_by,
 )
-from contin.problems.curves.of_cycles import (
-    DOUBLE_POINTS,
-    CurveOfCycles,
-)
-from contin.tolerances import (
-    MULTIPLIER_ERROR,
-    SAME_CYCLE_POINT,
-)
+from contin.problems.curves.of_cycles import DOUBLE_POINTS, CurveOfCycles
+from contin.tolerances import MULTIPLIER_ERROR, SAME_CYCLE_POINT
 
 [_ANGLE] = internal("angle", 1)
 _ANGLE_AXIS = 3  # in u, after two parameters and the period
