@@ -39,3 +39,13 @@ def writable_folder(path: str | os.PathLike[str]) -> Path:
     except OSError as error:
         raise InputError(f"Cannot write to the folder {folder}: {error.strerror}.") from None
     return folder
+
+
+def sync_folder(folder: Path) -> None:
+    """Make the latest renamings in a folder outlast a power cut, where the system can."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

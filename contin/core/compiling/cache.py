@@ -2,7 +2,8 @@
 
 A unit is a module with entries. Its machine code is kept in the user's cache folder, under a key
 that covers all that goes into it: the processor, the versions of Python, Numba and llvmlite, and
-the source of the unit, of the compiler and of every module that they import.
+the source of the unit, of the compiler and of every module that they import. Each file is
+verified when it is read, and a damaged one is compiled again.
 """
 
 import atexit
@@ -19,6 +20,7 @@ import tempfile
 import threading
 from pathlib import Path
 
+from contin.core.compiling.sealing import read_sealed, write_sealed
 from contin.host import MachineCode, description
 
 UNITS = (
@@ -29,33 +31,22 @@ UNITS = (
 )
 COMPILER = "contin.core.compiling.compiler"
 TESTED_NUMBA = "numba>=0.62,<0.69"  # as in pyproject.toml
+CANNOT_WRITE = 73  # the compiler's exit status when only the writing failed
 _ROOT = Path(__file__).parents[3]
 _IMPORT = re.compile(r"^ *from (contin[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 _lock = threading.Lock()
+_verified: dict[str, bytes] = {}
 _loaded: dict[str, MachineCode] = {}
 
 
 class CompileError(RuntimeError):
-    """The numerical core cannot be compiled with the packages that are installed."""
+    """The numerical core cannot be compiled with the packages that are installed, or not stored."""
 
 
-@functools.cache
 def cache_folder() -> Path:
-    """The first folder that can be written: CONTIN_CACHE, the user's cache, a temporary one."""
+    """CONTIN_CACHE, or else a folder in the user's cache."""
     shared = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
-    folder = Path(os.environ.get("CONTIN_CACHE") or Path(os.path.expanduser(shared), "contin"))
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        if not all((folder / file_name(unit)).is_file() for unit in UNITS):
-            tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        logging.getLogger("contin").warning(
-            "Cannot write to %s, so every run compiles. Set CONTIN_CACHE to another folder.", folder
-        )
-        folder = Path(tempfile.mkdtemp(prefix="contin-"))
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-        os.environ["CONTIN_CACHE"] = str(folder)  # for worker processes
-    return folder
+    return Path(os.environ.get("CONTIN_CACHE") or Path(os.path.expanduser(shared), "contin"))
 
 
 def _file(module: str) -> Path:
@@ -101,28 +92,77 @@ def _failure(errors: str) -> CompileError:
     )
 
 
-def compile_missing() -> None:
-    """Compile the units that the cache lacks, side by side."""
-    missing = [unit for unit in UNITS if not (cache_folder() / file_name(unit)).is_file()]
+def _intact(folder: Path) -> dict[str, bytes]:
+    return {unit: code for unit in UNITS if (code := read_sealed(folder / file_name(unit)))}
+
+
+def _has_room(folder: Path, units: list[str]) -> bool:
+    """Whether these units can be written there. Their damaged files are removed."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        for path in (folder / file_name(unit) for unit in units):
+            if not read_sealed(path):  # another process may just have mended it
+                path.unlink(missing_ok=True)
+    except OSError:
+        return False
+    return True
+
+
+def _temporary_cache(intact: dict[str, bytes]) -> Path:
+    folder = Path(tempfile.mkdtemp(prefix="contin-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    for unit, code in intact.items():
+        write_sealed(folder / file_name(unit), code)
+    os.environ["CONTIN_CACHE"] = str(folder)  # for worker processes too
+    return folder
+
+
+def compile_missing() -> dict[str, bytes]:
+    """Every unit's object code. Those that the cache lacks, or holds damaged, are compiled."""
+    folder, warn = cache_folder(), logging.getLogger("contin").warning
+    intact = _intact(folder)
+    missing = [unit for unit in UNITS if unit not in intact]
     if not missing:
-        return
-    logging.getLogger("contin").warning("Compiling the numerical core. This happens once.")
+        return intact
+    for path in filter(os.path.exists, (folder / file_name(unit) for unit in missing)):
+        warn("%s is damaged or cannot be read.", path)
+    if _has_room(folder, missing):
+        warn("Compiling the numerical core. This happens once.")
+    else:
+        warn(
+            "Cannot write to %s, so every run compiles. Set CONTIN_CACHE to another folder.", folder
+        )
+        folder = _temporary_cache(intact)
+    _compile(missing, folder)
+    intact |= _intact(folder)
+    if len(intact) < len(UNITS):
+        raise CompileError(
+            f"{folder} does not keep what is written to it. Set CONTIN_CACHE to another folder."
+        )
+    return intact
+
+
+def _compile(units: list[str], folder: Path) -> None:
+    """Side by side, each in a process of its own."""
     environment = {key: value for key, value in os.environ.items() if "NUMBA" not in key}
     folders = filter(None, [str(_ROOT), os.environ.get("PYTHONPATH")])
     environment |= {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join(folders)}
     command = [sys.executable, "-P", "-m", COMPILER]
     jobs = [
         subprocess.Popen(
-            [*command, unit, str(cache_folder() / file_name(unit))],
+            [*command, unit, str(folder / file_name(unit))],
             env=environment,
             stderr=subprocess.PIPE,
             text=True,
         )
-        for unit in missing
+        for unit in units
     ]
     try:
         for job in jobs:
             errors = job.communicate()[1]
+            if job.returncode == CANNOT_WRITE:
+                raise CompileError(f"{errors.strip()} Set CONTIN_CACHE to another folder.")
             if job.returncode:
                 logging.getLogger("contin").debug(errors)
                 raise _failure(errors)
@@ -133,8 +173,8 @@ def compile_missing() -> None:
 
 def load_unit(unit: str) -> MachineCode:
     with _lock:
-        if not _loaded:
-            compile_missing()
+        if not _verified:
+            _verified.update(compile_missing())
         if unit not in _loaded:
-            _loaded[unit] = MachineCode(object_code=(cache_folder() / file_name(unit)).read_bytes())
+            _loaded[unit] = MachineCode(object_code=_verified[unit])
         return _loaded[unit]

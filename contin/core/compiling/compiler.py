@@ -1,14 +1,16 @@
 """Compiles the entries of one module to an object file. `cache` runs it in its own process."""
 
 import importlib
-import os
 import sys
 from pathlib import Path
 
 import llvmlite.binding as llvm
 
+from branches.errors import InputError
+from contin.core.compiling.cache import CANNOT_WRITE
 from contin.core.compiling.language import Entry
 from contin.core.compiling.lowering import llvm_text
+from contin.core.compiling.sealing import write_sealed
 from contin.host import PREFIX, target_machine
 
 
@@ -32,7 +34,8 @@ def object_code(unit: str) -> bytes:
 
 
 if __name__ == "__main__":
-    target = Path(sys.argv[2])
-    partial = target.with_suffix(f".{os.getpid()}")
-    partial.write_bytes(object_code(sys.argv[1]))
-    partial.replace(target)
+    try:
+        write_sealed(Path(sys.argv[2]), object_code(sys.argv[1]))
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(CANNOT_WRITE)
