@@ -64,22 +64,28 @@ class Model:
     def from_function(
         cls,
         function: Callable[..., Any],
-        initial: Mapping[str, float],
-        parameters: Mapping[str, float] | None = None,
+        initial: Mapping[str, float] | Sequence[float] | Array | float,
+        parameters: Mapping[str, float] | Sequence[float] | Any = None,
         *,
+        order: str | None = None,
         nonnegative: Iterable[str] = (),
         discrete: bool = False,
         name: str | None = None,
     ) -> Model:
-        """A model from `function(t, y, *parameters)`, as written for `solve_ivp`.
+        """A model from a function, as written for `solve_ivp` or `odeint`.
 
-        `initial` names the states in the order of `y`. The function is traced to expressions
-        where possible; otherwise it is called as it is, with finite differences.
+        `initial` holds the states in the order of `y`, with or without names. Named `parameters`
+        go to the arguments of those names, and numeric defaults are parameters too. `order` is
+        "t, y", "y, t" or "y", for a function whose arguments do not show it.
+
+        The function is traced to expressions where possible; otherwise it is called as it is,
+        with finite differences.
         """
         from contin.model.readers.python.tracing import define_function
 
-        name = name or str(getattr(function, "__name__", "model")).strip("<>")
-        values = dict(initial), dict(parameters or {})
+        named = getattr(function, "func", function)  # a functools.partial has no name
+        name = name or str(getattr(named, "__name__", "model")).strip("<>")
+        values = initial, parameters, order
         return cls(define_function(function, *values, nonnegative, discrete, name), name)
 
     @property

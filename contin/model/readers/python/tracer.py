@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import inspect
 import math
 import types
 from collections.abc import Callable
@@ -141,6 +142,18 @@ def stand_in(value: Any, seen: dict[Any, Any]) -> Any:
     for cell, original in zip(cells, value.__closure__ or (), strict=True):
         cell.cell_contents = stand_in(original.cell_contents, seen)
     return copy
+
+
+def callable_stand_in(value: Any) -> Any:
+    """`stand_in` for the model's own function, which may be a partial, a method or an object."""
+    if isinstance(value, functools.partial):
+        return functools.partial(callable_stand_in(value.func), *value.args, **value.keywords)
+    if isinstance(value, types.MethodType):
+        return types.MethodType(callable_stand_in(value.__func__), value.__self__)
+    method = inspect.getattr_static(type(value), "__call__", None)
+    if isinstance(method, types.FunctionType) and not hasattr(value, "py_func"):
+        return types.MethodType(stand_in(method, {}), value)
+    return stand_in(value, {})
 
 
 def _extreme(name: str) -> Callable[..., Any]:

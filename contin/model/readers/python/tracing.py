@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import logging
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,53 +14,76 @@ from contin.model.expressions.expression import TIME, Expr, Formulas, external, 
 from contin.model.expressions.external import External, attempt
 from contin.model.expressions.printing import ode_text
 from contin.model.readers.ode.reader import parse_definition
-from contin.model.readers.python.equations import checked_values, domain_lines
-from contin.model.readers.python.tracer import Choices, Traced, expression_of, stand_in
+from contin.model.readers.python.binding import Binding, Function
+from contin.model.readers.python.calling import bind, evaluate
+from contin.model.readers.python.equations import domain_lines
+from contin.model.readers.python.tracer import Choices, Traced, callable_stand_in, expression_of
 from contin.model.values import Array
 from contin.tolerances import NEWTON
 
-Function = Callable[..., Any]
 _PROBE_SPREAD = 0.3  # a trace is checked at states and parameters up to this much larger
 _DIFFERENCE_FLOOR = 0.1  # of an argument's size: below it, differences take a fixed step
 
 
-def _traced(function: Function, symbols: Sequence[Expr], count: int) -> list[Expr]:
-    choices, twin = Choices(), stand_in(function, {})
+def _traced(
+    function: Function, binding: Binding, symbols: Sequence[Expr], count: int
+) -> list[Expr]:
+    choices, twin = Choices(), callable_stand_in(function)
 
     def run() -> list[Expr]:
         time, *rest = (Traced(item, choices) for item in symbols)
-        result = twin(time, np.array(rest[:count], dtype=object), *rest[count:])
+        result = binding.call(twin, time, np.array(rest[:count], dtype=object), *rest[count:])
         return [expression_of(value) for value in np.ravel(np.array(result, dtype=object))]
 
     return choices.explore(run)
 
 
+def _with_variable_defaults(
+    function: Function, binding: Binding, initial: dict[str, float]
+) -> Binding:
+    """Numeric defaults become parameters, but not a count or the like, which must stay fixed."""
+    count = len(initial)
+
+    def runs(wider: Binding) -> bool:
+        point = np.array([0.0, *initial.values(), *wider.parameters.values()])
+        return attempt(lambda: len(evaluate(function, wider, count, point)), ()) == count
+
+    def traces(wider: Binding) -> bool:
+        symbols = [TIME, *map(symbol, [*initial, *wider.parameters])]
+        return attempt(lambda: len(_traced(function, wider, symbols, count)), ()) == count
+
+    names = [name for name in binding.unused_defaults() if name not in (*initial, "t")]
+    tests = [runs, traces] if names and traces(binding) else [runs]
+    return binding.with_defaults(
+        name for name in names if all(test(binding.with_defaults([name])) for test in tests)
+    )
+
+
 @np.errstate(all="ignore")
 def define_function(
     function: Function,
-    initial: Mapping[str, float],
-    parameters: Mapping[str, float],
+    given_initial: Any,
+    given_parameters: Any,
+    order: str | None,
     nonnegative: Iterable[str],
     discrete: bool,
     name: str,
 ) -> Definition:
-    initial, parameters = checked_values(initial), checked_values(parameters)
+    binding, initial = bind(function, given_initial, given_parameters, order, name)
+    binding = _with_variable_defaults(function, binding, initial)
+    parameters = binding.parameters
     count, symbols = len(initial), [TIME, *map(symbol, [*initial, *parameters])]
     domain = domain_lines(nonnegative)
     start = np.array([0.0, *initial.values(), *parameters.values()])
 
     @functools.lru_cache(maxsize=16 * len(start) + 64)
-    def call(time: float, *rest: float) -> Array:
-        return np.array(function(time, np.array(rest[:count]), *rest[count:]), dtype=float).ravel()
+    def call(*point: float) -> Array:
+        return evaluate(function, binding, count, point)
 
     try:
-        returned = len(call(*start))
+        call(*start)  # so far only the source of a compiled function has run
     except Exception as error:
-        raise InputError(
-            f"{name}(t, y, *parameters) fails at the initial state: {error!r}"
-        ) from error
-    if returned != count:
-        raise InputError(f"{name} returns {returned} values for {count} states.")
+        raise InputError(f"{binding.shown(name)} fails at the initial state: {error!r}.") from error
     sizes = np.where(start != 0, np.abs(start), 1)
     probes = start + sizes * np.random.default_rng(0).uniform(0, _PROBE_SPREAD, (6, len(start)))
 
@@ -69,7 +92,7 @@ def define_function(
         return parse_definition("\n".join([text, *domain]), name)
 
     try:
-        traced = definition(_traced(function, symbols, count))
+        traced = definition(_traced(function, binding, symbols, count))
         for probe in probes:
             values = Formulas(traced.rhs)(dict(zip(symbols, probe, strict=True)))
             np.testing.assert_allclose(values, call(*probe), rtol=10 * NEWTON)
