@@ -1,19 +1,22 @@
-"""The work for a batch of parameter sets, and where it runs."""
+"""The work for a batch of parameter sets, and what is done when it is lost with its worker."""
 
-import contextlib
+import itertools
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from branches import InputError, tables
+from branches import tables
 from branches.rows import Row, beside, csv_text
 from contin.api.diagrams import diagram
-from contin.core.compiling.cache import compile_missing
-from contin.explore.threads import core_count
 from contin.model.model import Model
 from contin.model.values import Range
 from contin.sweeps.sets import Sets
+from contin.sweeps.workers import WorkerDied, Workers
 
+_KILLS_ITS_WORKER = "The worker process died each time that it ran this set."
+# Sets with these messages are tried again on resuming. Folders of version 0.1.0 hold the second.
+RETRIED = (_KILLS_ITS_WORKER, "The worker process died twice on this batch of sets.")
+_BATCHES_PER_WORKER = 4
 _FACTS = (
     "set",
     "label",
@@ -91,67 +94,40 @@ def rows_text(job: Job, batch: Batch, failure: str = "") -> tuple[str, int]:
     return csv_text(rows, job.headings(), with_header=False), failed
 
 
-Submit = Callable[..., Any]
+Outcome = tuple[Batch, str, int]  # with its lines of CSV, and how many of its sets failed
 
 
-@contextlib.contextmanager
-def _local() -> Iterator[tuple[Submit, int]]:
-    import loky
+def results(job: Job, batches: Iterable[Batch], workers: Workers) -> Iterator[Outcome]:
+    """The rows in order. Only a few batches are under way, so memory stays flat."""
+    waiting, source = deque[tuple[Batch, Any]](), iter(batches)
+    while True:
+        room = _BATCHES_PER_WORKER * max(1, workers.count) - len(waiting)
+        for batch in itertools.islice(source, max(0, room)):
+            waiting.append((batch, workers.submit(rows_text, job, batch)))
+        if not waiting:
+            return
+        batch, future = waiting.popleft()
+        if found := _unless_lost(workers, future):
+            yield batch, *found
+        else:
+            yield from _set_by_set(job, batch, workers, [future for _, future in waiting])
 
-    compile_missing()
 
-    def pool() -> Any:
-        # Asking again replaces a broken pool. Idle workers leave, as after a killed sweep.
-        return loky.get_reusable_executor(
-            core_count(), timeout=10, env={"OPENBLAS_NUM_THREADS": "1"}
-        )
-
+def _unless_lost(workers: Workers, future: Any) -> tuple[str, int] | None:
     try:
-        yield lambda *call: pool().submit(*call), core_count()
-    finally:
-        pool().shutdown(kill_workers=True)
+        return workers.result(future)
+    except WorkerDied:
+        return None
 
 
-@contextlib.contextmanager
-def _cluster(address: str) -> Iterator[tuple[Submit, int]]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('A scheduler needs Dask: pip install "dask[distributed]"') from None
-    try:
-        client = Client(address, timeout=10)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        yield (
-            lambda *call: client.submit(*call, pure=False),
-            max(2, sum(client.nthreads().values())),
-        )
-
-
-def results(
-    job: Job, batches: Iterable[Batch], scheduler: str | None
-) -> Generator[tuple[Batch, str, int], None, None]:
-    """The batches' rows in order. Only a few batches are under way, so memory stays flat."""
-    with _cluster(scheduler) if scheduler else _local() as (submit, workers):
-        waiting, source = deque[tuple[Batch, Any]](), iter(batches)
-        while True:
-            while len(waiting) < 4 * workers and (batch := next(source, None)):
-                waiting.append((batch, submit(rows_text, job, batch)))
-            if not waiting:
-                return
-            batch, future = waiting.popleft()
-            yield batch, *_collected(job, batch, future, submit)
-
-
-def _collected(job: Job, batch: Batch, future: Any, submit: Submit) -> tuple[str, int]:
-    """A batch whose worker dies is tried again; if that dies too, its sets have failed."""
-    for attempt in range(2):
-        try:
-            return (submit(rows_text, job, batch) if attempt else future).result()  # type: ignore[no-any-return]
-        except Exception as error:
-            if type(error).__name__ not in ("TerminatedWorkerError", "KilledWorker"):
-                raise InputError(
-                    f"The workers failed: {error!r}. Run the sweep again to resume."
-                ) from error
-    return rows_text(job, batch, "The worker process died twice on this batch of sets.")
+def _set_by_set(job: Job, batch: Batch, workers: Workers, others: list[Any]) -> Iterator[Outcome]:
+    """The sets of a lost batch. One fails only if it is lost again, and then once more alone."""
+    singles = [Batch(batch.first + k, batch.sets.part(k, 1)) for k in range(len(batch.sets.values))]
+    futures = [workers.submit(rows_text, job, single) for single in singles]
+    for single, future in zip(singles, futures, strict=True):
+        if not (found := _unless_lost(workers, future)):
+            # Other work may have taken the memory, or on a cluster have killed a shared worker.
+            for other in [*futures, *others]:
+                _unless_lost(workers, other)
+            found = _unless_lost(workers, workers.submit(rows_text, job, single))
+        yield single, *(found or rows_text(job, single, _KILLS_ITS_WORKER))

@@ -13,7 +13,7 @@ from branches.errors import InputError
 from branches.names import Names
 from contin.api.arguments import checked_ranges, whole_number
 from contin.model.model import Model
-from contin.model.readers.sheets import read_sheet
+from contin.model.readers.sheets import Summary, read_sheet
 from contin.model.values import Array, Range, finite
 
 MOST_SETS = 10**7
@@ -23,6 +23,19 @@ class Sets(NamedTuple):
     names: list[str]
     values: Array  # one row for each set
     labels: Sequence[str] = ()
+    summaries: Sequence[Summary] = ()  # rows of the file that are no sets
+
+    def part(self, first: int, count: int) -> "Sets":
+        span = slice(first, first + count)
+        return Sets(self.names, self.values[span], self.labels[span])
+
+    def with_summaries(self) -> "Sets":
+        """As if the summary rows were sets."""
+        values, labels = self.values.tolist(), list(self.labels)
+        for summary in self.summaries:
+            values.insert(summary.position, summary.values)
+            labels.insert(summary.position, summary.label)
+        return Sets(self.names, np.array(values, dtype=float), labels)
 
 
 def _known(model: Model) -> Names:
@@ -32,7 +45,8 @@ def _known(model: Model) -> Names:
 def listed(model: Model, samples: str | os.PathLike[str] | Iterable[Mapping[str, float]]) -> Sets:
     if isinstance(samples, str | os.PathLike):
         sheet = read_sheet(Path(samples), _known(model))
-        return Sets(list(sheet.columns), np.array(list(sheet.columns.values())).T, sheet.labels)
+        values = np.array(list(sheet.columns.values())).T
+        return Sets(list(sheet.columns), values, sheet.labels, sheet.summaries)
     rows = list(samples)
     if not rows or not all(
         isinstance(row, Mapping) and row and row.keys() == rows[0].keys() for row in rows

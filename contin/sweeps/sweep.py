@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import csv
 import hashlib
 import os
@@ -17,14 +16,15 @@ from branches.files import writable_folder
 from branches.rows import csv_text, data_frame
 from contin.api.arguments import ModelLike, autonomous, checked_ranges
 from contin.model.values import Range
-from contin.sweeps import ledger, sets
-from contin.sweeps.jobs import Batch, Job, results
+from contin.sweeps import ledger, sets, workers
+from contin.sweeps.jobs import RETRIED, Batch, Job, Outcome, results
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
 _MOST_DRAWN = 20_000
+_REPLACED_AT_ONCE = 256  # sets; each time, the rest of the CSV is written again
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,8 @@ def sweep(
 
     The sets are `samples` (a CSV file or mappings), every combination in `grid`, or `count` Sobol
     samples of the ranges in `sobol`. They run on the local cores, or on the Dask cluster whose
-    `scheduler` address is given. Calling again resumes a sweep that was stopped.
+    `scheduler` address is given. Calling again resumes a sweep that was stopped, and retries the
+    sets whose workers died.
     """
     model = autonomous(model)
     spans = checked_ranges(model, {**(vary or {}), **ranges}, 1)
@@ -94,17 +95,39 @@ def sweep(
         raise InputError(f"'{name}' is swept twice, or both swept and varied.")
     job, total = Job(model, spans, cycles, chosen.names), len(chosen.values)
     pickle.dumps(job)  # a model that cannot travel is refused before anything is written
-    identity = repr((model.text, model._values, *job[1:], chosen.labels)).encode()
-    fingerprint = hashlib.sha256(identity + chosen.values.tobytes()).hexdigest()
     path, size = writable_folder(out) / "sweep.csv", max(1, min(16, total // 32))
-    with ledger.opened(path, fingerprint, csv_text([], job.headings())) as book:
-        batches = (
-            Batch(k, sets.Sets(job.names, chosen.values[k : k + size], chosen.labels[k : k + size]))
-            for k in range(book.sets, total, size)
-        )
-        with contextlib.closing(results(job, batches, scheduler)) as finished:
-            for batch, text, failed in finished:
-                book.append(text, len(batch.sets.values), failed)
-                if progress:
-                    progress(f"{book.sets} of {total} sets, {book.failed} failed")
+    tell = progress or (lambda text: None)
+    # Version 0.1.0 took summary rows for sets. Its folders are resumed without those.
+    extra = [summary.position + 1 for summary in chosen.summaries]
+    former = {_fingerprint(job, chosen.with_summaries()): extra} if extra else {}
+    with ledger.opened(
+        path, _fingerprint(job, chosen), csv_text([], job.headings()), former
+    ) as book:
+        lost = book.failed_with(RETRIED)
+        if lost or book.sets < total:
+            with workers.started(scheduler) as pool:
+                batches = (Batch(k, chosen.part(k, size)) for k in range(book.sets, total, size))
+                for batch, text, failed in results(job, batches, pool):
+                    book.append(text, len(batch.sets.values), failed)
+                    tell(f"{book.sets} of {total} sets, {book.failed} failed")
+                # These come last, so that a set that brings down a cluster holds up no other.
+                again = (Batch(number - 1, chosen.part(number - 1, 1)) for number in lost)
+                _replace_lost(book, results(job, again, pool), len(lost), tell)
     return Sweep(path, total, book.failed, job)
+
+
+def _fingerprint(job: Job, chosen: sets.Sets) -> str:
+    identity = repr((job.model.text, job.model._values, *job[1:], chosen.labels)).encode()
+    return hashlib.sha256(identity + chosen.values.tobytes()).hexdigest()
+
+
+def _replace_lost(
+    book: ledger.Ledger, outcomes: Iterable[Outcome], count: int, tell: Callable[[str], None]
+) -> None:
+    found: dict[int, tuple[str, int]] = {}
+    for done, (batch, text, failed) in enumerate(outcomes, 1):
+        found[batch.first + 1] = text, failed
+        if done == count or len(found) == _REPLACED_AT_ONCE:
+            book.replace_failed(found)
+            found = {}
+        tell(f"{done} of {count} sets tried again")
