@@ -21,6 +21,18 @@ class Contents:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     options: Mapping[str, Any] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)  # what tables and figures call a name
+
+    def label(self, name: str) -> str:
+        """What people call a state, parameter or output: in SBML its name, and not its id."""
+        return self.labels.get(name, name)
+
+    def _attractors(self, region: Region) -> list[str]:
+        """A region's attractors, such as "x, y steady", with the labels of the states."""
+        parts = (text.rpartition(" ") for text in region.attractors)
+        return [
+            ", ".join(map(self.label, names.split(", "))) + gap + verb for names, gap, verb in parts
+        ]
 
     def points(self, *types: str) -> list[Point]:
         """The points of these types, or all, in the order of the first parameter."""

@@ -50,7 +50,7 @@ class BranchGraph(Contents):
 
         if not self.regions:
             raise InputError("Only a complete two-parameter diagram has regions.")
-        names, given = Names(self.ranges), {**(values or {}), **more}
+        names, given = Names(self.ranges, self.labels), {**(values or {}), **more}
         place = {names.find(name, "varied parameter"): value for name, value in given.items()}
         for name, (low, high) in self.ranges.items():
             if not low <= place.get(name, np.nan) <= high:

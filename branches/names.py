@@ -1,8 +1,9 @@
 """Matching and typesetting the names of states and parameters."""
 
 import re
+import textwrap
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from branches.errors import InputError, suggestion
 
@@ -14,6 +15,7 @@ GREEK = dict(
         strict=True,
     )
 )
+NARROW, WIDE = 20, 48  # letters in one line of a label: beside a small panel, and a whole one
 _SPELLED = str.maketrans({letter: word for word, letter in GREEK.items()})
 
 
@@ -23,10 +25,15 @@ def spelled(name: str) -> str:
 
 
 class Names:
-    """Finds a name by any spelling that singles it out: exact, Greek spelled out, any case."""
+    """Finds a name by any spelling that singles it out: exact, Greek spelled out, any case.
 
-    def __init__(self, names: Iterable[str]) -> None:
+    It is also found by its label, which is what people call it.
+    """
+
+    def __init__(self, names: Iterable[str], labels: Mapping[str, str] | None = None) -> None:
         self.names = dict.fromkeys(names)
+        self._named = {label: n for n, label in (labels or {}).items() if n in self.names}
+        self._labels = Names(self._named) if self._named else None
         self._spelled: dict[str, list[str]] = {}
         self._folded: dict[str, list[str]] = {}
         for name in self.names:
@@ -36,15 +43,21 @@ class Names:
     def matches(self, name: str) -> list[str]:
         if name in self.names:
             return [name]
+        if name in self._named:
+            return [self._named[name]]
         plain = spelled(name)
-        return self._spelled.get(plain) or self._folded.get(plain.lower(), [])
+        found = self._spelled.get(plain) or self._folded.get(plain.lower(), [])
+        if found or not self._labels:
+            return found
+        return [self._named[label] for label in self._labels.matches(name)]
 
     def find(self, name: str, role: str) -> str:
         matches = self.matches(name)
         if len(matches) > 1:
             raise InputError(f"'{name}' could be {' or '.join(map(repr, matches))}.")
         if not matches:
-            raise InputError(f"There is no {role} '{name}'.{suggestion(name, self.names)}")
+            hint = suggestion(name, [*self._named, *self.names])
+            raise InputError(f"There is no {role} '{name}'.{hint}")
         return matches[0]
 
 
@@ -59,9 +72,11 @@ def latex(name: str) -> str:
     return head + (r"_{\mathrm{" + index.replace("_", ",") + "}}" if index else "")
 
 
-def axis_label(name: str) -> str:
-    """A matplotlib label for a name. Whatever is not a plain identifier stays text."""
-    return f"${latex(name)}$" if re.fullmatch(r"[A-Za-z]\w*", spelled(name), re.A) else plain(name)
+def axis_label(name: str, width: int = WIDE) -> str:
+    """A matplotlib label for a name. Whatever is not a short identifier stays text."""
+    if len(name) <= width and re.fullmatch(r"[A-Za-z]\w*", spelled(name), re.A):
+        return f"${latex(name)}$"
+    return plain(textwrap.fill(name, width, max_lines=2, placeholder="…"))
 
 
 def plain(text: str) -> str:

@@ -80,7 +80,7 @@ class Point:
         return f"<Point {place}: {self.details}>" if self.details else f"<Point {place}>"
 
     def _repr_html_(self) -> str:
-        return html_table(point_rows([self], list(self.state)))
+        return html_table(point_rows([self], list(self.state), {}))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -159,7 +159,9 @@ class Region:
         return f"<Region {self.id}: {self.label}>"
 
 
-def point_rows(points: Iterable[Point], states: Sequence[str]) -> list[Row]:
+def point_rows(
+    points: Iterable[Point], states: Sequence[str], labels: Mapping[str, str]
+) -> list[Row]:
     """For reading. A cycle shows the range of each state."""
     rows = []
     for point in points:
@@ -168,6 +170,7 @@ def point_rows(points: Iterable[Point], states: Sequence[str]) -> list[Row]:
             cells[name] = f"{point.state[name] + 0:.6g}"
             if point.cycle and point.cycle.minima[name] < point.cycle.maxima[name]:
                 cells[name] = f"{point.cycle.minima[name]:.3g}..{point.cycle.maxima[name]:.3g}"
+        cells = {labels.get(name, name): cell for name, cell in cells.items()}
         rows.append(beside({"point": point.id}, cells, ["details"]) | {"details": point.details})
     return rows
 

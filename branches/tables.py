@@ -22,12 +22,13 @@ def _sections(graph: Contents) -> list[list[Row]]:
     regions = [
         beside(
             {"region": region.id},
-            {n: f"{v:.4g}" for n, v in zip(graph.ranges, region.inside, strict=True)},
+            {graph.label(n): f"{v:.4g}" for n, v in zip(graph.ranges, region.inside, strict=True)},
         )
-        | {"attractors": region.label}
+        | {"attractors": " | ".join(graph._attractors(region))}
         for region in graph.regions
     ]
-    return [rows for rows in (point_rows(special_points(graph), graph.states), regions) if rows]
+    points = point_rows(special_points(graph), graph.states, graph.labels)
+    return [rows for rows in (points, regions) if rows]
 
 
 def summary(graph: Contents) -> str:
@@ -73,6 +74,8 @@ def as_json(graph: Contents) -> Row:
         "warnings": list(graph.warnings),
         "notes": list(graph.notes),
     }
+    if graph.labels:
+        record["labels"] = dict(graph.labels)
     if len(graph.ranges) == 2:
         record["regions"] = [
             {

@@ -100,9 +100,13 @@ def _content(graph: Contents) -> dict[str, Any]:
     return {
         "name": graph.name,
         "equations": graph.model_text or "The model is a Python function.",
-        "values": {name: value for name, value in graph.values.items() if name not in graph.ranges},
+        "values": {
+            graph.label(name): value
+            for name, value in graph.values.items()
+            if name not in graph.ranges
+        },
         "ranges": list(graph.ranges.values()),
-        "axes": [*graph.ranges, *states, "period"],
+        "axes": [*map(graph.label, [*graph.ranges, *states]), "period"],
         "remarks": [*(f"Warning: {warning}" for warning in graph.warnings), *graph.notes],
         "points": points,
         "branches": [
@@ -110,7 +114,10 @@ def _content(graph: Contents) -> dict[str, Any]:
             for b in graph.branches
         ],
         "regions": [
-            {"label": r.label, "rings": [[_rounded(c) for c in ring.T] for ring in r.rings]}
+            {
+                "label": " | ".join(graph._attractors(r)),
+                "rings": [[_rounded(c) for c in ring.T] for ring in r.rings],
+            }
             for r in graph.regions
         ],
         "colours": KIND_COLOURS,

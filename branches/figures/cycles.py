@@ -29,7 +29,7 @@ def _cycle_branches(graph: Contents) -> list[Branch]:
 
 def draw_orbits(graph: Contents, x: str | None, y: str | None, given: Axes | None) -> Figure:
     branches, parameter = _cycle_branches(graph), next(iter(graph.ranges))
-    names = Names(branches[0].states)
+    names = Names(branches[0].states, graph.labels)
     x = names.find(x or graph.states[0], "state")
     y = names.find(y or graph.states[:2][-1], "state")
     figure, [ax] = style.panels(given, top=0.2)
@@ -49,8 +49,8 @@ def draw_orbits(graph: Contents, x: str | None, y: str | None, given: Axes | Non
             cycle, dashes = branch.cycle(row), "-" if branch.stable else style.DASHED
             colour = colours.to_rgba(branch[parameter][row])
             ax.plot(cycle[x], cycle[y], color=colour, linestyle=dashes, linewidth=0.9)
-    ax.set(xlabel=axis_label(x), ylabel=axis_label(y))
-    figure.colorbar(colours, ax=ax, label=axis_label(parameter))
+    ax.set(xlabel=axis_label(graph.label(x)), ylabel=axis_label(graph.label(y)))
+    figure.colorbar(colours, ax=ax, label=axis_label(graph.label(parameter)))
     return figure
 
 
@@ -85,7 +85,7 @@ def draw_multipliers(graph: Contents, given: Axes | None) -> Figure:
     ax.axhline(1, color=style.GREY, linewidth=0.8)
     sizes = np.nan_to_num(np.abs(mu), nan=1).clip(_LEAST, _MOST)
     ax.set(yscale="log", ylim=(sizes.min() / 2, max(sizes.max(), 2) * 2))
-    ax.set(xlabel=axis_label(parameter), ylabel=r"multiplier $|\mu|$")
+    ax.set(xlabel=axis_label(graph.label(parameter)), ylabel=r"multiplier $|\mu|$")
     placed = [(p, p.parameters[parameter], 1.0) for p in graph.points("LPC", "PD", "NS", "BPC")]
     mark_points(ax, placed)
     label_points(ax, placed)

@@ -13,7 +13,7 @@ from branches.contents import Contents
 from branches.errors import InputError
 from branches.figures import style
 from branches.figures.labels import label_points, mark_points
-from branches.names import Names, axis_label
+from branches.names import NARROW, WIDE, Names, axis_label
 from branches.parts import Array, Branch, Point
 from branches.tables import special_points
 
@@ -122,7 +122,7 @@ def draw_line(
     given: Axes | Sequence[Axes] | None,
     labels: bool,
 ) -> Figure:
-    known = Names(graph.nodes[0].state if graph.nodes else graph.states)
+    known = Names(graph.nodes[0].state if graph.nodes else graph.states, graph.labels)
     count = _MOST_PANELS if given is None else np.size(np.array(given, dtype=object))
     wanted = [y] if isinstance(y, str) else list(y or graph.states[:count])
     names = [
@@ -136,12 +136,16 @@ def draw_line(
     for ax, name in zip(axes, names, strict=True):
         handles = draw_branches(ax, graph, name)
         _set_limits(ax, graph, name)
-        ax.set_ylabel("period" if name == _PERIOD else axis_label(name))
+        ax.set_ylabel(
+            "period"
+            if name == _PERIOD
+            else axis_label(graph.label(name), NARROW if len(names) > 1 else WIDE)
+        )
         placed = [(p, p.parameters[parameter], _height(p, name)) for p in special_points(graph)]
         mark_points(ax, placed)
         if labels:
             label_points(ax, [item for item in placed if item[0].type != "AT"])
         if ax is axes[0]:
             style.legend_above(ax, handles)
-    axes[-1].set_xlabel(axis_label(parameter))
+    axes[-1].set_xlabel(axis_label(graph.label(parameter)))
     return figure

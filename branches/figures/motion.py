@@ -13,10 +13,12 @@ from matplotlib.lines import Line2D
 from branches.contents import Contents
 from branches.figures import style
 from branches.figures.line import draw_branches
-from branches.names import axis_label
+from branches.figures.thinning import envelope, without_repeats
+from branches.names import NARROW, axis_label
 from branches.parts import Array, Point
 
 _DASHES = ("-", style.DASHED, "-.", ":")
+_MOST_DASHED = 40_000  # beyond this many steps a series is a band, in which dashes only leave holes
 
 
 def draw_series(
@@ -30,18 +32,17 @@ def draw_series(
     for k, (name, values) in enumerate(series.items()):
         ax = axes[k if apart else 0]
         handles += ax.plot(
-            times,
-            values,
+            *envelope(times, values),
             color=style.PALETTE[k % len(style.PALETTE)],
-            linestyle="-" if apart else _DASHES[k % len(_DASHES)],
+            linestyle="-" if apart or len(times) > _MOST_DASHED else _DASHES[k % len(_DASHES)],
             marker="." if discrete and len(times) < 300 else "",
             markersize=3,
             linewidth=0.6 if discrete else 1.2,
-            label=axis_label(name),
+            label=axis_label(name, NARROW),
         )
         ax.margins(x=0)
         if apart or len(series) == 1:
-            ax.set_ylabel(axis_label(name))
+            ax.set_ylabel(axis_label(name, NARROW))
     axes[-1].set_xlabel("$t$")
     style.legend_above(axes[0], [] if apart or len(series) == 1 else handles)
     return figure
@@ -52,14 +53,18 @@ def draw_phase(
     equilibria: Sequence[Point],
     rates: Callable[[Array, Array], Mapping[str, Array]] | None,
     discrete: bool,
+    labels: Mapping[str, str],
     given: Any,
 ) -> Figure:
+    titles = {name: axis_label(labels.get(name, name), NARROW) for name in path}
     if given is None and len(path) == 3:
         given = style.new_figure(style.WIDTH, 5.4).add_axes((0, 0.05, 0.95, 0.87), projection="3d")
     figure, [ax] = style.panels(given)
     columns = np.array(list(path.values()))
     look = {"linestyle": "", "marker": ".", "markersize": 3} if discrete else {"linewidth": 0.9}
-    handles = ax.plot(*columns, color=style.BLUE, label="trajectory", **look)
+    handles = ax.plot(
+        *without_repeats(columns, not discrete), color=style.BLUE, label="trajectory", **look
+    )
     handles += ax.plot(*columns[:, :1], ">", color=style.BLUE, markersize=6, label="start")
     low, high = np.nanmin(columns, axis=1), np.nanmax(columns, axis=1)
     reach = high - low + 0.3 * np.maximum(np.abs(low), np.abs(high))
@@ -85,11 +90,9 @@ def draw_phase(
             if np.nanmin(rate) < 0 < np.nanmax(rate):
                 ax.contour(x, y, rate, [0], colors=colour, linewidths=1, linestyles="--")
                 handles.append(
-                    Line2D(
-                        [], [], color=colour, linestyle="--", label=f"{axis_label(name)} nullcline"
-                    )
+                    Line2D([], [], color=colour, linestyle="--", label=f"{titles[name]} nullcline")
                 )
-    ax.set(**{f"{axis}label": axis_label(name) for axis, name in zip("xyz", path, strict=False)})
+    ax.set(**{f"{axis}label": titles[name] for axis, name in zip("xyz", path, strict=False)})
     ax.legend(
         handles=handles,
         loc="lower center",
@@ -122,7 +125,10 @@ def draw_orbit_diagram(orbits: Any, overlay: Contents | None, given: Any) -> Fig
         limits = top.get_ylim()
         style.legend_above(top, draw_branches(top, overlay, orbits.state))
         top.set_ylim(*limits)
-    top.set_ylabel(("" if orbits.discrete else "maxima of ") + axis_label(orbits.state))
+    top.set_ylabel(
+        ("" if orbits.discrete else "maxima of ")
+        + axis_label(orbits.labels.get(orbits.state, orbits.state))
+    )
     bottom.axhline(0, color=style.GREY, linewidth=0.8)
     bottom.plot(orbits.values, orbits.lyapunov, color=style.BLUE, linewidth=1)
     finite = orbits.lyapunov[np.isfinite(orbits.lyapunov)]
@@ -131,7 +137,7 @@ def draw_orbit_diagram(orbits: Any, overlay: Contents | None, given: Any) -> Fig
             bottom=max(bottom.get_ylim()[0], -3 * np.quantile(np.abs(finite), 0.9) - 1e-12)
         )
     bottom.set(
-        xlabel=axis_label(orbits.parameter),
+        xlabel=axis_label(orbits.labels.get(orbits.parameter, orbits.parameter)),
         ylabel="Lyapunov\nexponent",
         xlim=orbits.values[[0, -1]],
     )

@@ -39,8 +39,8 @@ def bounding_parts(graph: Contents) -> dict[Branch, Array]:
     return parts
 
 
-def _legend_lines(region: Region) -> list[str]:
-    texts = [f"or {text}" if k else text for k, text in enumerate(region.attractors)]
+def _legend_lines(graph: Contents, region: Region) -> list[str]:
+    texts = [f"or {text}" if k else text for k, text in enumerate(graph._attractors(region))]
     return [line for text in texts for line in textwrap.wrap(plain(text), 28)]
 
 
@@ -57,7 +57,7 @@ def _shade(ax: Axes, graph: Contents) -> list[Any]:
             Path(np.array(r.coords) * widths, closed=True)
             for r in (shape.exterior, *shape.interiors)
         ]
-        label = f"{number + 1}: " + "\n    ".join(_legend_lines(region))
+        label = f"{number + 1}: " + "\n    ".join(_legend_lines(graph, region))
         patch = PathPatch(
             Path.make_compound_path(*rings),
             facecolor=SHADES[number % len(SHADES)],
@@ -82,12 +82,12 @@ def _shade(ax: Axes, graph: Contents) -> list[Any]:
 def draw_plane(
     graph: Contents, given: Axes | Sequence[Axes] | None, labels: bool, all_curves: bool
 ) -> Figure:
-    letters = [len(line) for region in graph.regions for line in _legend_lines(region)]
+    letters = [len(line) for region in graph.regions for line in _legend_lines(graph, region)]
     right = 0.75 + 0.065 * max([12, *letters])  # inches, for the legend
     figure, [ax] = style.panels(given, height=4.6, top=0.2, right=right)
     first, second = graph.ranges
     ax.set(xlim=graph.ranges[first], ylim=graph.ranges[second])
-    ax.set(xlabel=axis_label(first), ylabel=axis_label(second))
+    ax.set(xlabel=axis_label(graph.label(first)), ylabel=axis_label(graph.label(second)))
     ax.spines[:].set_visible(True)
     patches, lines, shown = _shade(ax, graph), {}, set[str]()
     for branch, bounding in bounding_parts(graph).items():

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -90,7 +91,7 @@ def end_to_end(pieces: Iterable[Any]) -> Any:
 
 
 def _render(figure: Figure, file: Any, kind: str, dpi: int) -> None:
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), matplotlib.rc_context({"agg.path.chunksize": 20_000}):
         warnings.filterwarnings("ignore", "Glyph .* missing")
         extra: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
         figure.savefig(file, format=kind, dpi=dpi, **extra)

@@ -6,11 +6,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from branches.figures import style
-from branches.names import axis_label
+from branches.names import NARROW, axis_label
 
 
 def draw_sweep(
-    rows: Iterable[Mapping[str, str]], swept: Sequence[str], varied: str, span: tuple[float, float]
+    rows: Iterable[Mapping[str, str]],
+    swept: Sequence[str],
+    varied: str,
+    span: tuple[float, float],
+    labels: Mapping[str, str],
 ) -> Figure:
     """One panel for each swept parameter. Ticks at the edge mark sets that oscillate or failed."""
     groups: dict[str, list[list[float]]] = {}
@@ -41,7 +45,10 @@ def draw_sweep(
                 rasterized=True,
                 label="set oscillates somewhere" if kind == "oscillates" else kind,
             )
-        ax.set(ylabel=axis_label(name), xlim=(span[0], span[1] + 0.08 * width))
+        ax.set(
+            ylabel=axis_label(labels.get(name, name), NARROW),
+            xlim=(span[0], span[1] + 0.08 * width),
+        )
         style.legend_above(ax, handles if k == 1 else [])
-    axes[-1].set_xlabel(axis_label(varied))
+    axes[-1].set_xlabel(axis_label(labels.get(varied, varied)))
     return figure

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from branches.errors import InputError
-from branches.names import Names
 from contin.model.model import Model, load
 from contin.model.values import Range, finite
 from contin.tolerances import ZERO_LEVEL
@@ -21,29 +20,20 @@ def as_model(model: ModelLike) -> Model:
     return model if isinstance(model, Model) else load(os.fspath(model))
 
 
-def autonomous(model: ModelLike) -> Model:
+def with_ranges(
+    model: ModelLike, given: Mapping[str, Any], most: int
+) -> tuple[Model, dict[str, Range]]:
+    """The model and its ranges. A state that is varied is frozen."""
     model = as_model(model)
-    if model._definition.depends_on_time:
-        raise InputError(
-            f"The equations of {model.name} depend on t, so they have no equilibria or branches. "
-            "The model can be simulated; for a diagram, make the forcing a state of its own."
-        )
-    return model
-
-
-def parameter_name(model: Model, given: str) -> str:
-    names = Names(model.parameters)
-    if not names.matches(given):
-        if Names(model.states).matches(given):
-            raise InputError(f"'{given}' is a state; only a parameter can be varied.")
-        names = Names([*model.parameters, *model.totals])
-    return names.find(given, "parameter")
+    ranges = checked_ranges(model, given, most)
+    states = [name for name in ranges if name in model.states]
+    return model.freeze(*states) if states else model, ranges
 
 
 def checked_ranges(model: Model, given: Mapping[str, Any], most: int) -> dict[str, Range]:
     ranges = {}
     for name, ends in (given or dict(list(model.ranges.items())[:most])).items():
-        parameter = parameter_name(model, name)
+        parameter = model._find(name, "parameter")
         if isinstance(ends, str) or not isinstance(ends, Iterable) or len(ends := list(ends)) != 2:
             raise InputError(f"The range of '{name}' must be a pair (low, high), not {ends!r}.")
         low, high = (finite(end, f"an end of the range of '{name}'") for end in ends)
@@ -63,11 +53,13 @@ def checked_ranges(model: Model, given: Mapping[str, Any], most: int) -> dict[st
     return ranges
 
 
-def asked_values(ranges: Mapping[str, Range], at: Mapping[str, Any]) -> list[tuple[int, float]]:
+def asked_values(
+    model: Model, ranges: Mapping[str, Range], at: Mapping[str, Any]
+) -> list[tuple[int, float]]:
     """The values of `at`, each with the position of its parameter among the ranges."""
     asked = []
     for given, values in at.items():
-        name = Names(ranges).find(given, "varied parameter")
+        name = model._names(ranges).find(given, "varied parameter")
         low, high = ranges[name]
         for value in (finite(value, f"'{given}'") for value in np.ravel(values).tolist()):
             if not low <= value <= high:

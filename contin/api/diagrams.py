@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -10,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from branches import BranchGraph, InputError, Point
-from contin.api.arguments import ModelLike, asked_values, autonomous, checked_ranges, whole_number
+from contin.api.arguments import ModelLike, as_model, asked_values, whole_number, with_ranges
+from contin.api.freezing import autonomous
 from contin.api.single import SingleCurve
 from contin.api.starts import Guess, solution_near
 from contin.explore.assembly import assemble, point_of
@@ -21,11 +23,12 @@ from contin.explore.plan import Plan
 from contin.explore.plane import TwoParameterDiagram
 from contin.explore.search import Search, sized
 from contin.model.model import Model, restore
-from contin.model.setting import Setting
+from contin.model.setting import Setting, following_totals
 from contin.model.values import Range, finite
 from contin.problems.contract import Solution
 
 _LEAST_STEP, _MOST_STEP = 0.001, 3  # beyond these, a curve takes too long or cuts its corners
+MOST_DOUBLINGS = 8
 
 
 class Diagram(BranchGraph):
@@ -37,7 +40,9 @@ class Diagram(BranchGraph):
             return self.__dict__["_model"]  # type: ignore[no-any-return]
         if not self.model_text:
             raise InputError("This diagram's model was a Python function, which is not saved.")
-        return restore(self.model_text, self.name, self.values)
+        following = self.options.get("following", ())
+        given = {name: value for name, value in self.values.items() if name not in following}
+        return restore(self.model_text, self.name, given)
 
     def at(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> list[Point]:
         """The solutions on every branch at exact values, as in `diagram.at(a1=[14, 14.5])`.
@@ -46,7 +51,7 @@ class Diagram(BranchGraph):
         """
         model, options = self.model, self.options
         starts = [Guess(**start) for start in options["starts"]]
-        asked = asked_values(self.ranges, {**(values or {}), **more})
+        asked = asked_values(model, self.ranges, {**(values or {}), **more})
         plan = Plan(asked, options["cycles"], options["doublings"], search=options["search"])
         return _compute(model, self.ranges, plan, starts, options["step"], False).points("AT")
 
@@ -74,15 +79,18 @@ def diagram(
     """The whole diagram in one or two parameters, by pseudo-arclength continuation.
 
     Give each range as a keyword, `a1=(12, 16)`, or in `vary`; with none, the model's own is used.
+    A state that is given a range is frozen, and becomes a parameter.
     `at` adds points of type AT at exact values. `cycles=False` leaves out periodic solutions,
     `doublings` says how far to follow a period-doubling cascade, and `starts` adds solutions of
     your own to those that are found. `progress` is called with a short text now and then.
     """
-    model = autonomous(model)
-    spans = checked_ranges(model, {**(vary or {}), **ranges}, 2)
-    depth = whole_number(doublings, "doublings", 0, 8)
+    model, spans = with_ranges(model, {**(vary or {}), **ranges}, 2)
+    depth = whole_number(doublings, "doublings", 0, MOST_DOUBLINGS)
     plan = Plan(
-        asked_values(spans, at or {}), cycles, depth, progress or Plan._field_defaults["progress"]
+        asked_values(model, spans, at or {}),
+        cycles,
+        depth,
+        progress or Plan._field_defaults["progress"],
     )
     if starts and len(spans) == 2:
         raise InputError("Starts belong to one-parameter diagrams; see contin.follow for a curve.")
@@ -105,11 +113,10 @@ def follow(
     Hopf, branch or period-doubling point. With two it is the curve of the bifurcation `start`.
     `step` multiplies the lengths of the steps.
     """
-    model = autonomous(model)
-    spans = checked_ranges(model, {**(vary or {}), **ranges}, 2)
+    model, spans = with_ranges(model, {**(vary or {}), **ranges}, 2)
     if not _LEAST_STEP <= finite(step, "step") <= _MOST_STEP:
         raise InputError(f"step must lie between {_LEAST_STEP} and {_MOST_STEP}, not {step}.")
-    plan = Plan(asked_values(spans, at or {}), doublings=8, search=False)
+    plan = Plan(asked_values(model, spans, at or {}), doublings=MOST_DOUBLINGS, search=False)
     return _compute(model, spans, plan, [Guess._of(start)], step, False)
 
 
@@ -122,7 +129,8 @@ def _compute(
     step: float,
     with_regions: bool,
 ) -> Diagram:
-    setting = replace(Setting.of(model, ranges), fineness=1 / step)
+    shown = autonomous(model, ranges)
+    setting = replace(Setting.of(shown, ranges), fineness=1 / step)
     plan = plan._replace(cancelled=threading.Event())
     if plan.search:
         plan = plan._replace(starts=[solution_near(setting, start) for start in starts])
@@ -142,7 +150,12 @@ def _compute(
         graph, interrupted = explorer.graph, True
         graph.remarks.warn("The computation was interrupted, so the diagram is incomplete.")
     points, branches = assemble(graph)
-    options = {"cycles": plan.cycles, "doublings": plan.doublings, "search": plan.search}
+    options: dict[str, Any] = {
+        "cycles": plan.cycles,
+        "doublings": plan.doublings,
+        "search": plan.search,
+    }
+    options["following"] = [n for n in model._definition.initial_formulas if n not in model._given]
     result = Diagram(
         name=model.name,
         model_text=model.text,
@@ -152,8 +165,9 @@ def _compute(
         nodes=tuple(points),
         branches=tuple(branches),
         regions=tuple(regions),
-        warnings=tuple(dict.fromkeys(graph.remarks.warnings)),
-        notes=tuple(dict.fromkeys([*model_notes(model, setting), *graph.remarks.notes])),
+        warnings=tuple(dict.fromkeys([*shown._definition.warnings, *graph.remarks.warnings])),
+        notes=tuple(dict.fromkeys([*model_notes(shown, setting), *graph.remarks.notes])),
+        labels=dict(model.labels),
         options=options | {"step": step, "starts": [start._as_dict() for start in starts]},
     )
     result.__dict__["_model"] = model
@@ -168,20 +182,26 @@ def model_notes(model: Model, setting: Setting) -> list[str]:
         list(model._definition.notes),
         dict(zip(setting.system.parameters, setting.parameters, strict=True)),
     )
-    if angles := [setting.system.states[i].data for i in setting.angles]:
+    label, following = model._definition.label, following_totals(model, setting.names)
+    if angles := [label(setting.system.states[i].data) for i in setting.angles]:
         notes.append(
             f"The equations repeat every 2 pi in {', '.join(angles)}. "
             "Each solution is shown once; rotations are not followed."
         )
     for name, weights in model._laws(setting.names).items():
         terms = [
-            f"{w:g}*{x}".removeprefix("1*") for w, x in zip(weights, model.states, strict=True) if w
+            f"{w:g}*{label(x)}".removeprefix("1*")
+            for w, x in zip(weights, model.states, strict=True)
+            if w
         ]
         total = next(value for symbol, value in values.items() if symbol.data == name)
         held = "varied" if name in setting.names else f"held at {total:.10g}"
-        notes.append(
-            f"{' + '.join(terms).replace('+ -', '- ')} is conserved; it is {held} as {name}."
+        fate = (
+            "its total follows the initial values"
+            if name in following
+            else f"it is {held} as {name}"
         )
+        notes.append(f"{' + '.join(terms).replace('+ -', '- ')} is conserved; {fate}.")
     return notes
 
 
@@ -191,7 +211,11 @@ def equilibria(model: ModelLike) -> list[Point]:
 
     They are found by Newton's method from many starts, on every invariant face too.
     """
-    setting = Setting.of(autonomous(model), {}).at_rest()
+    model = as_model(model)
+    shown = autonomous(model, {})
+    for note in shown._definition.notes[len(model._definition.notes) :]:
+        logging.getLogger("contin").warning(note)  # a list has no other place for it
+    setting = Setting.of(shown, {}).at_rest()
     found: list[Solution] = []
     for seed in range(4):
         found = Search(setting).at(setting.parameters, seed, [s.state for s in found])

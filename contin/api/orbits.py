@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from branches import BranchGraph
-from branches.names import Names
 from branches.rows import beside, data_frame, write_columns
-from contin.api.arguments import ModelLike, autonomous, checked_ranges, whole_number
+from contin.api.arguments import ModelLike, whole_number, with_ranges
+from contin.api.freezing import autonomous
 from contin.core.integration.trajectory import TimeSeries, Trajectory
 from contin.explore.assembly import observed
 from contin.explore.threads import in_parallel
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _KEPT = 200
+COUNT_LIMITS, STEP_LIMITS = (2, 100_000), (100, 10_000_000)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +41,8 @@ class OrbitDiagram:
     samples: tuple[Array, ...]
     lyapunov: Array
     discrete: bool
+    notes: tuple[str, ...] = ()
+    labels: Mapping[str, str] = field(default_factory=dict)
 
     def _columns(self) -> dict[str, Any]:
         counts = [len(samples) for samples in self.samples]
@@ -104,12 +107,12 @@ def orbits(
     Each of `count` runs starts next to the model's initial state, discards half of `steps`
     iterations or integration steps as a transient, and then measures over `steps` more.
     """
-    model = autonomous(model)
-    spans = checked_ranges(model, {**(vary or {}), **ranges}, 1)
+    model, spans = with_ranges(model, {**(vary or {}), **ranges}, 1)
+    model = autonomous(model, spans)
     setting = Setting.of(model, spans)
-    name = Names(setting.system.observed).find(y or model.states[0], "state")
-    values = np.linspace(*setting.ranges[0], whole_number(count, "count", 2, 10**5))
-    steps = whole_number(steps, "steps", 100, 10**7)
+    name = model._names(setting.system.observed).find(y or model.states[0], "state")
+    values = np.linspace(*setting.ranges[0], whole_number(count, "count", *COUNT_LIMITS))
+    steps = whole_number(steps, "steps", *STEP_LIMITS)
     # A small push frees the start from an unstable equilibrium, but keeps it in its face.
     push = VISIBLE * (3 / 2 + np.cos(np.arange(len(setting.sizes)) ** 2.0))
     start = setting.initial + push * np.where(
@@ -130,6 +133,14 @@ def orbits(
         return _maxima(setting, np.array([value]), series, name), exponent
 
     samples, exponents = zip(*in_parallel(run, values), strict=True)
+    notes = (*model._definition.warnings, *model._definition.notes)
     return OrbitDiagram(
-        setting.names[0], name, values, samples, np.array(exponents), model.discrete
+        setting.names[0],
+        name,
+        values,
+        samples,
+        np.array(exponents),
+        model.discrete,
+        notes,
+        dict(model.labels),
     )

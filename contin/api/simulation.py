@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from branches import InputError
-from branches.names import Names
 from branches.rows import beside, data_frame, write_columns
-from contin.api.arguments import ModelLike, as_model
-from contin.core.integration.trajectory import Trajectory
-from contin.explore.assembly import observed
-from contin.model.expressions.expression import TIME, Expr, Formulas, symbol
+from contin.api.arguments import ModelLike, as_model, whole_number
+from contin.api.freezing import autonomous, frozen_in_time, relevant
+from contin.core.integration.hybrid import HybridTrajectory
+from contin.model.definition import Definition
+from contin.model.expressions.expression import TIME, Expr, Formulas, symbol, symbols_in
 from contin.model.model import Model
-from contin.model.setting import Setting
 from contin.model.values import Array, finite
-from contin.tolerances import NEWTON, VISIBLE
+from contin.tolerances import MESH_ERROR, NEWTON, VISIBLE
 
 if TYPE_CHECKING:
     import pandas
@@ -29,20 +28,25 @@ _LEAST_STEPS = 2000  # so that a figure is smooth
 _MOST_STEPS = 5 * 10**6
 _ITERATIONS = 100.0  # of a map, if no duration is given
 _BEYOND_SETTLING = 1.5  # for a flow: times the time after which nothing visible happens
+_NEVER = 1e30
 _FINEST, _COARSEST = 1e-14, 0.01  # tolerances: what rounding allows, and what a figure does
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
-    """A trajectory. `states` holds the states and the outputs at `times`."""
+    """A trajectory. `states` holds the states, the outputs and what events set, at `times`.
+
+    An event has two rows with the same time: before it, and after.
+    """
 
     model: Model
     times: Array
     states: Mapping[str, Array]
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     def __getitem__(self, name: str) -> Array:
-        return self.states[Names(self.states).find(name, "state")]
+        return self.states[self.model._names(self.states).find(name, "state")]
 
     def _columns(self) -> dict[str, Any]:
         return beside({"t": self.times}, self.states)
@@ -58,8 +62,9 @@ class Simulation:
         from branches.figures.motion import draw_series
 
         wanted = [y] if isinstance(y, str) else y or self.model.states[:7]
-        names = [Names(self.states).find(name, "state") for name in wanted]
-        return draw_series(self.times, {n: self.states[n] for n in names}, self.model.discrete, ax)
+        names = [self.model._names(self.states).find(name, "state") for name in wanted]
+        series = {self.model._definition.label(name): self.states[name] for name in names}
+        return draw_series(self.times, series, self.model.discrete, ax)
 
     def plot_phase(self, *names: str, ax: Axes | None = None) -> Figure:
         """The trajectory in two or three states, with the equilibria.
@@ -69,24 +74,25 @@ class Simulation:
         from branches.figures.motion import draw_phase
         from contin.api.diagrams import equilibria
 
-        model, definition = self.model, self.model._definition
-        chosen = [Names(self.states).find(name, "state") for name in names or model.states[:3]]
+        model = self.model
+        chosen = [
+            self.model._names(self.states).find(name, "state") for name in names or model.states[:3]
+        ]
         if len(chosen) not in (2, 3):
             raise InputError("A phase portrait needs two or three states.")
-        points = [] if definition.depends_on_time else equilibria(model)
+        skeleton = _skeleton(model)
+        points = equilibria(skeleton) if skeleton else []
 
         def rates(x: Any, y: Any) -> dict[str, Array]:
             at: dict[Expr, Any] = {symbol(name): value for name, value in model.parameters.items()}
-            at |= {symbol(chosen[0]): x, symbol(chosen[1]): y, TIME: 0.0}
-            return {
-                n: f + 0 * x
-                for n, f in zip(model.states, Formulas(definition.rhs)(at), strict=True)
-            }
+            at |= {symbol(chosen[0]): x, symbol(chosen[1]): y}
+            values = Formulas((skeleton or model)._definition.rhs)(at)
+            return {name: f + 0 * x for name, f in zip(model.states, values, strict=True)}
 
         planar = {*chosen} == {*model.states} and len(chosen) == 2
-        planar &= not (model.discrete or definition.depends_on_time)
+        planar &= bool(skeleton) and not model.discrete
         path = {name: self.states[name] for name in chosen}
-        return draw_phase(path, points, rates if planar else None, model.discrete, ax)
+        return draw_phase(path, points, rates if planar else None, model.discrete, model.labels, ax)
 
     def __repr__(self) -> str:
         span = f"t={self.times[0]:g}:{self.times[-1]:g}"
@@ -98,15 +104,58 @@ class Simulation:
         return as_image(self.plot())
 
 
-def _natural_duration(setting: Setting) -> float:
+def _skeleton(model: Model) -> Model | None:
+    """The model whose equilibria belong in a phase portrait, unless they change with time."""
+    live = _runnable(model)[0]._definition
+    if live.events or TIME in symbols_in(live.equations.values()):
+        return None
+    return autonomous(model, {})
+
+
+def _runnable(model: Model) -> tuple[Model, int]:
+    """The model as it is integrated, and the direction of time. What is left out gets a note."""
+    definition = model._definition
+    if not definition.is_plain:
+        live = relevant(model, ())
+        for name in definition.outputs.keys() - live.outputs.keys():
+            note = f"The output {live.label(name)} needs a delay, and is left out."
+            live = replace(live, notes=(*live.notes, note))
+        if live.frozen_time is not None:
+            model = frozen_in_time(model, live, {})
+            live = model._definition
+        definition = live.with_ito_drift() if live.is_ito and not live.is_map else live
+    direction = -1 if definition.step < 0 and not definition.is_map else 1
+    if direction < 0:
+        note = "Time runs backward, since dt is negative."
+        definition = replace(definition.reversed_in_time(), notes=(*definition.notes, note))
+    if definition is not model._definition:
+        model = Model(model._definition.variant(definition), model.name, model._given)
+    return model, direction
+
+
+def _natural_duration(model: Model) -> float:
     """The time that a few hundred accurate steps take, rounded."""
-    if setting.system.is_map:
+    definition = model._definition
+    if definition.is_map:
         return _ITERATIONS
-    run = Trajectory(setting, setting.parameters, setting.initial).advance(steps=600)
-    states = run.states
+    run = HybridTrajectory(Model(definition.at_mean_noise(), model.name, model._given), MESH_ERROR)
+    columns, setting = run.advance(_NEVER, steps=600), run.setting
+    states = np.array([columns[x] for x in definition.states]).T
     moving = np.abs(states - states[-1]) > VISIBLE * np.ptp(states, axis=0) + NEWTON * setting.sizes
-    settled = run.times[np.flatnonzero(moving.any(axis=1))[-1:]]
+    settled = columns[TIME][np.flatnonzero(moving.any(axis=1))[-1:]] - definition.start_time
     return float(f"{_BEYOND_SETTLING * settled.max(initial=10 * setting.time):.1g}")
+
+
+def _at_times(run: HybridTrajectory, times: Array) -> dict[Expr, Array]:
+    rows = []
+    for time in times:
+        columns = run.advance(time, _MOST_STEPS)
+        if run.time < time:
+            break
+        rows.append([column[-1] for column in columns.values()])
+        if run.stop:
+            break
+    return dict(zip(columns, np.reshape(rows, (-1, len(columns))).T, strict=True))
 
 
 @np.errstate(all="ignore")
@@ -116,56 +165,86 @@ def simulate(
     *,
     times: Sequence[float] | Array | None = None,
     tolerance: float = 1e-9,
+    seed: int = 0,
 ) -> Simulation:
     """Integrate a flow, stiff or not, or iterate a map, from the model's initial state.
 
-    The method is extrapolation of the linearly implicit Euler method. Without a `duration`, the
-    model's `@ total` or a natural one is used. With `times`, the result holds just those.
+    The method is extrapolation of the linearly implicit Euler method, and it stops on every switch
+    and event. Without a `duration`, the model's `@ total` or a natural one is used. With `times`,
+    the result holds just those. The same `seed` gives the same noise.
     """
     model = as_model(model)
     if not _FINEST <= finite(tolerance, "tolerance") <= _COARSEST:
         raise InputError(
             f"The tolerance must lie between {_FINEST} and {_COARSEST}, not {tolerance}."
         )
-    setting, start = Setting.of(model, {}, reduce=False), model._definition.start_time
-    run = Trajectory(setting, setting.parameters, setting.initial, tolerance, start_time=start)
+    runnable, direction = _runnable(model)
+    definition, start = runnable._definition, runnable._definition.start_time
+    run = HybridTrajectory(runnable, tolerance, whole_number(seed, "The seed", 0, 2**63))
     if times is None:
-        duration = (
-            model._definition.duration or _natural_duration(setting)
-            if duration is None
-            else duration
-        )
+        if duration is None:
+            duration = definition.duration or _natural_duration(runnable)
         if finite(duration, "the duration") <= 0:
             raise InputError(f"The duration must be positive, not {duration}.")
         end = start + duration
-        series = run.advance(end, _MOST_STEPS, longest_step=duration / _LEAST_STEPS)
-        moments, states = series.times, series.states
+        columns = run.advance(end, _MOST_STEPS, longest_step=duration / _LEAST_STEPS)
+        moments = columns[TIME]
     else:
-        wanted = np.array([finite(time, "a time") for time in times])
+        wanted = direction * np.array([finite(time, "a time") for time in times])
         if not len(wanted) or np.any(np.diff(wanted, prepend=start) < 0):
-            raise InputError(f"The times must increase, from {start:g} on.")
-        end, states = wanted[-1], np.zeros((0, len(setting.sizes)))
-        reached = []
-        for time in wanted:
-            series = run.advance(time, _MOST_STEPS)
-            if series.times[-1] < time:
-                break
-            reached.append(series.states[-1])
-        moments, states = wanted[: len(reached)], np.vstack([states, *reached])
-    # Within the tolerance of zero, a population that has no face of its own is zero.
-    noise = 100 * tolerance * setting.sizes * setting.system.nonnegative
-    states = np.where((states < 0) & (states > -noise), 0, states)
+            order = "increase" if direction > 0 else "decrease, since dt is negative"
+            raise InputError(f"The times must {order}, from {direction * start + 0:g} on.")
+        end, columns = wanted[-1], _at_times(run, wanted)
+        moments = wanted[: len(columns[TIME])]
     warnings = [
-        f"{name} is declared non-negative, but the equations take it below zero."
-        for name, values in zip(model.states, states.T, strict=True)
-        if name in model.nonnegative and values.min(initial=0) < 0
+        *definition.warnings,
+        *_keep_nonnegative(runnable, columns, tolerance * run.setting.sizes),
     ]
-    if series.times[-1] < end:
-        cause = (
-            "the solution blows up or leaves the equations' domain"
-            if run.failed
-            else "too many steps"
-        )
-        warnings.append(f"Stopped at t = {series.times[-1]:.7g}: {cause}.")
-    columns = observed(setting, np.zeros(0), states, moments)
-    return Simulation(model, moments, {n: np.array(v) for n, v in columns.items()}, tuple(warnings))
+    if run.time < end:
+        cause = run.stop or f"it needs more than {_MOST_STEPS:,} steps"
+        warnings.append(f"Stopped at t = {direction * run.time:.7g}: {cause}.")
+    shown = _shown(runnable, columns)
+    return Simulation(
+        model, direction * moments + 0, shown, tuple(warnings), _notes(definition, seed)
+    )
+
+
+def _keep_nonnegative(model: Model, columns: dict[Expr, Array], errors: Array) -> list[str]:
+    """Within its error of zero, a population is zero. One that is further below gets a warning."""
+    warnings = []
+    for name, error in zip(model.states, errors, strict=True):
+        if name in model.nonnegative:
+            values = columns[symbol(name)]
+            values[(values < 0) & (values > -100 * error)] = 0
+            if values.min(initial=0) < 0:
+                label = model._definition.label(name)
+                warnings.append(
+                    f"{label} is declared non-negative, but the equations take it below zero."
+                )
+    return warnings
+
+
+def _shown(model: Model, columns: dict[Expr, Array]) -> dict[str, Array]:
+    """The states, the outputs, and the parameters that events set."""
+    definition = model._definition
+    shown = dict(zip(definition.equations, definition.states, strict=True)) | definition.outputs
+    shown |= {x.data: x for x in definition.parameter_symbols if x in columns}
+    values = Formulas(list(shown.values()))(
+        {symbol(n): v for n, v in model.parameters.items()} | columns
+    )
+    return {
+        name: value + np.zeros(len(columns[TIME]))
+        for name, value in zip(shown, values, strict=True)
+    }
+
+
+def _notes(definition: Definition, seed: int) -> tuple[str, ...]:
+    drawn = [definition.noise[x] for x in symbols_in(definition.rhs) if x in definition.noise]
+    if not drawn:
+        return definition.notes
+    note = f"The noise has the seed {seed}"
+    if not definition.is_map:
+        note += f", and is drawn anew every dt = {abs(definition.step):g}"
+        if any(noise.kind == "wiener" for noise in drawn):
+            note += f", in the sense of {'Ito' if definition.is_ito else 'Stratonovich'}"
+    return (*definition.notes, note + ".")

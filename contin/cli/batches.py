@@ -10,6 +10,8 @@ import contin
 from branches import InputError
 from branches.rows import text_table, write_csv
 from contin.cli import options as shared
+from contin.cli.output import Output
+from contin.sweeps.sets import MOST_SETS
 
 
 def sweep_flags(parser: argparse.ArgumentParser) -> None:
@@ -19,7 +21,13 @@ def sweep_flags(parser: argparse.ArgumentParser) -> None:
     add("--samples", metavar="CSV", help="a table with one parameter set in each row")
     add("--grid", action="append", default=[], metavar="NAME=LO:HI:N", help="an axis of a grid")
     add("--sobol", action="append", default=[], metavar="NAME=LO:HI", help="a range to sample")
-    add("--count", type=int, default=256, metavar="N", help="of Sobol samples (%(default)s)")
+    add(
+        "--count",
+        type=int,
+        default=256,
+        metavar="N",
+        help=f"of Sobol samples, from 1 to {MOST_SETS:,} (%(default)s)",
+    )
     add("--seed", type=int, default=0, help="of Sobol samples (%(default)s)")
     add("--no-cycles", action="store_true", help="leave out periodic solutions")
     add("--scheduler", metavar="ADDRESS", help="of a Dask cluster to run on")
@@ -53,11 +61,11 @@ def sweep(options: argparse.Namespace) -> int:
         scheduler=options.scheduler,
         progress=shared.Progress(),
     )
-    output = shared.Output(options, result.path.stem)
+    output = Output(options, result.path.stem)
     output.file(result.path.suffix)
     output.figure(result.plot())
     shared.show(f"{result.sets} sets, of which {result.failed} failed")
-    output.report()
+    output.report(notes=result.notes)
     return 0
 
 
@@ -66,7 +74,7 @@ def reproduce_flags(parser: argparse.ArgumentParser) -> None:
     shared.add_output(parser)
 
 
-def _draw(output: shared.Output, figure: Any, ending: str) -> None:
+def _draw(output: Output, figure: Any, ending: str) -> None:
     output.figure(figure, f"-{ending}")
 
 
@@ -81,11 +89,11 @@ def reproduce(options: argparse.Namespace) -> int:
 
     rows = []
     for name in [Names(PAPERS).find(options.model, "paper's model")] if options.model else PAPERS:
-        output = shared.Output(options, name)
+        output = Output(options, name)
         claims = PAPERS[name](functools.partial(_draw, output))
         rows += [{"model": name, **claim.row()} for claim in claims]
         shared.tell(f"{name}: done")
-    output = shared.Output(options, "papers")
+    output = Output(options, "papers")
     write_csv(output.file(".csv"), rows)
     shared.show(text_table(rows))
     shared.tell(f"wrote papers.csv and the figures to {output.folder}")

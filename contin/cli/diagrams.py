@@ -8,11 +8,15 @@ from pathlib import Path
 import contin
 from branches import BranchGraph
 from branches.errors import InputError
-from branches.names import Names
-from contin.api.arguments import autonomous, checked_ranges
+from contin.api.arguments import with_ranges
+from contin.api.diagrams import MOST_DOUBLINGS
 from contin.cli import options as shared
+from contin.cli.output import Output, figure_endings
 
 INTERRUPTED = 130
+_FIGURES = ("graph", "orbits", "multipliers")
+_COMPANIONS = [".html", ".graphml", "-points.csv", "-branches.csv", "-partial.contin"]
+_COMPANIONS += figure_endings("", *(f"-{name}" for name in _FIGURES))
 
 
 def _add_figures(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +29,7 @@ def _add_figures(parser: argparse.ArgumentParser) -> None:
         "--figure",
         action="append",
         default=[],
-        choices=("graph", "orbits", "multipliers"),
+        choices=_FIGURES,
         help="also draw the branch graph, the family of cycles, or their multipliers",
     )
     add("--all-curves", action="store_true", help="on a plane, play down no curve")
@@ -34,7 +38,7 @@ def _add_figures(parser: argparse.ArgumentParser) -> None:
     add("--graphml", action="store_true", help="also write the graph as GraphML")
 
 
-def _write(graph: BranchGraph, options: argparse.Namespace, output: shared.Output) -> None:
+def _write(graph: BranchGraph, options: argparse.Namespace, output: Output) -> None:
     output.figure(graph.plot(options.y, all_curves=options.all_curves))
     for name in options.figure:
         output.figure(getattr(graph, f"plot_{name}")(), f"-{name}")
@@ -51,7 +55,7 @@ def _orbit(path: str, model: contin.Model) -> contin.Guess:
     from contin.model.readers.sheets import read_sheet
 
     known = ["t", *model.states, *model.parameters, *model._definition.outputs]
-    columns = read_sheet(Path(path), Names(known)).columns
+    columns = read_sheet(Path(path), model._names(known)).columns
     if "t" not in columns:
         raise InputError(f"{path} needs a column t, and one for each state.")
     fixed = {name: columns[name][0] for name in model.parameters if name in columns}
@@ -77,7 +81,7 @@ def diagram_flags(parser: argparse.ArgumentParser) -> None:
         type=int,
         default=3,
         metavar="N",
-        help="period doublings to follow (%(default)s)",
+        help=f"period doublings to follow, from 0 to {MOST_DOUBLINGS} (%(default)s)",
     )
     add(
         "--orbit",
@@ -97,14 +101,16 @@ def diagram(options: argparse.Namespace) -> int:
     contin diagram additional_food --vary alpha=0.5:2.5 --vary xi=0:10 --html
     contin diagram my_model.ode --vary k=0:2 --set b=0.3 --y x --format pdf
     """
-    model, at = shared.model_of(options), dict[str, list[float]]()
+    model, ranges = with_ranges(
+        shared.model_of(options), shared.ranges_of("--vary", options.vary), 2
+    )
+    at: dict[str, list[float]] = {}
     for name, values in (shared.numbers("--at", text, "NAME=VALUE") for text in options.at):
         at.setdefault(name, []).extend(values)
     for name in options.y or ():
-        Names([*model.states, *model._definition.outputs, "period"]).find(name, "state")
-    ranges = checked_ranges(autonomous(model), shared.ranges_of("--vary", options.vary), 2)
+        model._names([*model.states, *model._definition.outputs, "period"]).find(name, "state")
     starts = [_orbit(path, model) for path in options.orbit]
-    output, status = shared.Output(options, model.name), 0
+    output, status = Output(options, model.name), 0
     try:
         result = contin.diagram(
             model,
@@ -119,7 +125,9 @@ def diagram(options: argparse.Namespace) -> int:
         result, status = stop.diagram, INTERRUPTED
     # What an interrupted run found is kept beside an earlier complete result, not in its place.
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    result.save(output.file("-partial.contin" if status else ".contin"))
+    output.result(
+        "-partial.contin" if status else ".contin", result.save, [] if status else _COMPANIONS
+    )
     signal.signal(signal.SIGINT, handler)
     shared.show(json.dumps(result.to_dict()) if options.json else result.table())
     if not status:
@@ -140,7 +148,7 @@ def plot(options: argparse.Namespace) -> int:
     contin plot contin-output/competing_predators.contin --figure graph --html --csv
     """
     graph = BranchGraph.load(options.saved)
-    output = shared.Output(options, Path(options.saved).stem)
+    output = Output(options, Path(options.saved).stem)
     _write(graph, options, output)
     output.report(graph.warnings)
     return 0

@@ -5,11 +5,11 @@ import json
 
 import contin
 from branches import tables
-from branches.parts import assignments
 from branches.rows import beside, text_table
 from contin.api.diagrams import model_notes
+from contin.api.freezing import autonomous
 from contin.cli import options as shared
-from contin.model.expressions.printing import ode_formulas
+from contin.cli.describing import description
 from contin.model.setting import Setting
 
 
@@ -37,22 +37,7 @@ def info(options: argparse.Namespace) -> int:
 
     contin info competing_predators --preset fig1
     """
-    model = shared.model_of(options)
-    equations = model._definition.equations
-    parts, formulas = ode_formulas(list(equations.values()), [*model.states, *model.parameters])
-    head = "(t+1)" if model.discrete else "'"
-    lines = [f"{model.name}: {model.description}".rstrip(": "), "", *parts]
-    lines += [f"{name}{head} = {text}" for name, text in zip(equations, formulas, strict=True)]
-    facts = {
-        "parameters": assignments(model.parameters, 10),
-        "initial state": assignments(model.initial, 10),
-        "non-negative": ", ".join(model.nonnegative),
-        "outputs": ", ".join(model._definition.outputs),
-        "default range": ", ".join(f"{n}={a:g}:{b:g}" for n, (a, b) in model.ranges.items()),
-        "presets": ", ".join(model.presets),
-    }
-    lines += ["", *(f"{name}: {text}" for name, text in facts.items() if text)]
-    shared.show("\n".join(lines + model_notes(model, Setting.of(model, {}))))
+    shared.show(description(shared.model_of(options)))
     return 0
 
 
@@ -66,10 +51,14 @@ def equilibria(options: argparse.Namespace) -> int:
 
     contin equilibria competing_predators --set a1=14.5
     """
-    model = shared.model_of(options)
+    model = autonomous(shared.model_of(options), {})
     points = contin.equilibria(model)
     rows = [
-        beside({"point": p.id}, {n: f"{p.state[n] + 0:.10g}" for n in model.states}, ["type"])
+        beside(
+            {"point": p.id},
+            {model.labels.get(n, n): f"{p.state[n] + 0:.10g}" for n in model.states},
+            ["type"],
+        )
         | {
             "type": p.subtype
             if "node" not in str(p.subtype) and p.subtype != "focus"
@@ -88,4 +77,6 @@ def equilibria(options: argparse.Namespace) -> int:
         shared.show(text_table(rows) if rows else "No equilibrium was found.")
     for note in model_notes(model, Setting.of(model, {})):
         shared.tell(f"note: {note}")
+    for warning in model._definition.warnings:
+        shared.tell(f"warning: {warning}")
     return 0

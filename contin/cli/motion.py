@@ -6,7 +6,9 @@ import numpy as np
 
 import contin
 from branches.parts import assignments
+from contin.api.orbits import COUNT_LIMITS, STEP_LIMITS
 from contin.cli import options as shared
+from contin.cli.output import Output, figure_endings
 
 
 def simulate_flags(parser: argparse.ArgumentParser) -> None:
@@ -15,6 +17,7 @@ def simulate_flags(parser: argparse.ArgumentParser) -> None:
     add("--time", type=float, metavar="T", help="how long to run")
     add("--y", action="append", metavar="NAME", help="draw only this state; repeatable")
     add("--phase", metavar="X,Y[,Z]", help="the states of the phase portrait (the first three)")
+    add("--seed", type=int, default=0, help="of the noise (%(default)s)")
     shared.add_output(parser)
 
 
@@ -25,18 +28,23 @@ def simulate(options: argparse.Namespace) -> int:
     contin simulate additional_food --preset fig7 --phase x,y
     """
     model = shared.model_of(options)
-    output = shared.Output(options, model.name)
-    run = contin.simulate(model, options.time)
-    run.to_csv(output.file("-series.csv"))
+    output = Output(options, model.name)
+    names = [name.strip() for name in options.phase.split(",")] if options.phase else []
+    run = contin.simulate(model, options.time, seed=options.seed)
+    output.result("-series.csv", run.to_csv, figure_endings("-series", "-phase"))
     output.figure(run.plot(options.y), "-series")
     if options.phase or len(model.states) > 1:
-        names = [name.strip() for name in options.phase.split(",")] if options.phase else []
         output.figure(run.plot_phase(*names), "-phase")
     shared.show(
-        f"at t={run.times[-1]:g}: " + assignments({n: v[-1] for n, v in run.states.items()})
+        f"at t={run.times[-1]:g}: "
+        + assignments({model.labels.get(n, n): v[-1] for n, v in run.states.items()})
     )
-    output.report(run.warnings, model._definition.notes)
+    output.report(run.warnings, run.notes)
     return 0
+
+
+def _limits(ends: tuple[int, int]) -> str:
+    return f"from {ends[0]:,} to {ends[1]:,} (%(default)s)"
 
 
 def orbits_flags(parser: argparse.ArgumentParser) -> None:
@@ -44,8 +52,20 @@ def orbits_flags(parser: argparse.ArgumentParser) -> None:
     shared.add_vary(parser, "the parameter range")
     add = parser.add_argument
     add("--y", metavar="NAME", help="the state to draw (the first)")
-    add("--count", type=int, default=400, metavar="N", help="parameter values (%(default)s)")
-    add("--steps", type=int, default=10_000, metavar="N", help="steps in each run (%(default)s)")
+    add(
+        "--count",
+        type=int,
+        default=400,
+        metavar="N",
+        help=f"parameter values, {_limits(COUNT_LIMITS)}",
+    )
+    add(
+        "--steps",
+        type=int,
+        default=10_000,
+        metavar="N",
+        help=f"steps in each run, {_limits(STEP_LIMITS)}",
+    )
     add("--overlay", action="store_true", help="also continue the branches, and draw them")
     shared.add_output(parser)
 
@@ -56,17 +76,17 @@ def orbits(options: argparse.Namespace) -> int:
     contin orbits discrete_predators --preset fig2 --vary r=2.5:4 --overlay
     """
     model, ranges = shared.model_of(options), shared.ranges_of("--vary", options.vary)
-    output = shared.Output(options, model.name)
+    output = Output(options, model.name)
     result = contin.orbits(model, ranges, y=options.y, count=options.count, steps=options.steps)
     span = {result.parameter: (result.values[0], result.values[-1])}
     overlay = contin.diagram(model, span, progress=shared.Progress()) if options.overlay else None
-    result.to_csv(output.file("-orbit-diagram.csv"))
+    output.result("-orbit-diagram.csv", result.to_csv, figure_endings("-orbit-diagram"))
     output.figure(result.plot(overlay=overlay), "-orbit-diagram")
     lost = int(np.isnan(result.lyapunov).sum())
     if lost < len(result.values):
         k = np.nanargmax(result.lyapunov)
-        place = f"{result.parameter}={result.values[k]:.6g}"
+        place = f"{model.labels.get(result.parameter, result.parameter)}={result.values[k]:.6g}"
         shared.show(f"largest exponent: {result.lyapunov[k]:.4g} at {place}")
     diverged = [f"{lost} of {len(result.values)} runs diverge, and are left blank."] * bool(lost)
-    output.report([*diverged, *(overlay.warnings if overlay else ())])
+    output.report([*diverged, *(overlay.warnings if overlay else ())], result.notes)
     return 0

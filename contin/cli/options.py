@@ -5,13 +5,12 @@ import re
 import sys
 import time
 from collections.abc import Iterable
-from pathlib import Path
-from typing import Any
 
 import contin
 from branches.errors import InputError
-from branches.files import writable_folder
 from contin.model.values import Range, finite
+
+FORMATS = ("png", "svg", "pdf")
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
@@ -24,6 +23,13 @@ def add_model(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="a parameter or an initial state; repeatable",
     )
+    parser.add_argument(
+        "--freeze",
+        action="append",
+        default=[],
+        metavar="NAME[=VALUE]",
+        help="make a state a parameter, or hold the time with t=VALUE; repeatable",
+    )
 
 
 def add_vary(parser: argparse.ArgumentParser, text: str) -> None:
@@ -34,9 +40,7 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", default="contin-output", metavar="DIR", help="the folder for results (%(default)s)"
     )
-    parser.add_argument(
-        "--format", default="png", choices=("png", "svg", "pdf"), help="of figures (%(default)s)"
-    )
+    parser.add_argument("--format", default="png", choices=FORMATS, help="of figures (%(default)s)")
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
@@ -45,8 +49,8 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 def numbers(flag: str, text: str, form: str) -> tuple[str, list[float]]:
     """The name and the numbers of an argument such as a1=12:16, whose form is NAME=LO:HI."""
-    name, equals, rest = text.replace("−", "-").partition("=")
-    parts = rest.split(":")
+    name, equals, rest = text.rpartition("=")
+    parts = rest.replace("−", "-").split(":")
     if not (name.strip() and equals) or len(parts) != form.count(":") + 1:
         raise InputError(f"{flag} {text}: expected {form}.")
     return name.strip(), [finite(part, f"{flag} {name}") for part in parts]
@@ -65,6 +69,9 @@ def model_of(options: argparse.Namespace) -> contin.Model:
     model = contin.load(options.model)
     if options.preset:
         model = model.with_preset(options.preset)
+    held = (numbers("--freeze", text, "NAME=VALUE") for text in options.freeze if "=" in text)
+    bare = [text.strip() for text in options.freeze if "=" not in text]
+    model = model.freeze(*bare, **{name: value for name, [value] in held})
     pairs = (numbers("--set", text, "NAME=VALUE") for text in options.set)
     return model.with_values({name: value for name, [value] in pairs})
 
@@ -98,25 +105,3 @@ class Progress:
             self._next, line = now + self._pause, f"{now - self._began:.0f} s: {text}"
             sys.stderr.write(f"\r\033[K{line}\r" if sys.stderr.isatty() else f"{line}\n")
             sys.stderr.flush()
-
-
-class Output:
-    """The files of one command, which all start with the model's name."""
-
-    def __init__(self, options: argparse.Namespace, name: str) -> None:
-        self.folder, self._format = writable_folder(options.out), options.format
-        self._stem, self._written = re.sub(r"[^\w.-]", "_", name)[:100], list[Path]()
-
-    def file(self, ending: str) -> Path:
-        self._written.append(self.folder / f"{self._stem}{ending}")
-        return self._written[-1]
-
-    def figure(self, figure: Any, ending: str = "") -> None:
-        from branches.figures.style import save_figure
-
-        save_figure(figure, self.file(f"{ending}.{self._format}"))
-
-    def report(self, warnings: Iterable[str] = (), notes: Iterable[str] = ()) -> None:
-        for line in [*(f"note: {n}" for n in notes), *(f"warning: {w}" for w in warnings)]:
-            tell(line)
-        tell("wrote " + ", ".join(map(str, self._written)))

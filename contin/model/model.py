@@ -16,9 +16,11 @@ from branches.names import Names, latex
 from contin.model.definition import Definition
 from contin.model.expressions.expression import symbol
 from contin.model.expressions.printing import latex_formula
+from contin.model.readers.ode.attachments import with_attachments
 from contin.model.readers.ode.reader import parse_definition
 from contin.model.readers.text import read_text
 from contin.model.structure.conservation import conservation_laws
+from contin.model.structure.protocol import at_time
 from contin.model.structure.system import remembered
 from contin.model.values import Array, Range, finite
 
@@ -27,14 +29,15 @@ class Model:
     """Differential equations or a map, with parameter values and an initial state.
 
     Get one from `contin.load`, or from `from_text`, `from_equations` or `from_function`.
-    A model never changes: `with_values` and `with_preset` return a new one.
+    A model never changes: `with_values`, `with_preset` and `freeze` return a new one.
     """
 
     def __init__(
         self, definition: Definition, name: str, values: Mapping[str, float] | None = None
     ) -> None:
         self._definition = definition
-        self._values = {**definition.parameters, **definition.initial, **(values or {})}
+        self._given = dict(values or {})
+        self._values = definition.values_with(self._given)
         self._known_laws: dict[tuple[str, ...], dict[str, Array]] = {}
         self.name = name
 
@@ -110,6 +113,11 @@ class Model:
         )
 
     @property
+    def labels(self) -> Mapping[str, str]:
+        """What an SBML file calls its ids. Tables and figures show these; arguments take both."""
+        return MappingProxyType(self._definition.labels)
+
+    @property
     def presets(self) -> tuple[str, ...]:
         return tuple(self._definition.presets)
 
@@ -139,10 +147,8 @@ class Model:
         """The model with other parameter values, initial values or totals."""
         changes = {}
         for given, value in {**(values or {}), **more}.items():
-            known = self._settable.matches(given)
-            names = self._settable if known else Names([*self._values, *self.totals])
-            changes[names.find(given, "parameter or state")] = finite(value, f"'{given}'")
-        return Model(self._definition, self.name, self._values | changes)
+            changes[self._find(given, "parameter or state")] = finite(value, f"'{given}'")
+        return Model(self._definition, self.name, self._given | changes)
 
     def with_preset(self, preset: str) -> Model:
         """The model with the values of one of its `set` lines."""
@@ -150,17 +156,50 @@ class Model:
             self._definition.presets[Names(self.presets).find(preset, "preset")]
         )
 
+    def freeze(self, /, *states: str, **values: float) -> Model:
+        """The model with states turned into parameters, for fast-slow analysis.
+
+        `freeze("z")` holds z at its initial value, and `freeze(z=2)` at 2. `freeze(t=100)` holds
+        the time at 100, with the timed events up to then applied.
+        """
+        definition, time = self._definition, None
+        if "t" not in definition.equations and ("t" in states or "t" in values):
+            time = finite(values.pop("t", 0), "'t'")
+        names = []
+        for given in (n for n in [*states, *values] if n != "t" or time is None):
+            if (name := self._settable.find(given, "state")) in definition.equations:
+                names.append(name)
+        held = [*dict.fromkeys(names), *([] if time is None else [f"t={time!r}"])]
+        if held:
+            text = self.text and f"{self.text}\n#@ freeze {', '.join(held)}"
+            definition = definition.with_frozen(list(dict.fromkeys(names)), time, text)
+        return Model(definition, self.name, self._given).with_values(values)
+
+    def _find(self, given: str, role: str) -> str:
+        """A parameter, a state or a total. If a parameter is wanted, those go first."""
+        if role == "parameter" and len(found := self._names(self.parameters).matches(given)) == 1:
+            return found[0]
+        known = self._settable.matches(given)
+        names = self._settable if known else self._names([*self._values, *self.totals])
+        return names.find(given, role)
+
+    def _names(self, names: Iterable[str]) -> Names:
+        return Names(names, self._definition.labels)
+
     @cached_property
     def _settable(self) -> Names:
-        return Names(self._values)
+        return self._names(self._values)
 
     def _laws(self, varied: Sequence[str]) -> dict[str, Array]:
         """The conservation laws that hold whatever values the `varied` parameters take."""
         return remembered(self._known_laws, tuple(varied), lambda: self._find_laws(varied))
 
     def _find_laws(self, varied: Sequence[str]) -> dict[str, Array]:
+        moving = {*varied, *self._definition.following(self._given, varied)}
+        fixed = {symbol(name): v for name, v in self.parameters.items() if name not in moving}
         definition = self._definition
-        fixed = {symbol(name): v for name, v in self.parameters.items() if name not in varied}
+        if not definition.is_plain:  # the totals are those of its diagram
+            definition = at_time(definition, fixed, definition.frozen_time or 0.0).at_mean_noise()
         changes = definition.rhs
         if definition.is_map:
             changes = [after - x for after, x in zip(changes, definition.states, strict=True)]
@@ -175,7 +214,7 @@ class Model:
     def __reduce__(self) -> tuple[Any, ...]:
         if not self.text:
             raise InputError("A function that could not be traced cannot go to another process.")
-        return restore, (self.text, self.name, self._values)
+        return restore, (self.text, self.name, self._given)
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
@@ -227,7 +266,9 @@ def load(source: str | Path) -> Model:
         raise InputError(f"There is no file or bundled model '{source}'.{hint}")
     text = read_text(path)
     if text.lstrip().startswith("<"):
-        from contin.model.readers.sbml import sbml_text
+        from contin.model.readers.sbml.reader import sbml_text
 
         text = sbml_text(text, str(source))
+    else:
+        text = with_attachments(text, path)
     return Model(parse_definition(text, str(source)), path.stem)

@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from contin.model.expressions.expression import TIME, ZERO, Expr, Formulas, ordered
+from contin.model.expressions.expression import (
+    TIME,
+    ZERO,
+    Expr,
+    Formulas,
+    constant,
+    dot,
+    ordered,
+    substitute,
+    symbol,
+    symbols_in,
+)
 from contin.model.model import Model
 from contin.model.structure.magnitudes import magnitudes
 from contin.model.structure.system import PROBES, System, reduced_system
@@ -42,8 +53,11 @@ class Setting:
         definition = model._definition
         laws = model._laws(tuple(ranges)) if reduce else {}
         start = np.array(list(model.initial.values()))
-        if not reduce and (
-            asked := {n: w for n, w in model._laws(()).items() if n in model._values}
+        totals = model._given.keys() - definition.parameters.keys() - definition.equations.keys()
+        if (
+            totals
+            and not reduce
+            and (asked := {n: w for n, w in model._laws(()).items() if n in totals})
         ):
             # Totals that were set are met by the least relative change of the initial state.
             weights, shares = (
@@ -60,7 +74,7 @@ class Setting:
         known = {x: typical[x.data] for x in definition.parameter_symbols} | {TIME: 1.0}
         sizes, time = magnitudes(definition.rhs, definition.states, known, start, model.discrete)
         shares = np.where(start != 0, np.abs(start), sizes / _INFINITE)
-        system = reduced_system(definition, typical, laws, shares)
+        system = reduced_system(definition, typical, laws, shares, following_totals(model, ranges))
         kept = [definition.states.index(x) for x in system.states]
         sizes = np.maximum(sizes, np.abs(start))[kept]
         names = [parameter.data for parameter in system.parameters]
@@ -180,6 +194,22 @@ class Setting:
             return True
         rest = system.once("eliminated", lambda: Formulas(system.eliminated))
         return bool(min(rest(self.point(parameters, state))) >= -_BELOW_ZERO * self.sizes.min())
+
+
+def following_totals(model: Model, varied: Collection[str]) -> dict[str, Expr]:
+    """The totals that change with a varied parameter, because initial values do."""
+    formulas = model._definition.following(model._given, varied)
+    if formulas.keys().isdisjoint(model.states):
+        return {}
+    starts = {symbol(name): constant(value) for name, value in model.initial.items()}
+    state = substitute([formulas.get(x, symbol(x)) for x in model.states], starts)
+    totals = {name: dot(w.tolist(), state) for name, w in model._laws(tuple(varied)).items()}
+    return {
+        name: total
+        for name, total in totals.items()
+        if name not in model._given and name not in varied
+        if any(x.data in varied for x in symbols_in([total]))
+    }
 
 
 def _angles(setting: Setting) -> list[int]:

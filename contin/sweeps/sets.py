@@ -39,7 +39,7 @@ class Sets(NamedTuple):
 
 
 def _known(model: Model) -> Names:
-    return Names([*model.parameters, *model.states, *model.totals])
+    return model._names([*model.parameters, *model.states, *model.totals])
 
 
 def listed(model: Model, samples: str | os.PathLike[str] | Iterable[Mapping[str, float]]) -> Sets:

@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Any
 from branches import InputError
 from branches.files import writable_folder
 from branches.rows import csv_text, data_frame
-from contin.api.arguments import ModelLike, autonomous, checked_ranges
+from contin.api.arguments import ModelLike, with_ranges
+from contin.api.freezing import autonomous
 from contin.model.values import Range
 from contin.sweeps import ledger, sets, workers
 from contin.sweeps.jobs import RETRIED, Batch, Job, Outcome, results
@@ -35,6 +36,7 @@ class Sweep:
     sets: int
     failed: int
     _job: Job = field(repr=False)
+    notes: tuple[str, ...] = ()
 
     def rows(self) -> Iterator[dict[str, str]]:
         with self.path.open(encoding="utf-8", newline="") as file:
@@ -53,9 +55,8 @@ class Sweep:
         job, every = self._job, 1 + self.sets // _MOST_DRAWN
         headings = list(job.columns().values())
         rows = (row for row in self.rows() if int(row["set"]) % every == 0)
-        return draw_sweep(
-            rows, headings[: len(job.names)][:4], headings[len(job.names)], *job.ranges.values()
-        )
+        count, [span] = len(job.names), job.ranges.values()
+        return draw_sweep(rows, headings[:count][:4], headings[count], span, job.model.labels)
 
 
 def sweep(
@@ -81,8 +82,7 @@ def sweep(
     `scheduler` address is given. Calling again resumes a sweep that was stopped, and retries the
     sets whose workers died.
     """
-    model = autonomous(model)
-    spans = checked_ranges(model, {**(vary or {}), **ranges}, 1)
+    model, spans = with_ranges(model, {**(vary or {}), **ranges}, 1)
     if (samples is not None) + bool(grid) + bool(sobol) != 1:
         raise InputError("Give the parameter sets in exactly one way: samples, grid or sobol.")
     if samples is not None:
@@ -93,6 +93,7 @@ def sweep(
         )
     for name in (name for name in chosen.names if name in spans or chosen.names.count(name) > 1):
         raise InputError(f"'{name}' is swept twice, or both swept and varied.")
+    remarks = autonomous(model, spans, chosen.names)._definition
     job, total = Job(model, spans, cycles, chosen.names), len(chosen.values)
     pickle.dumps(job)  # a model that cannot travel is refused before anything is written
     path, size = writable_folder(out) / "sweep.csv", max(1, min(16, total // 32))
@@ -113,7 +114,7 @@ def sweep(
                 # These come last, so that a set that brings down a cluster holds up no other.
                 again = (Batch(number - 1, chosen.part(number - 1, 1)) for number in lost)
                 _replace_lost(book, results(job, again, pool), len(lost), tell)
-    return Sweep(path, total, book.failed, job)
+    return Sweep(path, total, book.failed, job, (*remarks.warnings, *remarks.notes))
 
 
 def _fingerprint(job: Job, chosen: sets.Sets) -> str:

@@ -1,51 +1,22 @@
-"""Initial value problems: extrapolation of the linearly implicit Euler method (Deuflhard 1985).
+"""Initial value problems: the loops that fill a run's rows."""
 
-It has order 6 and is stable for stiff equations. Where a step is not stiff, the linear solves
-are left out, which makes it extrapolation of the explicit Euler method.
-"""
+from contin.core.compiling.language import Entry, call_native, kernel
+from contin.core.integration.extrapolation import Run, accurate_step, keep, prepare
+from contin.core.integration.watching import Watch, has_switched, watched_step
 
-import math
-
-from contin.core.compiling.language import Entry, Fixed, Floats, Matrix, Record, call_native, kernel
-from contin.core.linear_algebra.dense import clear, solve_in_place
-
-ORDER = 6
-FULL, ARRIVED, FAILED = 0, 1, 2
-_SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.2, 4.0  # on the step that the error suggests
+FULL, ARRIVED, FAILED, SWITCHED = 0, 1, 2, 3
 _OVERFLOW = 1e150  # the square of anything larger is infinite
 
 
-class Run(Record):
-    size: Fixed
-    field: Fixed
-    jacobian: Fixed
-    settings: Floats
-    y: Floats
-    floor: Floats  # errors are measured against floor + relative * |y|
-    relative: Floats
-    time: float
-    until: float
-    step: float
-    longest_step: float
-    tolerance: float
-    rows: Matrix  # time, y, and dy/dt
-    row_count: int
-    row_limit: Fixed
-    slope: Floats
-    inner_slope: Floats
-    inner: Floats
-    matrix: Floats
-    table: Matrix
-    estimates: Matrix
-
-
 @kernel
-def _keep(run: Run) -> None:
-    row = run.rows[run.row_count]
-    row[0] = run.time
+def _apply_map(run: Run) -> bool:
     for i in range(run.size):
-        row[1 + i], row[1 + run.size + i] = run.y[i], run.slope[i]
-    run.row_count += 1
+        if not abs(run.slope[i]) < _OVERFLOW:
+            return False
+    for i in range(run.size):
+        run.y[i] = run.slope[i]
+    run.time += 1
+    return True
 
 
 @Entry
@@ -53,15 +24,11 @@ def iterate(run: Run) -> int:
     """Apply a map until the time is reached or the rows are full."""
     while run.row_count < run.row_limit:
         call_native(run.field, (run.y, run.settings, run.slope))
-        _keep(run)
+        keep(run)
         if run.time >= run.until:
             return ARRIVED
-        for i in range(run.size):
-            if not abs(run.slope[i]) < _OVERFLOW:
-                return FAILED
-        for i in range(run.size):
-            run.y[i] = run.slope[i]
-        run.time += 1
+        if not _apply_map(run):
+            return FAILED
     return FULL
 
 
@@ -70,80 +37,42 @@ def integrate(run: Run) -> int:
     """Step until the time is reached or the rows are full. Each call keeps its start."""
     while True:
         call_native(run.field, (run.y, run.settings, run.slope))
-        _keep(run)
+        keep(run)
         if run.time >= run.until:
             return ARRIVED
         if run.row_count >= run.row_limit:
             return FULL
-        call_native(run.jacobian, (run.y, run.settings, run.matrix))
-        if not _take_step(run):
+        prepare(run)
+        time = accurate_step(run, run.until)
+        if time == run.time:
             return FAILED
+        run.time = time
+        for i in range(run.size):
+            run.y[i] += run.estimates[0, i]
 
 
-@kernel
-def _take_step(run: Run) -> bool:
-    n, rate = run.size, 0.0
-    for i in range(n):
-        for j in range(n):
-            rate += abs(run.matrix[i * n + j] * run.matrix[j * n + i])
-    for _ in range(100):
-        step = min(run.step, run.longest_step, run.until - run.time)
-        if run.time + step == run.time:
-            return False
-        error = _extrapolate(run, step, 1 < step * step * rate < math.inf)
-        factor = _SAFETY * error ** (-1 / ORDER) if error == error else 0.0
-        factor = min(_MOST_FACTOR, max(_LEAST_FACTOR, factor))
-        if error <= 1:
-            arrived = step == run.until - run.time
-            run.time = run.until if arrived else run.time + step
-            run.step = max(run.step, step * factor) if arrived else step * factor
-            for i in range(n):
-                run.y[i] += run.estimates[0, i]
-            return True
-        run.step = step * factor
-    return False
+@Entry
+def advance_watched(run: Run, watch: Watch) -> int:
+    """As `integrate`, or as `iterate` without a Jacobian, but only up to the next switch.
 
-
-@kernel
-def _euler(run: Run, step: float, count: int, stiff: bool, change: Floats) -> None:
-    n, table, slope = run.size, run.table, run.slope
-    for i in range(n):
-        change[i] = 0.0
-        if stiff:
-            clear(table[i], 2 * n)
-            for j in range(n):
-                table[i, j] = -step * run.matrix[i * n + j]
-            table[i, i] += 1
-            table[i, n + i] = step
-    if stiff and solve_in_place(table, n, 2 * n) == 0:
-        change[0] = math.nan
-    for substep in range(count):
-        if substep:
-            slope = run.inner_slope
-            call_native(run.field, (run.inner, run.settings, slope))
-        for i in range(n):
-            if stiff:
-                for j in range(n):
-                    change[i] += table[i, n + j] * slope[j]
-            else:
-                change[i] += step * slope[i]
-            run.inner[i] = run.y[i] + change[i]
-
-
-@kernel
-def _extrapolate(run: Run, step: float, stiff: bool) -> float:
-    """Aitken-Neville extrapolation into estimates[0]. Returns the error over the tolerance."""
-    estimates = run.estimates
-    for k in range(ORDER):
-        _euler(run, step / (k + 1), k + 1, stiff, estimates[k])
-        for j in range(k - 1, -1, -1):
-            weight = (j + 1) / (k - j)
-            for i in range(run.size):
-                finer = estimates[j + 1, i]
-                estimates[j, i] = finer + (finer - estimates[j, i]) * weight
-    error = 0.0
-    for i in range(run.size):
-        size = run.floor[i] + run.relative[i] * max(abs(run.y[i]), abs(run.y[i] + estimates[0, i]))
-        ratio = (estimates[0, i] - estimates[1, i]) / size
-        error += ratio * ratio
-    return math.sqrt(error / run.size) / run.tolerance
+    At each of the watch's `draw_times`, a row of random numbers becomes the first settings.
+    """
+    while True:
+        if run.time >= watch.draw_times[watch.drawn]:
+            if watch.drawn == watch.draw_count:
+                return FULL
+            for k in range(watch.noise_count):
+                run.settings[k] = watch.draws[watch.drawn, k]
+            watch.drawn += 1
+        call_native(run.field, (run.y, run.settings, run.slope))
+        call_native(watch.function, (run.y, run.settings, watch.start))
+        keep(run)
+        if has_switched(watch, watch.start):
+            return SWITCHED
+        if run.time >= run.until:
+            return ARRIVED
+        if run.row_count >= run.row_limit:
+            return FULL
+        until = min(run.until, watch.draw_times[watch.drawn])
+        if not (watched_step(run, watch, until) if run.jacobian else _apply_map(run)):
+            return FAILED

@@ -9,17 +9,15 @@ import numpy as np
 from contin.core.collocation.orbit import unlogged
 from contin.core.compiling.language import padded, zeros
 from contin.core.integration import integrate as core
+from contin.core.integration.extrapolation import ORDER, Run
 from contin.model.expressions.calculus import directional, jacobian
 from contin.model.expressions.expression import (
-    ONE,
-    TIME,
     Expr,
     apply,
     dot,
     internal,
     select,
     substitute,
-    symbols_in,
 )
 from contin.model.expressions.native import NativeFunction
 from contin.model.setting import Setting
@@ -91,15 +89,45 @@ def _compile(system: System, tangent: bool) -> tuple[NativeFunction, NativeFunct
             rates += [*(a - stretch * b for a, b in zip(image, v, strict=True)), stretch]
         y = [*y, *v, growth]
     field: list[Expr] = substitute(rates, chart)
-    if TIME in symbols_in(field):
-        y, field = [*y, TIME], [*field, TIME + 1 if system.is_map else ONE]
     settings = [*system.parameters, *signs, *sizes]
     matrix = [] if system.is_map else [x for row in jacobian(field, y) for x in row]
     derivative = NativeFunction(matrix, y, settings) if matrix else None
     return NativeFunction(field, y, settings), derivative, len(y)
 
 
+def new_run(
+    setting: Setting,
+    logged: Any,
+    field: NativeFunction,
+    derivative: NativeFunction | None,
+    y: Array,
+    settings: Array,
+    tolerance: float,
+) -> Run:
+    """Work arrays for the unknowns `y`: the states, some of them `logged`, and then any others."""
+    size, others = len(y), len(y) - len(logged)
+    capacity = int(np.clip(_BATCH_WORK / size**3, 4, 4000)) if derivative else 4000
+    return Run(
+        size=size,
+        field=field.address,
+        jacobian=derivative.address if derivative else 0,
+        settings=settings,
+        y=y,
+        floor=np.append(np.where(logged, 1, _FLOOR * setting.sizes), np.ones(others)),
+        relative=np.append(np.where(logged, _FLOOR, 1), np.zeros(others)),
+        step=_FIRST_STEP * setting.time,
+        tolerance=tolerance,
+        rows=zeros(capacity, 1 + 2 * size),
+        **{name: zeros(size) for name in ("slope", "inner_slope", "inner")},
+        matrix=zeros(size * size),
+        table=zeros(size, padded(2 * size)),
+        estimates=zeros(ORDER, size),
+    )
+
+
 class Trajectory:
+    """Of an autonomous system, as the searches need it. Switches are left to the error control."""
+
     def __init__(
         self,
         setting: Setting,
@@ -107,36 +135,19 @@ class Trajectory:
         state: Array,
         tolerance: float = MESH_ERROR,
         tangent: bool = False,
-        start_time: float = 0.0,
     ) -> None:
         system, n = setting.system, len(state)
         field, derivative, size = system.once(("ivp", tangent), lambda: _compile(system, tangent))
         logged = system.has_face & (not system.is_map)
         self.signs, self._n = np.sign(state) * logged, n
-        y = np.full(size, start_time)
+        y = np.zeros(size)
         y[:n] = np.where(self.signs != 0, np.log(np.abs(state) + (state == 0)), state)
         if tangent:
             direction = np.cos(np.arange(1, n + 1) ** 2.0)
             y[n : 2 * n + 1] = np.append(direction / np.linalg.norm(direction), 0)
         self._step = core.iterate if system.is_map else core.integrate
-        self._capacity = int(np.clip(_BATCH_WORK / size**3, 4, 4000)) if derivative else 4000
-        self._run = core.Run(
-            size=size,
-            field=field.address,
-            jacobian=derivative.address if derivative else 0,
-            settings=np.concatenate([parameters, self.signs, setting.sizes]),
-            y=y,
-            floor=np.append(np.where(logged, 1, _FLOOR * setting.sizes), np.ones(size - n)),
-            relative=np.append(np.where(logged, _FLOOR, 1), np.zeros(size - n)),
-            time=start_time,
-            step=_FIRST_STEP * setting.time,
-            tolerance=tolerance,
-            rows=zeros(self._capacity, 1 + 2 * size),
-            **{name: zeros(size) for name in ("slope", "inner_slope", "inner")},
-            matrix=zeros(size * size),
-            table=zeros(size, padded(2 * size)),
-            estimates=zeros(core.ORDER, size),
-        )
+        settings = np.concatenate([parameters, self.signs, setting.sizes])
+        self._run = new_run(setting, logged, field, derivative, y, settings, tolerance)
         self.failed = False
 
     @property
@@ -151,7 +162,7 @@ class Trajectory:
         run, parts, taken = self._run, list[Array](), 0
         run.until, run.longest_step, status = until, longest_step, core.FULL
         while status == core.FULL and taken < steps:
-            run.row_count, run.row_limit = 0, int(min(self._capacity, steps - taken + 1))
+            run.row_count, run.row_limit = 0, int(min(len(run.rows), steps - taken + 1))
             status = self._step(run)
             repeats = bool(parts) and self._step is core.integrate
             parts.append(run.rows[int(repeats) : run.row_count].copy())

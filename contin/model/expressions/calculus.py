@@ -52,7 +52,7 @@ def _chain(item: Expr, inner: Sequence[Expr]) -> Expr:
             return (inner[0] - times(item, inner[1])) * (ONE / item.args[1])
         case "select":
             return select(item.args[0], inner[1], inner[2])
-        case "lt" | "le" | "eq" | "floor":
+        case "lt" | "le" | "eq" | "floor" | "knot" | "entry":
             return ZERO
         case "external":
             function, orders = item.data

@@ -38,6 +38,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in "exp expm1 log sqrt floor sin cos tan".split()},
     **{name: getattr(np, name) for name in "asin acos atan atan2 sinh cosh tanh".split()},
     **{name: _special(name) for name in ("erf", "erfc")},
+    "knot": np.floor,  # the floor that finds a table's row: unlike others, it makes nothing repeat
 }
 
 
@@ -149,22 +150,40 @@ def _simplified(op: str, args: tuple[Expr, ...]) -> Expr | None:
         case "neg" if a.op == "neg":
             return a.args[0]
         case "pow" if b.op == "constant" and b.data.is_integer() and abs(b.data) <= 64:
-            return _whole_power(a, int(b.data))
+            return whole_power(a, int(b.data))
         case "select" if a.op == "constant" or args[1] is b:
             return b if a is ZERO else args[1]
     return None
 
 
-def _whole_power(base: Expr, exponent: int) -> Expr:
+def whole_power(base: Expr, exponent: int) -> Expr:
     if exponent <= 0:
-        return 1 / _whole_power(base, -exponent) if exponent else ONE
-    half = _whole_power(base, exponent // 2)
+        return 1 / whole_power(base, -exponent) if exponent else ONE
+    half = whole_power(base, exponent // 2)
     return half * half * base if exponent % 2 else half * half
 
 
 def external(function: Any, args: Sequence[Expr], orders: tuple[int, ...] = ()) -> Expr:
     """A Python function of `args`, differentiated by the arguments whose positions are `orders`."""
     return node("external", tuple(args), (function, tuple(sorted(orders))))
+
+
+class Column:
+    """The numbers of a table. Compiled code reads them in place."""
+
+    def __init__(self, values: Sequence[float] | Any) -> None:
+        self.values = np.array(values, dtype=float)
+
+    def at(self, row: Any) -> Any:
+        return self.values[np.clip(np.nan_to_num(row), 0, len(self.values) - 1).astype(int)]
+
+
+def entry(column: Column, row: Expr) -> Expr:
+    """The number in a row, counted from 0. Beyond the ends it is the first or the last."""
+    if row.op != "constant":
+        return node("entry", (row,), column)
+    is_inside = 0 <= row.data < len(column.values)
+    return constant(column.values[int(row.data)] if is_inside else column.at(row.data))
 
 
 def select(condition: Operand, if_true: Operand, if_false: Operand) -> Expr:
@@ -196,9 +215,20 @@ def symbols_in(roots: Iterable[Expr]) -> list[Expr]:
     return [item for item in ordered(roots) if item.op == "symbol"]
 
 
+def dependents(order: Sequence[Expr], sources: Iterable[Expr]) -> set[Expr]:
+    """The sources, and the nodes of an `ordered` list that are computed from any of them."""
+    found = set(sources)
+    for item in order:
+        if not found.isdisjoint(item.args):
+            found.add(item)
+    return found
+
+
 def rebuilt(item: Expr, args: tuple[Expr, ...]) -> Expr:
     if args == item.args:
         return item
+    if item.op == "entry":
+        return entry(item.data, args[0])
     return node(item.op, args, item.data) if item.op == "external" else apply(item.op, *args)
 
 
@@ -224,6 +254,8 @@ class Formulas:
                 arguments = [known[arg] for arg in item.args]
                 if item.op == "external":
                     known[item] = item.data[0].evaluate(item.data[1], arguments)
+                elif item.op == "entry":
+                    known[item] = item.data.at(arguments[0])
                 elif arguments:
                     known[item] = OPERATIONS[item.op](*arguments)
                 else:

@@ -11,11 +11,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from contin.host import PREFIX, MachineCode
-from contin.model.expressions.expression import ZERO, Expr, ordered
+from contin.model.expressions.expression import ZERO, Column, Expr, ordered
 
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq"}
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.POINTER(ctypes.c_double))
+_FUNCTION = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)
 _LARGE = 4000  # instructions beyond which careful scheduling costs more than it saves
 
 # ln 2 in two parts; the first has so few bits that its multiples are exact.
@@ -41,10 +42,10 @@ class _Writer:
         self.lines.append(f"{register} = {instruction}")
         return register
 
-    def slot(self, kind: str, array: str, index: int) -> str:
+    def slot(self, kind: str, array: str, index: int | str) -> str:
         return self.emit(f"getelementptr {kind}, {kind}* {array}, i64 {index}")
 
-    def load(self, kind: str, array: str, index: int) -> tuple[str, str]:
+    def load(self, kind: str, array: str, index: int | str) -> tuple[str, str]:
         return kind, self.emit(f"load {kind}, {kind}* {self.slot(kind, array, index)}, align 8")
 
     def store(self, kind: str, register: str, array: str, index: int) -> None:
@@ -129,12 +130,21 @@ class _Writer:
             result = self.emit(f"fmul {kind} {result}, {factor}")
         return result
 
+    def _entry(self, column: Column, row: str) -> str:
+        self.callbacks[column] = column  # the code must not outlive the numbers
+        for test, limit in (("ogt", _bits(0)), ("olt", _bits(len(column.values) - 1))):
+            inside = self.emit(f"fcmp {test} double {row}, {limit}")
+            row = self.emit(f"select i1 {inside}, double {row}, double {limit}")
+        first = self.emit(f"inttoptr i64 {column.values.ctypes.data} to double*")
+        return self.load("double", first, self.emit(f"fptosi double {row} to i64"))[1]
+
     def _call(self, item: Expr, args: list[str]) -> str:
+        if item.op == "entry":
+            return self._entry(item.data, args[0])
         if item.op != "external":
-            self.declarations[f"declare double @{item.op}({', '.join(['double'] * len(args))})"] = (
-                None
-            )
-            return self.emit(f"call double @{item.op}({', '.join('double ' + a for a in args)})")
+            name = "floor" if item.op == "knot" else item.op
+            self.declarations[f"declare double @{name}({', '.join(['double'] * len(args))})"] = None
+            return self.emit(f"call double @{name}({', '.join('double ' + a for a in args)})")
         (function, orders), count = item.data, len(args)
         callback = self.callbacks.setdefault(
             item.data, _CALLBACK(lambda at: function.value(orders, at[:count]))
@@ -186,3 +196,7 @@ class NativeFunction:
         self.address = self._code.address("model")
         self._callbacks = writer.callbacks
         self.outputs = len(outputs)
+
+    def __call__(self, unknowns: Any, settings: Any, out: Any) -> None:
+        """For contiguous arrays of floats."""
+        _FUNCTION(self.address)(unknowns.ctypes.data, settings.ctypes.data, out.ctypes.data)

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from contin.model.expressions.expression import Expr, Formulas, ordered
+from contin.model.expressions.expression import Expr, Formulas, dependents, ordered
 from contin.model.values import Array
 from contin.tolerances import ROUNDING
 
@@ -27,10 +27,7 @@ def magnitudes(
     time, one = basis[-2], basis[-1]
     order = ordered(rhs)
     sizes: dict[Expr, Array | None] = dict(zip(states, basis, strict=False))
-    moving = set(states)
-    for item in order:
-        if any(arg in moving for arg in item.args):
-            moving.add(item)
+    moving = dependents(order, states)
     steady = [item for item in order if item not in moving]
     numbers = dict(zip(steady, map(float, Formulas(steady)(parameters)), strict=True))
     for item, value in numbers.items():
@@ -72,7 +69,7 @@ def _size(
     if item.op in ("neg", "floor", "sqrt") or (item.op == "pow" and item.args[1] in numbers):
         power = numbers[item.args[1]] if item.op == "pow" else 0.5 if item.op == "sqrt" else 1
         return None if first is None or not np.isfinite(power) else first * power
-    if item.op == "external":
+    if item.op in ("external", "entry", "knot"):
         return None
     conditions += [part for part in parts if part is not None]
     return pure

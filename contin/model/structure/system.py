@@ -113,9 +113,16 @@ class System:
 
 
 def reduced_system(
-    definition: Definition, values: Mapping[str, float], laws: Mapping[str, Array], sizes: Array
+    definition: Definition,
+    values: Mapping[str, float],
+    laws: Mapping[str, Array],
+    sizes: Array,
+    formulas: Mapping[str, Expr],
 ) -> System:
-    """The system with one state eliminated for each law: the largest, to avoid cancellation."""
+    """The system with one state eliminated for each law: the largest, to avoid cancellation.
+
+    A law's total is a parameter, unless it has one of the `formulas`.
+    """
     if len(laws) == len(sizes):
         raise InputError("No state of this model ever changes.")
     weights = np.array(list(laws.values())).reshape(len(laws), len(sizes))
@@ -126,8 +133,9 @@ def reduced_system(
         table[row] /= table[row, column]
         others = np.arange(len(laws)) != row
         table[others] -= np.outer(table[others, column], table[row])
-    key = ("reduced", tuple(laws), table.round(13).tobytes(), tuple(dropped))
-    system = remembered(definition.cache, key, lambda: _reduce(definition, laws, table, dropped))
+    key = ("reduced", tuple(laws), table.round(13).tobytes(), tuple(dropped), *formulas.items())
+    totals = {name: formulas.get(name, symbol(name)) for name in laws}
+    system = remembered(definition.cache, key, lambda: _reduce(definition, totals, table, dropped))
     # x^theta has a per-capita rate on the face only for theta >= 1.
     random = np.random.default_rng(0)
     size_of = dict(zip(definition.states, sizes, strict=True))
@@ -145,13 +153,13 @@ def reduced_system(
 
 
 def _reduce(
-    definition: Definition, laws: Mapping[str, Array], table: Array, dropped: list[int]
+    definition: Definition, totals: Mapping[str, Expr], table: Array, dropped: list[int]
 ) -> System:
-    everything, totals = definition.states, [symbol(name) for name in laws]
+    everything = definition.states
     kept = [index for index in range(len(everything)) if index not in dropped]
     states = [everything[index] for index in kept]
     replaced = {
-        everything[index]: dot(row[len(everything) :].tolist(), totals)
+        everything[index]: dot(row[len(everything) :].tolist(), totals.values())
         - dot(row[kept].tolist(), states)
         for index, row in zip(dropped, table, strict=True)
     }
@@ -160,7 +168,7 @@ def _reduce(
     shown |= {name: item for name, item in definition.outputs.items() if name not in shown}
     return System(
         states=states,
-        parameters=[*definition.parameter_symbols, *totals],
+        parameters=[*definition.parameter_symbols, *map(symbol, totals)],
         rhs=rhs,
         per_capita=[divide(change, x) for change, x in zip(rhs, states, strict=True)],
         is_map=definition.is_map,

@@ -5,12 +5,21 @@ import math
 import operator
 from collections.abc import Callable
 
-from contin.model.expressions.expression import Expr, apply, external, select
+from contin.model.expressions.expression import ONE, Expr, apply, external, select
 from contin.model.expressions.external import special_function
 
+_COMPARISONS = ("lt", "le", "eq")
 
-def _nonzero(a: Expr) -> Expr:
-    return 1 - apply("eq", a, 0)
+
+def _is_truth(a: Expr) -> bool:
+    """Whether the value is always 0 or 1, as far as the last few operations show."""
+    while a.op == "mul" and a.args[1].op in _COMPARISONS:
+        a = a.args[0]
+    return a.op in _COMPARISONS or (a.op == "sub" and a.args[0] is ONE and a.args[1].op == "eq")
+
+
+def nonzero(a: Expr) -> Expr:
+    return a if _is_truth(a) else 1 - apply("eq", a, 0)
 
 
 def _absolute(a: Expr) -> Expr:
@@ -42,7 +51,7 @@ OPERATORS: dict[str, Callable[[Expr, Expr], Expr]] = {
     ">=": lambda a, b: apply("le", b, a),
     "==": lambda a, b: apply("eq", a, b),
     "!=": lambda a, b: 1 - apply("eq", a, b),
-    "&": lambda a, b: _nonzero(a) * _nonzero(b),
+    "&": lambda a, b: nonzero(a) * nonzero(b),
     "|": lambda a, b: 1 - apply("eq", a, 0) * apply("eq", b, 0),
 }
 
@@ -72,10 +81,7 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Expr]]] = {
 }
 
 REFUSED = {
-    "delay": "Delays",
-    "del_shft": "Delays",
-    "ran": "Noise terms (ran)",
-    "normal": "Noise terms (normal)",
+    "del_shft": "Delays (del_shft)",
     "poisson": "Noise terms (poisson)",
     "hom_bcs": "Boundary conditions (hom_bcs)",
 }

@@ -1,15 +1,28 @@
 """From .ode text to a `Definition`."""
 
+import graphlib
 import math
 
 from branches.errors import InputError
 from branches.names import Names
-from contin.model.definition import Definition
-from contin.model.expressions.expression import TIME, Formulas, symbol, symbols_in
+from contin.model.definition import XPPAUT_STEP, Definition
+from contin.model.expressions.expression import (
+    TIME,
+    Expr,
+    Formulas,
+    constant,
+    substitute,
+    symbol,
+    symbols_in,
+)
 from contin.model.readers import limits
-from contin.model.readers.ode.declarations import Declarations, Pair, read_declarations
+from contin.model.readers.ode.declarations import Declarations
 from contin.model.readers.ode.lines import physical_lines
 from contin.model.readers.ode.scope import Scope
+from contin.model.readers.ode.size import Count
+from contin.model.readers.ode.statements import read_declarations
+from contin.model.readers.ode.syntax import Tree
+from contin.model.readers.ode.triggers import event_of
 from contin.model.values import Range
 
 # Settings of XPPAUT's solver and window that a `set` may hold beside values.
@@ -24,7 +37,8 @@ def parse_definition(text: str, origin: str) -> Definition:
     if len(text) > limits.FILE_BYTES:
         raise InputError(f"{origin} is larger than the limit of {limits.FILE_BYTES // 10**6} MB.")
     try:
-        return _define(text, origin, read_declarations(text, origin))
+        found = read_declarations(text, origin)
+        return _frozen(_define(text, origin, found), found)
     except RecursionError:
         raise InputError(f"{origin}: formulas nest deeper than the limit.") from None
 
@@ -33,95 +47,156 @@ def _define(text: str, origin: str, found: Declarations) -> Definition:
     scope, states = Scope(found), found.with_role("state")
     if not states:
         raise InputError(f"{origin} holds no equation such as x' = ... or x(t+1) = ...")
-    for name, item in found.with_role("fixed").items():
-        scope.value_of(name, item.place)
-    equations = {
-        name: scope.build(item.formula, {}) for name, item in states.items() if item.formula
-    }
+    formulas = {name: item.formula for name, item in states.items() if item.formula}
+    count = Count(found, scope.terms)
+    fixed = found.with_role("fixed", "derived").items()
+    named = [Tree("name", name, item.place) for name, item in fixed]
+    for tree in [*named, *formulas.values(), *(tree for _, tree in found.outputs)]:
+        count.add(tree, {})
+    quantities = {name: scope.value_of(name, item.place) for name, item in fixed}
+    equations = {name: scope.build(tree, {}) for name, tree in formulas.items()}
     parameters = {name: item.value for name, item in found.with_role("parameter").items()}
-    options = found.options
-    if "fold" in options:
-        found.notes.append("Angles are not folded onto a circle: rotations count as unbounded.")
+    parameters |= dict.fromkeys(scope.taken_at_start, 0.0)
+    settable, state_names = Names([*parameters, *states]), Names(states)
+    start_time = _option(found, "t0", 0.0)
+    values, initial_formulas = _initial_values(found, scope, parameters, start_time)
+    outputs = _outputs(found, scope, settable)
+    events = tuple(event_of(line, scope, found, settable) for line in found.events)
+    if "fold" in found.options:
+        found.notes.add(found.options["fold"].place, "angles are not folded onto a circle.")
+    method = _method(found)
     return Definition(
         text=text,
         equations=equations,
-        parameters=parameters,
-        initial=_initial_state(found, scope, parameters),
-        is_map=_is_map(found),
+        parameters={name: values[name] for name in parameters},
+        initial={name: values[name] for name in states},
+        is_map=method.startswith("d") or _has_maps(found),
         description=_description(text),
-        outputs={name: scope.build(tree, {}) for name, tree in found.outputs.items()},
-        presets=_presets(found, Names([*parameters, *states])),
-        nonnegative=tuple(_resolved(pair, Names(states), "state") for pair in found.nonnegative),
+        outputs=outputs,
+        presets=_presets(found, settable),
+        nonnegative=tuple(pair.among(state_names, "state") for pair in found.nonnegative),
         ranges=_ranges(found, parameters),
-        duration=abs(options["total"].number()) or None if "total" in options else None,
-        start_time=options["t0"].number() if "t0" in options else 0.0,
-        notes=found.notes,
+        initial_formulas=initial_formulas,
+        events=events,
+        volumes={p.among(state_names, "state"): scope.build(f, {}) for p, f in found.volumes},
+        noise=scope.noise,
+        delays=scope.delays,
+        labels={pair.name: pair.text for pair in found.labels if pair.text},
+        quantities=quantities,
+        duration=abs(_option(found, "total", 0.0)) or None,
+        start_time=start_time,
+        step=_option(found, "dt", XPPAUT_STEP) or XPPAUT_STEP,
+        is_ito=method.startswith("e"),
+        notes=found.notes.sentences(),
+        warnings=found.warnings.sentences(),
     )
 
 
-def _resolved(pair: Pair, names: Names, role: str) -> str:
-    try:
-        return names.find(pair.name, role)
-    except InputError as error:
-        raise pair.place.error(str(error)) from None
+def _frozen(definition: Definition, found: Declarations) -> Definition:
+    states, time, names = [], None, Names(definition.equations)
+    for pair in found.frozen:
+        if pair.text is None:
+            states.append(pair.among(names, "state"))
+        elif pair.name == "t":
+            time = pair.number()
+        else:
+            raise pair.place.error("'#@ freeze' takes names of states, and t=VALUE.")
+    return definition.with_frozen(states, time, definition.text) if found.frozen else definition
+
+
+def _option(found: Declarations, name: str, default: float) -> float:
+    pair = found.options.get(name)
+    if pair and name == "dt" and not (pair.text or "").lstrip("+-.")[:1].isdigit():
+        return default  # only noise and the direction of time depend on it
+    return pair.number(found.notes) if pair else default
 
 
 def _description(text: str) -> str:
-    first = physical_lines(text.lstrip())[0]
+    first = physical_lines(text.lstrip()[:10_000])[0]
     return first.lstrip("# ").strip() if first.startswith("#") and first[1:2] != "@" else ""
 
 
-def _is_map(found: Declarations) -> bool:
+def _method(found: Declarations) -> str:
     methods = [pair.text or "" for name, pair in found.options.items() if name.startswith("meth")]
-    if methods and methods[-1].lower().startswith("d"):
-        return True
+    return "".join(methods[-1:]).lower()
+
+
+def _has_maps(found: Declarations) -> bool:
     if len(found.clocks) > 1:
         place = max(found.clocks.values())
         raise place.error("the model mixes x' = ... with x(t+1) = ...; use one of the two.")
     return True in found.clocks
 
 
-def _initial_state(
-    found: Declarations, scope: Scope, parameters: dict[str, float]
-) -> dict[str, float]:
-    initial = dict.fromkeys(found.with_role("state"), 0.0)
-    states = Names(initial)
-    known = {symbol(name): value for name, value in parameters.items()} | {TIME: 0.0}
-    for pair, formula in found.initial:
-        name, value = _resolved(pair, states, "state"), pair.number()
-        if formula is not None:
-            expression = scope.build(formula, {})
-            if not set(symbols_in([expression])) <= set(known):
-                raise formula.place.error("an initial value cannot depend on the states.")
-            value = float(Formulas([expression])(known)[0])
-        if not math.isfinite(value):
-            raise pair.place.error(f"the initial value of '{name}' is not a finite number.")
-        initial[name] = value
-    return initial
+def _outputs(found: Declarations, scope: Scope, settable: Names) -> dict[str, Expr]:
+    """An output whose name has another meaning already gets an underscore."""
+    outputs: dict[str, Expr] = {}
+    for pair, tree in found.outputs:
+        name, value = pair.name, scope.build(tree, {})
+        while outputs.get(name, symbol(name) if name in settable.names else value) is not value:
+            name += "_"
+        if name != pair.name:
+            found.notes.add(pair.place, f"'{pair.name}' is taken, so this output is '{name}'.")
+        outputs[name] = value
+    return outputs
+
+
+def _initial_values(
+    found: Declarations, scope: Scope, parameters: dict[str, float], start_time: float
+) -> tuple[dict[str, float], dict[str, Expr]]:
+    """All values at the start, and the formulas by which some of them follow others."""
+    states = found.with_role("state")
+    values, formulas = parameters | dict.fromkeys(states, 0.0), dict(scope.taken_at_start)
+    places = {name: found.names[name].place for name in formulas}
+    state_names = Names(states)
+    for pair, tree in found.initial:
+        is_parameter = tree is not None and pair.name in parameters
+        name = pair.name if is_parameter else pair.among(state_names, "state")
+        if pair.text and pair.text[0].isalpha() and Names(found.names).matches(pair.text):
+            found.warnings.add(pair.place, f"as in XPPAUT, {name}={pair.text} is read as 0.")
+            pair = pair._replace(text=None)
+        formulas[name] = scope.drawn_once(tree) if tree else constant(pair.number(found.warnings))
+        places[name] = pair.place
+    at_start = substitute(list(formulas.values()), {TIME: constant(start_time)})
+    formulas = dict(zip(formulas, at_start, strict=True))
+    reads = {name: [x.data for x in symbols_in([formula])] for name, formula in formulas.items()}
+    try:
+        order = [name for name in graphlib.TopologicalSorter(reads).static_order() if name in reads]
+    except graphlib.CycleError as error:
+        name = error.args[1][0]
+        raise places[name].error(f"the initial value of '{name}' depends on itself.") from None
+    for name in order:
+        values[name] = float(
+            Formulas([formulas[name]])({symbol(n): values[n] for n in reads[name]})[0]
+        )
+        if not math.isfinite(values[name]):
+            raise places[name].error(f"the initial value of '{name}' is not a finite number.")
+    return values, {name: formulas[name] for name in order if reads[name]}
 
 
 def _presets(found: Declarations, names: Names) -> dict[str, dict[str, float]]:
-    return {
-        preset: {
-            _resolved(pair, names, "parameter or state"): pair.number()
-            for pair in pairs
-            if names.matches(pair.name) or pair.name.lower().rstrip("2345678") not in _SET_OPTIONS
-        }
-        for preset, pairs in found.presets.items()
-    }
+    presets: dict[str, dict[str, float]] = {preset: {} for preset in found.presets}
+    for preset, pairs in found.presets.items():
+        for pair in pairs:
+            if names.matches(pair.name):
+                presets[preset][pair.among(names, "parameter or state")] = pair.number(
+                    found.warnings
+                )
+            elif pair.name.lower().rstrip("2345678") not in _SET_OPTIONS:
+                found.notes.add(pair.place, f"'{pair.name}' cannot be set, and is passed over.")
+    return presets
 
 
 def _ranges(found: Declarations, parameters: dict[str, float]) -> dict[str, Range]:
-    ranges = {}
+    ranges, names = {}, Names([*parameters, *found.with_role("state")])
     for pair in found.ranges:
         ends = [pair._replace(text=end).number() for end in (pair.text or "0").split(":")]
         if len(ends) != 2 or ends[0] >= ends[1]:
             raise pair.place.error("a range is NAME=LO:HI, with LO below HI.")
-        ranges[_resolved(pair, Names(parameters), "parameter")] = (ends[0], ends[1])
+        ranges[pair.among(names, "parameter")] = (ends[0], ends[1])
     # AUTO's main parameter in XPPAUT is the first one declared.
     for low, high in (("parmin", "parmax"), ("autoxmin", "autoxmax")):
         if parameters and not ranges and high in found.options:
-            start = found.options[low].number() if low in found.options else 0.0
-            if start < (end := found.options[high].number()):
+            if (start := _option(found, low, 0.0)) < (end := _option(found, high, 0.0)):
                 ranges[next(iter(parameters))] = (start, end)
     return ranges

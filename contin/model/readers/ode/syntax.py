@@ -11,14 +11,18 @@ from contin.model.readers import limits
 
 NAME = r"[^\W\d⁰¹²³⁴-⁹](?:(?![⁰¹²³⁴-⁹])\w)*"
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+# XPPAUT lets a name begin with digits, as in 5HT.
+XPP_NAME = rf"(?:[0-9]+(?![0-9]|[eE][-+]?[0-9]))?{NAME}"
 _TOKEN = re.compile(
-    rf"\s*(?:(?P<number>{NUMBER})|(?P<name>[iI]'|{NAME})|(?P<superscript>⁻?[⁰¹²³⁴-⁹]+)"
+    rf"\s*(?:(?P<name>[iI]'|{XPP_NAME})|(?P<number>{NUMBER})|(?P<superscript>⁻?[⁰¹²³⁴-⁹]+)"
     r"|(?P<sign>\*\*|[<>=!]=|\S))"
 )
 _SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _SYNONYMS = {"**": "^", "≤": "<=", "≥": ">=", "≠": "!="}
 # As in XPPAUT, comparisons bind as tightly as powers, and every level groups from the left.
 _LEVELS = (("+", "-", "|"), ("*", "/", "&"), ("^", "<", ">", "<=", ">=", "==", "!="))
+_ENDS = [{")", ",", *(sign for looser in _LEVELS[:k] for sign in looser)} for k in range(3)]
+_LISTED = 8
 
 
 class Place(NamedTuple):
@@ -27,13 +31,30 @@ class Place(NamedTuple):
     column: int = 1
 
     def right(self, columns: int) -> Place:
-        return self._replace(column=self.column + columns)
+        return Place(self.origin, self.line, self.column + columns)
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.origin}, line {self.line}, column {self.column}: {message}")
 
     def unsupported(self, construct: str) -> InputError:
         return self.error(f"{construct} are not supported.")
+
+
+class Remarks:
+    """What the user should know about some lines. Each remark is made once, for all its lines."""
+
+    def __init__(self) -> None:
+        self._lines: dict[str, dict[int, None]] = {}
+
+    def add(self, place: Place, remark: str) -> None:
+        self._lines.setdefault(remark, {})[place.line] = None
+
+    def sentences(self) -> tuple[str, ...]:
+        def listed(lines: list[int]) -> str:
+            more = f" and {len(lines) - _LISTED} more" * (len(lines) > _LISTED)
+            return f"Line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:_LISTED]))}{more}"
+
+        return tuple(f"{listed(sorted(at))}: {remark}" for remark, at in self._lines.items())
 
 
 class Tree(NamedTuple):
@@ -87,8 +108,10 @@ class _Parser:
             )
         return token.place.error(f"expected {wanted}, but found {token.text!r}.")
 
-    def chain(self, level: int) -> Tree:
-        parts, operators = [self.operand(level)], []
+    def chain(self, level: int, first: Tree | None = None) -> Tree:
+        if not first and self.next.kind == "name" and self.tokens[-2].text in _ENDS[level]:
+            return self.tokens.pop()  # a lone name, the commonest case
+        parts, operators = [first or self.operand(level)], []
         while self.next.text in _LEVELS[level]:
             operators.append(self.tokens.pop().text)
             parts.append(self.operand(level))
@@ -137,6 +160,8 @@ class _Parser:
                 parts += self.bracketed(single=True)
         elif word == "sum" and self.accept("of"):
             parts += self.bracketed(single=True)
+        elif word == "not" and len(parts) == 1:  # it binds like a minus sign: not(a)>b is not(a>b)
+            parts = (self.chain(2, parts[0]),)
         return Tree("call", token.text, token.place, parts)
 
     def bracketed(self, single: bool) -> tuple[Tree, ...]:

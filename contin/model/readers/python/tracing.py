@@ -88,7 +88,7 @@ def define_function(
     probes = start + sizes * np.random.default_rng(0).uniform(0, _PROBE_SPREAD, (6, len(start)))
 
     def definition(rhs: Sequence[Expr]) -> Definition:
-        text = ode_text(dict(zip(initial, rhs, strict=True)), parameters, initial, discrete, {})
+        text = ode_text(dict(zip(initial, rhs, strict=True)), parameters, initial, discrete)
         return parse_definition("\n".join([text, *domain]), name)
 
     try:

@@ -1,0 +1,124 @@
+"""One step of a flow, by extrapolation of the linearly implicit Euler method (Deuflhard 1985).
+
+It has order 6 and is stable for stiff equations. Where a step is not stiff, the linear solves
+are left out, which makes it extrapolation of the explicit Euler method.
+"""
+
+import math
+
+from contin.core.compiling.language import Fixed, Floats, Matrix, Record, call_native, kernel
+from contin.core.linear_algebra.dense import clear, solve_in_place
+
+ORDER = 6
+_SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.2, 4.0  # on the step that the error suggests
+
+
+class Run(Record):
+    size: Fixed
+    field: Fixed
+    jacobian: Fixed
+    settings: Floats
+    y: Floats
+    floor: Floats  # errors are measured against floor + relative * |y|
+    relative: Floats
+    time: float
+    until: float
+    step: float
+    longest_step: float
+    tolerance: float
+    stiffness: float
+    rows: Matrix  # time, y, and dy/dt
+    row_count: int
+    row_limit: Fixed
+    slope: Floats
+    inner_slope: Floats
+    inner: Floats
+    matrix: Floats
+    table: Matrix
+    estimates: Matrix
+
+
+@kernel
+def keep(run: Run) -> None:
+    row = run.rows[run.row_count]
+    row[0] = run.time
+    for i in range(run.size):
+        row[1 + i], row[1 + run.size + i] = run.y[i], run.slope[i]
+    run.row_count += 1
+
+
+@kernel
+def prepare(run: Run) -> None:
+    """The Jacobian at the start of a step, and the square of its fastest rate."""
+    call_native(run.jacobian, (run.y, run.settings, run.matrix))
+    n, rate = run.size, 0.0
+    for i in range(n):
+        for j in range(n):
+            rate += abs(run.matrix[i * n + j] * run.matrix[j * n + i])
+    run.stiffness = rate
+
+
+@kernel
+def accurate_step(run: Run, until: float) -> float:
+    """The time that an accurate step reaches, or the present one if none can be taken.
+
+    The change of the state is left in estimates[0].
+    """
+    for _ in range(100):
+        step = min(run.step, run.longest_step, until - run.time)
+        if run.time + step == run.time:
+            break
+        error = extrapolate(run, step)
+        factor = _SAFETY * error ** (-1 / ORDER) if error == error else 0.0
+        factor = min(_MOST_FACTOR, max(_LEAST_FACTOR, factor))
+        if error <= 1:
+            arrived = step == until - run.time
+            run.step = max(run.step, step * factor) if arrived else step * factor
+            return until if arrived else run.time + step
+        run.step = step * factor
+    return run.time
+
+
+@kernel
+def _euler(run: Run, step: float, count: int, stiff: bool, change: Floats) -> None:
+    n, table, slope = run.size, run.table, run.slope
+    for i in range(n):
+        change[i] = 0.0
+        if stiff:
+            clear(table[i], 2 * n)
+            for j in range(n):
+                table[i, j] = -step * run.matrix[i * n + j]
+            table[i, i] += 1
+            table[i, n + i] = step
+    if stiff and solve_in_place(table, n, 2 * n) == 0:
+        change[0] = math.nan
+    for substep in range(count):
+        if substep:
+            slope = run.inner_slope
+            call_native(run.field, (run.inner, run.settings, slope))
+        for i in range(n):
+            if stiff:
+                for j in range(n):
+                    change[i] += table[i, n + j] * slope[j]
+            else:
+                change[i] += step * slope[i]
+            run.inner[i] = run.y[i] + change[i]
+
+
+@kernel
+def extrapolate(run: Run, step: float) -> float:
+    """Aitken-Neville extrapolation into estimates[0]. Returns the error over the tolerance."""
+    estimates, stiff = run.estimates, 1 < step * step * run.stiffness < math.inf
+    for k in range(ORDER):
+        _euler(run, step / (k + 1), k + 1, stiff, estimates[k])
+        for j in range(k - 1, -1, -1):
+            weight = (j + 1) / (k - j)
+            for i in range(run.size):
+                finer = estimates[j + 1, i]
+                estimates[j, i] = finer + (finer - estimates[j, i]) * weight
+    error = 0.0
+    for i in range(run.size):
+        size = run.floor[i] + run.relative[i] * max(abs(run.y[i]), abs(run.y[i] + estimates[0, i]))
+        ratio = (estimates[0, i] - estimates[1, i]) / size
+        error += ratio * ratio
+    return math.sqrt(error / run.size) / run.tolerance

@@ -1,0 +1,190 @@
+"""Time in a model: absent, switched off by a zero factor, a protocol, or periodic forcing."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from contin.model.definition import Definition, Event
+from contin.model.expressions.expression import (
+    OPERATIONS,
+    TIME,
+    Expr,
+    Formulas,
+    constant,
+    dependents,
+    ordered,
+    rebuilt,
+    substitute,
+    symbol,
+    symbols_in,
+)
+
+Values = Mapping[Expr, float]
+_COMPARISONS = ("lt", "le", "eq")
+_FOR_EVER = 1e30  # later than any protocol's end
+
+
+def _known_values(order: Sequence[Expr], values: Values) -> dict[Expr, float]:
+    """The nodes whose values follow from these. A zero factor decides a product."""
+    known = dict(values)
+    for item in order:
+        parts = [known.get(arg) for arg in item.args]
+        if item.op == "constant":
+            known[item] = item.data
+        elif parts and None not in parts:
+            known[item] = _evaluated(item, parts)
+        if item.op == "select":
+            taken = parts[1:] if parts[0] is None else [parts[1] if parts[0] else parts[2]]
+            if taken[0] is not None and taken[0] == taken[-1]:
+                known[item] = taken[0]
+        elif 0 in {"mul": parts, "div": parts[:1]}.get(item.op, ()):
+            known[item] = 0.0
+    return known
+
+
+def _evaluated(item: Expr, parts: Sequence[float | None]) -> float:
+    if item.op == "external":
+        return float(item.data[0].evaluate(item.data[1], parts))
+    return float(item.data.at(*parts) if item.op == "entry" else OPERATIONS[item.op](*parts))
+
+
+@np.errstate(all="ignore")
+def _simplified(roots: Sequence[Expr], values: Values, sources: Iterable[Expr]) -> list[Expr]:
+    """Drops the terms in `sources` that the values switch off. All else stays as it is written."""
+    order = ordered(roots)
+    known, affected, new = (
+        _known_values(order, values),
+        dependents(order, sources),
+        dict[Expr, Expr](),
+    )
+    for item in order:
+        if item not in affected or not item.args:
+            new[item] = item
+        elif item in known and (known[item] == 0 or item.op in (*_COMPARISONS, "select")):
+            new[item] = constant(known[item])
+        elif item.op == "select" and item.args[0] in known:
+            new[item] = new[item.args[1] if known[item.args[0]] else item.args[2]]
+        else:
+            new[item] = rebuilt(item, tuple(new[arg] for arg in item.args))
+    return [new[root] for root in roots]
+
+
+def steady_values(definition: Definition, values: Values) -> Values:
+    """Those of the values that no event changes."""
+    assigned = {x for event in definition.events for x in _targets(event)}
+    return {x: value for x, value in values.items() if x not in assigned}
+
+
+def switched_off(definition: Definition, values: Values) -> Definition:
+    """Without the time, noise, delays and events that zero factors among the `values` remove."""
+    steady = steady_values(definition, values)
+    sources = [TIME, *definition.noise, *definition.delays]
+    result = definition.rewritten(lambda formulas: _simplified(formulas, steady, sources))
+    with np.errstate(all="ignore"):
+        known = _known_values(ordered(f for e in result.events for f in e.timing), steady)
+    events = tuple(
+        event
+        for event in result.events
+        if known.get(event.after) != 0 and (event.is_armed or known.get(event.before) != 0)
+    )
+    if len(events) < len(result.events):  # now more parameters may be steady
+        return switched_off(replace(result, events=events), values)
+    return result
+
+
+def at_time(definition: Definition, values: Values, time: float) -> Definition:
+    """With the time held. Terms that are off at that time are dropped."""
+
+    def held(formulas: Sequence[Expr]) -> list[Expr]:
+        simple = _simplified(formulas, {**values, TIME: time}, [TIME])
+        return substitute(simple, {TIME: constant(time)})
+
+    return definition.rewritten(held)
+
+
+def effective_events(definition: Definition, varied: Collection[str]) -> list[Event]:
+    """The events that can affect the states. A timed one does not set a varied parameter."""
+    untimed = set(resets(definition))
+    events = [
+        e
+        if e in untimed
+        else replace(e, assignments={n: f for n, f in e.assignments.items() if n not in varied})
+        for e in definition.events
+    ]
+    read, kept = {*definition.states, *symbols_in(definition.equations.values())}, set[Event]()
+    while more := [e for e in events if e not in kept and not read.isdisjoint(_targets(e))]:
+        kept.update(more)
+        read.update(symbols_in(formula for event in more for formula in event.formulas))
+    return [event for event in events if event in kept]
+
+
+def _targets(event: Event) -> list[Expr]:
+    return [symbol(name) for name in event.assignments]
+
+
+def resets(definition: Definition) -> list[Event]:
+    """The events whose timing depends on a state, or on chance."""
+    living = {*definition.states, *definition.noise, *definition.delays}
+    return [event for event in definition.events if not living.isdisjoint(symbols_in(event.timing))]
+
+
+def repeating(events: Sequence[Event], values: Values) -> list[Event]:
+    """The timed events that come again and again: by a periodic trigger, or by moving their own."""
+    if not events:
+        return []
+    import networkx
+
+    causes = networkx.DiGraph()
+    for event in events:
+        causes.add_edges_from((event, x) for x in _targets(event))
+        causes.add_edges_from((x, event) for x in symbols_in(event.timing))
+        for name, formula in event.assignments.items():
+            causes.add_edges_from((x, symbol(name)) for x in symbols_in([formula]))
+    looping = {x for c in networkx.strongly_connected_components(causes) if len(c) > 1 for x in c}
+    # Setting a flag to a number stops an event, rather than moving it on.
+    changing = {TIME, *(x for event in events for x in _targets(event))}
+    stepping = {
+        symbol(name)
+        for event in events
+        for name, formula in event.assignments.items()
+        if not changing.isdisjoint(symbols_in([formula]))
+    }
+    return [
+        event
+        for event in events
+        if is_periodic([event.after], values)
+        or (event in looping and not (stepping & looping).isdisjoint(symbols_in(event.timing)))
+    ]
+
+
+def is_periodic(roots: Sequence[Expr], values: Values) -> bool:
+    """Whether something in the roots repeats, and is on at t = 0 or stays on for ever.
+
+    A burst that begins later and ends again is a protocol, like a single pulse.
+    """
+    order = ordered(roots)
+    recurring = dependents(order, _oscillators(order))
+    gates = [item for item in order if item.op in _COMPARISONS and item not in recurring]
+    gates = [gate for gate in gates if {*symbols_in([gate])} <= {TIME, *values}]
+    for moment in (0.0, _FOR_EVER) if recurring else ():
+        outcomes = map(constant, Formulas(gates)({**values, TIME: moment}))
+        gated = substitute(roots, dict(zip(gates, outcomes, strict=True)))
+        if _oscillators(ordered(_simplified(gated, values, [TIME]))):
+            return True
+    return False
+
+
+def _oscillators(order: Sequence[Expr]) -> list[Expr]:
+    """Sines of the time, and sawteeth such as t - flr(t). A floor alone is only a staircase."""
+    timed = dependents(order, [TIME])
+    stairs = dependents(order, [item for item in order if item.op == "floor" and item in timed])
+    return [
+        item
+        for item in order
+        if (item.op in ("sin", "cos", "tan") and item in timed)
+        or (item.op in ("add", "sub", *_COMPARISONS) and item in stairs and timed >= {*item.args})
+        or (item.op == "pow" and item.args[1] in stairs)
+    ]
