@@ -21,10 +21,13 @@ class Contents:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     options: Mapping[str, Any] = field(default_factory=dict)
-    labels: Mapping[str, str] = field(default_factory=dict)  # what tables and figures call a name
+
+    @property
+    def labels(self) -> Mapping[str, str]:
+        """What tables and figures call a state, parameter or output: in SBML, its name."""
+        return self.options.get("labels", {})  # type: ignore[no-any-return]
 
     def label(self, name: str) -> str:
-        """What people call a state, parameter or output: in SBML its name, and not its id."""
         return self.labels.get(name, name)
 
     def _attractors(self, region: Region) -> list[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -116,7 +116,8 @@ class BranchGraph(Contents):
     ) -> Figure:
         """The diagram, with a panel for each name in `y`: a state, an output or "period".
 
-        A plane plays down the curves across which no attractor changes, unless `all_curves`.
+        Unless `all_curves`, a plane plays down the curves across which no attractor changes, and
+        a line leaves out the branches that its notes name.
         """
         if len(self.ranges) == 2:
             from branches.figures.plane import draw_plane
@@ -124,7 +125,11 @@ class BranchGraph(Contents):
             return draw_plane(self, ax, labels, all_curves)
         from branches.figures.line import draw_line
 
-        return draw_line(self, y, ax, labels)
+        undrawn = () if all_curves else self.options.get("undrawn", ())
+        branches = tuple(branch for branch in self.branches if branch.id not in undrawn)
+        gone = {end for b in self.branches if b.id in undrawn for end in (b.start, b.end)}
+        nodes = tuple(point for point in self.nodes if point.id not in gone)
+        return draw_line(replace(self, nodes=nodes, branches=branches), y, ax, labels)
 
     def plot_graph(self, *, ax: Axes | None = None) -> Figure:
         """The branch graph itself."""

@@ -24,7 +24,7 @@ from branches.contents import Contents
 from branches.errors import InputError
 from branches.files import replacing
 
-FORMAT = 2
+FORMAT = 1
 _LARGEST = {"diagram.json": 200 * 10**6, "numbers.bin": 4 * 10**9}
 _NUMBER_TYPES = ("<f8", "<f4", "<c16", "|b1")
 
@@ -119,10 +119,6 @@ def _check(fields: dict[str, Any]) -> None:
         _require(len(region.inside) == len(ranges) == 2)
 
 
-def _migrated(diagram: Any, version: int) -> Any:
-    return diagram | {"labels": {}} if version < 2 else diagram
-
-
 def load(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The fields of the saved `Contents`."""
     try:
@@ -136,9 +132,7 @@ def load(path: str | os.PathLike[str]) -> dict[str, Any]:
             )
             manifest = json.loads(archive.read("diagram.json"))
             if (version := manifest["format"]) <= FORMAT:
-                fields = _fields(
-                    _migrated(manifest["diagram"], version), Contents, archive.read("numbers.bin")
-                )
+                fields = _fields(manifest["diagram"], Contents, archive.read("numbers.bin"))
                 _check(fields)
                 return fields
     except (

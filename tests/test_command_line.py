@@ -66,7 +66,7 @@ def test_starting_from_a_simulated_orbit(tmp_path, capsys):
         ("diagram competing_predators --vary a11=1:2", "Did you mean 'a1'?"),
         ("diagram competing_predators --vary a1=2:2", "empty"),
         ("diagram competing_predators --vary a1=2", "NAME=LO:HI"),
-        ("diagram competing_predators --vary x=0:1", "is a state"),
+        ("diagram competing_predators --freeze x --freeze y1 --freeze y2", "must be left unfrozen"),
         ("diagram competing_predators --set a2=nan", "finite number"),
         ("diagram competing_predators --at a1=99", "outside the range"),
         ("diagram competing_predators --preset fig77", "Did you mean 'fig7'?"),
@@ -164,3 +164,38 @@ def test_two_first_runs_at_once_from_an_installed_wheel(tmp_path):
     assert all("Compiling" in output and "14.15456248" in output for output in outputs)
     assert [process.returncode for process in runs] == [0, 0]
     assert sorted(site.rglob("*")) == before  # so the installation may be read-only
+
+
+def test_what_an_earlier_run_left_is_set_aside(tmp_path, capsys):
+    (tmp_path / "m.ode").write_text("x'=p-x^2\npar p=1")
+    (tmp_path / "m.pdf").write_text("the user's own paper")
+    command = ["diagram", str(tmp_path / "m.ode"), "--out", str(tmp_path), "--vary"]
+    assert main([*command, "p=-1:1", "--csv", "--graphml"]) == 0
+    assert main([*command, "p=-1:1", "--format", "svg"]) == 0
+    assert not (tmp_path / "stale").exists()  # it is the same diagram
+    assert main([*command, "p=-1:2"]) == 0
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "m.ode",
+        "m.pdf",
+        "m.contin",
+        "m.png",
+        "stale",
+    }
+    stale = {path.name for path in (tmp_path / "stale").iterdir()}
+    assert stale == {"m-points.csv", "m-branches.csv", "m.graphml", "m.svg"}
+    assert "m-points.csv" in capsys.readouterr().err.splitlines()[-2]
+
+
+@pytest.mark.parametrize(
+    ("text", "wanted"),
+    [
+        ("x'=y;y'=-sin(x)+cos(t)", "periodic forcing: the equation of y"),
+        ("x'=1+(-1)*x^3*x^(-1)+(-2)*max(x,0)", "x' = 1 - x^3/x - 2*max(x, 0)"),
+        ("drive=heav(t-5);x'=drive-x*w;wiener w", "drive = heav(t - 5)\nx' = drive - x*w"),
+        ("x'=-delay(x,1);global 1 x-1 {x=0}", "    sets x = 0"),
+    ],
+)
+def test_info_shows_any_model_that_loads(text, wanted, tmp_path, capsys):
+    (tmp_path / "m.ode").write_text(text.replace(";", "\n"))
+    assert main(["info", str(tmp_path / "m.ode")]) == 0
+    assert wanted in capsys.readouterr().out

@@ -34,6 +34,9 @@ FORMULAS = {
     "lgamma(5)": math.log(24),
     "besselj(0,1)+bessely(0,1)": 0.7651976866 + 0.0882569642,
     "not(0)+not(2)": 1,
+    "not(0)>2": 1,
+    "not(0)*3": 3,
+    "not(0)^0": 0,
     "sum(1,4)of(i'^2)": 30,
     "pi": math.pi,
 }
@@ -108,10 +111,18 @@ def test_files_as_people_save_them(raw, tmp_path):
         ),
         ("x'=(1+x", "line 1, column 8"),
         ("x'=__import__(1)", "no function"),
-        ("x'=-delay(x,1)", "line 1, column 5: Delays"),
-        ("x'=w;wiener w", "line 2, column 1: Noise"),
-        ("x'=1;global 1 x-1 {x=0}", "Events"),
-        ("x'=1;table f data.tab", "Tables"),
+        ("x'=z;markov z 2", "line 2, column 1: Markov"),
+        ("x'=1;global 2 x-1 {x=0}", "line 2, column 8: an event is written"),
+        ("x'=1;global 1 x-1 {y=0}", "line 2, column 15: There is no parameter or state 'y'"),
+        ("x'=f(x);table f data.tab", "line 2, column 9: the file 'data.tab' must lie"),
+        ("x'=f(x);table f % 1 0 1 t", "line 2, column 9: a table needs 2"),
+        ("x'=f(x);table f % 5 0 1 x*t", "cannot depend on the states"),
+        ("x'=k(0);special k=gill(0,x)", "'gill' are not supported"),
+        ("x'=k(0);special k=mmult(3,1,w,x);table w % 2 0 1 1;y'=0", "too short"),
+        ("x'=a;par a=1,5", "line 2, column 9: .* Decimals take a point"),
+        ("x'=a;par b=1,a=b", "must be a plain number"),
+        ("x'=1;#@ nonnegativ x", "Did you mean 'nonnegative'"),
+        ("x'=1;y'=1;x(0)=y;y(0)=x", "depends on itself"),
         ("x'=y;0=x-y", "Algebraic"),
         ("x(t)=1+int{x}", "Volterra"),
         ("f(u)=g(u);g(u)=f(u);x'=f(x)", "recursion"),
@@ -119,6 +130,13 @@ def test_files_as_people_save_them(raw, tmp_path):
         ("x[1..99999999]'=1", "array"),
         ("x[1..5000]'=1", "2000 states"),
         ("x'=sum(1,9000)of(sum(1,9000)of(x*i'))", "operations"),
+        ("x'=x" + "+x*2" * 300_000, "operations"),
+        (
+            "f0(u)=u;"
+            + "".join(f"f{k + 1}(u)=f{k}(u+1)*f{k}(u*u);" for k in range(30))
+            + "x'=f30(x)",
+            "operations",
+        ),
         ("#" * 10**7 + "x", "larger than the limit"),
     ],
     ids=lambda value: value[:20],
@@ -128,15 +146,15 @@ def test_refusals_name_the_cause_and_the_place(text, message):
         model(text)
 
 
-def test_a_model_that_depends_on_time_has_no_diagram():
-    with pytest.raises(contin.InputError, match="depend on t"):
-        contin.diagram(model("x'=a*sin(t)-x;par a=1"), a=(0, 1))
-
-
 PIECES = "x y a t ' = ( ) [ ] { } .. j % ^ * - / , 1 0 1e999 . # @ ! \\".split()
-PIECES += "par init aux set sum of if then".split()
+PIECES += (
+    "par init aux set sum of if then global table special conv wiener ran delay ; freeze".split()
+)
 PIECES += [*"else shift exp vary nonnegative total : done (0) (t+1) ² ξ".split(), " ", "\n", "\0"]
-SEEDS = [CLEAN, *(path.read_text() for path in sorted((ROOT / "models").glob("*.ode")))]
+BUSY = "x[0..2]'=k([j])+f(t)*w\nwiener w\ntable f % 3 0 2 ran(t)\nspecial k=conv(even,3,1,f,x0)\n"
+BUSY += "global 1 x0-a {x1=0;a=a+1}\n!c=x2\npar a=1\n"
+BUSY += "#@ event e when t>c; delay 1 {x0=1}\n#@ freeze x2\n"
+SEEDS = [CLEAN, BUSY, BUSY, *(path.read_text() for path in sorted((ROOT / "models").glob("*.ode")))]
 EDITS = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 4), st.sampled_from(PIECES)), max_size=6)
 
 

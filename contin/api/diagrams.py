@@ -21,6 +21,7 @@ from contin.explore.curve import Node
 from contin.explore.line import OneParameterDiagram
 from contin.explore.plan import Plan
 from contin.explore.plane import TwoParameterDiagram
+from contin.explore.remote import remote_branches
 from contin.explore.search import Search, sized
 from contin.model.model import Model, restore
 from contin.model.setting import Setting, following_totals
@@ -150,12 +151,23 @@ def _compute(
         graph, interrupted = explorer.graph, True
         graph.remarks.warn("The computation was interrupted, so the diagram is incomplete.")
     points, branches = assemble(graph)
-    options: dict[str, Any] = {
+    label = model._definition.label
+    notes = [*model_notes(shown, setting), *graph.remarks.notes]
+    if remote := remote_branches(shown, ranges, branches):
+        notes.append(
+            f"The figure leaves out {', '.join(remote)}, whose negative states cannot be reached. "
+            "--all-curves draws them."
+        )
+    options = {
         "cycles": plan.cycles,
         "doublings": plan.doublings,
         "search": plan.search,
+        "step": step,
+        "starts": [start._as_dict() for start in starts],
+        "undrawn": remote,
+        "labels": {n: label(n) for n in [*model.labels, *ranges] if label(n) != n},
+        "following": [n for n in model._definition.initial_formulas if n not in model._given],
     }
-    options["following"] = [n for n in model._definition.initial_formulas if n not in model._given]
     result = Diagram(
         name=model.name,
         model_text=model.text,
@@ -166,9 +178,8 @@ def _compute(
         branches=tuple(branches),
         regions=tuple(regions),
         warnings=tuple(dict.fromkeys([*shown._definition.warnings, *graph.remarks.warnings])),
-        notes=tuple(dict.fromkeys([*model_notes(shown, setting), *graph.remarks.notes])),
-        labels=dict(model.labels),
-        options=options | {"step": step, "starts": [start._as_dict() for start in starts]},
+        notes=tuple(dict.fromkeys(notes)),
+        options=options,
     )
     result.__dict__["_model"] = model
     if interrupted:
@@ -199,7 +210,7 @@ def model_notes(model: Model, setting: Setting) -> list[str]:
         fate = (
             "its total follows the initial values"
             if name in following
-            else f"it is {held} as {name}"
+            else f"it is {held} as {label(name)}"
         )
         notes.append(f"{' + '.join(terms).replace('+ -', '- ')} is conserved; {fate}.")
     return notes

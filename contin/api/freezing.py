@@ -28,7 +28,7 @@ from contin.tolerances import NEWTON
 
 _MOST_STEPS = 10**6  # of the run that finds the events up to the frozen time
 _MOST_LISTED = 4
-_OTHER_TIME = "--freeze t=VALUE, or model.freeze(t=VALUE)"
+_OTHER_TIME = "--freeze t=VALUE (in Python, model.freeze(t=VALUE))"
 
 
 def autonomous(model: Model, ranges: Mapping[str, Range], swept: Collection[str] = ()) -> Model:
@@ -42,7 +42,7 @@ def autonomous(model: Model, ranges: Mapping[str, Range], swept: Collection[str]
     live = relevant(model, varied)
     if noisy := _equations_with(live, live.noise):
         note = f"The noise in {noisy} is set to its mean, so this is the deterministic skeleton."
-        live = replace(live, notes=(*live.notes, note))
+        live = live.with_note(note)
     live = replace(live, events=tuple(protocol.effective_events(live, ranges)))
     for event in protocol.resets(live):
         raise InputError(
@@ -122,8 +122,7 @@ def frozen_in_time(
         idle = [
             x.data for x in map(symbol, ranges) if x not in read and x in live.parameter_symbols
         ]
-        note = _note(live, where, timed, fired, bool(moved), idle)
-        held = replace(held, notes=(*held.notes, note))
+        held = held.with_note(_note(live, where, timed, fired, bool(moved), idle))
     return Model(model._definition.variant(held), model.name, model._given | moved)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +11,8 @@ import numpy as np
 from branches import InputError
 from branches.rows import beside, data_frame, write_columns
 from contin.api.arguments import ModelLike, as_model, whole_number
-from contin.api.freezing import autonomous, frozen_in_time, relevant
+from contin.api.freezing import autonomous
+from contin.api.running import runnable_model, undefined_at_start
 from contin.core.integration.hybrid import HybridTrajectory
 from contin.model.definition import Definition
 from contin.model.expressions.expression import TIME, Expr, Formulas, symbol, symbols_in
@@ -106,31 +107,10 @@ class Simulation:
 
 def _skeleton(model: Model) -> Model | None:
     """The model whose equilibria belong in a phase portrait, unless they change with time."""
-    live = _runnable(model)[0]._definition
+    live = runnable_model(model)[0]._definition
     if live.events or TIME in symbols_in(live.equations.values()):
         return None
     return autonomous(model, {})
-
-
-def _runnable(model: Model) -> tuple[Model, int]:
-    """The model as it is integrated, and the direction of time. What is left out gets a note."""
-    definition = model._definition
-    if not definition.is_plain:
-        live = relevant(model, ())
-        for name in definition.outputs.keys() - live.outputs.keys():
-            note = f"The output {live.label(name)} needs a delay, and is left out."
-            live = replace(live, notes=(*live.notes, note))
-        if live.frozen_time is not None:
-            model = frozen_in_time(model, live, {})
-            live = model._definition
-        definition = live.with_ito_drift() if live.is_ito and not live.is_map else live
-    direction = -1 if definition.step < 0 and not definition.is_map else 1
-    if direction < 0:
-        note = "Time runs backward, since dt is negative."
-        definition = replace(definition.reversed_in_time(), notes=(*definition.notes, note))
-    if definition is not model._definition:
-        model = Model(model._definition.variant(definition), model.name, model._given)
-    return model, direction
 
 
 def _natural_duration(model: Model) -> float:
@@ -178,7 +158,7 @@ def simulate(
         raise InputError(
             f"The tolerance must lie between {_FINEST} and {_COARSEST}, not {tolerance}."
         )
-    runnable, direction = _runnable(model)
+    runnable, direction = runnable_model(model)
     definition, start = runnable._definition, runnable._definition.start_time
     run = HybridTrajectory(runnable, tolerance, whole_number(seed, "The seed", 0, 2**63))
     if times is None:
@@ -202,6 +182,8 @@ def simulate(
     ]
     if run.time < end:
         cause = run.stop or f"it needs more than {_MOST_STEPS:,} steps"
+        if run.time == start and (name := undefined_at_start(definition, runnable)):
+            cause = f"the equation of {name} has no value there"
         warnings.append(f"Stopped at t = {direction * run.time:.7g}: {cause}.")
     shown = _shown(runnable, columns)
     return Simulation(

@@ -10,6 +10,7 @@ from contin.api.diagrams import model_notes
 from contin.api.freezing import autonomous
 from contin.model.expressions.expression import TIME, ZERO, Expr, symbol
 from contin.model.expressions.printing import ode_formulas, unused
+from contin.model.expressions.tidying import tidied
 from contin.model.setting import Setting
 
 
@@ -39,7 +40,11 @@ def _formulas(model: contin.Model) -> list[str]:
     rows += [
         ("\n" * (not k) + f"at the start, {label(n)} = ", starts[n]) for k, n in enumerate(starts)
     ]
-    parts, texts = ode_formulas([formula for _, formula in rows], own, names)
+    tidy = tidied([formula for _, formula in rows], names)
+    names = {
+        tidy[x]: name for x, name in names.items() if x in tidy and (tidy[x].args or not x.args)
+    }
+    parts, texts = ode_formulas([tidy[formula] for _, formula in rows], own, names)
     return [*parts, *(lead + text for (lead, _), text in zip(rows, texts, strict=True))]
 
 

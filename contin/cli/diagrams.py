@@ -32,7 +32,7 @@ def _add_figures(parser: argparse.ArgumentParser) -> None:
         choices=_FIGURES,
         help="also draw the branch graph, the family of cycles, or their multipliers",
     )
-    add("--all-curves", action="store_true", help="on a plane, play down no curve")
+    add("--all-curves", action="store_true", help="leave out no branch, and play down no curve")
     add("--html", action="store_true", help="also write a page to explore in the browser")
     add("--csv", action="store_true", help="also write the points and branches as CSV")
     add("--graphml", action="store_true", help="also write the graph as GraphML")

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import hashlib
+import os
 import re
 import zipfile
 from collections.abc import Iterable
@@ -52,7 +53,10 @@ class Output:
         earlier = _contents(path)
         since = path.stat().st_mtime if earlier else 0
         write(path)
-        if not earlier or earlier == _contents(path):
+        if not earlier:
+            return
+        if earlier == _contents(path):
+            os.utime(path, (since, since))  # its companions stay younger than it
             return
         for companion in companions:
             # A file that is just NAME.pdf, and older than the result, is likely the user's own.

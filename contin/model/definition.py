@@ -139,7 +139,12 @@ class Definition:
         return variants.setdefault(key, other)  # type: ignore[no-any-return]
 
     def label(self, name: str) -> str:
-        return self.labels.get(name, name)
+        state = name.removeprefix("total_")
+        is_total = state != name and state in self.labels and name not in self.parameters
+        return self.labels.get(name, f"total {self.labels[state]}" if is_total else name)
+
+    def with_note(self, note: str) -> Definition:
+        return replace(self, notes=(*self.notes, note))
 
     def rewritten(self, change: Callable[[Sequence[Expr]], Sequence[Expr]]) -> Definition:
         """With a change made to all the formulas that act in the course of time."""

@@ -184,7 +184,8 @@ class Model:
         return names.find(given, role)
 
     def _names(self, names: Iterable[str]) -> Names:
-        return Names(names, self._definition.labels)
+        names, label = list(names), self._definition.label
+        return Names(names, {name: label(name) for name in names if label(name) != name})
 
     @cached_property
     def _settable(self) -> Names:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contin.model.definition import Definition
-from contin.model.expressions.calculus import directional, jacobian
+from contin.model.expressions.calculus import directional, jacobian, rounding_errors
 from contin.model.expressions.expression import (
     ONE,
     TIME,
@@ -118,7 +118,7 @@ class HeldSystem:
         field, margins = list(rates.values()), [guard.margin for guard in guards]
         curved = [] if self._is_map else signals([*field, *margins], self.unknowns[:-1])[0]
         slopes = directional([*margins, *curved], rates)
-        flags = [*(guard.crossed for guard in guards), *[ZERO] * len(curved)]
+        flags = [*(guard.crossed for guard in guards), *rounding_errors(curved)]
         watched = [x for row in zip([*margins, *curved], slopes, flags, strict=True) for x in row]
         matrix = [] if self._is_map else [x for row in jacobian(field, self.unknowns) for x in row]
         derivative = self._native(matrix) if matrix else None

@@ -60,7 +60,9 @@ class HybridTrajectory:
         self._places |= {x: (self._y, k) for k, x in enumerate(definition.states)}
         changing = (symbol(name) for event in definition.events for name in event.assignments)
         self._assigned = [x for x in dict.fromkeys(changing) if x not in definition.states]
-        self._readings = zeros(system.readings.outputs)
+        readings = zeros(system.readings.outputs)
+        self._take_readings = system.readings.on(self._y, self._settings, readings)
+        self._readings = np.split(readings, [count, count + len(definition.volumes)])
         self._slides: tuple[Slide, ...] = ()
         self._recent = Counter[Event | None]()  # what has happened in the last no time
         self._blocks, self._moment = 0, definition.start_time
@@ -163,34 +165,33 @@ class HybridTrajectory:
             columns |= zip(self._definition.noise, drawn.T, strict=False)
         self._rows.append(columns)
 
-    def _read(self) -> tuple[Array, Array, Array]:
+    def _read(self) -> list[Array]:
         """What the modes should be, the volumes, and the schedule's readings."""
-        self._system.readings(self._y, self._settings, self._readings)
-        modes, volumes = len(self._modes), len(self._definition.volumes)
-        readings = self._readings
-        return readings[:modes], readings[modes : modes + volumes], readings[modes + volumes :]
+        self._take_readings()
+        return self._readings
 
     def _margins(self) -> Array:
-        self._compiled.watch(self._y, self._settings, self._watch.middle)
+        self._compiled.watch.on(self._y, self._settings, self._watch.middle)()
         return np.array(self._watch.middle[: STRIDE * self._compiled.guards]).reshape(-1, STRIDE)
 
     def _set_modes(self) -> None:
         """Inner switches decide outer ones, so this takes as many rounds as they nest deep."""
-        free = np.ones(len(self._modes), dtype=bool)
-        free[[k for slide in self._slides for k in slide.modes]] = False
-        for _ in self._modes:
+        for _ in range(len(self._modes)):
             outcomes = self._read()[0]
-            if np.array_equal(outcomes[free], self._modes[free], equal_nan=True):
+            for k in (k for slide in self._slides for k in slide.modes):
+                outcomes[k] = self._modes[k]
+            if outcomes.tobytes() == self._modes.tobytes():
                 break
-            self._modes[free] = outcomes[free]
+            self._modes[:] = outcomes
 
-    def _dilute(self, earlier: Array, assigned: Event | None = None) -> bool:
+    def _dilute(self, earlier: Array) -> bool:
         """Where a volume has jumped, the amount stays and the concentration gives way."""
+        if not len(earlier):
+            return False
         pairs = zip(self._definition.volumes, earlier, self._read()[1].copy(), strict=True)
         changed = [(name, old / new) for name, old, new in pairs if old != new]
         for name, factor in changed:
-            if not (assigned and name in assigned.assignments):
-                self._y[self._places[symbol(name)][1]] *= factor
+            self._y[self._places[symbol(name)][1]] *= factor
         if changed:
             self._set_modes()
         return bool(changed)
@@ -247,7 +248,7 @@ class HybridTrajectory:
                 array[index] = value
             self.fired.append(Firing(event, values))
             self._set_modes()
-            self._dilute(volumes, event)
+            self._dilute(volumes)
             if halts:
                 raise Stopped(f"{event.title} halts the run")
         if self._definition.events:

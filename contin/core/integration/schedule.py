@@ -65,8 +65,10 @@ class Schedule:
             return None
         facts, first = self._facts(readings), due[0]
         if ranked := [k for k in due if self.events[self._pending[k].event].priority]:
-            ranks = np.nan_to_num(facts[[self._pending[k].event for k in ranked], _PRIORITY])
-            first = ranked[self._random.choice(np.flatnonzero(ranks == ranks.max()))]
+            ranks = {
+                k: (facts[self._pending[k].event, _PRIORITY], self._random.random()) for k in ranked
+            }
+            first = max(ranked, key=ranks.__getitem__)
         _, k, early_values = self._pending.pop(first)
         values = early_values if self.events[k].reads_early else readings[self._values[k]].copy()
         return self.events[k], values, bool(facts[k, _HALTS] > 0)

@@ -10,7 +10,9 @@ from contin.core.compiling.language import Fixed, Floats, Matrix, Record, call_n
 from contin.core.integration.extrapolation import Run, accurate_step, extrapolate, prepare
 from contin.tolerances import EPSILON, ROUNDING, TINY, VISIBLE
 
-VALUE, RATE, CROSSED, STRIDE = 0, 1, 2, 3  # what the watch's function gives for each
+# The watch's function gives three numbers for each. A signal's third is its rounding error.
+VALUE, RATE, CROSSED, STRIDE = 0, 1, 2, 3
+_NOISE = CROSSED
 _PROBE = 0.382  # the share of a step at which signals are checked: irrational, against aliasing
 _STRAIGHT = 1e-6  # over this share of a step, a straight line is exact to 1e-12
 _MOST_GRAZES = 4
@@ -71,7 +73,8 @@ def _resolves_signals(run: Run, watch: Watch, time: float) -> bool:
         chord, early, late = last - first, step * watch.start[k + RATE], step * watch.low[k + RATE]
         cubic = first + x * (chord + (1 - x) * ((1 - x) * (early - chord) - x * (late - chord)))
         watch.peaks[j] = max(watch.peaks[j], abs(first))
-        allowed = VISIBLE * (abs(chord) + abs(early) + abs(late)) + ROUNDING * watch.peaks[j]
+        noise = ROUNDING * (watch.peaks[j] + watch.start[k + _NOISE] + watch.low[k + _NOISE])
+        allowed = VISIBLE * (abs(chord) + abs(early) + abs(late)) + noise
         if abs(watch.middle[k] - cubic) > allowed + TINY:
             return False
     return True

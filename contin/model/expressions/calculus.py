@@ -71,6 +71,22 @@ def directional(roots: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list[E
     return [rates.get(root, ZERO) for root in roots]
 
 
+def rounding_errors(roots: Sequence[Expr]) -> list[Expr]:
+    """What rounding may leave in each root, in units of the machine's precision."""
+
+    def size(value: Expr) -> Expr:
+        return select(apply("lt", value, 0), -value, value)
+
+    errors: dict[Expr, Expr] = {}
+    for item in ordered(roots):
+        inherited = [
+            size(_chain(item, [errors[arg] if j == k else ZERO for j in range(len(item.args))]))
+            for k, arg in enumerate(item.args)
+        ]
+        errors[item] = total([size(item), *inherited])
+    return [errors[root] for root in roots]
+
+
 def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[list[Expr]]:
     """Rows of partial derivatives. Only entries that can be non-zero are ever formed."""
     gradients = {variable: {column: ONE} for column, variable in enumerate(variables)}

@@ -5,9 +5,10 @@ T is `double`, or a vector of doubles that evaluates many points at once.
 """
 
 import ctypes
+import functools
 import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from contin.host import PREFIX, MachineCode
@@ -197,6 +198,7 @@ class NativeFunction:
         self._callbacks = writer.callbacks
         self.outputs = len(outputs)
 
-    def __call__(self, unknowns: Any, settings: Any, out: Any) -> None:
-        """For contiguous arrays of floats."""
-        _FUNCTION(self.address)(unknowns.ctypes.data, settings.ctypes.data, out.ctypes.data)
+    def on(self, unknowns: Any, settings: Any, out: Any) -> Callable[[], None]:
+        """A call on these contiguous arrays of floats, which it keeps alive."""
+        pointers = (array.ctypes.data_as(ctypes.c_void_p) for array in (unknowns, settings, out))
+        return functools.partial(_FUNCTION(self.address), *pointers)

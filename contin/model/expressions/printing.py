@@ -81,7 +81,7 @@ def _ode(item: Expr, printed: Mapping[Expr, Printed]) -> Printed:
         return left + space + sign + space + right, -1 if sign[0] in "<=" else level
     texts = [text for text, _ in parts]
     if item.op == "neg":
-        return "-" + _bracketed(parts[0], 2), -1
+        return "-" + _bracketed(parts[0], 1), -1
     if item.op == "select":
         return "if({})then({})else({})".format(*texts), 1
     if item.op == "expm1":

@@ -93,6 +93,9 @@ class Scope:
             return self._built[name, arguments]
         if name in self._open:
             raise place.error(f"'{name}' is defined in terms of itself (recursion).")
+        if item.role == "fixed" and any(self._declared[n].role == "fixed" for n in self._open):
+            remark = "a quantity is used above its definition. XPPAUT would take an older value."
+            self._found.notes.add(place, remark)
         self._open.append(name)
         sources, value = len(self.noise), self._meaning(name, place, arguments)
         if item.role != "function" or len(self.noise) == sources:  # each call draws anew

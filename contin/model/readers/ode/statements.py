@@ -14,8 +14,8 @@ from contin.model.readers.ode.size import within_size
 from contin.model.readers.ode.syntax import NAME, XPP_NAME, Place
 
 _FORMS = {
-    "flow": re.compile(rf"({XPP_NAME})\s*'\s*="),
-    "derivative": re.compile(rf"[dD]({XPP_NAME})\s*/\s*[dD][tT]\s*="),
+    "flow": re.compile(rf"({XPP_NAME})\s*'\s*(?:\([tT]\)\s*)?="),
+    "derivative": re.compile(rf"[dD]({XPP_NAME})\s*/\s*[dD]\w+\s*="),
     "map": re.compile(rf"({XPP_NAME})\s*\(\s*[tT]\s*\+\s*1\s*\)\s*="),
     "initial": re.compile(rf"({XPP_NAME})\s*\(\s*0\s*\)\s*="),
     "function": re.compile(rf"({XPP_NAME})\s*\((\s*{NAME}(?:\s*,\s*{NAME})*\s*)\)\s*="),

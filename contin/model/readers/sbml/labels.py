@@ -9,7 +9,7 @@ from contin.model.readers.sbml.document import Document
 _LONGEST = 60
 
 
-def name_of(element: Any) -> str:
+def _name(element: Any) -> str:
     """Its name on one line, or else its id."""
     name = " ".join("".join(c if c.isprintable() else " " for c in element.getName()).split())
     return (name if len(name) <= _LONGEST else name[: _LONGEST - 1] + "…") or element.getId()
@@ -18,22 +18,25 @@ def name_of(element: Any) -> str:
 def labels(
     document: Document, ids: Collection[str], local: Mapping[str, tuple[Any, Any]]
 ) -> dict[str, str]:
-    """Each label belongs to one id alone, so that it can be given as an argument."""
-    names = {own: name_of(document.elements[own]) for own in ids if own not in local}
-    for own, (parameter, reaction) in local.items():
-        is_named = any(name_of(item) != item.getId() for item in (parameter, reaction))
-        names[own] = f"{name_of(parameter)} ({name_of(reaction)})" if is_named else own
-    counts = Counter(name for own, name in names.items() if own not in document.reactions)
-    for own, name in names.items():
-        if counts[name] > 1 and name != own and own in document.species:
-            place = document.compartments.get(document.species[own].getCompartment())
-            names[own] += f" ({name_of(place)})" if place and len(document.compartments) > 1 else ""
-    counts = Counter(name for own, name in names.items() if own not in document.reactions)
-    rivals = counts + Counter(names[own] for own in names if own in document.reactions)
-    return {
-        own: f"{name} ({own})"
-        if name in names or (rivals if own in document.reactions else counts)[name] > 1
-        else name
-        for own, name in names.items()
-        if name != own
-    }
+    """Each label belongs to one id alone, so that it can be given as an argument.
+
+    A name that is shared gets its compartment or its reaction, and if that is not enough, its id.
+    """
+    names = {own: _name(local[own][0] if own in local else document.elements[own]) for own in ids}
+    places = {own: _name(reaction) for own, (_, reaction) in local.items()}
+    if len(document.compartments) > 1:
+        homes = {own: item.getCompartment() for own, item in document.species.items()}
+        places |= {
+            own: _name(document.compartments[c])
+            for own, c in homes.items()
+            if c in document.compartments
+        }
+    for qualifiers in (places, {own: own for own in ids}):
+        # A reaction gives way to whatever else has its name.
+        uses = Counter(name for own, name in names.items() if own not in document.reactions)
+        all_uses = Counter(names.values())
+        for own, name in names.items():
+            is_shared = (all_uses if own in document.reactions else uses)[name] > 1
+            if name != own and (is_shared or name in names) and own in qualifiers:
+                names[own] = f"{name} ({qualifiers[own]})"
+    return {own: name for own, name in names.items() if name != own}

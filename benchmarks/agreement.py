@@ -1,0 +1,119 @@
+"""Simulates every model file in some folders beside XPPAUT or libRoadRunner, and compares.
+
+usage: python benchmarks/agreement.py FOLDER_OR_FILE ...
+
+The peer runs twice, in different ways, and is trusted for as long as its two runs agree: chaos or
+thousands of spikes part any two solvers in the end. Noise is set to its mean in both programs.
+Differences whose cause is known are listed in agreement.toml. Any other makes the exit status 1.
+"""
+
+import logging
+import multiprocessing
+import os
+import sys
+import tomllib
+from collections import Counter
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from peers import Run, roadrunner_runs, without_noise, xppaut_runs
+
+import contin
+
+SECONDS = 240  # for each file
+ALLOWED = 2e-3  # of a quantity's largest value
+TRUSTED = ALLOWED / 10  # between the peer's two runs
+LEAST_ROWS = 5
+EXPLAINED = tomllib.loads(Path(__file__).with_suffix(".toml").read_text())
+
+
+def _parting(first: Mapping[str, Any], second: Mapping[str, Any], share: float) -> tuple[int, str]:
+    """The first row in which two runs differ, and in what. Without one, their length."""
+    rows, cause = min(len(next(iter(run.values()))) for run in (first, second)), ""
+    largest = max(np.abs(np.nan_to_num(column, posinf=0)).max() for column in first.values())
+    for name in first.keys() & second.keys():
+        a, b = first[name][:rows], second[name][:rows]
+        size = np.abs(a[np.isfinite(a)]).max(initial=0)
+        # What stays 12 decades below the rest is rounding. The peer may have no number.
+        differs = ~(np.abs(a - b) <= share * size + 1e-12 * largest) & np.isfinite(a)
+        if differs.any():
+            rows = int(differs.argmax())
+            cause = f"{name} is {b[rows]:.6g}, not {a[rows]:.6g}"
+    return rows, cause
+
+
+def compare(path: Path) -> tuple[str, str]:
+    """The outcome, and its details."""
+    is_sbml = path.suffix == ".xml"
+    try:
+        model = contin.load(path)
+        if model._definition.noise:
+            model = contin.Model.from_text(without_noise(model.text))
+        contin.simulate(model, times=[model._definition.start_time])
+    except contin.InputError:
+        return "refused", ""
+    runs: list[Run] = (roadrunner_runs if is_sbml else xppaut_runs)(path, model)
+    if not runs:
+        return "the peer cannot run it", ""
+    times, theirs = runs[0]
+    agreed = [_parting(theirs, other, TRUSTED)[0] for _, other in runs[1:]]
+    rows = max([*agreed, min(LEAST_ROWS, len(times))])
+    ours = contin.simulate(model, times=times[:rows], tolerance=1e-10)
+    if not len(ours.times):
+        return "different", " ".join(ours.warnings)
+    partings = [
+        _parting({n: v[:rows] for n, v in run.items()}, ours.states, ALLOWED) for _, run in runs
+    ]
+    row, cause = max(partings)
+    if row < rows:
+        outcome = "different" if max(agreed, default=0) > row else "the peer is unsure"
+        return outcome, f"at t = {times[row]:.6g} {cause or ours.warnings[-1:]}"
+    return "same" if rows == len(times) else "same while the peer is sure", ""
+
+
+def _answer(path: Path, pipe: Any) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # the solvers' own complaints
+    os.dup2(2, 1)
+    logging.disable(logging.WARNING)
+    try:
+        pipe.send(compare(path))
+    except Exception as error:
+        pipe.send(("crashed", repr(error)))
+
+
+def outcome_of(path: Path) -> str:
+    """In a process of its own, since a peer may hang or crash."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["contin", "peers", "roadrunner"])
+    receiver, sender = context.Pipe(duplex=False)
+    (process := context.Process(target=_answer, args=(path, sender))).start()
+    sender.close()
+    try:
+        outcome, details = receiver.recv() if receiver.poll(SECONDS) else ("out of time", "")
+    except EOFError:
+        outcome, details = "crashed", ""
+    process.kill()
+    if not outcome.startswith(("same", "refused")):
+        causes = (cause for cause, names in EXPLAINED.items() if path.stem in names)
+        outcome = next((f"explained: {cause}" for cause in causes), outcome)
+        print(f"{path.parent.name}/{path.name}: {outcome} {details}", flush=True)
+    return outcome
+
+
+def main() -> bool:
+    given = [Path(name) for name in sys.argv[1:]] or sys.exit(__doc__)
+    paths = [path for top in given for path in [top, *sorted(top.rglob("*"))]]
+    models = [path for path in paths if path.suffix.lower() in (".ode", ".xml")]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        tally = Counter(pool.map(outcome_of, models))
+    print(*(f"{count:5} {outcome}" for outcome, count in tally.most_common()), sep="\n")
+    return any(
+        not name.startswith(("same", "refused", "explained", "the peer cannot")) for name in tally
+    )
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,97 @@
+"""Time courses from XPPAUT and libRoadRunner, under contin's names."""
+
+import contextlib
+import re
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import contin
+from contin.model.readers.text import read_text
+
+Run = tuple[Any, dict[str, Any]]  # the times, and the columns
+ROWS = 100
+_SECONDS = 25  # for one run of XPPAUT
+_MOST_WORK = 400_000  # steps times states
+_OFF_GRID = 0.98765  # so that no sample falls on a switch
+
+
+def without_noise(text: str) -> str:
+    text = re.sub(r"(?im)^\s*wiener\s", "number ", text)
+    text = re.sub(r"(?i)\b(normal|ran)\(", r"m_\1(", text)
+    return f"m_normal(a,b)=a\nm_ran(a)=a/2\n{text}"
+
+
+def _xppaut(text: str, folder: Path, options: str) -> Any:
+    # These lines would change what XPPAUT writes.
+    body = re.sub(r'(?im)^\s*(set |only |").*(\\\n.*)*$', "", re.sub(r"\r\n?", "\n", text))
+    body = re.split(r"(?im)^\s*d(?:one?)?\b[^=/'(\n]*$", body)[0]
+    shared = "trans=0,bound=1e30,maxstor=9999,poimap=off,range=0,stoch=0,output=output.dat"
+    with tempfile.TemporaryDirectory() as scratch:
+        for table in folder.glob("*.tab"):
+            shutil.copy(table, scratch)
+        whole = f"{body}\n@ {shared}\n@ {options}\ndone\n"
+        Path(scratch, "model.ode").write_text(whole, "latin-1", "replace")
+        with contextlib.suppress(subprocess.TimeoutExpired, OSError, ValueError):
+            command = ["xppaut", "model.ode", "-silent"]
+            subprocess.run(command, cwd=scratch, capture_output=True, timeout=_SECONDS)
+            table = np.loadtxt(Path(scratch, "output.dat"), ndmin=2)
+            return table if len(table) > 1 else None
+    return None
+
+
+def xppaut_runs(path: Path, model: contin.Model) -> list[Run]:
+    definition, count = model._definition, len(model.states)
+    text = without_noise(read_text(path)) if "m_normal" in model.text else read_text(path)
+    step = 1.0 if model.discrete else _OFF_GRID * definition.step
+    steps = min((definition.duration or 20) / abs(step), _MOST_WORK / count)
+    every = max(1, int(steps / ROWS))
+    span = abs(step) * every * min(ROWS, max(1, int(steps)))
+    ways = {
+        "meth=cvode,tol=1e-11,atol=1e-13": 4,
+        "meth=rk4": 16,
+        "meth=cvode,tol=1e-9,atol=1e-11": 1,
+    }
+    runs = []
+    for method, finer in ({"meth=discrete": 1} if model.discrete else ways).items():
+        options = f"{method},total={span!r},dt={step / finer!r},nout={every * finer}"
+        if (table := _xppaut(text, path.parent, options)) is not None:
+            names = [*model.states, *definition.outputs]
+            names = names if len(names) == table.shape[1] - 1 else names[:count]
+            table[0, 1 + count :] = np.nan  # XPPAUT's first outputs come from unset quantities
+            times = definition.start_time + step * every * np.arange(len(table))
+            runs.append((times, dict(zip(names, table[:, 1:].T, strict=False))))
+    runs.sort(key=lambda run: -len(run[0]))
+    return runs * 2 if model.discrete else runs
+
+
+def roadrunner_runs(path: Path, model: contin.Model) -> list[Run]:
+    import libsbml
+    import roadrunner
+
+    sbml = (document := libsbml.readSBMLFromFile(str(path))).getModel()
+    span = _OFF_GRID * contin.simulate(model, tolerance=1e-4).times[-1]
+    names = [*model.states, *model._definition.outputs]
+    wanted = [
+        f"[{name}]"
+        if (item := sbml.getSpecies(name)) and not item.getHasOnlySubstanceUnits()
+        else name
+        for name in names
+    ]
+    del sbml, document
+    runs = []
+    for relative, absolute, steps in ((1e-11, 1e-20, 3000), (1e-9, 1e-16, 700), (1e-8, 1e-12, 300)):
+        with contextlib.suppress(RuntimeError):
+            runner = roadrunner.RoadRunner(str(path))
+            solver = runner.integrator
+            solver.relative_tolerance, solver.absolute_tolerance = relative, absolute
+            solver.maximum_time_step, solver.maximum_num_steps = span / steps, 10**5
+            table = np.array(runner.simulate(0, span, ROWS + 1, ["time", *wanted]))
+            runs.append((table[:, 0], dict(zip(names, table[:, 1:].T, strict=True))))
+        if len(runs) == 2:
+            break
+    return runs
