@@ -15,9 +15,10 @@ from contin.model.readers.text import read_text
 
 Run = tuple[Any, dict[str, Any]]  # the times, and the columns
 ROWS = 100
-_SECONDS = 25  # for one run of XPPAUT
-_MOST_WORK = 400_000  # steps times states
+_SECONDS = 15  # for one run of XPPAUT
+_MOST_WORK = 200_000  # steps times states
 _OFF_GRID = 0.98765  # so that no sample falls on a switch
+_WAYS = {"meth=cvode,tol=1e-12,atol=1e-14": 4, "meth=rk4": 8, "meth=cvode,tol=1e-10,atol=1e-12": 1}
 
 
 def without_noise(text: str) -> str:
@@ -26,11 +27,21 @@ def without_noise(text: str) -> str:
     return f"m_normal(a,b)=a\nm_ran(a)=a/2\n{text}"
 
 
+def _for_version_6(text: str) -> str:
+    """Without what only later versions of XPPAUT read: long names, and spaces around =."""
+    text = re.sub(r"(?i)\bbell\s*=\s*\w+", "bell=0", re.sub(r"[ \t]*=[ \t]*", "=", text))
+    text = re.sub(r"(?m)(?<=\S)[ \t]*#.*$|[ \t,]+(?=\r?$)", "", text.replace("\t", " "))
+    defined = re.findall(r"(?i)\bd(\w{10,})/dt|\b([a-z]\w{9,})(?:\(.*?\)|')?=", text)
+    for k, name in enumerate({(a or b).lower() for a, b in defined}):
+        text = re.sub(rf"(?i)\b(d?){name}\b", rf"\1long{k}", text)
+    return text
+
+
 def _xppaut(text: str, folder: Path, options: str) -> Any:
     # These lines would change what XPPAUT writes.
     body = re.sub(r'(?im)^\s*(set |only |").*(\\\n.*)*$', "", re.sub(r"\r\n?", "\n", text))
     body = re.split(r"(?im)^\s*d(?:one?)?\b[^=/'(\n]*$", body)[0]
-    shared = "trans=0,bound=1e30,maxstor=9999,poimap=off,range=0,stoch=0,output=output.dat"
+    shared = "trans=0,bound=1e30,maxstor=50000,poimap=off,range=0,stoch=0,output=output.dat"
     with tempfile.TemporaryDirectory() as scratch:
         for table in folder.glob("*.tab"):
             shutil.copy(table, scratch)
@@ -51,20 +62,22 @@ def xppaut_runs(path: Path, model: contin.Model) -> list[Run]:
     steps = min((definition.duration or 20) / abs(step), _MOST_WORK / count)
     every = max(1, int(steps / ROWS))
     span = abs(step) * every * min(ROWS, max(1, int(steps)))
-    ways = {
-        "meth=cvode,tol=1e-11,atol=1e-13": 4,
-        "meth=rk4": 16,
-        "meth=cvode,tol=1e-9,atol=1e-11": 1,
-    }
-    runs = []
-    for method, finer in ({"meth=discrete": 1} if model.discrete else ways).items():
-        options = f"{method},total={span!r},dt={step / finer!r},nout={every * finer}"
-        if (table := _xppaut(text, path.parent, options)) is not None:
-            names = [*model.states, *definition.outputs]
-            names = names if len(names) == table.shape[1] - 1 else names[:count]
+    names, runs = [*model.states, *definition.outputs], list[Run]()
+    for method, finer in ({"meth=discrete": 1} if model.discrete else _WAYS).items():
+        # An adaptive method writes every step, and finds events only to within one.
+        is_adaptive = "cvode" in method
+        skipped = min(every * finer, 100 * finer) if is_adaptive else 1
+        count_out = 1 if is_adaptive else every * finer
+        small = step * every / (skipped * count_out)
+        options = f"{method},total={span!r},dt={small!r},nout={count_out}"
+        table = _xppaut(text, path.parent, options)
+        table = _xppaut(_for_version_6(text), path.parent, options) if table is None else table
+        if table is not None and len(table := table[::skipped][: ROWS + 1]) > 1:
             table[0, 1 + count :] = np.nan  # XPPAUT's first outputs come from unset quantities
             times = definition.start_time + step * every * np.arange(len(table))
-            runs.append((times, dict(zip(names, table[:, 1:].T, strict=False))))
+            shown = names if len(names) == table.shape[1] - 1 else names[:count]
+            if np.allclose(times, table[:, 0], rtol=1e-4):
+                runs.append((times, dict(zip(shown, table[:, 1:].T, strict=False))))
     runs.sort(key=lambda run: -len(run[0]))
     return runs * 2 if model.discrete else runs
 

@@ -84,7 +84,7 @@ def test_the_first_format_of_xppaut():
     [
         ("low glucose, r=0.04", "Line 2: no statement is written so"),
         ("dopamine is left out", "Line 2: as in XPPAUT, any word that begins with d"),
-        ("x(0)=1/3", "Line 2: the formula is the initial value"),
+        ("x(0)=1/3", "Line 2: this initial value is read as written"),
         ("aux x=2*x", "Line 2: 'x' is taken, so this output is 'x_'"),
         ("# see C:\\data\npar a=1", "Line 3: read, though XPPAUT joins it"),
         ("a=b\nb=x", "Line 2: a quantity is used above its definition"),
@@ -140,3 +140,10 @@ def test_only_files_in_the_models_folder_are_read(line, tmp_path):
     (tmp_path / "inner").mkdir()
     with pytest.raises(contin.InputError, match="must lie in the model's folder"):
         loaded(f"x'=f(x)\n{line}", tmp_path / "inner")
+
+
+def test_an_output_may_have_a_parameters_name():
+    model = contin.Model.from_text("x'=a-x\naux a=10*a\npar a=1")
+    assert contin.simulate(model, 1)["a"][-1] == 10
+    [branch] = contin.diagram(model, a=(1, 2)).branches
+    assert (branch["a"].max(), branch["a_"].max()) == pytest.approx((2, 20))

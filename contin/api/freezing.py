@@ -36,6 +36,7 @@ def autonomous(model: Model, ranges: Mapping[str, Range], swept: Collection[str]
 
     The parameters in `ranges` and `swept` may take any value, so they switch nothing off.
     """
+    model = _with_outputs_apart(model, ranges)
     if model._definition.is_plain and not model._definition.initial_formulas:
         return model
     varied = [*ranges, *swept]
@@ -53,6 +54,16 @@ def autonomous(model: Model, ranges: Mapping[str, Range], swept: Collection[str]
     if live.frozen_time is None:
         _refuse_forcing(model, live, protocol.steady_values(live, steady))
     return frozen_in_time(model, replace(live, volumes={}), ranges, steady)
+
+
+def _with_outputs_apart(model: Model, varied: Collection[str]) -> Model:
+    """An output gets an underscore where it would hide a varied parameter."""
+    old = model._definition
+    names = {n: n + "_" * (n in varied and f is not symbol(n)) for n, f in old.outputs.items()}
+    if all(name == new for name, new in names.items()):
+        return model
+    renamed = replace(old, outputs={names[name]: f for name, f in old.outputs.items()})
+    return Model(old.variant(renamed), model.name, model._given)
 
 
 def relevant(model: Model, varied: Collection[str]) -> Definition:

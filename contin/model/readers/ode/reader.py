@@ -60,8 +60,8 @@ def _define(text: str, origin: str, found: Declarations) -> Definition:
     settable, state_names = Names([*parameters, *states]), Names(states)
     start_time = _option(found, "t0", 0.0)
     values, initial_formulas = _initial_values(found, scope, parameters, start_time)
-    outputs = _outputs(found, scope, settable)
     events = tuple(event_of(line, scope, found, settable) for line in found.events)
+    outputs = _outputs(found, scope, {*states, *(name for e in events for name in e.assignments)})
     if "fold" in found.options:
         found.notes.add(found.options["fold"].place, "angles are not folded onto a circle.")
     method = _method(found)
@@ -128,12 +128,12 @@ def _has_maps(found: Declarations) -> bool:
     return True in found.clocks
 
 
-def _outputs(found: Declarations, scope: Scope, settable: Names) -> dict[str, Expr]:
-    """An output whose name has another meaning already gets an underscore."""
+def _outputs(found: Declarations, scope: Scope, columns: set[str]) -> dict[str, Expr]:
+    """An output whose name another column has already gets an underscore."""
     outputs: dict[str, Expr] = {}
     for pair, tree in found.outputs:
         name, value = pair.name, scope.build(tree, {})
-        while outputs.get(name, symbol(name) if name in settable.names else value) is not value:
+        while outputs.get(name, symbol(name) if name in columns else value) is not value:
             name += "_"
         if name != pair.name:
             found.notes.add(pair.place, f"'{pair.name}' is taken, so this output is '{name}'.")

@@ -106,8 +106,10 @@ def _equation(found: Declarations, line: Line, form: str, head: re.Match[str]) -
     if form == "initial":
         found.initial.append((Pair(name, None, line.place), formula))
         number = formula.parts[0] if formula.kind == "negate" else formula
-        if number.kind != "number" and not line.is_of_array:
-            found.notes.add(line.place, "the formula is the initial value. XPPAUT would ignore it.")
+        if (number.kind != "number" or re.match(r"\s+-", rest.text)) and not line.is_of_array:
+            found.notes.add(
+                line.place, "this initial value is read as written. XPPAUT 6 misreads it."
+            )
     elif form == "function":
         arguments = tuple(argument.strip() for argument in head[2].split(","))
         found.declare(name, Declaration(form, line.place, formula, arguments=arguments))
