@@ -23,7 +23,7 @@ from peers import Run, roadrunner_runs, without_noise, xppaut_runs
 
 import contin
 
-SECONDS = 240  # for each file
+SECONDS = int(os.environ.get("SECONDS_EACH", 900))
 ALLOWED = 2e-3  # of a quantity's largest value
 TRUSTED = ALLOWED / 10  # between the peer's two runs
 LEAST_ROWS = 5
@@ -61,7 +61,7 @@ def compare(path: Path) -> tuple[str, str]:
     times, theirs = runs[0]
     agreed = [_parting(theirs, other, TRUSTED)[0] for _, other in runs[1:]]
     rows = max([*agreed, min(LEAST_ROWS, len(times))])
-    ours = contin.simulate(model, times=times[:rows], tolerance=1e-10)
+    ours = contin.simulate(model, times=times[:rows])
     if not len(ours.times):
         return "different", " ".join(ours.warnings)
     partings = [

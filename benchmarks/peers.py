@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 import contin
+from contin.api.running import runnable_model
+from contin.api.simulation import _natural_duration
 from contin.model.readers.text import read_text
 
 Run = tuple[Any, dict[str, Any]]  # the times, and the columns
@@ -18,6 +20,7 @@ ROWS = 100
 _SECONDS = 15  # for one run of XPPAUT
 _MOST_WORK = 200_000  # steps times states
 _OFF_GRID = 0.98765  # so that no sample falls on a switch
+_LONGEST, _LONGEST_PROTOCOL = 1e3, 1e6  # SBML gives no duration
 _WAYS = {"meth=cvode,tol=1e-12,atol=1e-14": 4, "meth=rk4": 8, "meth=cvode,tol=1e-10,atol=1e-12": 1}
 
 
@@ -43,8 +46,8 @@ def _xppaut(text: str, folder: Path, options: str) -> Any:
     body = re.split(r"(?im)^\s*d(?:one?)?\b[^=/'(\n]*$", body)[0]
     shared = "trans=0,bound=1e30,maxstor=50000,poimap=off,range=0,stoch=0,output=output.dat"
     with tempfile.TemporaryDirectory() as scratch:
-        for table in folder.glob("*.tab"):
-            shutil.copy(table, scratch)
+        for attached in folder.glob("*.tab"):
+            shutil.copy(attached, scratch)
         whole = f"{body}\n@ {shared}\n@ {options}\ndone\n"
         Path(scratch, "model.ode").write_text(whole, "latin-1", "replace")
         with contextlib.suppress(subprocess.TimeoutExpired, OSError, ValueError):
@@ -87,7 +90,8 @@ def roadrunner_runs(path: Path, model: contin.Model) -> list[Run]:
     import roadrunner
 
     sbml = (document := libsbml.readSBMLFromFile(str(path))).getModel()
-    span = _OFF_GRID * contin.simulate(model, tolerance=1e-4).times[-1]
+    longest = _LONGEST if model._definition.is_plain else _LONGEST_PROTOCOL
+    span = _OFF_GRID * min(longest, _natural_duration(runnable_model(model)[0]))
     names = [*model.states, *model._definition.outputs]
     wanted = [
         f"[{name}]"
@@ -96,10 +100,11 @@ def roadrunner_runs(path: Path, model: contin.Model) -> list[Run]:
         for name in names
     ]
     del sbml, document
-    runs = []
+    runs, runner = [], None
     for relative, absolute, steps in ((1e-11, 1e-20, 3000), (1e-9, 1e-16, 700), (1e-8, 1e-12, 300)):
         with contextlib.suppress(RuntimeError):
-            runner = roadrunner.RoadRunner(str(path))
+            runner = runner or roadrunner.RoadRunner(str(path))
+            runner.resetToOrigin()
             solver = runner.integrator
             solver.relative_tolerance, solver.absolute_tolerance = relative, absolute
             solver.maximum_time_step, solver.maximum_num_steps = span / steps, 10**5

@@ -33,6 +33,8 @@ def fold(source):
         model("amp*delay(x,1)+amp*xi", "wiener xi"),
         model("0", "aux seconds=t/1000", "aux before=delay(x,1)"),
         model("0", "global 1 t-ton {p=5}"),
+        model("delay(x,amp)-x"),
+        model("0", "global 1 sin(t) {x=x+amp}", "global 1 x-2 {x=x*(1-amp)}"),
         model("0", "global 1 amp*x-1 {x=0}"),
         model("0", "global 1 x-2 {ton=t;out_put=1}"),
     ],
@@ -67,6 +69,40 @@ def test_what_an_event_sets_follows_the_varied_parameter():
         contin.diagram(source, ton=(0, 30))
 
 
+@pytest.mark.parametrize(
+    ("lines", "wanted"),
+    [
+        (["x'=k-x", "#@ event a when t>5; early {k=s}", "#@ event b when t>7; early {k=2*k}"], 6),
+        (["x'=k-x", "#@ initial k=s", "#@ event a when t>5; early {k=2*k}"], 6),
+        (["x'=k-x", "#@ event a when t>1; delay 3; early {k=k+s}", "global 1 t-2 {k=50}"], 3),
+        (["x'=k-x", "global 1 t-5 {k=s*t}"], 15),
+        (["x'=q*s-x", "y'=-y", "!q=y", "init y=1", "global 1 t-5 {y=y+10}"], 3),
+        (["x'=y-x", "y'=x-y", "global 0 t {x=s}"], 1.5),
+        (["x'=y-x", "y'=x-y", "y(0)=s", "global 1 t-5 {x=x+s}"], 3),
+        (["x'=s*(y-x)+heav(t-1)*heav(3-t)", "y'=s*(x-y)", "init x=1"], 1.5),
+        (["x'=s*e-x", "e'=0", "init e=4", "#@ volume e=1+k", "global 1 t-5 {k=1}"], 6),
+    ],
+)
+def test_the_frozen_model_is_the_one_that_a_run_leaves(lines, wanted):
+    source = contin.Model.from_text("\n".join([*lines, "par k=0,s=1"])).freeze(t=8)
+    [point] = contin.diagram(source, s=(1, 4), at={"s": 3}).points("AT")
+    assert point.state["x"] == pytest.approx(wanted)
+
+
+def test_a_total_that_no_formula_gives_is_refused_until_it_is_set():
+    text = "x'=y-x-s*x*heav(1-t)\ny'=x-y\npar s=1\ninit x=1"
+    source = contin.Model.from_text(text).freeze(t=8)
+    with pytest.raises(contin.InputError, match="conserved total.* depends on s"):
+        contin.diagram(source, s=(1, 4))
+    [branch] = contin.diagram(source.with_values(total_x=2), s=(1, 4)).branches
+    assert branch["x"] == pytest.approx(1)
+
+
+def test_outputs_are_taken_at_the_frozen_time():
+    source = contin.Model.from_text("x'=a-x\npar a=1,k=0\naux z=x+t+k\nglobal 1 t-2 {k=10}")
+    assert contin.equilibria(source.freeze(t=5))[0].state["z"] == pytest.approx(16)
+
+
 def test_a_dose_before_the_frozen_time_counts_towards_the_total():
     source = contin.Model.from_text("a'=b-k*a\nb'=k*a-b\nglobal 1 t-5 {a=a+3}\npar k=1\ninit a=1")
     for frozen, total in ((source, 1), (source.freeze(t=9), 4)):
@@ -96,6 +132,19 @@ def test_noise_is_set_to_its_mean():
         (model("amp*sin(t)", "global 1 t-ton {amp=1}"), "periodic forcing"),
         (model("0", "global 1 sin(t) {x=x+1}"), "periodic forcing: the event on line 4 repeats"),
         (model("0", "global 1 t-ton {x=0;ton=ton+5}"), "periodic forcing: the event on line 4"),
+        (model("0", "global 1 t-p {x=0;p=p+5}"), "periodic forcing"),
+        (
+            model(
+                "amp",
+                "#@ event a when amp==0; armed; delay 2 {amp=1}",
+                "#@ event b when amp==1; delay 2 {amp=0}",
+            ),
+            "periodic forcing",
+        ),
+        (
+            contin.Model.from_function(lambda t, x, p: p + [0, 1][int(t) % 2] - x, [1], {"p": 1}),
+            "could not be traced",
+        ),
         (model("0", "global 1 x-2 {x=0}"), "reset: the event on line 4"),
         (model("0", "global 1 x-2 {p=0}").freeze(t=0), "reset"),
         (model("amp", "global 1 x-2 {w=9}", "global 1 t-w {amp=1}"), "reset"),

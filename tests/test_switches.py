@@ -29,6 +29,12 @@ def model(text):
         ("x'=max(0,y-1)|y'=1", 1.05, 0.05**2 / 2),
         ("x'=heav(y-.999)|y'=z|z'=-y|init z=1", 20 * PI, 20 * math.acos(0.999)),
         ("x'=if(x>0)then(-1-sqrt(x))else(-1)|init x=1", 5, -3 - 2 * math.log(2)),
+        ("x'=heav(sin(c)-.99)|c'=20", 100 * PI, 100 * math.acos(0.99)),
+        ("x'=exp(-((c-50.123)/.001)^2)/.001|c'=1", 100, math.sqrt(PI)),
+        ("x'=exp(-((t-50.123-y)/.001)^2)/.001|y'=-y|init y=1", 100, math.sqrt(PI)),
+        ("x'=sqrt(abs(y))|y'=-1|init y=1", 2, 4 / 3),
+        ("x'=max(y,0)^1.5-1|y'=-1", 2, -2),
+        ("x'=-sqrt(max(x,0))|init x=1", 10, 0),
         # Sliding, and leaving it
         ("x'=-sign(x)+.5*sin(t)|init x=1.1", 50, 0),
         ("x'=-sign(x)+t/4|init x=.1", 6, 0.5),
@@ -38,6 +44,8 @@ def model(text):
         ("x'=-sign(x)|global 1 t-2 {x=5}|init x=1", 3, 4),
         # Events
         ("x'=0|v'=2-v|global 1 v-1 {v=0;x=x+1}", 100, 100 // math.log(2)),
+        ("x'=0|c'=1|global 1 sin(c) {x=x+1}", 1000, 159),
+        ("x'=0|c'=d|d'=1-d|global 1 sin(c) {x=x+1}|init d=1", 1000, 159),
         ("x'=a|global 0 t {x=3;a=x}|par a=1", 1, 6),
         ("x'=1|global 1 t {x=9}", 1, 1),
         ("x'=0|y'=-1|global -1 y {x=t}|global 1 y {x=-1}|init y=2.5", 4, 2.5),
@@ -113,5 +121,5 @@ def test_a_very_long_run_can_be_drawn(tmp_path):
     run = contin.Simulation(model("x'=y|y'=-x"), times, waves)
     for figure in (run.plot(), run.plot_phase()):
         figure.savefig(tmp_path / "f.png")
-        assert max(np.nanmax(line.get_ydata()) for line in figure.axes[0].lines) == 5
+        assert max(np.nanmax(line.get_ydata()) for line in figure.axes[-1].lines) == 5
         assert max(len(line.get_ydata()) for line in figure.axes[0].lines) < 50_000

@@ -18,7 +18,7 @@ from branches.names import NARROW, axis_label
 from branches.parts import Array, Point
 
 _DASHES = ("-", style.DASHED, "-.", ":")
-_MOST_DASHED = 40_000  # beyond this many steps a series is a band, in which dashes only leave holes
+_BAND = 40_000  # beyond this many steps a series is a solid band, which would hide the others
 
 
 def draw_series(
@@ -26,7 +26,8 @@ def draw_series(
 ) -> Figure:
     """One panel if the states are alike in size, and one for each if not."""
     sizes = [np.nanmax(np.abs(values), initial=0) for values in series.values()]
-    apart = given is None and max(sizes) > 25 * min(size for size in [*sizes, np.inf] if size)
+    are_unlike = max(sizes) > 25 * min(size for size in [*sizes, np.inf] if size)
+    apart = given is None and (are_unlike or len(times) > _BAND)
     figure, axes = style.panels(given, len(series) if apart else 1, 1.5 if apart else 3.2)
     handles = []
     for k, (name, values) in enumerate(series.items()):
@@ -34,7 +35,7 @@ def draw_series(
         handles += ax.plot(
             *envelope(times, values),
             color=style.PALETTE[k % len(style.PALETTE)],
-            linestyle="-" if apart or len(times) > _MOST_DASHED else _DASHES[k % len(_DASHES)],
+            linestyle="-" if apart else _DASHES[k % len(_DASHES)],
             marker="." if discrete and len(times) < 300 else "",
             markersize=3,
             linewidth=0.6 if discrete else 1.2,

@@ -14,6 +14,7 @@ from contin.model.expressions.expression import (
     rebuilt,
     select,
     symbol,
+    symbols_in,
 )
 from contin.model.expressions.factors import with_finite_faces
 from contin.model.model import Model
@@ -32,6 +33,10 @@ def runnable_model(model: Model) -> tuple[Model, int]:
             model = frozen_in_time(model, live, {})
             live = model._definition
         definition = live.with_ito_drift() if live.is_ito and not live.is_map else live
+    if not model.text and TIME in symbols_in(definition.equations.values()):
+        definition = definition.with_note(
+            "The function is not traced, so a brief pulse in it may be missed."
+        )
     if undefined := undefined_at_start(definition, model):
         guarded = definition.rewritten(_with_guarded_divisions)
         if not undefined_at_start(guarded, model):

@@ -17,6 +17,7 @@ from contin.core.integration.hybrid import HybridTrajectory
 from contin.model.definition import Definition
 from contin.model.expressions.expression import TIME, Expr, Formulas, symbol, symbols_in
 from contin.model.model import Model
+from contin.model.structure.protocol import FOR_EVER
 from contin.model.values import Array, finite
 from contin.tolerances import MESH_ERROR, NEWTON, VISIBLE
 
@@ -29,7 +30,6 @@ _LEAST_STEPS = 2000  # so that a figure is smooth
 _MOST_STEPS = 5 * 10**6
 _ITERATIONS = 100.0  # of a map, if no duration is given
 _BEYOND_SETTLING = 1.5  # for a flow: times the time after which nothing visible happens
-_NEVER = 1e30
 _FINEST, _COARSEST = 1e-14, 0.01  # tolerances: what rounding allows, and what a figure does
 
 
@@ -119,8 +119,11 @@ def _natural_duration(model: Model) -> float:
     if definition.is_map:
         return _ITERATIONS
     run = HybridTrajectory(Model(definition.at_mean_noise(), model.name, model._given), MESH_ERROR)
-    columns, setting = run.advance(_NEVER, steps=600), run.setting
+    columns, setting = run.advance(FOR_EVER, steps=600), run.setting
     states = np.array([columns[x] for x in definition.states]).T
+    has_run_away = np.any(np.abs(states) * VISIBLE > setting.sizes, axis=1)
+    if has_run_away[-1] and run.time == FOR_EVER:  # growth for ever has no end to wait for
+        states = states[: has_run_away.argmax() + 1]
     moving = np.abs(states - states[-1]) > VISIBLE * np.ptp(states, axis=0) + NEWTON * setting.sizes
     settled = columns[TIME][np.flatnonzero(moving.any(axis=1))[-1:]] - definition.start_time
     return float(f"{_BEYOND_SETTLING * settled.max(initial=10 * setting.time):.1g}")

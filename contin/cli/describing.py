@@ -28,7 +28,7 @@ def _formulas(model: contin.Model) -> list[str]:
         x: noise.name + {"wiener": "", "ran": "(1)"}.get(noise.kind, "(0, 1)")
         for x, noise in definition.noise.items()
     }
-    names |= {x: f"delay(see line {line})" for x, line in definition.delays.items()}
+    names |= {x: f"delay(see line {delay.line})" for x, delay in definition.delays.items()}
     names |= {TIME: unused("time", own)} if "t" in names.values() else {}
     head = "(t+1)" if model.discrete else "'"
     rows = [(f"{label(name)}{head} = ", rate) for name, rate in definition.equations.items()]

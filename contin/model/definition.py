@@ -79,6 +79,12 @@ class Noise(NamedTuple):
         return random.random(count) if self.kind == "ran" else random.standard_normal(count)
 
 
+class Delay(NamedTuple):
+    value: Expr
+    lag: Expr
+    line: int
+
+
 @dataclass(eq=False)
 class Definition:
     """Everything that stays the same when values change. `text` is empty for opaque functions.
@@ -102,7 +108,7 @@ class Definition:
     events: tuple[Event, ...] = ()
     volumes: dict[str, Expr] = field(default_factory=dict)  # of concentrations, where they change
     noise: dict[Expr, Noise] = field(default_factory=dict)
-    delays: dict[Expr, int] = field(default_factory=dict)  # each with its line
+    delays: dict[Expr, Delay] = field(default_factory=dict)
     frozen_time: float | None = None
     labels: dict[str, str] = field(default_factory=dict)  # what people call the names
     quantities: dict[str, Expr] = field(default_factory=dict)  # the parts that the author named
@@ -122,10 +128,15 @@ class Definition:
     def rhs(self) -> list[Expr]:
         return without_removable_points(list(self.equations.values()), self.states)
 
+    @property
+    def changes(self) -> list[Expr]:
+        """The rates of a flow, or what one step of a map adds."""
+        return [f - x if self.is_map else f for f, x in zip(self.rhs, self.states, strict=True)]
+
     @cached_property
     def is_plain(self) -> bool:
         """Whether the equations are all there is, and hold nothing but states and parameters."""
-        extras = self.events or self.noise or self.delays
+        extras = self.events or self.noise or self.delays or self.frozen_time is not None
         return not extras and TIME not in symbols_in(self.equations.values())
 
     def variant(self, other: Definition) -> Definition:
@@ -135,7 +146,14 @@ class Definition:
         variants = self.cache.setdefault("variants", {})
         if len(variants) >= _MOST_VARIANTS:
             variants.pop(next(iter(variants)), None)
-        key = (formulas, events, tuple(other.noise), other.notes, other.start_time)
+        key = (
+            formulas,
+            tuple(other.initial_formulas.items()),
+            events,
+            tuple(other.noise),
+            other.notes,
+            other.start_time,
+        )
         return variants.setdefault(key, other)  # type: ignore[no-any-return]
 
     def label(self, name: str) -> str:

@@ -201,11 +201,8 @@ class Model:
         definition = self._definition
         if not definition.is_plain:  # the totals are those of its diagram
             definition = at_time(definition, fixed, definition.frozen_time or 0.0).at_mean_noise()
-        changes = definition.rhs
-        if definition.is_map:
-            changes = [after - x for after, x in zip(changes, definition.states, strict=True)]
         laws = {}
-        for weights in conservation_laws(changes, fixed):
+        for weights in conservation_laws(definition.changes, fixed):
             name = f"total_{self.states[np.flatnonzero(weights)[0]]}"
             while name in definition.parameters or name in definition.equations:
                 name += "_"

@@ -22,7 +22,7 @@ from contin.model.expressions.expression import (
 )
 from contin.model.expressions.factors import divide, with_finite_faces, without_removable_points
 from contin.model.expressions.native import NativeFunction
-from contin.model.structure.switches import Guard, Switches, signals, sliding
+from contin.model.structure.switches import Guard, Switches, clocks_among, curved, signals, sliding
 from contin.model.structure.system import remembered
 
 _NO_MODE = -1  # of the guard that ends a slide
@@ -60,7 +60,8 @@ class HeldSystem:
         # A map has no time between its steps, so only its triggers need watching.
         roots = [*([] if self._is_map else rhs), *volumes]
         roots += [f for event in definition.events for f in (event.before, event.after)]
-        _, landmarks = signals(roots, [*states, *definition.noise])
+        clocks = clocks_among(dict(zip(states, rhs, strict=True)))
+        _, landmarks = signals(roots, [*states, *definition.noise], clocks)
         marks = [] if self._is_map else [apply("lt", mark, 0) for mark in landmarks]
         self.switches = switches = Switches([*roots, *marks], moving)
         held = switches.held
@@ -86,6 +87,7 @@ class HeldSystem:
             for f, rate, sign in zip(rhs, per_capita, signs, strict=True)
         ]
         clock = TIME + 1 if self._is_map else ONE
+        self._clocks = self._charted(clocks)
         self._rates = dict(zip(self.unknowns, self._charted([*rates, clock]), strict=True))
         parts = self._charted([f for g in switches.guards for f in (g.margin, g.crossed)])
         self._guards = [
@@ -116,12 +118,13 @@ class HeldSystem:
             guards = [g._replace(crossed=ZERO) if g.mode in slide.modes else g for g in guards]
             guards += [Guard(push, apply("lt", push, 0), _NO_MODE) for push in pushes]
         field, margins = list(rates.values()), [guard.margin for guard in guards]
-        curved = [] if self._is_map else signals([*field, *margins], self.unknowns[:-1])[0]
-        slopes = directional([*margins, *curved], rates)
-        flags = [*(guard.crossed for guard in guards), *rounding_errors(curved)]
-        watched = [x for row in zip([*margins, *curved], slopes, flags, strict=True) for x in row]
+        pulses, _ = signals([*field, *margins], self.unknowns, self._clocks)
+        bent = [*dict.fromkeys([*pulses, *curved(margins, self.unknowns)])] * (not self._is_map)
+        slopes = directional([*margins, *bent], rates)
+        flags = [*(guard.crossed for guard in guards), *rounding_errors(bent)]
+        watched = [x for row in zip([*margins, *bent], slopes, flags, strict=True) for x in row]
         matrix = [] if self._is_map else [x for row in jacobian(field, self.unknowns) for x in row]
         derivative = self._native(matrix) if matrix else None
         return Compiled(
-            self._native(field), derivative, self._native(watched), len(guards), len(curved)
+            self._native(field), derivative, self._native(watched), len(guards), len(bent)
         )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from contin.core.compiling.language import zeros
 from contin.core.integration import integrate as core
 from contin.core.integration.extrapolation import Run
 from contin.core.integration.held_system import Compiled, HeldSystem, Slide
-from contin.core.integration.schedule import Schedule
+from contin.core.integration.schedule import Firing, Moment, Schedule
 from contin.core.integration.trajectory import new_run
 from contin.core.integration.watching import CROSSED, RATE, STRIDE, VALUE, Watch
 from contin.model.definition import Event
@@ -31,11 +30,6 @@ _PILED_EVENTS, _PILED_SWITCHES = 5, 1000  # so many in no time will never end
 
 class Stopped(Exception):
     """The trajectory cannot go on. The message says why."""
-
-
-class Firing(NamedTuple):
-    event: Event
-    values: Array  # of its assignments
 
 
 class HybridTrajectory:
@@ -88,6 +82,7 @@ class HybridTrajectory:
             guards=compiled.guards,
             signals=compiled.signals,
             peaks=zeros(compiled.signals),
+            scale=self.setting.time,
             step=run.step,
             **{name: zeros(compiled.watch.outputs) for name in ("start", "low", "high", "middle")},
             **{name: zeros(size) for name in ("low_y", "high_y", "middle_y")},
@@ -234,23 +229,27 @@ class HybridTrajectory:
         if passed and self._definition.events and not self._definition.is_map:
             self._set_modes()
             self._modes[np.ravel(passed)] = 0
-            self._schedule.notice(self.time, self._read()[2])
+            self._schedule.notice(self._now(), self._read()[2])
+
+    def _now(self) -> Moment:
+        """Its state is right for all that events read: those are never logarithms."""
+        return Moment(self.time, self._y[:-1].copy(), len(self.fired))
 
     def _fire(self) -> None:
         for _ in range(_LONGEST_CASCADE if self._definition.events else 0):
             _, volumes, readings = self._read()
-            self._schedule.notice(self.time, readings)
-            if not (due := self._schedule.take(self.time, readings)):
+            self._schedule.notice(now := self._now(), readings)
+            if not (firing := self._schedule.take(now, readings)):
                 return
-            (event, values, halts), volumes = due, volumes.copy()
-            for name, value in zip(event.assignments, values, strict=True):
+            volumes = volumes.copy()
+            for name, value in zip(firing.event.assignments, firing.values, strict=True):
                 array, index = self._places[symbol(name)]
                 array[index] = value
-            self.fired.append(Firing(event, values))
+            self.fired.append(firing)
             self._set_modes()
             self._dilute(volumes)
-            if halts:
-                raise Stopped(f"{event.title} halts the run")
+            if firing.halts:
+                raise Stopped(f"{firing.event.title} halts the run")
         if self._definition.events:
             raise Stopped("events trigger each other without end")
 

@@ -13,10 +13,23 @@ from contin.model.values import Array
 _FACTS = _BEFORE, _AFTER, _DELAY, _PRIORITY, _HALTS = range(5)
 
 
+class Moment(NamedTuple):
+    time: float
+    state: Array
+    earlier: int  # how many events have happened before it
+
+
+class Firing(NamedTuple):
+    event: Event
+    values: Array  # of its assignments
+    read: Moment  # when they were computed
+    halts: bool = False
+
+
 class Pending(NamedTuple):
     time: float
     event: int
-    early_values: Array
+    early: Firing
 
 
 class Schedule:
@@ -44,7 +57,7 @@ class Schedule:
     def _facts(self, readings: Array) -> Array:
         return readings[: len(_FACTS) * len(self.events)].reshape(-1, len(_FACTS))
 
-    def notice(self, time: float, readings: Array) -> None:
+    def notice(self, now: Moment, readings: Array) -> None:
         """Queue the events that are triggered now, and call off those that must not wait."""
         facts = self._facts(readings)
         holds = facts[:, _AFTER] != 0
@@ -52,16 +65,20 @@ class Schedule:
             p for p in self._pending if holds[p.event] or not self.events[p.event].is_cancellable
         ]
         for k in np.flatnonzero(self._armed & holds).tolist():
-            due = time + max(0.0, facts[k, _DELAY])
-            self._pending.append(Pending(due, k, readings[self._values[k]].copy()))
+            due = now.time + max(0.0, facts[k, _DELAY])
+            self._pending.append(Pending(due, k, self._firing(k, now, readings)))
         self._armed = facts[:, _BEFORE] != 0
 
-    def take(self, time: float, readings: Array) -> tuple[Event, Array, bool] | None:
-        """The next event that is due, its new values, and whether it halts the run.
+    def _firing(self, k: int, now: Moment, readings: Array) -> Firing:
+        halts = bool(self._facts(readings)[k, _HALTS] > 0)
+        return Firing(self.events[k], readings[self._values[k]].copy(), now, halts)
+
+    def take(self, now: Moment, readings: Array) -> Firing | None:
+        """The next event that is due.
 
         Equal priorities go in random order, and events without one last, in the file's order.
         """
-        if not (due := [k for k, pending in enumerate(self._pending) if pending.time <= time]):
+        if not (due := [k for k, pending in enumerate(self._pending) if pending.time <= now.time]):
             return None
         facts, first = self._facts(readings), due[0]
         if ranked := [k for k in due if self.events[self._pending[k].event].priority]:
@@ -69,6 +86,5 @@ class Schedule:
                 k: (facts[self._pending[k].event, _PRIORITY], self._random.random()) for k in ranked
             }
             first = max(ranked, key=ranks.__getitem__)
-        _, k, early_values = self._pending.pop(first)
-        values = early_values if self.events[k].reads_early else readings[self._values[k]].copy()
-        return self.events[k], values, bool(facts[k, _HALTS] > 0)
+        _, k, early = self._pending.pop(first)
+        return early if self.events[k].reads_early else self._firing(k, now, readings)

@@ -1,8 +1,8 @@
 """Steps that end on every discontinuity, and pass over no pulse.
 
 The field is smooth, because its switches are held in their positions. A *guard* is a margin that
-turns negative where one should flip. A *signal* is a function of time alone: the error control
-cannot see one between its samples, so steps are kept short enough to resolve each.
+turns negative where one should flip. A *signal* is something that the error control may not see
+between its samples, such as a pulse or a curved margin. Steps are kept short enough to resolve it.
 The time is the last unknown.
 """
 
@@ -16,6 +16,7 @@ _NOISE = CROSSED
 _PROBE = 0.382  # the share of a step at which signals are checked: irrational, against aliasing
 _STRAIGHT = 1e-6  # over this share of a step, a straight line is exact to 1e-12
 _MOST_GRAZES = 4
+_GROWTH = 1.3  # of a step that the signals allowed
 
 
 class Watch(Record):
@@ -23,6 +24,7 @@ class Watch(Record):
     guards: Fixed
     signals: Fixed
     peaks: Floats  # the largest size that each signal has had
+    scale: float  # of time, in the model
     step: float  # as far as the signals allow
     start: Floats  # the function's values at the start of a step, and at points in it
     low: Floats
@@ -53,29 +55,30 @@ def _copy(source: Floats, target: Floats, count: int) -> None:
 
 
 @kernel
-def _look_ahead(run: Run, watch: Watch, time: float, values: Floats) -> None:
-    _copy(run.y, watch.middle_y, run.size)
-    watch.middle_y[run.size - 1] = time
-    call_native(watch.function, (watch.middle_y, run.settings, values))
+def _cubic(chord: float, early: float, late: float, x: float) -> float:
+    """The change up to the share x of a step, from the whole change and the two tangents."""
+    return x * (chord + (1 - x) * ((1 - x) * (early - chord) - x * (late - chord)))
 
 
 @kernel
-def _resolves_signals(run: Run, watch: Watch, time: float) -> bool:
+def _resolves_signals(run: Run, watch: Watch) -> bool:
     """Whether each signal is nearly the cubic through its values and rates at both ends."""
-    step, x = time - run.time, _PROBE
-    if watch.signals == 0 or step <= ROUNDING * max(abs(run.time), run.step):
+    step, x = watch.high_y[run.size - 1] - run.time, _PROBE
+    if watch.signals == 0 or step <= ROUNDING * max(abs(run.time), min(run.step, watch.scale)):
         return True
-    _look_ahead(run, watch, time, watch.low)
-    _look_ahead(run, watch, run.time + x * step, watch.middle)
+    call_native(run.field, (watch.high_y, run.settings, run.inner_slope))
+    for i in range(run.size):
+        early, late = step * run.slope[i], step * run.inner_slope[i]
+        watch.middle_y[i] = run.y[i] + _cubic(watch.high_y[i] - run.y[i], early, late, x)
+    call_native(watch.function, (watch.middle_y, run.settings, watch.middle))
     for j in range(watch.signals):
         k = STRIDE * (watch.guards + j)
-        first, last = watch.start[k], watch.low[k]
-        chord, early, late = last - first, step * watch.start[k + RATE], step * watch.low[k + RATE]
-        cubic = first + x * (chord + (1 - x) * ((1 - x) * (early - chord) - x * (late - chord)))
+        first, chord = watch.start[k], watch.high[k] - watch.start[k]
+        early, late = step * watch.start[k + RATE], step * watch.high[k + RATE]
         watch.peaks[j] = max(watch.peaks[j], abs(first))
-        noise = ROUNDING * (watch.peaks[j] + watch.start[k + _NOISE] + watch.low[k + _NOISE])
+        noise = ROUNDING * (watch.peaks[j] + watch.start[k + _NOISE] + watch.high[k + _NOISE])
         allowed = VISIBLE * (abs(chord) + abs(early) + abs(late)) + noise
-        if abs(watch.middle[k] - cubic) > allowed + TINY:
+        if abs(watch.middle[k] - first - _cubic(chord, early, late, x)) > allowed + TINY:
             return False
     return True
 
@@ -93,7 +96,9 @@ def _narrow(run: Run, watch: Watch) -> None:
     """The middle point takes the place of the end on its side of the switch."""
     crossed = has_switched(watch, watch.middle)
     _copy(watch.middle_y, watch.high_y if crossed else watch.low_y, run.size)
-    _copy(watch.middle, watch.high if crossed else watch.low, STRIDE * watch.guards)
+    _copy(
+        watch.middle, watch.high if crossed else watch.low, STRIDE * (watch.guards + watch.signals)
+    )
 
 
 @kernel
@@ -157,27 +162,24 @@ def watched_step(run: Run, watch: Watch, until: float) -> bool:
     prepare(run)
     clock, grazes = run.size - 1, 0
     if watch.signals:
-        until = min(until, run.time + max(2 * watch.step, ROUNDING * abs(run.time)))
+        until = min(until, run.time + max(_GROWTH * watch.step, ROUNDING * abs(run.time)))
     for _ in range(200):
-        time = min(until, run.time + min(run.step, run.longest_step))
-        if _resolves_signals(run, watch, time):
-            time = accurate_step(run, until)
-            if time == run.time:
-                return False
-            _arrive(run, watch, time, watch.high_y, watch.high)
-            is_cut = has_switched(watch, watch.high)
-            if is_cut:
-                _locate(run, watch)
-                time = watch.high_y[clock]
-            dip = run.time + _graze_share(watch, time - run.time) * (time - run.time)
-            if run.time < dip < time and grazes < _MOST_GRAZES:
-                until, grazes = dip, grazes + 1
-                continue
-            if not is_cut or _resolves_signals(run, watch, time):
-                watch.step = max(watch.step, time - run.time)
-                run.time = time
-                _copy(watch.high_y, run.y, run.size)
-                return True
-        watch.step = 0.5 * (time - run.time)
-        until = run.time + watch.step
+        time = accurate_step(run, until)
+        if time == run.time:
+            return False
+        _arrive(run, watch, time, watch.high_y, watch.high)
+        if has_switched(watch, watch.high):
+            _locate(run, watch)
+        step = watch.high_y[clock] - run.time
+        dip = run.time + _graze_share(watch, step) * step
+        if not _resolves_signals(run, watch):
+            watch.step = 0.5 * step
+            until = run.time + watch.step
+        elif run.time < dip < watch.high_y[clock] and grazes < _MOST_GRAZES:
+            until, grazes = dip, grazes + 1
+        else:
+            watch.step = max(watch.step, step)
+            run.time = watch.high_y[clock]
+            _copy(watch.high_y, run.y, run.size)
+            return True
     return False

@@ -11,6 +11,7 @@ from contin.model.definition import Definition, Event
 from contin.model.expressions.expression import (
     OPERATIONS,
     TIME,
+    ZERO,
     Expr,
     Formulas,
     constant,
@@ -24,7 +25,7 @@ from contin.model.expressions.expression import (
 
 Values = Mapping[Expr, float]
 _COMPARISONS = ("lt", "le", "eq")
-_FOR_EVER = 1e30  # later than any protocol's end
+FOR_EVER = 1e30  # later than any protocol's end
 
 
 def _known_values(order: Sequence[Expr], values: Values) -> dict[Expr, float]:
@@ -81,18 +82,29 @@ def steady_values(definition: Definition, values: Values) -> Values:
 def switched_off(definition: Definition, values: Values) -> Definition:
     """Without the time, noise, delays and events that zero factors among the `values` remove."""
     steady = steady_values(definition, values)
+    zeros = {x: ZERO for x, value in steady.items() if value == 0}
+    for x, delay in reversed(definition.delays.items()):  # outer ones first
+        if substitute([delay.lag], zeros)[0] is ZERO:
+            definition = definition.substituted({x: delay.value})
     sources = [TIME, *definition.noise, *definition.delays]
     result = definition.rewritten(lambda formulas: _simplified(formulas, steady, sources))
     with np.errstate(all="ignore"):
         known = _known_values(ordered(f for e in result.events for f in e.timing), steady)
     events = tuple(
-        event
+        replace(event, assignments=_changes(event, zeros))
         for event in result.events
         if known.get(event.after) != 0 and (event.is_armed or known.get(event.before) != 0)
     )
     if len(events) < len(result.events):  # now more parameters may be steady
         return switched_off(replace(result, events=events), values)
-    return result
+    return replace(result, events=events)
+
+
+def _changes(event: Event, zeros: Mapping[Expr, Expr]) -> dict[str, Expr]:
+    """Its assignments, but for those such as x = x + dose with a dose of zero."""
+    plain = substitute(list(event.assignments.values()), zeros)
+    pairs = zip(event.assignments.items(), plain, strict=True)
+    return {name: formula for (name, formula), value in pairs if value is not symbol(name)}
 
 
 def at_time(definition: Definition, values: Values, time: float) -> Definition:
@@ -106,19 +118,28 @@ def at_time(definition: Definition, values: Values, time: float) -> Definition:
 
 
 def effective_events(definition: Definition, varied: Collection[str]) -> list[Event]:
-    """The events that can affect the states. A timed one does not set a varied parameter."""
-    untimed = set(resets(definition))
-    events = [
-        e
-        if e in untimed
-        else replace(e, assignments={n: f for n, f in e.assignments.items() if n not in varied})
-        for e in definition.events
-    ]
-    read, kept = {*definition.states, *symbols_in(definition.equations.values())}, set[Event]()
-    while more := [e for e in events if e not in kept and not read.isdisjoint(_targets(e))]:
+    """The events that can affect the states, other than by timed changes of a varied parameter.
+
+    If the user has chosen a time, the timed events that affect the outputs count too.
+    """
+    untimed, kept = set(resets(definition)), set[Event]()
+    read = {
+        *definition.states,
+        *symbols_in([*definition.equations.values(), *definition.volumes.values()]),
+    }
+    shown = (
+        set() if definition.frozen_time is None else set(symbols_in(definition.outputs.values()))
+    )
+
+    def matters(event: Event) -> bool:
+        if event in untimed:
+            return not read.isdisjoint(_targets(event))
+        return any((x in read or x in shown) and x.data not in varied for x in _targets(event))
+
+    while more := [event for event in definition.events if event not in kept and matters(event)]:
         kept.update(more)
         read.update(symbols_in(formula for event in more for formula in event.formulas))
-    return [event for event in events if event in kept]
+    return [event for event in definition.events if event in kept]
 
 
 def _targets(event: Event) -> list[Expr]:
@@ -131,35 +152,6 @@ def resets(definition: Definition) -> list[Event]:
     return [event for event in definition.events if not living.isdisjoint(symbols_in(event.timing))]
 
 
-def repeating(events: Sequence[Event], values: Values) -> list[Event]:
-    """The timed events that come again and again: by a periodic trigger, or by moving their own."""
-    if not events:
-        return []
-    import networkx
-
-    causes = networkx.DiGraph()
-    for event in events:
-        causes.add_edges_from((event, x) for x in _targets(event))
-        causes.add_edges_from((x, event) for x in symbols_in(event.timing))
-        for name, formula in event.assignments.items():
-            causes.add_edges_from((x, symbol(name)) for x in symbols_in([formula]))
-    looping = {x for c in networkx.strongly_connected_components(causes) if len(c) > 1 for x in c}
-    # Setting a flag to a number stops an event, rather than moving it on.
-    changing = {TIME, *(x for event in events for x in _targets(event))}
-    stepping = {
-        symbol(name)
-        for event in events
-        for name, formula in event.assignments.items()
-        if not changing.isdisjoint(symbols_in([formula]))
-    }
-    return [
-        event
-        for event in events
-        if is_periodic([event.after], values)
-        or (event in looping and not (stepping & looping).isdisjoint(symbols_in(event.timing)))
-    ]
-
-
 def is_periodic(roots: Sequence[Expr], values: Values) -> bool:
     """Whether something in the roots repeats, and is on at t = 0 or stays on for ever.
 
@@ -169,7 +161,7 @@ def is_periodic(roots: Sequence[Expr], values: Values) -> bool:
     recurring = dependents(order, _oscillators(order))
     gates = [item for item in order if item.op in _COMPARISONS and item not in recurring]
     gates = [gate for gate in gates if {*symbols_in([gate])} <= {TIME, *values}]
-    for moment in (0.0, _FOR_EVER) if recurring else ():
+    for moment in (0.0, FOR_EVER) if recurring else ():
         outcomes = map(constant, Formulas(gates)({**values, TIME: moment}))
         gated = substitute(roots, dict(zip(gates, outcomes, strict=True)))
         if _oscillators(ordered(_simplified(gated, values, [TIME]))):

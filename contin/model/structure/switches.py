@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from contin.model.expressions.calculus import directional
 from contin.model.expressions.expression import (
-    ONE,
     TIME,
     ZERO,
     Expr,
     apply,
     dependents,
+    internal,
     ordered,
     rebuilt,
     select,
@@ -22,6 +22,7 @@ from contin.model.expressions.expression import (
 )
 
 _PARTIAL = ("log", "sqrt", "pow", "asin", "acos")  # not defined for every argument
+_LINEAR = ("add", "sub", "neg", "mul", "select")  # in their last argument
 
 
 class Guard(NamedTuple):
@@ -47,7 +48,10 @@ class Switches:
                 self._moving.add(new)
             if item.op in _PARTIAL or not partial.isdisjoint(item.args):
                 partial.add(item)
-                new = self._defined(new) if item.op == "select" else new
+                if item.op in (*_PARTIAL, "select") and new is not item and self._moves(new):
+                    # A trial step may run past a switch, as in sqrt(abs(x)), and out of the domain.
+                    new = select(apply("eq", new, new), new, item)
+                    self._moving.add(new)
             self.held[item] = new
 
     def _moves(self, item: Expr) -> bool:
@@ -77,33 +81,44 @@ class Switches:
                 self.guards.append(Guard(select(mode, gap, -gap), fallen + risen, k))
         return self._known[item]
 
-    def _defined(self, choice: Expr) -> Expr:
-        """A trial step may run past a switch, as of if(x>0)then(sqrt(x)), out of the domain."""
-        if choice.op != "select" or not self._moves(choice):
-            return choice
-        condition, first, second = choice.args
-        either = select(apply("eq", choice, choice), choice, select(condition, second, first))
-        self._moving.add(either)
-        return either
+
+def clocks_among(rates: Mapping[Expr, Expr]) -> list[Expr]:
+    """The time, and the states that run on like it, whatever the others do."""
+    living = dependents(ordered(rates.values()), [x for x in rates if x is not TIME])
+    return [TIME, *(x for x, rate in rates.items() if rate is not ZERO and rate not in living)]
 
 
-def signals(roots: Sequence[Expr], states: Iterable[Expr]) -> tuple[list[Expr], list[Expr]]:
-    """The largest parts that are curved functions of time alone, and their landmarks.
+def curved(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[Expr]:
+    """The roots that are not linear in the variables."""
+    slopes = directional(
+        roots, dict(zip(variables, internal("along", len(variables)), strict=True))
+    )
+    bending = dependents(ordered(slopes), variables)
+    return [root for root, slope in zip(roots, slopes, strict=True) if slope in bending]
+
+
+def signals(
+    roots: Sequence[Expr], states: Iterable[Expr], clocks: Sequence[Expr]
+) -> tuple[list[Expr], list[Expr]]:
+    """The parts that are curved functions of the clocks, and their landmarks.
 
     A landmark is a sum such as t - 50: where it is zero, a smooth pulse may hide.
     """
     order = ordered(roots)
-    living = dependents(order, states)
-    timed = dependents(order, [TIME]) - living
+    living, timed = dependents(order, set(states) - set(clocks)), dependents(order, clocks)
     used = [arg for item in order if item in living for arg in item.args]
-    largest = [item for item in dict.fromkeys([*used, *roots]) if item in timed]
-    parts = [item for item in ordered(largest) if item in timed]
-    slopes = directional(parts, {TIME: ONE})
-    bending = dependents(ordered(slopes), [TIME])
-    straight = {item for item, slope in zip(parts, slopes, strict=True) if slope not in bending}
-    curved = [item for item in largest if item not in straight]
-    sums = [item for item in ordered(curved) if item in straight and item.op in ("add", "sub")]
-    return curved, sums
+    parts = [
+        item for item in dict.fromkeys([*used, *roots]) if item in timed and item not in living
+    ]
+    parts += [
+        item
+        for item in order
+        if item in living and item.args and item.op not in _LINEAR and item.args[-1] in timed
+    ]
+    bent = curved(parts, clocks)
+    sums = [item for item in ordered(bent) if item in timed and item.op in ("add", "sub")]
+    others = set(curved(sums, clocks))
+    return bent, [item for item in sums if item not in others]
 
 
 def sliding(

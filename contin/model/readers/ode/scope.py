@@ -8,7 +8,7 @@ import numpy as np
 
 from branches.errors import InputError, suggestion
 from branches.names import Names, spelled
-from contin.model.definition import Noise
+from contin.model.definition import Delay, Noise
 from contin.model.expressions.expression import (
     TIME,
     ZERO,
@@ -51,7 +51,7 @@ class Scope:
         self._work = self._depth = 0
         self._random = np.random.default_rng(0)
         self.noise: dict[Expr, Noise] = {}
-        self.delays: dict[Expr, int] = {}
+        self.delays: dict[Expr, Delay] = {}
         self.taken_at_start: dict[str, Expr] = {}  # derived parameters that read states or time
 
     def build(self, tree: Tree, local: Locals) -> Expr:
@@ -177,7 +177,8 @@ class Scope:
             case "normal":
                 return arguments[0] + arguments[1] * self._noise(word, word)
             case "delay" if arguments[1] is not ZERO:
-                self.delays[delayed := symbol(f"#delay{len(self.delays)}")] = tree.place.line
+                delayed = symbol(f"#delay{len(self.delays)}")
+                self.delays[delayed] = Delay(arguments[0], arguments[1], tree.place.line)
                 return delayed
             case "delay":
                 return arguments[0]
