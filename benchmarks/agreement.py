@@ -37,8 +37,8 @@ def _parting(first: Mapping[str, Any], second: Mapping[str, Any], share: float) 
     for name in first.keys() & second.keys():
         a, b = first[name][:rows], second[name][:rows]
         size = np.abs(a[np.isfinite(a)]).max(initial=0)
-        # What stays 12 decades below the rest is rounding. The peer may have no number.
-        differs = ~(np.abs(a - b) <= share * size + 1e-12 * largest) & np.isfinite(a)
+        # Nine decades below the rest, all is solvers' error. The peer may have no number.
+        differs = ~(np.abs(a - b) <= share * size + 1e-9 * largest) & np.isfinite(a)
         if differs.any():
             rows = int(differs.argmax())
             cause = f"{name} is {b[rows]:.6g}, not {a[rows]:.6g}"

@@ -85,6 +85,20 @@ def xppaut_runs(path: Path, model: contin.Model) -> list[Run]:
     return runs * 2 if model.discrete else runs
 
 
+def _reach_instants(trigger: Any) -> None:
+    """libRoadRunner steps over a trigger `time == c`. It finds `time >= c`, which fires with it."""
+    import libsbml
+
+    children = [trigger.getChild(k) for k in range(trigger.getNumChildren())]
+    if (
+        trigger.getType() == libsbml.AST_RELATIONAL_EQ
+        and children[0].getType() == libsbml.AST_NAME_TIME
+    ):
+        trigger.setType(libsbml.AST_RELATIONAL_GEQ)
+    for child in children if trigger.getType() == libsbml.AST_LOGICAL_AND else ():
+        _reach_instants(child)
+
+
 def roadrunner_runs(path: Path, model: contin.Model) -> list[Run]:
     import libsbml
     import roadrunner
@@ -99,11 +113,13 @@ def roadrunner_runs(path: Path, model: contin.Model) -> list[Run]:
         else name
         for name in names
     ]
-    del sbml, document
+    for event in sbml.getListOfEvents():
+        _reach_instants(event.getTrigger().getMath())
+    text = libsbml.writeSBMLToString(document)
     runs, runner = [], None
     for relative, absolute, steps in ((1e-11, 1e-20, 3000), (1e-9, 1e-16, 700), (1e-8, 1e-12, 300)):
         with contextlib.suppress(RuntimeError):
-            runner = runner or roadrunner.RoadRunner(str(path))
+            runner = runner or roadrunner.RoadRunner(text)
             runner.resetToOrigin()
             solver = runner.integrator
             solver.relative_tolerance, solver.absolute_tolerance = relative, absolute

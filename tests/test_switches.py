@@ -25,6 +25,8 @@ def model(text):
         ("x'=tanh((t-5000)/.01)-tanh((t-5001)/.01)", 20_000, 2),
         ("x'=f(t)|table f % 3 0 2 t^2", 3, 8.5),
         ("x'=sqrt(t)+t^10", 1, 2 / 3 + 1 / 11),
+        ("x'=t^2*(1+1e-4/(1+exp(-1e6*(t^2-81))))", 10, 1000 / 3 + 1e-4 * 271 / 3),
+        ("x'=(t-5)/(exp(t-5)-1)+(5-t)/(exp(5-t)-1)-(t-5)/tanh((t-5)/2)+1", 10, 10),
         # Switches in a state
         ("x'=max(0,y-1)|y'=1", 1.05, 0.05**2 / 2),
         ("x'=heav(y-.999)|y'=z|z'=-y|init z=1", 20 * PI, 20 * math.acos(0.999)),
@@ -123,3 +125,21 @@ def test_a_very_long_run_can_be_drawn(tmp_path):
         figure.savefig(tmp_path / "f.png")
         assert max(np.nanmax(line.get_ydata()) for line in figure.axes[-1].lines) == 5
         assert max(len(line.get_ydata()) for line in figure.axes[0].lines) < 50_000
+
+
+def test_rounding_starts_no_epidemic():
+    """The fast exchange makes the steps implicit, and the infectious would grow from any trace."""
+    text = "a'=1e4*(s-a)+900*i|s'=1e4*(a-s)+1-s-7e3*s*i|e'=7e3*s*i-50*e|i'=50*e-900*i|init s=3,a=1"
+    run = contin.simulate(model(text), times=[50])
+    assert (run["e"][0], run["i"][0], run["s"][0]) == (0, 0, pytest.approx(1))
+
+
+def test_a_cascade_of_real_powers_starts_from_zero():
+    """x_k is a power of t, which the first steps get wrong in sign as well as in size."""
+    run = contin.simulate(model("x0'=1|x[1..4]'=x[j-1]^2.5"), times=[2])
+    factor, power = 1, 1
+    for _ in range(4):
+        factor, power = factor**2.5 / (2.5 * power + 1), 2.5 * power + 1
+    assert run.warnings == () and run["x4"] == pytest.approx(
+        [factor * 2**power], rel=1e-3, abs=1e-9
+    )

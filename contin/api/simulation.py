@@ -181,7 +181,7 @@ def simulate(
         moments = wanted[: len(columns[TIME])]
     warnings = [
         *definition.warnings,
-        *_keep_nonnegative(runnable, columns, tolerance * run.setting.sizes),
+        *_keep_nonnegative(runnable, columns, run.errors),
     ]
     if run.time < end:
         cause = run.stop or f"it needs more than {_MOST_STEPS:,} steps"
@@ -200,7 +200,7 @@ def _keep_nonnegative(model: Model, columns: dict[Expr, Array], errors: Array) -
     for name, error in zip(model.states, errors, strict=True):
         if name in model.nonnegative:
             values = columns[symbol(name)]
-            values[(values < 0) & (values > -100 * error)] = 0
+            values[(values < 0) & (values > -error)] = 0
             if values.min(initial=0) < 0:
                 label = model._definition.label(name)
                 warnings.append(

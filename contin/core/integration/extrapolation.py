@@ -33,6 +33,7 @@ class Run(Record):
     slope: Floats
     inner_slope: Floats
     inner: Floats
+    dormant: Floats
     matrix: Floats
     table: Matrix
     estimates: Matrix
@@ -56,6 +57,24 @@ def prepare(run: Run) -> None:
         for j in range(n):
             rate += abs(run.matrix[i * n + j] * run.matrix[j * n + i])
     run.stiffness = rate
+    _find_dormant(run)
+
+
+@kernel
+def _find_dormant(run: Run) -> None:
+    """The states at zero that only others of their kind feed, such as an epidemic's before it.
+
+    The rounding of a linear solve must not wake them: they might grow from it.
+    """
+    n, dormant, has_changed = run.size, run.dormant, True
+    for i in range(n):
+        dormant[i] = 1.0 if run.y[i] == 0 and run.slope[i] == 0 else 0.0
+    while has_changed:
+        has_changed = False
+        for i in range(n):
+            for j in range(n if dormant[i] else 0):
+                if run.matrix[i * n + j] != 0 and not dormant[j]:
+                    dormant[i], has_changed = 0.0, True
 
 
 @kernel
@@ -92,6 +111,9 @@ def _euler(run: Run, step: float, count: int, stiff: bool, change: Floats) -> No
             table[i, n + i] = step
     if stiff and solve_in_place(table, n, 2 * n) == 0:
         change[0] = math.nan
+    for i in range(n if stiff else 0):
+        for j in range(n if run.dormant[i] else 0):
+            table[i, n + j] *= run.dormant[j]
     for substep in range(count):
         if substep:
             slope = run.inner_slope

@@ -22,7 +22,15 @@ from contin.model.expressions.expression import (
 )
 from contin.model.expressions.factors import divide, with_finite_faces, without_removable_points
 from contin.model.expressions.native import NativeFunction
-from contin.model.structure.switches import Guard, Switches, clocks_among, curved, signals, sliding
+from contin.model.structure.switches import (
+    Guard,
+    Switches,
+    clocks_among,
+    curved,
+    signals,
+    sliding,
+    with_roots_of_zero,
+)
 from contin.model.structure.system import remembered
 
 _NO_MODE = -1  # of the guard that ends a slide
@@ -48,7 +56,10 @@ class Compiled(NamedTuple):
 
 
 class HeldSystem:
-    """Its unknowns are the states and the time; its settings noise, parameters, signs, modes."""
+    """Its unknowns are the states and the time.
+
+    Its settings are the noise, the parameters, each state's error and sign, and the modes.
+    """
 
     def __init__(
         self, definition: Definition, has_face: Sequence[bool], for_events: Sequence[Expr]
@@ -62,7 +73,11 @@ class HeldSystem:
         roots += [f for event in definition.events for f in (event.before, event.after)]
         clocks = clocks_among(dict(zip(states, rhs, strict=True)))
         _, landmarks = signals(roots, [*states, *definition.noise], clocks)
-        marks = [] if self._is_map else [apply("lt", mark, 0) for mark in landmarks]
+        # A step ends just past each landmark, since on it there may be a 0/0.
+        speeds = dict(zip(states, rhs, strict=True)) | {TIME: ONE}
+        slopes = directional(landmarks, {x: speeds[x] for x in clocks})
+        marks = [apply("lt", 0, a * b) for a, b in zip(landmarks, slopes, strict=True)]
+        marks *= not self._is_map
         self.switches = switches = Switches([*roots, *marks], moving)
         held = switches.held
         rhs = without_removable_points(rhs if self._is_map else [held[f] for f in rhs], states)
@@ -75,9 +90,15 @@ class HeldSystem:
             for x, f, face in zip(states, rhs, has_face, strict=True)
         ]
         self.logged = np.array([rate is not None for rate in per_capita])
-        y, signs = internal("y", len(states)), internal("sign", len(states))
+        y, errors, signs = (internal(stem, len(states)) for stem in ("y", "error", "sign"))
         self.unknowns = [*y, TIME]
-        self.settings = [*definition.noise, *definition.parameter_symbols, *signs, *switches.modes]
+        self.settings = [
+            *definition.noise,
+            *definition.parameter_symbols,
+            *errors,
+            *signs,
+            *switches.modes,
+        ]
         self._chart = {
             x: sign * apply("exp", value) if rate else value
             for x, value, sign, rate in zip(states, y, signs, per_capita, strict=True)
@@ -86,6 +107,8 @@ class HeldSystem:
             select(sign, rate, 0) if rate else f
             for f, rate, sign in zip(rhs, per_capita, signs, strict=True)
         ]
+        if not self._is_map:
+            rates = with_roots_of_zero(rates, dict(zip(states, errors, strict=True)))
         clock = TIME + 1 if self._is_map else ONE
         self._clocks = self._charted(clocks)
         self._rates = dict(zip(self.unknowns, self._charted([*rates, clock]), strict=True))

@@ -23,6 +23,7 @@ from contin.model.structure.system import remembered
 from contin.model.values import Array
 from contin.tolerances import NEWTON
 
+_GLOBAL_ERROR = 100  # times the error of one step
 _DRAWS = 1024  # rows of random numbers that are drawn at a time
 _LONGEST_CASCADE = 100_000  # events at one instant
 _PILED_EVENTS, _PILED_SWITCHES = 5, 1000  # so many in no time will never end
@@ -48,7 +49,10 @@ class HybridTrajectory:
         y = np.where(self._signs != 0, np.log(np.abs(state) + (state == 0)), state)
         self._y = np.append(y, definition.start_time)
         means = [noise.mean for noise in definition.noise.values()]
-        self._settings = np.concatenate([means, setting.parameters, self._signs, np.zeros(count)])
+        self.errors = _GLOBAL_ERROR * tolerance * setting.sizes
+        self._settings = np.concatenate(
+            [means, setting.parameters, self.errors, self._signs, np.zeros(count)]
+        )
         self._modes = self._settings[len(self._settings) - count :]
         self._places = {x: (self._settings, k) for k, x in enumerate(system.settings)}
         self._places |= {x: (self._y, k) for k, x in enumerate(definition.states)}

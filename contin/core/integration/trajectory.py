@@ -118,7 +118,7 @@ def new_run(
         step=_FIRST_STEP * setting.time,
         tolerance=tolerance,
         rows=zeros(capacity, 1 + 2 * size),
-        **{name: zeros(size) for name in ("slope", "inner_slope", "inner")},
+        **{name: zeros(size) for name in ("slope", "inner_slope", "inner", "dormant")},
         matrix=zeros(size * size),
         table=zeros(size, padded(2 * size)),
         estimates=zeros(ORDER, size),

@@ -22,6 +22,7 @@ from contin.model.expressions.expression import (
 )
 
 _PARTIAL = ("log", "sqrt", "pow", "asin", "acos")  # not defined for every argument
+_STEPPING = ("exp", "tanh", "atan", "erf", "erfc", "sin", "cos")
 _LINEAR = ("add", "sub", "neg", "mul", "select")  # in their last argument
 
 
@@ -82,6 +83,21 @@ class Switches:
         return self._known[item]
 
 
+def with_roots_of_zero(roots: Sequence[Expr], errors: Mapping[Expr, Expr]) -> list[Expr]:
+    """Under a root or a real power, a state within its error below zero counts as zero."""
+    lifted = {
+        x: select(apply("lt", -error, x) * apply("lt", x, 0), 0, x) for x, error in errors.items()
+    }
+    order, new = ordered(roots), dict[Expr, Expr]()
+    powers = [item for item in order if item.op in ("pow", "sqrt")]
+    spares = dict(zip(powers, substitute(powers, lifted), strict=True))
+    for item in order:
+        new[item] = value = rebuilt(item, tuple(new[arg] for arg in item.args))
+        if spares.get(item, item) is not item:
+            new[item] = select(apply("eq", value, value), value, spares[item])
+    return [new[root] for root in roots]
+
+
 def clocks_among(rates: Mapping[Expr, Expr]) -> list[Expr]:
     """The time, and the states that run on like it, whatever the others do."""
     living = dependents(ordered(rates.values()), [x for x in rates if x is not TIME])
@@ -115,7 +131,11 @@ def signals(
         for item in order
         if item in living and item.args and item.op not in _LINEAR and item.args[-1] in timed
     ]
-    bent = curved(parts, clocks)
+    # A small step may hide in a larger signal. An exponential matters only where it is near 1.
+    for item in ordered(curved(parts, clocks)):
+        if item in timed and item.op in _STEPPING:
+            parts.append(apply("tanh", item.args[0] / 2) if item.op == "exp" else item)
+    bent = curved(list(dict.fromkeys(parts)), clocks)
     sums = [item for item in ordered(bent) if item in timed and item.op in ("add", "sub")]
     others = set(curved(sums, clocks))
     return bent, [item for item in sums if item not in others]
