@@ -4,6 +4,7 @@ usage: python benchmarks/agreement.py FOLDER_OR_FILE ...
 
 The peer runs twice, in different ways, and is trusted for as long as its two runs agree: chaos or
 thousands of spikes part any two solvers in the end. Noise is set to its mean in both programs.
+A file that takes too long, or that the peer fails on, is tried again over a short run.
 Differences whose cause is known are listed in agreement.toml. Any other makes the exit status 1.
 """
 
@@ -22,8 +23,9 @@ import numpy as np
 from peers import Run, roadrunner_runs, without_noise, xppaut_runs
 
 import contin
+from contin.api.running import runnable_model
 
-SECONDS = int(os.environ.get("SECONDS_EACH", 900))
+ATTEMPTS = {1: 45, 0.01: 900}  # a share of the run, and the seconds that it may take
 ALLOWED = 2e-3  # of a quantity's largest value
 TRUSTED = ALLOWED / 10  # between the peer's two runs
 LEAST_ROWS = 5
@@ -45,17 +47,17 @@ def _parting(first: Mapping[str, Any], second: Mapping[str, Any], share: float) 
     return rows, cause
 
 
-def compare(path: Path) -> tuple[str, str]:
+def compare(path: Path, share: float) -> tuple[str, str]:
     """The outcome, and its details."""
     is_sbml = path.suffix == ".xml"
     try:
         model = contin.load(path)
         if model._definition.noise:
             model = contin.Model.from_text(without_noise(model.text))
-        contin.simulate(model, times=[model._definition.start_time])
+        runnable_model(model)
     except contin.InputError:
         return "refused", ""
-    runs: list[Run] = (roadrunner_runs if is_sbml else xppaut_runs)(path, model)
+    runs: list[Run] = (roadrunner_runs if is_sbml else xppaut_runs)(path, model, share)
     if not runs:
         return "the peer cannot run it", ""
     times, theirs = runs[0]
@@ -74,28 +76,41 @@ def compare(path: Path) -> tuple[str, str]:
     return "same" if rows == len(times) else "same while the peer is sure", ""
 
 
-def _answer(path: Path, pipe: Any) -> None:
+def _answer(path: Path, share: float, pipe: Any) -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # the solvers' own complaints
     os.dup2(2, 1)
     logging.disable(logging.WARNING)
     try:
-        pipe.send(compare(path))
+        pipe.send(compare(path, share))
     except Exception as error:
         pipe.send(("crashed", repr(error)))
 
 
-def outcome_of(path: Path) -> str:
+def _attempt(path: Path, share: float) -> tuple[str, str]:
     """In a process of its own, since a peer may hang or crash."""
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["contin", "peers", "roadrunner"])
     receiver, sender = context.Pipe(duplex=False)
-    (process := context.Process(target=_answer, args=(path, sender))).start()
+    (process := context.Process(target=_answer, args=(path, share, sender))).start()
     sender.close()
     try:
-        outcome, details = receiver.recv() if receiver.poll(SECONDS) else ("out of time", "")
+        outcome, details = (
+            receiver.recv() if receiver.poll(ATTEMPTS[share]) else ("out of time", "")
+        )
     except EOFError:
         outcome, details = "crashed", ""
     process.kill()
+    return outcome, details
+
+
+def outcome_of(path: Path) -> str:
+    for share in ATTEMPTS:
+        outcome, details = _attempt(path, share)
+        if outcome not in ("out of time", "the peer cannot run it"):
+            outcome = (
+                "same over a short run" if share < 1 and outcome.startswith("same") else outcome
+            )
+            break
     if not outcome.startswith(("same", "refused")):
         causes = (cause for cause, names in EXPLAINED.items() if path.stem in names)
         outcome = next((f"explained: {cause}" for cause in causes), outcome)

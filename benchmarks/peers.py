@@ -58,11 +58,11 @@ def _xppaut(text: str, folder: Path, options: str) -> Any:
     return None
 
 
-def xppaut_runs(path: Path, model: contin.Model) -> list[Run]:
+def xppaut_runs(path: Path, model: contin.Model, share: float) -> list[Run]:
     definition, count = model._definition, len(model.states)
     text = without_noise(read_text(path)) if "m_normal" in model.text else read_text(path)
     step = 1.0 if model.discrete else _OFF_GRID * definition.step
-    steps = min((definition.duration or 20) / abs(step), _MOST_WORK / count)
+    steps = max(8, share * min((definition.duration or 20) / abs(step), _MOST_WORK / count))
     every = max(1, int(steps / ROWS))
     span = abs(step) * every * min(ROWS, max(1, int(steps)))
     names, runs = [*model.states, *definition.outputs], list[Run]()
@@ -99,13 +99,14 @@ def _reach_instants(trigger: Any) -> None:
         _reach_instants(child)
 
 
-def roadrunner_runs(path: Path, model: contin.Model) -> list[Run]:
+def roadrunner_runs(path: Path, model: contin.Model, share: float) -> list[Run]:
     import libsbml
     import roadrunner
 
     sbml = (document := libsbml.readSBMLFromFile(str(path))).getModel()
     longest = _LONGEST if model._definition.is_plain else _LONGEST_PROTOCOL
-    span = _OFF_GRID * min(longest, _natural_duration(runnable_model(model)[0]))
+    natural = _natural_duration(runnable_model(model)[0]) if share == 1 else 100
+    span = _OFF_GRID * share * min(longest, natural)
     names = [*model.states, *model._definition.outputs]
     wanted = [
         f"[{name}]"
@@ -123,7 +124,7 @@ def roadrunner_runs(path: Path, model: contin.Model) -> list[Run]:
             runner.resetToOrigin()
             solver = runner.integrator
             solver.relative_tolerance, solver.absolute_tolerance = relative, absolute
-            solver.maximum_time_step, solver.maximum_num_steps = span / steps, 10**5
+            solver.maximum_time_step, solver.maximum_num_steps = span / (share * steps), 10**5
             table = np.array(runner.simulate(0, span, ROWS + 1, ["time", *wanted]))
             runs.append((table[:, 0], dict(zip(names, table[:, 1:].T, strict=True))))
         if len(runs) == 2:
