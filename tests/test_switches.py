@@ -42,6 +42,7 @@ def model(text):
         ("x'=-sign(x)+t/4|init x=.1", 6, 0.5),
         ("x'=1.5-flr(x)", 9, 2),
         ("x'=sign(y)+sign(z)|y'=.3-sign(y)|z'=-.5-sign(z)|init y=.7,z=3", 10, 1 + 2.7 + 2 - 4),
+        ("x'=1-2*heav(y)+.1*heav(x)|y'=-1", 3, 3.3),  # two switches at once are not one
         ("x'=y|y'=-x-.3*sign(y)|init x=2", 30, -0.2),
         ("x'=-sign(x)|global 1 t-2 {x=5}|init x=1", 3, 4),
         # Events

@@ -276,16 +276,20 @@ class HybridTrajectory:
                 return
         for k in crossed:
             # A floor's two guards are neighbours: what leaves by one would return by the other.
-            own = [
-                j
-                for j in (k - 1, k, k + 1)
-                if 0 <= j < len(guards) and guards[j].mode == guards[k].mode
-            ]
-            back = own[::-1][own.index(k)]
-            is_on_it = abs(after[back, VALUE] + before[k, VALUE]) <= NEWTON * abs(before[k, VALUE])
-            if is_on_it and before[k, RATE] < 0 and after[back, RATE] < 0:
-                gap = abs(before[k, VALUE])
-                modes = sorted({guards[j].mode for j in crossed if abs(before[j, VALUE]) == gap})
-                sides = (tuple(side[modes].tolist()) for side in (old, self._modes))
-                self._slide_on((*self._slides, Slide(k, tuple(modes), *sides)))
-                return
+            near = range(max(0, k - 1), min(len(guards), k + 2))
+            own = [j for j in near if guards[j].mode == guards[k].mode]
+            back, gap = own[::-1][own.index(k)], abs(before[k, VALUE])
+            if after[back, RATE] < 0 and abs(after[back, VALUE] - gap) <= NEWTON * gap:
+                # Several comparisons may be one surface, as the two of sign(x) are.
+                alike = (j for j in crossed if abs(before[j, VALUE]) == gap)
+                modes = sorted(
+                    {guards[j].mode for j in alike if guards[j].reads == guards[k].reads}
+                )
+                here, beyond = old[modes], self._modes[modes]
+                self._modes[modes] = here
+                is_pushed_back = self._margins()[k, RATE] < 0
+                self._modes[modes] = beyond
+                if is_pushed_back:
+                    slide = Slide(k, tuple(modes), tuple(here.tolist()), tuple(beyond.tolist()))
+                    self._slide_on((*self._slides, slide))
+                    return

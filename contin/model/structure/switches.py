@@ -19,8 +19,10 @@ from contin.model.expressions.expression import (
     select,
     substitute,
     symbol,
+    symbols_in,
 )
 
+_MODE = "#mode"
 _PARTIAL = ("log", "sqrt", "pow", "asin", "acos")  # not defined for every argument
 _STEPPING = ("exp", "tanh", "atan", "erf", "erfc", "sin", "cos")
 _LINEAR = ("add", "sub", "neg", "mul", "select")  # in their last argument
@@ -32,6 +34,11 @@ class Guard(NamedTuple):
     margin: Expr
     crossed: Expr
     mode: int
+
+    @property
+    def reads(self) -> set[Expr]:
+        """The states and parameters in its margin."""
+        return {x for x in symbols_in([self.margin]) if not x.data.startswith(_MODE)}
 
 
 class Switches:
@@ -71,7 +78,7 @@ class Switches:
     def _mode(self, item: Expr) -> int:
         if item not in self._known:
             k = self._known[item] = len(self.modes)
-            self.modes.append(mode := symbol(f"#mode{k}"))
+            self.modes.append(mode := symbol(f"{_MODE}{k}"))
             self.outcomes.append(item)
             fallen, risen = apply("lt", item, mode), apply("lt", mode, item)
             if len(item.args) == 1:
