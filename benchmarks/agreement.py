@@ -112,7 +112,8 @@ def outcome_of(path: Path) -> str:
             )
             break
     if not outcome.startswith(("same", "refused")):
-        causes = (cause for cause, names in EXPLAINED.items() if path.stem in names)
+        known_as = {path.stem, f"{path.parent.name}/{path.stem}"}
+        causes = (cause for cause, names in EXPLAINED.items() if known_as.intersection(names))
         outcome = next((f"explained: {cause}" for cause in causes), outcome)
         print(f"{path.parent.name}/{path.name}: {outcome} {details}", flush=True)
     return outcome

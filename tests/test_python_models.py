@@ -8,10 +8,14 @@ import numba
 import numpy as np
 import pytest
 import sympy
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.special import expit
 from support import places
 
 import contin
+from contin.model.expressions.expression import Formulas, symbol
+from contin.model.expressions.printing import ode_formulas
 
 START, VALUES = {"x": 1.0, "y": 1.0}, {"b": 1.5}
 
@@ -312,3 +316,32 @@ def test_a_stated_order_is_checked_and_followed():
     assert rest(model) == pytest.approx([2, 3])
     with pytest.raises(contin.InputError, match="order must be"):
         contin.Model.from_function(function, START, FORWARDS, order="odeint")
+
+
+FORMULAS = st.recursive(
+    st.sampled_from(["x", "y", "0", "1", "2", "(-3)", "0.5"]),
+    lambda inner: st.one_of(
+        st.tuples(inner, st.sampled_from([*"+-*/^<&|", ">=", "==", "!="]), inner).map(
+            lambda parts: "({}){}({})".format(*parts)
+        ),
+        st.tuples(st.sampled_from(["-", "abs", "heav", "not", "sign"]), inner).map(
+            lambda parts: "{}({})".format(*parts)
+        ),
+        st.tuples(st.sampled_from(["max", "min"]), inner, inner).map(
+            lambda parts: "{}({},{})".format(*parts)
+        ),
+    ),
+    max_leaves=10,
+)
+
+
+@settings(max_examples=400, deadline=None, derandomize=True, database=None)
+@given(FORMULAS)
+def test_printed_formulas_read_back_the_same(formula):
+    def rate(text):
+        return contin.Model.from_text(f"{text}\npar y=1")._definition.equations["x"]
+
+    first = rate(f"x'={formula}")
+    parts, [text] = ode_formulas([first], ["x", "y"])
+    grid = dict(zip(map(symbol, "xy"), np.meshgrid(*[[-2.5, -1, 0, 1, 2]] * 2), strict=True))
+    np.testing.assert_array_equal(*Formulas([first, rate("\n".join([*parts, f"x'={text}"]))])(grid))

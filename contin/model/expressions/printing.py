@@ -60,6 +60,15 @@ def _idiom(item: Expr) -> tuple[str, tuple[Expr, ...]] | None:
     return None
 
 
+def _alternatives(item: Expr) -> list[Expr]:
+    """a and b, where the item is what `a | b` became."""
+    if item.op == "sub" and item.args[0] is ONE and item.args[1].op == "mul":
+        factors = item.args[1].args
+        if all(factor.op == "eq" and factor.args[1] is ZERO for factor in factors):
+            return [factor.args[0] for factor in factors]
+    return []
+
+
 def _ode(item: Expr, printed: Mapping[Expr, Printed]) -> Printed:
     if item.op == "constant":
         return _number(item.data)
@@ -68,6 +77,10 @@ def _ode(item: Expr, printed: Mapping[Expr, Printed]) -> Printed:
     parts = [printed[arg] for arg in item.args]
     if idiom := _idiom(item):
         return f"{idiom[0]}({', '.join(printed[arg][0] for arg in idiom[1])})", _ATOM
+    if either := _alternatives(item):
+        left, right = (printed[arg] for arg in either)
+        first = left[0] if _alternatives(either[0]) else _bracketed(left, _ATOM)
+        return f"{first} | {_bracketed(right, _ATOM)}", -1
     if (power := _power(item))[1] > 1:
         return f"{_bracketed(printed[power[0]], _ATOM)}^{power[1]}", 2
     if item.op == "sub" and item.args[0] is ONE and item.args[1].op == "eq":
