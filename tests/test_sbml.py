@@ -143,6 +143,7 @@ def add_event(model, when, changes, settings=()):
         ([("x > 1", {"k": "x"}, {"delay": "2", "early": True})], 1),
         ([("x > 1 && x < 2", {"k": "5"}, {"delay": "2"})], 5),
         ([("x > 1 && x < 2", {"k": "5"}, {"delay": "2", "cancellable": True})], 0),
+        ([("x > 1", {"k": "k"}, {"delay": "2", "early": True}), ("x > 2", {"k": "5"})], 0),
         ([("x >= 0", {"k": "5"})], 0),
         ([("x >= 0", {"k": "5"}, {"armed": True})], 5),
         ([("x^2 == 2", {"k": "time"})], math.sqrt(2)),

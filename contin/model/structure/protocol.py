@@ -91,7 +91,7 @@ def switched_off(definition: Definition, values: Values) -> Definition:
     with np.errstate(all="ignore"):
         known = _known_values(ordered(f for e in result.events for f in e.timing), steady)
     events = tuple(
-        replace(event, assignments=_changes(event, zeros))
+        replace(event, assignments=_changes(event, zeros, result.events))
         for event in result.events
         if known.get(event.after) != 0 and (event.is_armed or known.get(event.before) != 0)
     )
@@ -100,8 +100,14 @@ def switched_off(definition: Definition, values: Values) -> Definition:
     return replace(result, events=events)
 
 
-def _changes(event: Event, zeros: Mapping[Expr, Expr]) -> dict[str, Expr]:
+def _changes(event: Event, zeros: Mapping[Expr, Expr], events: Sequence[Event]) -> dict[str, Expr]:
     """Its assignments, but for those such as x = x + dose with a dose of zero."""
+    # With a value from the trigger's time, x = x undoes whatever has happened since.
+    if event.reads_early and (
+        event.delay is not ZERO
+        or any(e is not event and e.assignments.keys() & event.assignments.keys() for e in events)
+    ):
+        return dict(event.assignments)
     plain = substitute(list(event.assignments.values()), zeros)
     pairs = zip(event.assignments.items(), plain, strict=True)
     return {name: formula for (name, formula), value in pairs if value is not symbol(name)}
