@@ -78,9 +78,9 @@ def _ode(item: Expr, printed: Mapping[Expr, Printed]) -> Printed:
     if idiom := _idiom(item):
         return f"{idiom[0]}({', '.join(printed[arg][0] for arg in idiom[1])})", _ATOM
     if either := _alternatives(item):
-        left, right = (printed[arg] for arg in either)
-        first = left[0] if _alternatives(either[0]) else _bracketed(left, _ATOM)
-        return f"{first} | {_bracketed(right, _ATOM)}", -1
+        first, second = (printed[arg] for arg in either)
+        start = first[0] if _alternatives(either[0]) else _bracketed(first, _ATOM)
+        return f"{start} | {_bracketed(second, _ATOM)}", -1
     if (power := _power(item))[1] > 1:
         return f"{_bracketed(printed[power[0]], _ATOM)}^{power[1]}", 2
     if item.op == "sub" and item.args[0] is ONE and item.args[1].op == "eq":
