@@ -21,6 +21,7 @@ class Contents:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     options: Mapping[str, Any] = field(default_factory=dict)
+    irregular: tuple[tuple[float, float], ...] = ()  # where simulation reaches chaos or a torus
 
     @property
     def labels(self) -> Mapping[str, str]:

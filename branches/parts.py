@@ -65,6 +65,7 @@ class Point:
     period: float | None = None
     coefficients: Mapping[str, float] = field(default_factory=dict)
     cycle: Cycle | None = None
+    physical: bool = True
 
     @property
     def details(self) -> str:
@@ -73,6 +74,7 @@ class Point:
         numbers = {"period": self.period} if self.period else {}
         ending = f"ends ({self.reason})" if self.reason else None
         words = [self.subtype, " ".join(filter(None, [stability, self.kind, ending]))]
+        words += ["unphysical"] * (not self.physical)
         return ", ".join(filter(None, [*words, assignments(numbers | dict(self.coefficients), 6)]))
 
     def __repr__(self) -> str:
@@ -108,6 +110,7 @@ class Branch:
     times: Array | None = None
     profiles: Mapping[str, Array] = field(default_factory=dict)
     trusted: NDArray[np.bool_] | None = None
+    physical: bool = True  # or else it has negative amounts, or lies beyond a pole
 
     def __len__(self) -> int:
         return len(self.spectrum)

@@ -24,7 +24,7 @@ from branches.contents import Contents
 from branches.errors import InputError
 from branches.files import replacing
 
-FORMAT = 1
+FORMAT = 2
 _LARGEST = {"diagram.json": 200 * 10**6, "numbers.bin": 4 * 10**9}
 _NUMBER_TYPES = ("<f8", "<f4", "<c16", "|b1")
 
@@ -119,6 +119,15 @@ def _check(fields: dict[str, Any]) -> None:
         _require(len(region.inside) == len(ranges) == 2)
 
 
+def _migrated(diagram: dict[str, Any], version: int) -> dict[str, Any]:
+    """The JSON of an earlier format, as the present one has it."""
+    if version < 2:
+        for part in (*diagram["nodes"], *diagram["branches"]):
+            part["physical"] = True
+        diagram["irregular"], diagram["options"]["totals"] = [], "echelon"
+    return diagram
+
+
 def load(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The fields of the saved `Contents`."""
     try:
@@ -132,7 +141,9 @@ def load(path: str | os.PathLike[str]) -> dict[str, Any]:
             )
             manifest = json.loads(archive.read("diagram.json"))
             if (version := manifest["format"]) <= FORMAT:
-                fields = _fields(manifest["diagram"], Contents, archive.read("numbers.bin"))
+                fields = _fields(
+                    _migrated(manifest["diagram"], version), Contents, archive.read("numbers.bin")
+                )
                 _check(fields)
                 return fields
     except (

@@ -50,7 +50,7 @@ def _facts(point: Point) -> Row:
 
 def point_json(point: Point) -> Row:
     record: Row = {"id": point.id, "type": point.type, "parameters": point.parameters}
-    record |= {"state": point.state, **_facts(point)}
+    record |= {"state": point.state, **_facts(point), "physical": point.physical}
     pairs = [[value.real, value.imag] for value in point.spectrum.tolist()]
     record["multipliers" if point.period else "eigenvalues"] = pairs
     if point.cycle:
@@ -59,9 +59,10 @@ def point_json(point: Point) -> Row:
 
 
 def _branch_json(branch: Branch) -> Row:
-    record = {"id": branch.id, "kind": branch.kind, "from": branch.start, "to": branch.end}
+    record: Row = {"id": branch.id, "kind": branch.kind, "from": branch.start, "to": branch.end}
     record |= {"subtype": branch.subtype} if branch.subtype else {}
-    return record | {"stable": branch.stable, "unstable": branch.unstable, "points": len(branch)}
+    record |= {"stable": branch.stable, "unstable": branch.unstable, "physical": branch.physical}
+    return record | {"points": len(branch)}
 
 
 def as_json(graph: Contents) -> Row:
@@ -76,7 +77,9 @@ def as_json(graph: Contents) -> Row:
     }
     if graph.labels:
         record["labels"] = dict(graph.labels)
-    if len(graph.ranges) == 2:
+    if len(graph.ranges) == 1:
+        record["irregular"] = [list(ends) for ends in graph.irregular]
+    else:
         record["regions"] = [
             {
                 "id": region.id,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,18 +13,22 @@ import numpy as np
 from branches import BranchGraph, InputError, Point
 from contin.api.arguments import ModelLike, as_model, asked_values, whole_number, with_ranges
 from contin.api.freezing import autonomous
+from contin.api.notes import fading_notes, model_notes, unphysical_notes
 from contin.api.single import SingleCurve
 from contin.api.starts import Guess, solution_near
 from contin.explore.assembly import assemble, point_of
 from contin.explore.branch import Requested
+from contin.explore.budget import Budget
 from contin.explore.curve import Node
 from contin.explore.line import OneParameterDiagram
 from contin.explore.plan import Plan
 from contin.explore.plane import TwoParameterDiagram
 from contin.explore.remote import remote_branches
 from contin.explore.search import Search, sized
+from contin.explore.simulation.outputs import OutputLimits
+from contin.explore.simulation.pilots import Prepared, prepare
 from contin.model.model import Model, restore
-from contin.model.setting import Setting, following_totals
+from contin.model.setting import Setting
 from contin.model.values import Range, finite
 from contin.problems.contract import Solution
 
@@ -43,7 +47,12 @@ class Diagram(BranchGraph):
             raise InputError("This diagram's model was a Python function, which is not saved.")
         following = self.options.get("following", ())
         given = {name: value for name, value in self.values.items() if name not in following}
-        return restore(self.model_text, self.name, given)
+        text = self.model_text
+        if self.options.get("totals") == "echelon" and any(
+            n.startswith("total_") for n in (*given, *self.ranges)
+        ):
+            text = "#@ totals echelon\n" + text
+        return restore(text, self.name, given)
 
     def at(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> list[Point]:
         """The solutions on every branch at exact values, as in `diagram.at(a1=[14, 14.5])`.
@@ -54,6 +63,7 @@ class Diagram(BranchGraph):
         starts = [Guess(**start) for start in options["starts"]]
         asked = asked_values(model, self.ranges, {**(values or {}), **more})
         plan = Plan(asked, options["cycles"], options["doublings"], search=options["search"])
+        plan = plan._replace(budget=options.get("budget", 1.0))
         return _compute(model, self.ranges, plan, starts, options["step"], False).points("AT")
 
 
@@ -75,6 +85,7 @@ def diagram(
     doublings: int = 3,
     starts: Sequence[Guess | Point] = (),
     progress: Callable[[str], None] | None = None,
+    budget: float | Range = 1.0,
     **ranges: Range,
 ) -> Diagram:
     """The whole diagram in one or two parameters, by pseudo-arclength continuation.
@@ -84,7 +95,12 @@ def diagram(
     `at` adds points of type AT at exact values. `cycles=False` leaves out periodic solutions,
     `doublings` says how far to follow a period-doubling cascade, and `starts` adds solutions of
     your own to those that are found. `progress` is called with a short text now and then.
+    `budget` multiplies the work that may be spent.
     """
+    if isinstance(budget, Iterable):  # the range of a parameter that has this name
+        ranges["budget"], budget = budget, 1.0
+    if not finite(budget, "budget") > 0:
+        raise InputError(f"budget must be a positive number, not {budget}.")
     model, spans = with_ranges(model, {**(vary or {}), **ranges}, 2)
     depth = whole_number(doublings, "doublings", 0, MOST_DOUBLINGS)
     plan = Plan(
@@ -92,6 +108,7 @@ def diagram(
         cycles,
         depth,
         progress or Plan._field_defaults["progress"],
+        budget=float(budget),
     )
     if starts and len(spans) == 2:
         raise InputError("Starts belong to one-parameter diagrams; see contin.follow for a curve.")
@@ -118,7 +135,10 @@ def follow(
     if not _LEAST_STEP <= finite(step, "step") <= _MOST_STEP:
         raise InputError(f"step must lie between {_LEAST_STEP} and {_MOST_STEP}, not {step}.")
     plan = Plan(asked_values(model, spans, at or {}), doublings=MOST_DOUBLINGS, search=False)
-    return _compute(model, spans, plan, [Guess._of(start)], step, False)
+    guess = Guess._of(start)
+    # The model's structure depends on its values, so it takes those of the start.
+    fixed = {n: v for n, v in guess.parameters.items() if n in model.parameters and n not in spans}
+    return _compute(model.with_values(fixed), spans, plan, [guess], step, False)
 
 
 @np.errstate(all="ignore")
@@ -131,36 +151,46 @@ def _compute(
     with_regions: bool,
 ) -> Diagram:
     shown = autonomous(model, ranges)
-    setting = replace(Setting.of(shown, ranges), fineness=1 / step)
-    plan = plan._replace(cancelled=threading.Event())
+    plan, budget = plan._replace(cancelled=threading.Event()), Budget(plan.budget)
+    prepared = (
+        prepare(shown, ranges, plan, budget)
+        if plan.search
+        else Prepared(Setting.of(shown, ranges), [])
+    )
+    setting = replace(prepared.setting, fineness=1 / step)
     if plan.search:
-        plan = plan._replace(starts=[solution_near(setting, start) for start in starts])
-        explorer: Any = (OneParameterDiagram if len(ranges) == 1 else TwoParameterDiagram)(
-            setting, plan
+        plan = plan._replace(
+            starts=[solution_near(setting, s) for s in starts], hints=prepared.hints
+        )
+        explorer: Any = (
+            OneParameterDiagram(setting, plan, budget=budget)
+            if len(ranges) == 1
+            else TwoParameterDiagram(setting, plan)
         )
     else:
         explorer = SingleCurve(setting, plan, starts[0])
-    regions, interrupted = [], False
+    regions, assembled, interrupted = [], None, False
     try:
         graph = explorer.explore()
         if len(ranges) == 2 and with_regions:
             from contin.explore.regions import find_regions
 
             regions = find_regions(graph, explorer.lines, model.states, plan)
+        assembled = assemble(graph)
+        if len(ranges) == 1 and setting.system.outputs:
+            assembled = OutputLimits(shown, ranges, graph.setting, plan).filled(*assembled)
     except KeyboardInterrupt:
         graph, interrupted = explorer.graph, True
         graph.remarks.warn("The computation was interrupted, so the diagram is incomplete.")
-    points, branches = assemble(graph)
+    points, branches = assembled or assemble(graph)
     label = model._definition.label
-    notes = [*model_notes(shown, setting), *graph.remarks.notes]
-    if remote := remote_branches(shown, ranges, branches):
-        notes.append(
-            f"The figure leaves out {', '.join(remote)}, whose negative states cannot be reached. "
-            "--all-curves draws them."
-        )
+    remote = remote_branches(shown.states, branches) if len(ranges) == 1 else []
+    notes = [*model_notes(shown, setting), *fading_notes(shown, prepared)]
+    notes += [*graph.remarks.all_notes, *unphysical_notes(branches, remote)]
     options = {
         "cycles": plan.cycles,
         "doublings": plan.doublings,
+        "budget": plan.budget,
         "search": plan.search,
         "step": step,
         "starts": [start._as_dict() for start in starts],
@@ -180,40 +210,12 @@ def _compute(
         warnings=tuple(dict.fromkeys([*shown._definition.warnings, *graph.remarks.warnings])),
         notes=tuple(dict.fromkeys(notes)),
         options=options,
+        irregular=tuple(graph.irregular),
     )
     result.__dict__["_model"] = model
     if interrupted:
         raise Interrupted(result)
     return result
-
-
-def model_notes(model: Model, setting: Setting) -> list[str]:
-    """What the user should know about how the model was read and reduced."""
-    notes, values = (
-        list(model._definition.notes),
-        dict(zip(setting.system.parameters, setting.parameters, strict=True)),
-    )
-    label, following = model._definition.label, following_totals(model, setting.names)
-    if angles := [label(setting.system.states[i].data) for i in setting.angles]:
-        notes.append(
-            f"The equations repeat every 2 pi in {', '.join(angles)}. "
-            "Each solution is shown once; rotations are not followed."
-        )
-    for name, weights in model._laws(setting.names).items():
-        terms = [
-            f"{w:g}*{label(x)}".removeprefix("1*")
-            for w, x in zip(weights, model.states, strict=True)
-            if w
-        ]
-        total = next(value for symbol, value in values.items() if symbol.data == name)
-        held = "varied" if name in setting.names else f"held at {total:.10g}"
-        fate = (
-            "its total follows the initial values"
-            if name in following
-            else f"it is {held} as {label(name)}"
-        )
-        notes.append(f"{' + '.join(terms).replace('+ -', '- ')} is conserved; {fate}.")
-    return notes
 
 
 @np.errstate(all="ignore")

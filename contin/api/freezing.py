@@ -43,7 +43,7 @@ def autonomous(model: Model, ranges: Mapping[str, Range], swept: Collection[str]
             f"{model.name} has a reset: {event.title} is triggered by a state. "
             "Models with resets can be simulated, but have no diagram yet."
         )
-    live, steady = live.at_mean_noise(), _fixed(model, varied)
+    live, steady = live.at_mean_noise(), model._fixed(varied)
     if live.frozen_time is None:
         _refuse_forcing(model, live, protocol.steady_values(live, steady))
     return frozen_in_time(model, live, ranges, swept)
@@ -61,18 +61,13 @@ def _with_outputs_apart(model: Model, varied: Collection[str]) -> Model:
 
 def relevant(model: Model, varied: Collection[str]) -> Definition:
     """Without what zero factors switch off, and without the outputs that need a delay."""
-    live = protocol.switched_off(model._definition, _fixed(model, varied))
+    live = protocol.switched_off(model._definition, model._fixed(varied))
     acting = [*live.equations.values(), *(f for event in live.events for f in event.formulas)]
     for line in (live.delays[x].line for x in symbols_in(acting) if x in live.delays):
         raise InputError(f"{model.name}, line {line}: Delays are not supported.")
     delayed = dependents(ordered(live.outputs.values()), live.delays)
     outputs = {name: value for name, value in live.outputs.items() if value not in delayed}
     return replace(live, outputs=outputs, delays={})
-
-
-def _fixed(model: Model, varied: Collection[str]) -> dict[Expr, float]:
-    moving = {*varied, *model._definition.following(model._given, varied)}
-    return {symbol(name): value for name, value in model.parameters.items() if name not in moving}
 
 
 def _equations_with(definition: Definition, sources: Collection[Expr]) -> str:
@@ -115,7 +110,7 @@ def frozen_in_time(
     ]
     history = History(model, replace(live, events=(*events, *resets)), ranges, time)
     applied = replace(live, events=tuple(resets)).substituted(history.parameters)
-    held = protocol.at_time(applied, _fixed(model, [*ranges, *swept]), time)
+    held = protocol.at_time(applied, model._fixed([*ranges, *swept]), time)
     if where := _equations_with(live, [TIME]):
         _refuse_singular(model, held, applied, time)
     state, formulas = history.start_for(held)

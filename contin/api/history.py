@@ -22,14 +22,13 @@ from contin.model.expressions.expression import (
     Formulas,
     constant,
     dependents,
-    dot,
     ordered,
     substitute,
     symbol,
     symbols_in,
 )
 from contin.model.model import Model
-from contin.model.structure.conservation import conservation_laws
+from contin.model.structure.conservation import conservation_laws, total_of
 from contin.model.structure.protocol import FOR_EVER, resets, steady_values
 from contin.model.values import Range
 from contin.tolerances import NEWTON, SAME_POINT
@@ -131,7 +130,7 @@ class History:
             if laws and (dosed or live.volumes or len(laws) > self._lasting_laws()):
                 self._replay(flows=True)
                 free = laws.keys() - {*self._model._given, *self._ranges}
-                totals = [dot(laws[name].tolist(), live.states) for name in sorted(free)]
+                totals = [total_of(laws[name], live.states) for name in sorted(free)]
         state = dict(self._model.initial)
         if self._end and (self._flows or self._time == live.start_time):
             state = {name: self._end[symbol(name)] for name in state}
@@ -144,7 +143,10 @@ class History:
         """How many conservation laws hold all through the protocol."""
         live, values = self._live, self._model._values
         fixed = {x: values[x.data] for x in live.parameter_symbols if x not in self._moving}
-        return len(conservation_laws(live.changes, steady_values(live, fixed)))
+        assigned = {symbol(name) for event in live.events for name in event.assignments}
+        varied = [x for x in live.parameter_symbols if x in self._moving and x not in assigned]
+        known = {x: values[x.data] for x in varied} | dict(steady_values(live, fixed))
+        return len(conservation_laws(live.changes, known, varied))
 
     def _check(self, totals: list[Expr], start: dict[Expr, Expr]) -> None:
         read = symbols_in(f for event in self._live.events for f in event.formulas)

@@ -6,13 +6,13 @@ import numpy as np
 
 from branches import InputError
 from contin.api.starts import Guess, approximate, solution_near
-from contin.explore.audit import audit_stability
 from contin.explore.curve import Node
 from contin.explore.exploration import Exploration
 from contin.explore.graph import Graph
 from contin.explore.line import OneParameterDiagram
 from contin.explore.plan import Plan
 from contin.explore.sections import sections_for, spread
+from contin.explore.stability import audit_stability
 from contin.model.setting import Setting
 from contin.problems import registry
 from contin.problems.contract import BranchStart, Solution, SpecialPoint

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 import contin
 from branches.errors import InputError
 from branches.parts import assignments
-from contin.api.diagrams import model_notes
 from contin.api.freezing import autonomous
+from contin.api.notes import model_notes
 from contin.model.expressions.expression import TIME, ZERO, Expr, symbol
 from contin.model.expressions.printing import ode_formulas, unused
 from contin.model.expressions.tidying import tidied

@@ -84,6 +84,13 @@ def diagram_flags(parser: argparse.ArgumentParser) -> None:
         help=f"period doublings to follow, from 0 to {MOST_DOUBLINGS} (%(default)s)",
     )
     add(
+        "--budget",
+        type=float,
+        default=1.0,
+        metavar="FACTOR",
+        help="allow so many times the usual work",
+    )
+    add(
         "--orbit",
         action="append",
         default=[],
@@ -119,6 +126,7 @@ def diagram(options: argparse.Namespace) -> int:
             cycles=not options.no_cycles,
             doublings=options.doublings,
             starts=starts,
+            budget=options.budget,
             progress=shared.Progress(),
         )
     except contin.Interrupted as stop:

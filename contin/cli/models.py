@@ -6,8 +6,8 @@ import json
 import contin
 from branches import tables
 from branches.rows import beside, text_table
-from contin.api.diagrams import model_notes
 from contin.api.freezing import autonomous
+from contin.api.notes import model_notes
 from contin.cli import options as shared
 from contin.cli.describing import description
 from contin.model.setting import Setting

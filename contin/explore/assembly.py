@@ -7,10 +7,11 @@ import numpy as np
 
 from branches.parts import Branch, Cycle, Point
 from contin.core.stepping.samples import Samples, joined
-from contin.explore.audit import is_vertical
 from contin.explore.branch import Requested
 from contin.explore.curve import Curve, Node, Stretch
 from contin.explore.graph import Graph
+from contin.explore.physical import is_physical
+from contin.explore.stability import is_vertical
 from contin.model.expressions.expression import TIME, Formulas
 from contin.model.setting import Setting
 from contin.model.values import Array
@@ -94,6 +95,7 @@ def point_of(setting: Setting, node: Node, name: str, on_vertical: bool = False)
         spectrum=_by_stability(solution.problem, solution.spectrum),
         period=solution.period or None,
         cycle=_cycle(setting, solution, free),
+        physical=is_physical(setting, solution.parameters, solution.state),
         **_facts(node, on_vertical),
     )
 
@@ -116,7 +118,8 @@ def _branch(
     profile = observed(setting, rows.free[:, None], rows.profile)
     is_cycle = problem.family.is_cycle
     low, high = _extremes(setting, profile, rows.low, rows.high) if is_cycle else ({}, {})
-    trusted = rows.error < MULTIPLIER_ERROR
+    trusted, middle = rows.error < MULTIPLIER_ERROR, rows.take(len(rows.free) // 2)
+    subtype = "vertical" if is_vertical(setting, curve) else problem.subtype(stretch.samples)
     return Branch(
         id=name,
         kind=problem.kind,
@@ -124,7 +127,8 @@ def _branch(
         end=ids[stretch.finish],
         stable=count == 0 or (count < 1 and not trusted.all()),
         unstable=int(count),
-        subtype="vertical" if is_vertical(setting, curve) else problem.subtype(stretch.samples),
+        subtype="simulated" if curve.is_simulated else subtype,
+        physical=is_physical(setting, setting.placed(middle.free), middle.profile[0]),
         parameters=dict(zip(setting.names, rows.free.T, strict=True)),
         states={name: values[:, 0] for name, values in profile.items()},
         spectrum=_by_stability(problem.family, rows.spectrum),

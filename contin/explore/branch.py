@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from contin.core.stepping.continuation import Section
@@ -11,12 +12,21 @@ from contin.model.values import Array
 from contin.problems.contract import BranchStart, Encounter, End, Solution, SpecialPoint
 
 
+class Work(NamedTuple):
+    """Of a branch, in the units of `core.work`."""
+
+    wanted: float = math.inf
+    detail: float = math.inf  # on cycles that are unstable, or that stand at one parameter value
+
+
 class Limits(NamedTuple):
     """Where a branch lands exactly, and where it stops."""
 
     sections: tuple[Section, ...]  # the ends of the ranges among them
     crossings: Crossings = Crossings()  # beyond one of these, the branch is known
     points: tuple[SpecialPoint, ...] = ()  # on which it may end
+    work: Work = Work()
+    length: float = 1.0  # times its problem's most points and special points
 
 
 class Requested(NamedTuple):
@@ -62,3 +72,4 @@ class Branch(NamedTuple):
     arcs: tuple[Arc, ...]  # one for each side that led anywhere
     failed: bool = False  # some side could not be started
     is_interrupted: bool = False
+    work: Work = Work(0, 0)

@@ -5,17 +5,18 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from contin.core.stepping.samples import Samples
 from contin.explore.branch import Requested
 from contin.model.setting import Setting
-from contin.model.values import Array
+from contin.model.values import Array, Range
 from contin.problems.contract import End, Problem, Solution, SpecialPoint
 from contin.problems.reasons import Reason
-from contin.tolerances import TINY
+from contin.tolerances import MULTIPLIER_ERROR, TINY
 
 
 @dataclass(eq=False)
@@ -52,6 +53,7 @@ class Curve:
     samples: Samples
     stops: list[tuple[int, Node]]
     turn: int = 0  # rows before this one were computed in reverse order
+    is_simulated: bool = False  # its rows are the ends of simulations
 
     def stretches(self) -> Iterator[Stretch]:
         for (first, start), (last, finish) in itertools.pairwise(self.stops):
@@ -66,7 +68,38 @@ class Curve:
     def ends_for(self, reason: Reason) -> bool:
         return any(node.reason is reason for _, node in self.stops)
 
-    def gap_to(self, setting: Setting, solution: Solution) -> tuple[float, int]:
+    def solutions_at(self, setting: Setting, value: float) -> Iterator[tuple[Solution, bool]]:
+        """Interpolated wherever it passes this value, each with whether it is stable."""
+        rows, gaps = self.samples, self.samples.free[:, 0] - value
+        for k in np.flatnonzero((gaps[:-1] <= 0) != (gaps[1:] <= 0)):
+            share = gaps[k] / (gaps[k] - gaps[k + 1])
+            near = k + (share > 0.5)
+            period, low, high = (
+                a[k] + share * (a[k + 1] - a[k]) for a in (rows.period, rows.low, rows.high)
+            )
+            state = rows.profile[near, 0] if self.problem.family.is_cycle else low
+            numbers = setting.placed([value]), state, float(period), low, high, rows.spectrum[near]
+            yield Solution(self.problem.family, *numbers), bool(self._stable_chords[k])
+
+    @cached_property
+    def _stable_chords(self) -> Any:
+        """From each row to the next. A node's row holds the count of what was computed after it."""
+        counts, untrusted = self.samples.unstable, ~(self.samples.error < MULTIPLIER_ERROR)
+        rows = np.arange(len(counts))
+        return ((counts == 0) | (counts < 1) & untrusted)[
+            np.minimum(rows + (rows < self.turn), rows[-1])
+        ]
+
+    @cached_property
+    def stable_ranges(self) -> list[Range]:
+        """Of the first parameter."""
+        edges = np.flatnonzero(np.diff(self._stable_chords, prepend=False, append=False))
+        runs = (self.samples.free[first : last + 1, 0] for first, last in edges.reshape(-1, 2))
+        return [(run.min(), run.max()) for run in runs]
+
+    def gap_to(
+        self, setting: Setting, solution: Solution, only_stable: bool = False
+    ) -> tuple[float, int]:
         """The scaled distance from a solution to the curve's polygon, and the row before it."""
         rows, (numbers, scale) = self.samples, solution.invariants(setting, self.problem)
         path = self.problem.invariants(setting, rows.free, rows.low, rows.high, rows.period)[0]
@@ -74,4 +107,6 @@ class Curve:
         chords = np.diff(path, axis=0)
         along = -(path[:-1] * chords).sum(axis=1) / ((chords**2).sum(axis=1) + TINY)
         gaps = np.abs(path[:-1] + along.clip(0, 1)[:, None] * chords).max(axis=1)
+        if only_stable:
+            gaps[~self._stable_chords] = np.inf
         return float(gaps.min()), int(np.argmin(gaps))

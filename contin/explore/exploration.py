@@ -8,14 +8,22 @@ from dataclasses import replace
 import numpy as np
 
 from contin.core.stepping.continuation import Section
+from contin.explore.branch import Work
+from contin.explore.budget import Account, Budget
 from contin.explore.curve import Node
 from contin.explore.follow import follow
 from contin.explore.graph import Graph
+from contin.explore.physical import is_physical
 from contin.explore.plan import Plan
 from contin.model.setting import Setting
+from contin.model.values import Array
 from contin.problems.contract import BranchStart
+from contin.tolerances import VISIBLE
 
 _MOST = 2000  # curves, or special points
+_BRANCH_WORK = 0.004  # of setting up a branch, and merging it
+_LAST_DETAIL = 0.5  # of work
+_CHEAP = 0.15  # of the budget: an attempt that took more is not repeated
 
 
 def _is_new_cycle(start: BranchStart) -> bool:
@@ -26,12 +34,17 @@ def _is_new_cycle(start: BranchStart) -> bool:
 
 class Exploration:
     def __init__(
-        self, setting: Setting, sections: Iterable[Section], plan: Plan, rank: float = math.inf
+        self,
+        setting: Setting,
+        sections: Iterable[Section],
+        plan: Plan,
+        rank: float = math.inf,
+        budget: Budget | None = None,
     ) -> None:
         """Branches above this rank wait for `release`."""
         self.setting, self.graph, self._plan = setting, Graph(setting, sections), plan
         self.waiting: list[BranchStart] = []
-        self._rank = rank
+        self._rank, self.budget = rank, budget or Budget(plan.budget)
 
     def run(self, starts: Iterable[BranchStart]) -> None:
         """Follow these branches, and all that they lead to if the plan says to switch."""
@@ -48,9 +61,19 @@ class Exploration:
         for start in starts:
             self.run([start])
 
+    def seed_anywhere(self, start: BranchStart) -> None:
+        """From a solution at any parameter value, unless a known curve passes through it."""
+        graph, value = self.graph, start.solution.parameters[self.setting.free[0]]
+        if not graph.shows(start.solution, as_stable=False):
+            graph.sections += [Section(0, value)] * all(s.value != value for s in graph.sections)
+            self.seed([start])
+
     def release(self) -> None:
         waiting, self.waiting, self._rank = self.waiting, [], math.inf
-        self.run(waiting)
+        self.run(sorted(waiting, key=lambda start: not self._is_physical(start)))
+
+    def _is_physical(self, start: BranchStart) -> bool:
+        return is_physical(self.setting, start.solution.parameters, start.solution.state)
 
     def _wanted(self, starts: list[BranchStart]) -> list[BranchStart]:
         plan = self._plan
@@ -63,21 +86,39 @@ class Exploration:
         return starts
 
     def _follow(self, start: BranchStart) -> list[BranchStart]:
-        graph = self.graph
+        graph, budget = self.graph, self.budget
         if start.at and (note := self._omission(start, graph.node(start.at))):
             graph.remarks.notes.append(note)
             return []
-        if max(len(graph.curves), len(graph.points)) >= _MOST:
-            graph.remarks.warn(
-                f"Stopped at {_MOST} curves or points; the diagram is incomplete.", leaves_gap=True
-            )
+        account = Account.CYCLES if start.problem.rank else Account.POINTS
+        account = account if self._is_physical(start) else Account.DETAIL
+        if not self._can_afford(start, account):
+            where = self.setting.where(start.solution.parameters, 4)
+            graph.remarks.leave_out("branches that were not begun", where)
             return []
-        self._report()
-        branch = follow(self.setting, start, graph.limits(), self._report)
+        # Each branch may take half of what is left for detail, so that none goes without.
+        work = Work(budget.left(account), budget.left(Account.DETAIL) / 2)
+        limits = graph.limits()._replace(work=work, length=max(1.0, budget.factor))
+        self._report(start, start.solution.parameters[list(self.setting.free)])
+        branch = follow(self.setting, start, limits, lambda free: self._report(start, free))
+        budget.spend(account, branch.work.wanted + _BRANCH_WORK)
+        budget.spend(Account.DETAIL if budget.left(Account.DETAIL) else account, branch.work.detail)
         starts = graph.add(branch)
         if branch.is_interrupted:
             raise KeyboardInterrupt
         return starts
+
+    def _can_afford(self, start: BranchStart, account: Account) -> bool:
+        """With little left for detail, cycles begin only at points that bound a stable branch."""
+        graph, budget = self.graph, self.budget
+        if not budget.left(account) or max(len(graph.curves), len(graph.points)) >= _MOST * max(
+            1, budget.factor
+        ):
+            return False
+        is_short = budget.left(Account.DETAIL) < _LAST_DETAIL * budget.factor
+        return not (is_short and start.at and start.problem.rank) or self._bounds_stable(
+            graph.node(start.at), VISIBLE
+        )
 
     def _omission(self, start: BranchStart, origin: Node) -> str | None:
         if start.doublings > self._plan.doublings:
@@ -90,8 +131,13 @@ class Exploration:
 
     def is_visible(self, node: Node, doublings: int) -> bool:
         """Whether a point in a cascade bounds a stable stretch of `Plan.least_window`."""
-        width = self._plan.least_window * self.setting.widths[0]
-        return not (doublings and width) or any(
+        return not (doublings and self._plan.least_window) or self._bounds_stable(
+            node, self._plan.least_window
+        )
+
+    def _bounds_stable(self, node: Node, share: float) -> bool:
+        width = share * self.setting.widths[0]
+        return any(
             node in (start, finish)
             and np.median(samples.unstable) < 1
             and np.ptp(samples.free) > width
@@ -100,17 +146,16 @@ class Exploration:
             for start, finish, samples, _ in curve.stretches()
         )
 
-    def _report(self) -> None:
-        """Show progress, and stop if Ctrl-C has reached another thread."""
-        if self._plan.cancelled.is_set():
-            raise KeyboardInterrupt
-        self._plan.progress(f"{len(self.graph.curves) + 1} curves, {len(self.graph.points)} points")
+    def _report(self, start: BranchStart, free: Array) -> None:
+        graph, place = self.graph, self.setting.where(self.setting.placed(free), 4)
+        counts = f"{len(graph.curves) + 1} curves, {len(graph.points)} points"
+        self._plan.report(f"following a branch of kind {start.problem.kind} at {place}; {counts}")
 
 
 def best_attempt(setting: Setting, attempt: Callable[[Setting], Exploration]) -> Exploration:
     """If an attempt leaves faults that finer steps might cure, try once more with those."""
     first = attempt(setting)
-    if not first.graph.remarks.curable:
+    if not first.graph.remarks.curable or first.budget.used > _CHEAP:
         return first
     finer = attempt(replace(setting, fineness=3))
     return finer if finer.graph.remarks.curable < first.graph.remarks.curable else first

@@ -5,28 +5,36 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from contin.core.stepping.continuation import Continuation, Outcome, Section, TestFunction
-from contin.explore.branch import Arc, Branch, Limits, Passage, Requested
+from contin.explore.branch import Arc, Branch, Limits, Passage, Requested, Work
 from contin.explore.identity import Crossing, Crossings, junctions, same_point
 from contin.model.setting import Setting
+from contin.model.values import Array
 from contin.problems import reasons
 from contin.problems.contract import BranchStart, Encounter, End, SpecialPoint
 from contin.problems.reasons import Reason
-from contin.tolerances import SAME_CYCLE, SAME_SOLUTION, VISIBLE
+from contin.tolerances import SAME_CYCLE, SAME_POINT, SAME_SOLUTION, VISIBLE
 
 _JUNCTION = "junction"  # a section through one, since no test need notice that a branch passes it
 _MOST_KINKS = 200
+_SETTING_OUT = 20  # points, over which the parameter hardly moves from a Hopf point or a doubling
+_EARNED_DETAIL = 0.3  # of its work while stable, so that a branch gets to the points that bound it
 _AT_ONCE = 3  # within fewer points, a branch has not come back to a place but never left it
 _CRAWLING_SHARE = 15  # a branch is stalled once one in so many of its allowed points only crawl
 
 
 def follow(
-    setting: Setting, start: BranchStart, limits: Limits, report: Callable[[], None] = lambda: None
+    setting: Setting,
+    start: BranchStart,
+    limits: Limits,
+    report: Callable[[Array], None] = lambda free: None,
 ) -> Branch:
     """The branch of `start.problem`, to each side until it ends or meets a limit.
 
-    `report` is called after each batch of steps. A KeyboardInterrupt ends the branch where it is.
+    `report` gets the free parameters after each batch of steps.
+    A KeyboardInterrupt ends the branch where it is.
     """
     arcs, failed, own = list[Arc](), False, Crossings()
+    spent = Work(0, 0)
     if not start.at:
         own = own.adding(Crossing.of(setting, start.problem, start.axis, start.solution))
     for side in start.sides:
@@ -39,17 +47,21 @@ def follow(
             elif not (start.at and run.is_outside()):
                 tracer = _Tracer(start, run, limits, own)
                 while not tracer.advance():
-                    report()
+                    report(run.history.free[-1])
         except KeyboardInterrupt:
             arcs += [tracer.interrupted()] if tracer else []
             return Branch(start, tuple(arcs), failed, is_interrupted=True)
         if tracer:
             arcs.append(arc := tracer.arc())
+            spent = Work(spent.wanted + tracer.wanted, spent.detail + tracer.detail)
             if arc.is_closed:
                 break
             own, points = tracer.own, (*limits.points, *_special_points(arc.passages))
-            limits = limits._replace(points=points)
-    return Branch(start, tuple(arcs), failed)
+            limits = limits._replace(
+                points=points,
+                work=limits.work._replace(wanted=limits.work.wanted - tracer.wanted / 2),
+            )
+    return Branch(start, tuple(arcs), failed, work=spent)
 
 
 def _sections(setting: Setting, limits: Limits) -> list[Section]:
@@ -73,6 +85,7 @@ class _Tracer:
         self._junctions = junctions(limits.points)
         self._passages: list[Passage] = []
         self._met = self._kinks = 0
+        self.wanted = self.detail = 0.0
         self._crawled = 0  # points since the last step of a fair length
 
     def arc(self) -> Arc:
@@ -100,10 +113,22 @@ class _Tracer:
         self._crawled = (self._crawled + run.count - before) * run.is_crawling
         if not found and self._crawled > problem.most_points / _CRAWLING_SHARE:
             found = self._stalled()
-        is_spent = run.count > problem.most_points or self._met > problem.most_special_points
-        if not found and is_spent:
-            found = self._end(reasons.too_many(run.count, self._met))
+        if not found and self._is_spent(run.count - before):
+            found = self._end(reasons.BUDGET)
         return found is not None and self._meet(found)
+
+    def _is_spent(self, new_points: int) -> bool:
+        problem, run, limits = self._problem, self._run, self._limits
+        work, free = run.work - self.wanted - self.detail, run.history.free[-new_points - 1 :]
+        stands = np.all(np.ptp(free, axis=0) < SAME_POINT * self._setting.parameter_scale(free[-1]))
+        if problem.rank and (run.unstable("last") >= 1 or stands and run.count > _SETTING_OUT):
+            self.detail += work
+            if self.detail > limits.work.detail + _EARNED_DETAIL * self.wanted:
+                return True
+        else:
+            self.wanted += work
+        is_long = max(run.count / problem.most_points, self._met / problem.most_special_points)
+        return is_long > limits.length or self.wanted > limits.work.wanted
 
     def _stalled(self) -> Encounter | None:
         run, setting, end = self._run, self._setting, self._end(reasons.STALLED)
@@ -115,7 +140,7 @@ class _Tracer:
             return limit
         row, unstable, slope = run.count - 1, run.unstable("last"), run.slope_in_parameter()
         if self._kinks >= _MOST_KINKS or not run.pass_corner():
-            return end
+            return end._replace(reason=self._problem.edge(run) or end.reason)
         self._kinks += 1
         if run.unstable("last") // 1 != unstable // 1 or run.slope_in_parameter() * slope < 0:
             self._passages.append(Passage(row, end._replace(reason=reasons.KINK)))

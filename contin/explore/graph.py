@@ -13,13 +13,24 @@ from contin.core.stepping.samples import joined
 from contin.explore.branch import Arc, Branch, Limits, Passage, Requested
 from contin.explore.curve import Curve, Node
 from contin.explore.identity import Crossing, Crossings, junctions, same_point
+from contin.explore.physical import is_physical
 from contin.explore.remarks import Remarks
 from contin.model.setting import Setting
+from contin.model.values import Array, Range
 from contin.problems import reasons, registry
-from contin.problems.contract import Approach, BranchStart, Encounter, End, Problem, SpecialPoint
+from contin.problems.contract import (
+    Approach,
+    BranchStart,
+    Encounter,
+    End,
+    Problem,
+    Solution,
+    SpecialPoint,
+)
 from contin.tolerances import NEWTON, ROUNDING, VISIBLE
 
 _SAME_HEADING = 1 - VISIBLE  # a cosine: under three degrees, less than one step turns
+_OFF_CURVE = 5 * VISIBLE  # a solution farther from every polygon lies on another branch
 _ON_CURVE = 2 * VISIBLE  # from a point to the polygon of a curve through it
 
 
@@ -29,15 +40,51 @@ class Graph:
         self.curves: list[Curve] = []
         self.points: list[SpecialPoint] = []  # each in its most accurate version
         self.loose: list[Node] = []  # points whose curves an interrupted run never reached
+        self.irregular: list[Range] = []  # where simulation reaches irregular motion
         self._nodes: dict[SpecialPoint, Node] = {}  # by every version
         self._unswitched: list[Node] = []  # whose starts have not been handed out
         self._crossings = Crossings()
+        self._stable_ranges: list[list[Range]] = []  # of each curve
 
     def node(self, point: SpecialPoint) -> Node:
         return self._nodes[point]
 
     def limits(self) -> Limits:
         return Limits(tuple(self.sections), self._crossings, tuple(self.points))
+
+    def solutions_at(self, value: float) -> list[tuple[Solution, bool]]:
+        """Of one free parameter: roughly, each with whether it is stable."""
+        return [pair for curve in self.curves for pair in curve.solutions_at(self.setting, value)]
+
+    def shows(self, solution: Solution, as_stable: bool = True) -> bool:
+        """Whether a branch passes through a solution."""
+        value = solution.parameters[self.setting.free[0]]
+        reach = _OFF_CURVE * self.setting.widths[0]
+        return any(
+            curve.gap_to(self.setting, solution, as_stable)[0] < _OFF_CURVE
+            for curve in self.curves
+            if curve.problem.kind == solution.problem.kind
+            if curve.samples.free.min() - reach < value < curve.samples.free.max() + reach
+        )
+
+    def stable_ranges(self) -> list[Range]:
+        """Of physical solutions."""
+        for curve in self.curves[len(self._stable_ranges) :]:
+            self._stable_ranges.append(
+                [
+                    ends
+                    for ends in curve.stable_ranges
+                    if any(
+                        is_stable and is_physical(self.setting, solution.parameters, solution.state)
+                        for solution, is_stable in curve.solutions_at(self.setting, sum(ends) / 2)
+                    )
+                ]
+            )
+        return [ends for each in self._stable_ranges for ends in each]
+
+    def has_stable(self, parameters: Array) -> bool:
+        value = parameters[self.setting.free[0]]
+        return any(low <= value <= high for low, high in self.stable_ranges())
 
     def lacks(self, start: BranchStart) -> bool:
         """Whether the branch from a start may still be missing."""

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from contin.model.values import Array
 from contin.problems.contract import Solution
 
 
@@ -20,3 +21,11 @@ class Plan(NamedTuple):
     starts: Sequence[Solution] = ()
     # A cascade is followed only from cycles that are stable over this share of the range.
     least_window: float = 0
+    hints: Sequence[Array] = ()  # states near which solutions are likely
+    budget: float = 1.0  # times the usual work
+
+    def report(self, text: str) -> None:
+        """Show progress, and stop if Ctrl-C has reached another thread."""
+        if self.cancelled.is_set():
+            raise KeyboardInterrupt
+        self.progress(text)

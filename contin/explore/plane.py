@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from contin.core.stepping.continuation import Section
+from contin.explore.budget import Budget
 from contin.explore.exploration import Exploration, best_attempt
 from contin.explore.graph import Graph
 from contin.explore.line import OneParameterDiagram
 from contin.explore.plan import Plan
 from contin.explore.search import Search, sized
 from contin.explore.sections import sections_for, spread
+from contin.explore.stability import audit_stability
 from contin.explore.threads import in_parallel
 from contin.model.setting import Setting
 from contin.problems import reasons, registry
@@ -20,6 +22,7 @@ from contin.tolerances import VISIBLE
 
 _LINES = 4  # in each direction, besides the two edges
 _LEAST_WINDOW = 2 * VISIBLE  # a narrower strip vanishes under the lines that bound it
+_LINE_BUDGET, _CURVES_BUDGET = 0.5, 4.0  # times that of a diagram in one parameter
 _BESIDE = 0.04  # of the range: how far from its birth a line looks for a hidden curve
 
 
@@ -37,13 +40,21 @@ class TwoParameterDiagram:
 
     def _empty(self, setting: Setting) -> Exploration:
         plan = self._plan
-        return Exploration(setting, sections_for(setting, self._places, plan), plan, rank=0)
+        return Exploration(
+            setting,
+            sections_for(setting, self._places, plan),
+            plan,
+            0,
+            Budget(_CURVES_BUDGET * plan.budget),
+        )
 
     def _line(self, setting: Setting, axis: int, value: float) -> OneParameterDiagram:
         """The one-parameter diagram along which the parameter `axis` has this value."""
         parameters = setting.parameters.copy()
         parameters[setting.free[axis]] = value
-        plan = self._plan._replace(asked=(), least_window=_LEAST_WINDOW)
+        plan = self._plan._replace(
+            asked=(), least_window=_LEAST_WINDOW, budget=_LINE_BUDGET * self._plan.budget
+        )
         line = OneParameterDiagram(setting.along(1 - axis, parameters), plan, is_whole=False)
         self._begun.append(line)
         line.explore()
@@ -65,7 +76,8 @@ class TwoParameterDiagram:
     def _explore(self) -> Graph:
         setting = self.graph.setting
         grid = [(a, b) for a in spread(setting, 0, 3)[1:-1] for b in spread(setting, 1, 3)[1:-1]]
-        setting = sized(setting, Search(setting).survey([setting.placed(pair) for pair in grid]))
+        places, hints = [setting.placed(pair) for pair in grid], self._plan.hints
+        setting = sized(setting, Search(setting).survey(places, hints=hints), hints)
         lines = in_parallel(
             lambda place: self._line(setting, *place), self._places, self._plan.cancelled
         )
@@ -116,12 +128,9 @@ class TwoParameterDiagram:
         graph, remarks = self.graph, self.graph.remarks
         graph.curves = [curve for curve in graph.curves if not curve.ends_for(reasons.ISOLATED)]
         graph.split_at_ends()
+        audit_stability(graph)
         for (axis, value), line in zip(self._places, self.lines, strict=True):
-            remarks.notes += line.remarks.notes
+            remarks.take_in(line.remarks, f"{graph.setting.names[axis]} = {value:.7g}")
             if any(curve.ends_for(reasons.KINK) for curve in line.curves):
                 remarks.warn("Curves on which stability changes at a kink are not drawn.")
-            if line.remarks.gaps:
-                remarks.warn(
-                    f"Along {graph.setting.names[axis]} = {value:.7g}: {line.remarks.gaps[0]}"
-                )
         return graph

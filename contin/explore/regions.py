@@ -7,10 +7,12 @@ import numpy as np
 import shapely
 
 from branches.parts import Region
-from contin.explore.attractors import Attractors, AttractorSearch
 from contin.explore.curve import Curve
 from contin.explore.graph import Graph
 from contin.explore.plan import Plan
+from contin.explore.simulation.attractors import Attractors, attractors_at
+from contin.explore.simulation.patches import patches
+from contin.explore.simulation.settling import Settler
 from contin.explore.threads import in_parallel
 from contin.model.setting import Setting
 from contin.model.values import Array
@@ -24,13 +26,22 @@ from contin.tolerances import (
     ZERO_LEVEL,
 )
 
-IRREGULAR = "not periodic"
+IRREGULAR, _UNBOUNDED, _NONE = "not periodic", "unbounded", "no attractor found"
 _OVERSHOOT = 2 * VISIBLE  # curves are drawn on by this much, so that they cut where they end
 _THIN = 3 * VISIBLE  # in a region thinner than this, transients are too slow to be told from chaos
 _SHORTEST_CHORD = 10 * SAME_POINT  # that shows the direction of a curve
 _SLIVER = 2 * SAME_POINT  # area over perimeter, of a cell between curves that coincide
 _DEPTH_ERROR = 0.05  # a probe need only be about as deep as can be
-_MOST_DOUBTS = 4
+_EFFORTS = (3, 8)  # starts of each kind at a probe: at first, and once the probes disagree
+_PATCH_WORK, _PROBE_WORK = 12.0, 0.01  # for dividing the whole plane; and of the Python at a probe
+_SIMULATED_EDGE = (
+    "The edge of irregular or unbounded motion is no curve that can be followed. It is placed by "
+    "simulation, and narrow windows of periodic motion are not outlined."
+)
+_MISSING_CURVE = (
+    "A curve is missing between {}. The regions there are divided by simulation; "
+    "a diagram in one parameter between these places may show the bifurcation."
+)
 _Names = tuple[str, ...]
 
 
@@ -51,23 +62,24 @@ def attractor_names(setting: Setting, states: Sequence[str], found: Attractors) 
     system = setting.system
     optional = {
         x.data
-        for x, rate, sign in zip(system.states, system.per_capita, system.nonnegative, strict=True)
-        if rate or sign
+        for x, rate, is_amount in zip(system.states, system.per_capita, system.amounts, strict=True)
+        if rate or is_amount
     }
     sizes = {x.data: size for x, size in zip(system.states, setting.sizes, strict=True)}
+    states = [x for x in states if x not in system.outputs]
 
-    def name(solution: Solution, verbs: tuple[str, str]) -> str:
+    def name(solution: Solution) -> str:
+        verbs = ("oscillates", "oscillate") if solution.problem.is_cycle else ("steady", "steady")
         largest = dict(zip(sizes, np.maximum(solution.high, -solution.low), strict=True))
         present = [x for x in states if x not in optional or largest[x] > ZERO_LEVEL * sizes[x]]
         if len(present) == len(states) > 6:
             return f"all {verbs[1]}"
         return f"{', '.join(present)} {verbs[len(present) > 1]}" if present else "all zero"
 
-    names = sorted(name(solution, ("steady", "steady")) for solution in found.steady)
-    cycles = [cycle for cycle, _ in found.cycles] + found.neutral[:1]
-    names += sorted(name(cycle, ("oscillates", "oscillate")) for cycle in cycles)
-    names += [IRREGULAR] * found.irregular
-    return tuple(names or ["unbounded" if found.unbounded else "no attractor found"])
+    solutions = [*found.isolated, *filter(None, [found.seen])]
+    names = [text for _, text in sorted((s.problem.is_cycle, name(s)) for s in solutions)]
+    names += [IRREGULAR] * (found.irregular is not None)
+    return tuple(names or [_UNBOUNDED if found.unbounded else _NONE])
 
 
 def _cuts(setting: Setting, box: Box, curve: Curve) -> Iterator[Any]:
@@ -87,9 +99,8 @@ def _overshooting(points: Array) -> Any:
                 [points, points[-1] + (points[-1] - points[k]) * _OVERSHOOT / gaps[k]]
             )
         points = points[::-1]
-    return shapely.LineString(points).simplify(
-        MESH_ERROR
-    )  # a crawling curve has too many points to cut
+    # A crawling curve has too many points to cut.
+    return shapely.LineString(points).simplify(MESH_ERROR)
 
 
 def _probes(cell: Any) -> tuple[list[Array], float]:
@@ -122,6 +133,57 @@ def _known_cycles(setting: Setting, box: Box, lines: Sequence[Graph]) -> tuple[A
     return np.concatenate(places), np.concatenate(states)
 
 
+class _Naming:
+    """Of one cell. One thread at a time may use it."""
+
+    def __init__(self, setting: Setting, box: Box, states: Sequence[str], plan: Plan) -> None:
+        self._setting, self._box, self._states, self._plan = setting, box, states, plan
+        self._settler, self._count = Settler(setting, plan.cancelled), 0
+        self._leads: list[tuple[Array, list[Array]]] = []  # places, and states on their attractors
+        self.doubt: str | None = None  # two places between which a curve is missing
+
+    def _names(self, point: Array, effort: int, hints: Sequence[Array], is_thin: bool) -> _Names:
+        setting, self._count = self._setting, self._count + 1
+        parameters = setting.placed(self._box.outward(point))
+        self._plan.report(f"naming the region at {setting.where(parameters, 4)}")
+        found = attractors_at(self._settler, parameters, self._count, effort, hints)
+        if is_thin and found.isolated:
+            found.irregular = None
+        self._leads.append((point, found.states))
+        return attractor_names(setting, self._states, found)
+
+    def _names_nearby(self, point: Array) -> _Names:
+        nearest = sorted(self._leads, key=lambda lead: np.linalg.norm(lead[0] - point))[:2]
+        return self._names(point, 1, [state for _, states in nearest for state in states], False)
+
+    def _work(self) -> float:
+        return self._settler.work + self._settler.search.work + _PROBE_WORK * self._count
+
+    def parts(self, cell: Any, places: Array, on_cycles: Array) -> list[tuple[Any, _Names]]:
+        """The cell with its attractors, or its patches if they are not the same throughout."""
+        points, depth = _probes(cell)
+        for effort in _EFFORTS:
+            hints, known = [x for _, states in self._leads for x in states], {}
+            for point in points:
+                nearest = np.argsort(np.linalg.norm(places - point, axis=1))[:1]
+                starts = [*on_cycles[nearest], *hints]
+                known[tuple(point)] = self._names(point, effort, starts, depth <= _THIN)
+            if len(kinds := set(known.values())) == 1:
+                return [(cell, kinds.pop())]
+            if any(IRREGULAR in names for names in kinds):
+                break
+        else:
+            regular = {names: at for at, names in known.items() if names != (_UNBOUNDED,)}
+            told = [
+                f"'{'; '.join(names)}' at {self._setting.where(self._setting.placed(free), 4)}"
+                for names, at in regular.items()
+                for free in [self._box.outward(np.array(at))]
+            ]
+            self.doubt = " and ".join(told[:2]) if len(told) > 1 else None
+        most = self._work() + _PATCH_WORK * self._plan.budget * cell.area
+        return patches(cell, known, self._names_nearby, lambda: self._work() < most)
+
+
 def find_regions(
     graph: Graph, lines: Sequence[Graph], states: Sequence[str], plan: Plan
 ) -> list[Region]:
@@ -134,45 +196,20 @@ def find_regions(
     cells = [cell for cell in pieces if square.contains(cell.representative_point())]
     places, on_cycles = _known_cycles(setting, box, lines)
 
-    def label(cell: Any) -> tuple[_Names | None, str | None]:
+    def named(cell: Any) -> tuple[Sequence[tuple[Any, _Names | None]], str | None]:
         if cell.area < _SLIVER * cell.length:
-            return None, None
-        plan.progress("naming regions")
-        (points, depth), hints = _probes(cell), list[Array]()
-        within = shapely.contains_xy(cell, *places.T)
-        for effort in (3, 8):
-            search, results = AttractorSearch(setting, effort, plan.cancelled), []
-            for seed, point in enumerate(points):
-                nearest = np.argsort(np.linalg.norm(places[within] - point, axis=1))[:1]
-                starts = [*on_cycles[within][nearest], *hints]
-                found = search.at(setting.placed(box.outward(point)), seed + effort, hints=starts)
-                found.irregular &= depth > _THIN or not (found.steady or found.cycles)
-                results.append(found)
-            names = [attractor_names(setting, states, found) for found in results]
-            if len(set(names)) == 1:
-                return names[0], None
-            if any(found.irregular for found in results):
-                break
-            hints = [
-                s.state for found in results for s in (*found.steady, *(c for c, _ in found.cycles))
-            ]
-        other = next(k for k in range(len(names)) if names[k] != names[0])
-        told = [
-            f"'{'; '.join(names[k])}' at {setting.where(setting.placed(box.outward(points[k])))}"
-            for k in (0, other)
-        ]
-        irregular = any(IRREGULAR in each for each in names)
-        cause = "the edge of irregular motion is not drawn" if irregular else "a curve is missing"
-        return max(names, key=names.count), f"One region holds {told[0]} and {told[1]}: {cause}."
+            return [(cell, None)], None
+        naming, within = _Naming(setting, box, states, plan), shapely.contains_xy(cell, *places.T)
+        return naming.parts(cell, places[within], on_cycles[within]), naming.doubt
 
-    labels = in_parallel(label, cells, plan.cancelled)
-    doubts = [warning for _, warning in labels if warning]
-    graph.remarks.warnings += doubts[:_MOST_DOUBTS]
-    if len(doubts) > _MOST_DOUBTS:
-        graph.remarks.warnings.append(
-            f"{len(doubts) - _MOST_DOUBTS} more regions are not uniform either."
-        )
-    return _merged(cells, [names for names, _ in labels], box)
+    results = in_parallel(named, cells, plan.cancelled)
+    for parts, doubt in results:
+        if doubt:
+            graph.remarks.warn(_MISSING_CURVE, doubt)
+        elif len(parts) > 1:
+            graph.remarks.notes.append(_SIMULATED_EDGE)
+    shapes, labels = zip(*(part for parts, _ in results for part in parts), strict=True)
+    return _merged(list(shapes), list(labels), box)
 
 
 def _merged(cells: list[Any], labels: list[_Names | None], box: Box) -> list[Region]:

@@ -1,44 +1,67 @@
-"""The warnings and notes of one diagram."""
+"""The warnings and notes of one diagram. One cause gives one warning, which lists its places."""
 
-from collections import Counter
-
+from contin.explore.physical import is_physical
 from contin.model.setting import Setting
 from contin.problems.contract import Solution
 from contin.problems.reasons import Reason
 
-_MOST_REPEATS = 4
+_MOST_PLACES = 3
+
+
+def listed(items: list[str], most: int = _MOST_PLACES, joint: str = "; ") -> str:
+    more = len(items) - most
+    return joint.join(items[:most]) + f" and {more} more" * (more > 0)
 
 
 class Remarks:
     def __init__(self, setting: Setting) -> None:
-        self.warnings: list[str] = []
-        self.gaps: list[str] = []  # the warnings that mean a curve may be missing
         self.notes: list[str] = []
-        self.curable = 0  # how many warnings finer steps might cure
-        self._setting, self._repeats = setting, Counter[tuple[str, str]]()
+        self.curable = 0  # how many faults finer steps might cure
+        self.cuts: dict[str, list[str]] = {}  # what the budget has left out, and where
+        self.places: dict[str, list[str]] = {}  # by cause: a sentence in which {} stands for them
+        self._setting = setting
 
-    def warn(self, text: str, leaves_gap: bool = False) -> None:
-        self.warnings.append(text)
-        self.gaps += [text] * leaves_gap
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            cause.replace("{}", listed(list(dict.fromkeys(places))), bool(places))
+            for cause, places in self.places.items()
+        ]
 
-    def warn_at(
-        self,
-        kind: str,
-        solution: Solution,
-        what: str,
-        is_curable: bool = False,
-        leaves_gap: bool = True,
-    ) -> None:
-        noun = f"{kind} branch" if len(self._setting.free) == 1 else f"{kind} curve"
-        self._repeats[noun, what] += 1
-        is_repeated = self._repeats[noun, what] > _MOST_REPEATS
-        where = "more places" if is_repeated else self._setting.where(solution.parameters)
-        self.warn(f"On the {noun} at {where}: {what}.", leaves_gap)
-        self.curable += is_curable
+    @property
+    def all_notes(self) -> list[str]:
+        cuts = [
+            f"{what} ({listed(list(dict.fromkeys(at)))})" if at else what
+            for what, at in self.cuts.items()
+        ]
+        note = f"The budget left out {'; '.join(cuts)}. A larger --budget goes further."
+        return self.notes + [note] * bool(cuts)
+
+    def warn(self, cause: str, *places: str) -> None:
+        self.places.setdefault(cause, []).extend(places)
+
+    def leave_out(self, what: str, *places: str) -> None:
+        self.cuts.setdefault(what, []).extend(places)
+
+    def warn_at(self, kind: str, solution: Solution, what: str, is_curable: bool = False) -> None:
+        """No one can miss what lies beyond an unphysical solution."""
+        if is_physical(self._setting, solution.parameters, solution.state):
+            noun = f"{kind} branch" if len(self._setting.free) == 1 else f"{kind} curve"
+            self.warn(f"On the {noun} at {{}}: {what}.", self._setting.where(solution.parameters))
+            self.curable += is_curable
 
     def tell(self, kind: str, solution: Solution, reason: Reason) -> None:
         """Say why a branch of this kind ends here, if there is anything to say."""
         if reason.note:
             self.notes.append(reason.note)
+        if reason.cut:
+            self.leave_out(reason.cut, self._setting.where(solution.parameters, 4))
         if reason.warning:
-            self.warn_at(kind, solution, reason.warning, reason.is_curable, reason.leaves_gap)
+            self.warn_at(kind, solution, reason.warning, reason.is_curable)
+
+    def take_in(self, line: "Remarks", where: str) -> None:
+        """Those of a line that seeds this plane. `where` gives the parameter that it holds."""
+        self.notes += line.notes
+        for mine, theirs in ((self.places, line.places), (self.cuts, line.cuts)):
+            for cause, places in theirs.items():
+                mine.setdefault(cause, []).extend(f"{place}, {where}" for place in places)

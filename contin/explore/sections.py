@@ -1,6 +1,7 @@
 """The parameter values at which solutions are searched for, and on which branches land."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from contin.explore.plan import Plan
 from contin.model.setting import Setting
 from contin.tolerances import VISIBLE
 
+Item = TypeVar("Item")
 GOLDEN = (5**0.5 - 1) / 2
 _SPARE = 0.2  # of one spacing, which leaves about as much room at both ends
 
@@ -27,6 +29,16 @@ def spread(setting: Setting, axis: int, count: int) -> list[float]:
         values[1::2] = floor * np.sinh(ends[0] + (ends[1] - ends[0]) * fractions[1::2])
     inset = VISIBLE * GOLDEN * np.minimum(high - low, np.abs([low, high]) + floor)
     return [low + inset[0], *sorted(values.tolist()), high - inset[1]]
+
+
+def coarse_to_fine(items: Sequence[Item]) -> list[Item]:
+    """In an order of which every beginning is spread over the whole."""
+    order, gaps = [0, len(items) - 1][: len(items)], [(0, len(items) - 1)]
+    for low, high in gaps:
+        if high - low > 1:
+            order.append(middle := (low + high) // 2)
+            gaps += [(low, middle), (middle, high)]
+    return [items[k] for k in order[2:3] + order[:2] + order[3:]]
 
 
 def sections_for(

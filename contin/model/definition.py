@@ -23,6 +23,7 @@ from contin.model.expressions.expression import (
     symbols_in,
 )
 from contin.model.expressions.factors import without_removable_points
+from contin.model.expressions.fractions import without_nested_fractions
 from contin.model.values import Array, Range, finite
 
 XPPAUT_STEP = 0.05  # its default dt
@@ -101,6 +102,7 @@ class Definition:
     outputs: dict[str, Expr] = field(default_factory=dict)
     presets: dict[str, dict[str, float]] = field(default_factory=dict)
     nonnegative: tuple[str, ...] = ()
+    species: tuple[str, ...] = ()  # those of them that only a file's format suggests to be so
     ranges: dict[str, Range] = field(default_factory=dict)
     # Values that follow others until they are set. Every name in them means its value at the
     # start, and each comes after those that it reads.
@@ -116,6 +118,7 @@ class Definition:
     start_time: float = 0.0
     step: float = XPPAUT_STEP  # noise is drawn this often; if negative, time runs backward
     is_ito: bool = False
+    has_echelon_totals: bool = False  # with weights of any sign, as saved format 1 has them
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -126,7 +129,8 @@ class Definition:
 
     @cached_property
     def rhs(self) -> list[Expr]:
-        return without_removable_points(list(self.equations.values()), self.states)
+        rhs = without_removable_points(list(self.equations.values()), self.states)
+        return without_nested_fractions(rhs, self.states)
 
     @property
     def changes(self) -> list[Expr]:

@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
-import numpy as np
-
 from branches.errors import InputError, suggestion
 from branches.names import Names, latex
 from contin.model.definition import Definition
-from contin.model.expressions.expression import symbol
+from contin.model.expressions.expression import Expr, symbol
 from contin.model.expressions.printing import latex_formula
 from contin.model.readers.ode.attachments import with_attachments
 from contin.model.readers.ode.reader import parse_definition
 from contin.model.readers.text import read_text
-from contin.model.structure.conservation import conservation_laws
+from contin.model.structure.conservation import Law, conservation_laws
 from contin.model.structure.protocol import at_time
 from contin.model.structure.system import remembered
+from contin.model.structure.totals import nonnegative_basis, with_whole_weights
 from contin.model.values import Array, Range, finite
 
 
@@ -38,7 +37,7 @@ class Model:
         self._definition = definition
         self._given = dict(values or {})
         self._values = definition.values_with(self._given)
-        self._known_laws: dict[tuple[str, ...], dict[str, Array]] = {}
+        self._known_laws: dict[tuple[str, ...], dict[str, Law]] = {}
         self.name = name
 
     @classmethod
@@ -106,11 +105,7 @@ class Model:
     @property
     def totals(self) -> Mapping[str, float]:
         """The conserved totals. They can be set and varied like parameters."""
-        start = np.array(list(self.initial.values()))
-        laws = self._laws(()).items()
-        return MappingProxyType(
-            {name: self._values.get(name, float(w @ start)) for name, w in laws}
-        )
+        return MappingProxyType(self._totals(()))
 
     @property
     def labels(self) -> Mapping[str, str]:
@@ -191,23 +186,46 @@ class Model:
     def _settable(self) -> Names:
         return self._names(self._values)
 
-    def _laws(self, varied: Sequence[str]) -> dict[str, Array]:
+    def _moving(self, varied: Collection[str]) -> list[Expr]:
+        """The varied parameters, and those that follow them."""
+        moving = {*varied, *self._definition.following(self._given, varied)}
+        return [symbol(name) for name in self.parameters if name in moving]
+
+    def _fixed(self, varied: Collection[str]) -> dict[Expr, float]:
+        """The values of all other parameters."""
+        moving = self._moving(varied)
+        return {x: v for name, v in self.parameters.items() if (x := symbol(name)) not in moving}
+
+    def _laws_of(self, changes: Sequence[Expr], varied: Collection[str]) -> dict[int, Law]:
         """The conservation laws that hold whatever values the `varied` parameters take."""
+        values = {symbol(name): value for name, value in self.parameters.items()}
+        return conservation_laws(changes, values, self._moving(varied))
+
+    def _laws(self, varied: Sequence[str]) -> dict[str, Law]:
+        """Its own, by the names of their totals."""
         return remembered(self._known_laws, tuple(varied), lambda: self._find_laws(varied))
 
-    def _find_laws(self, varied: Sequence[str]) -> dict[str, Array]:
-        moving = {*varied, *self._definition.following(self._given, varied)}
-        fixed = {symbol(name): v for name, v in self.parameters.items() if name not in moving}
+    def _find_laws(self, varied: Sequence[str]) -> dict[str, Law]:
         definition = self._definition
         if not definition.is_plain:  # the totals are those of its diagram
-            definition = at_time(definition, fixed, definition.frozen_time or 0.0).at_mean_noise()
-        laws = {}
-        for weights in conservation_laws(definition.changes, fixed):
-            name = f"total_{self.states[np.flatnonzero(weights)[0]]}"
+            time = definition.frozen_time or 0.0
+            definition = at_time(definition, self._fixed(varied), time).at_mean_noise()
+        laws, named = self._laws_of(definition.changes, varied), {}
+        if not definition.has_echelon_totals:
+            laws = with_whole_weights(nonnegative_basis(laws), definition.changes)
+        for position, law in laws.items():
+            name = f"total_{self.states[position]}"
             while name in definition.parameters or name in definition.equations:
                 name += "_"
-            laws[name] = weights
-        return laws
+            named[name] = law
+        return named
+
+    def _totals(self, varied: Sequence[str]) -> dict[str, float]:
+        start = list(self.initial.values())
+        return {
+            name: self._values.get(name, sum(float(w) * start[i] for i, w in law.items()))
+            for name, law in self._laws(varied).items()
+        }
 
     def __reduce__(self) -> tuple[Any, ...]:
         if not self.text:

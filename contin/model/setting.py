@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,25 +14,42 @@ from contin.model.expressions.expression import (
     ZERO,
     Expr,
     Formulas,
-    constant,
-    dot,
     ordered,
-    substitute,
     symbol,
-    symbols_in,
 )
 from contin.model.model import Model
+from contin.model.start import InitialState, following_totals
+from contin.model.structure.conservation import Law
+from contin.model.structure.faces import Face
 from contin.model.structure.magnitudes import magnitudes
-from contin.model.structure.system import PROBES, System, reduced_system
+from contin.model.structure.reduction import (
+    Reduction,
+    accumulators,
+    reduced_system,
+    with_laws,
+    with_signs,
+)
+from contin.model.structure.system import PROBES, System
 from contin.model.values import Array, Range
-from contin.tolerances import NEWTON, ROUNDING, SAME_SOLUTION, TEST_NOISE, TINY, ZERO_LEVEL
+from contin.tolerances import NEWTON, ROUNDING, SAME_SOLUTION, TEST_NOISE, TINY
 
-Face = frozenset[int]  # the states that are exactly zero
 FLOOR = 0.1  # changes of a state count relative to |x| + FLOOR * size
 _RANGE_FLOOR = 0.03  # likewise for a parameter whose range holds zero, as a share of the range
 _INFINITE = 1 / SAME_SOLUTION  # times its size, a state leaves no digit to tell solutions apart
 _BELOW_ZERO = 10 * TEST_NOISE  # a branch that ends on the domain's edge may overshoot it so far
 _GENERIC = 0.41  # a share of a range at which no model is special
+_SIGN_SAMPLES = 17  # across a range, of a formula in the parameters alone
+
+
+class Fate(NamedTuple):
+    """What simulation has shown of the model's own states, by their positions."""
+
+    outputs: frozenset[int] | None = None  # they grow for ever; unless given, all that might
+    absent: frozenset[int] = frozenset()  # they die out
+    laws: Sequence[tuple[Law, Expr]] = ()  # all that hold without them, each with its total
+
+
+_UNKNOWN = Fate()
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +59,7 @@ class Setting:
     free: tuple[int, ...]
     ranges: tuple[Range, ...]
     initial: Array
+    origin: Callable[[Array], Array]  # the initial state at other values of the parameters
     sizes: Array
     largest: Array  # beyond this a state counts as infinite
     time: float
@@ -49,41 +67,36 @@ class Setting:
     intervals: int | None = None  # fixes the size of every mesh, which otherwise adapts
 
     @classmethod
-    def of(cls, model: Model, ranges: Mapping[str, Range], reduce: bool = True) -> Setting:
-        definition = model._definition
-        laws = model._laws(tuple(ranges)) if reduce else {}
-        start = np.array(list(model.initial.values()))
-        totals = model._given.keys() - definition.parameters.keys() - definition.equations.keys()
-        if (
-            totals
-            and not reduce
-            and (asked := {n: w for n, w in model._laws(()).items() if n in totals})
-        ):
-            # Totals that were set are met by the least relative change of the initial state.
-            weights, shares = (
-                np.array(list(asked.values())),
-                np.abs(start) + ZERO_LEVEL * np.abs(start).max() + TINY,
-            )
-            lacking = [model._values[name] for name in asked] - weights @ start
-            start = start + shares * (
-                np.linalg.solve(weights * shares @ weights.T, lacking) @ weights
-            )
-        values = dict(model.parameters)
-        values |= {name: model._values.get(name, float(w @ start)) for name, w in laws.items()}
-        typical = values | {name: _typical(*ends) for name, ends in ranges.items()}
-        known = {x: typical[x.data] for x in definition.parameter_symbols} | {TIME: 1.0}
+    def of(
+        cls, model: Model, ranges: Mapping[str, Range], reduce: bool = True, fate: Fate = _UNKNOWN
+    ) -> Setting:
+        definition, varied = model._definition, tuple(ranges)
+        initial = InitialState(model, varied)
+        totals = model._totals(varied) if reduce else {}
+        values = {symbol(name): value for name, value in (model._values | totals).items()}
+        typical = values | {symbol(name): _typical(*ends) for name, ends in ranges.items()}
+        start = initial(values)
+        known = {x: typical[x] for x in definition.parameter_symbols} | {TIME: 1.0}
         sizes, time = magnitudes(definition.rhs, definition.states, known, start, model.discrete)
         shares = np.where(start != 0, np.abs(start), sizes / _INFINITE)
-        system = reduced_system(definition, typical, laws, shares, following_totals(model, ranges))
+        reduction = Reduction()
+        if reduce:
+            reduction = _reduction(model, ranges, fate, start, shares)
+        system = reduced_system(definition, reduction, typical, shares)
         kept = [definition.states.index(x) for x in system.states]
         sizes = np.maximum(sizes, np.abs(start))[kept]
         names = [parameter.data for parameter in system.parameters]
+
+        def origin(parameters: Array) -> Array:
+            return initial(dict(zip(system.parameters, parameters, strict=False)))[kept]
+
         return cls(
             system=system,
-            parameters=np.array([values[name] for name in names]),
+            parameters=np.array([values[x] for x in system.parameters]),
             free=tuple(map(names.index, ranges)),
             ranges=tuple(ranges.values()),
             initial=start[kept],
+            origin=origin,
             sizes=sizes,
             largest=_INFINITE * sizes,
             time=1.0 if model.discrete else time,
@@ -161,9 +174,21 @@ class Setting:
         parameters[list(self.free)] = values
         return parameters
 
-    def where(self, parameters: Array) -> str:
+    def where(self, parameters: Array, digits: int = 7) -> str:
         pairs = zip(self.names, parameters[list(self.free)], strict=True)
-        return ", ".join(f"{name} = {value:.7g}" for name, value in pairs)
+        return ", ".join(f"{name} = {value:.{digits}g}" for name, value in pairs)
+
+    def between(self, low: float, high: float) -> str:
+        return f"{low:.4g} < {self.names[0]} < {high:.4g}"
+
+    def shown(self, parameters: Array, states: Array, names: Sequence[str]) -> Array:
+        """The model's own states or outputs, for each row of the system's."""
+        observed = self.system.observed
+        formulas = self.system.once(
+            ("shown", *names), lambda: Formulas([observed[x] for x in names])
+        )
+        values = formulas(self.point(parameters, states.T) | {TIME: 0.0})
+        return np.array(np.broadcast_arrays(states[:, 0], *values))[1:].T
 
     def point(self, parameters: Any, state: Any) -> dict[Expr, Any]:
         """The values of the symbols, for `Formulas`."""
@@ -182,34 +207,56 @@ class Setting:
         return frozenset(i for i in self.system.faces if not state[i])
 
     def faces_near(self, state: Array) -> list[Face]:
-        """Where a trajectory may be heading: the face of its rarest states, or none."""
-        rare = self.face_of(np.abs(state) >= SAME_SOLUTION * self.sizes)
-        return list(dict.fromkeys([rare, frozenset()]))
+        """Where a trajectory may be heading: the face of its rarest states, or its own."""
+        rare = self.system.face_within(np.flatnonzero(np.abs(state) < SAME_SOLUTION * self.sizes))
+        return list(dict.fromkeys([rare, self.system.face_within(np.flatnonzero(state == 0))]))
 
-    def in_domain(self, parameters: Array, state: Array) -> bool:
-        system = self.system
-        if np.any((state < -_BELOW_ZERO * self.sizes) & system.nonnegative):
+    def _remainders(self, parameters: Array, states: Array) -> Array:
+        """The non-negative states that conservation laws give, for each row of the states."""
+        rest = self.system.once("eliminated", lambda: Formulas(self.system.eliminated))
+        values = rest(self.point(parameters, states.T))
+        return np.array(np.broadcast_arrays(states[:, 0], *values))[1:].T
+
+    def in_domain(self, parameters: Array, state: Array, error: float = _BELOW_ZERO) -> bool:
+        if np.any((state < -error * self.sizes) & self.system.nonnegative):
             return False
-        if not system.eliminated:
+        if not self.system.eliminated:
             return True
-        rest = system.once("eliminated", lambda: Formulas(system.eliminated))
-        return bool(min(rest(self.point(parameters, state))) >= -_BELOW_ZERO * self.sizes.min())
+        rest, larger = self._remainders(
+            parameters, np.array([state, state + self.state_scale(state)])
+        )
+        return bool(np.all(rest >= -error * np.abs(larger - rest)))
+
+    def inside(self, parameters: Array, states: Array) -> Array:
+        """Each row, with amounts cut back where they use up more than a conserved total."""
+        if not self.system.eliminated:
+            return states
+        corners = self._remainders(parameters, np.vstack([0 * self.sizes, np.diag(self.sizes)]))
+        states, slopes = states.copy(), (corners[1:] - corners[0]) / self.sizes[:, None]
+        for spare, slope in zip(corners[0], slopes.T, strict=True):
+            used, room = states @ -slope.clip(max=0), np.maximum(spare + states @ slope.clip(0), 0)
+            share = np.where(used > room, room / (used + room + TINY), 1)
+            states *= np.where(slope < 0, share[:, None], 1)
+        return states
 
 
-def following_totals(model: Model, varied: Collection[str]) -> dict[str, Expr]:
-    """The totals that change with a varied parameter, because initial values do."""
-    formulas = model._definition.following(model._given, varied)
-    if formulas.keys().isdisjoint(model.states):
-        return {}
-    starts = {symbol(name): constant(value) for name, value in model.initial.items()}
-    state = substitute([formulas.get(x, symbol(x)) for x in model.states], starts)
-    totals = {name: dot(w.tolist(), state) for name, w in model._laws(tuple(varied)).items()}
-    return {
-        name: total
-        for name, total in totals.items()
-        if name not in model._given and name not in varied
-        if any(x.data in varied for x in symbols_in([total]))
-    }
+def idle_parameters(model: Model, varied: Collection[str]) -> frozenset[Expr]:
+    return frozenset(x for x, value in model._fixed(varied).items() if not value)
+
+
+def _reduction(
+    model: Model, ranges: Mapping[str, Range], fate: Fate, start: Array, shares: Array
+) -> Reduction:
+    definition, named = model._definition, model._laws(tuple(ranges))
+    reduction = Reduction(idle_parameters(model, ranges), fate.absent, totals=tuple(named))
+    outputs = accumulators(definition, reduction) if fate.outputs is None else fate.outputs
+    samples: dict[Expr, Any] = dict(model._fixed(ranges))
+    grid = np.meshgrid(*(np.linspace(*ends, _SIGN_SAMPLES) for ends in ranges.values()))
+    samples |= zip(map(symbol, ranges), grid, strict=True)
+    reduction = with_signs(reduction._replace(outputs=outputs), definition, samples, start)
+    following = following_totals(model, ranges)
+    laws = fate.laws or [(law, following.get(name, symbol(name))) for name, law in named.items()]
+    return with_laws(reduction, definition.states, laws, shares)
 
 
 def _angles(setting: Setting) -> list[int]:

@@ -24,7 +24,8 @@ from contin.core.collocation.orbit import Orbit
 from contin.core.integration.trajectory import TimeSeries
 from contin.core.stepping.continuation import Continuation, LinearAlgebra, Place, Section
 from contin.core.stepping.samples import Samples
-from contin.model.setting import Face, Setting
+from contin.model.setting import Setting
+from contin.model.structure.faces import Face
 from contin.model.structure.system import System
 from contin.model.values import Array
 from contin.problems.reasons import Reason
@@ -276,6 +277,10 @@ class Problem(ABC, Generic[Run]):
         """The end that a run has all but reached, when no step succeeds."""
         return None
 
+    def edge(self, run: Run) -> Reason | None:
+        """Why the branch cannot go on where it has stalled, if that is no fault."""
+        return None
+
     @classmethod
     def born_at(cls, setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
         """Its branches that begin at a special point of another problem."""
@@ -287,15 +292,16 @@ class Recurrence(NamedTuple):
 
     attractor: Solution | None = None  # it settles on this, by Newton's method
     turns: int = 1  # of the simplest loop, in one period
-    closed: Solution | None = None  # or it runs round this orbit, which is not isolated
+    seen: Solution | None = None  # or on this, which Newton's method cannot isolate
+    is_stable: bool = True  # or else neutral or unstable, so that it is no attractor
     drifts: bool = False  # or it repeats itself but for a slow trend
 
 
 class Finder:
     """Finds a family's first solutions in one setting. One thread at a time may use it."""
 
-    needs_simulation = False
-    simulated_values = 7  # across a range; as many as the cost of a trajectory allows
+    work = 0.0  # so far
+    may_refine = True  # or else the budget has no room for cycles, and they are only seen
 
     def search(self, parameters: Array, seed: int, hints: Sequence[Array]) -> list[Solution]:
         """All solutions that can be found without simulation."""
@@ -305,9 +311,17 @@ class Finder:
         """Likewise, anywhere in the range."""
         return []
 
-    def at_rest(self, parameters: Array, state: Array) -> Solution | None:
-        """The stable solution at which a trajectory has stopped."""
+    def at_rest(self, parameters: Array, state: Array) -> Recurrence | None:
+        """The solution at which a trajectory has stopped."""
         return None
+
+    def repeller(self, parameters: Array, series: TimeSeries) -> Solution | None:
+        """The solution that a trajectory nears as it runs back in time."""
+        return None
+
+    def beside(self, solution: Solution) -> list[Array]:
+        """States from which trajectories leave an unstable solution."""
+        return []
 
     def recurrence(
         self, parameters: Array, series: TimeSeries, known: Sequence[Solution]

@@ -13,7 +13,8 @@ from contin.core.integration.trajectory import TimeSeries, Trajectory
 from contin.core.stepping.continuation import TestFunction
 from contin.core.stepping.samples import Samples
 from contin.model.expressions.expression import Formulas
-from contin.model.setting import Face, Setting
+from contin.model.setting import Setting
+from contin.model.structure.faces import Face
 from contin.model.structure.system import System
 from contin.model.values import Array
 from contin.problems import reasons
@@ -202,9 +203,6 @@ def of_period(period: int, face: Face = frozenset()) -> FixedPoint:
 class CycleSearch(Finder):
     """Newton's method on the iterate after which a trajectory comes back."""
 
-    needs_simulation = True
-    simulated_values = 16
-
     def __init__(self, setting: Setting) -> None:
         self._setting, self._searches = setting, dict[int, NewtonSearch]()
 
@@ -225,7 +223,8 @@ class CycleSearch(Finder):
             return None
         period = 1 + int(np.argmax(gaps < SAME_CYCLE))
         if period == 1:
-            return Recurrence(self._search(1).at_rest(parameters, states[0]))
+            rest = self._search(1).at_rest(parameters, states[0])
+            return rest if rest.attractor and rest.is_stable else Recurrence()
         for face in setting.faces_near(np.abs(states).max(axis=0)):
             for cycle in self._search(period).solve(parameters, states[:1], face):
                 orbit = Trajectory(setting, parameters, cycle.state).advance(period - 1).states

@@ -119,6 +119,11 @@ def _halved(event: CycleEvent) -> Solution:
     return event.halved or event.solution
 
 
+def _has_unit_multiplier(event: CycleEvent) -> bool:
+    """Rounding turns the determinant of a canard too, whose multipliers are all far from 1."""
+    return bool(np.abs(event.solution.spectrum - 1).min() < _FAR_FROM_ONE)
+
+
 def _own_tangent(event: CycleEvent) -> NormalForm:
     return NormalForm(tangents=(event.run.tangent(),))
 
@@ -229,6 +234,7 @@ BRANCH_POINT = Singularity(
     "BPC",
     tests=(TestFunction.BRANCHING,),
     within=SAME_CYCLE_POINT + SAME_CYCLE,
+    confirm=_has_unit_multiplier,
     normal_form=_own_tangent,
     branches=_crossing_cycle,
     no_curve=_NO_CURVE,

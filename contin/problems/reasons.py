@@ -8,7 +8,7 @@ class Reason(NamedTuple):
     warning: str | None = None
     note: str | None = None
     is_curable: bool = False  # finer steps might get further
-    leaves_gap: bool = True  # if there is a warning: more of the branch lies beyond
+    cut: str | None = None  # what the budget has left out
 
 
 RANGE = Reason("range")
@@ -22,19 +22,26 @@ INTERRUPTED = Reason("interrupted")
 KINK = Reason("kink")  # the one reason after which the branch goes on
 ISOLATED = Reason("isolated")  # the bifurcation does not persist, so its curve is void
 LONG_PERIOD = Reason("period")
-UNEXPLAINED_PERIOD = Reason("period", "the period grows without bound", leaves_gap=False)
+UNEXPLAINED_PERIOD = Reason(
+    "period",
+    note="Some cycles end with a period that grows without bound, though on no single saddle. "
+    "They may near a heteroclinic loop.",
+)
 TOO_UNSTABLE = Reason(
     "unstable", note="Cycles of a map are left where they become extremely unstable."
 )
-MESH = Reason("mesh", "the orbit needs more mesh intervals than the limit")
+MESH = Reason(
+    "mesh", "the orbit needs more mesh intervals than the limit; use contin orbits beyond"
+)
 STALLED = Reason(
-    "stalled", "no step succeeds; the equations may be singular or jump here", is_curable=True
+    "stalled", "no step succeeds, so more may lie beyond; try a narrower range", is_curable=True
 )
-MULTIPLE_ROOT = STALLED._replace(
-    warning="it is a multiple root all along, which cannot be followed"
+NOT_ISOLATED = Reason(
+    "degenerate",
+    note="Some equilibria are not isolated, or are multiple roots. "
+    "Of those, only the ones that the initial state leads to are shown.",
 )
-NOT_STARTED = STALLED._replace(warning="it could not be started")
-
-
-def too_many(steps: int, points: int) -> Reason:
-    return Reason("steps", f"stopped after {steps} steps and {points} special points")
+SINGULAR = Reason("singular")  # the equations are undefined beyond, or jump
+SIMULATED = Reason("simulated")  # beyond, the initial state leads elsewhere
+BUDGET = Reason("budget", cut="the rest of the branches that end in `budget`")
+NOT_STARTED = STALLED._replace(warning="it could not be started; change another parameter slightly")

@@ -25,13 +25,16 @@ from contin.core.stepping.continuation import (
 )
 from contin.core.stepping.path import BRANCHING, FIRST_OWN_COLUMN, FOLD, UNSTABLE
 from contin.core.stepping.samples import History, Samples
-from contin.model.setting import FLOOR, Face, Setting
+from contin.core.work import point_work
+from contin.model.setting import FLOOR, Setting
+from contin.model.structure.faces import Face
 from contin.model.values import Array
 from contin.tolerances import NEWTON, SAME_POINT, SAME_SOLUTION, TEST_NOISE, TINY, VISIBLE
 
 _LONGEST_STEP, _TURN = 0.03, 0.08  # in scaled arclength, and in radians
 _ADDED_IMPORTANCE = 0.3  # in the metric, of the unknowns that an extension adds
 _BATCH_WORK = 2 * 10**7  # operations in one call of the kernel, so that Ctrl-C gets through
+_SPECTRUM_EFFORT = 12  # the QR iteration costs as much as so many eliminations
 _HELD_NOISE = 10 * NEWTON  # of the other eigenvalues, where Newton's method holds some critical
 
 # Gaussian elimination, and all eigenvalues by the QR iteration.
@@ -106,6 +109,8 @@ class AlgebraicContinuation(Continuation):
             own_tests=equations.test_count,
             record=FIRST_OWN_COLUMN + size + 2 * eigenvalues + equations.test_count,
             batch=int(np.clip(_BATCH_WORK / size**3, 1, 512)),
+            work=point_work(size, equations.residual.length),
+            spectrum_effort=_SPECTRUM_EFFORT,
         )
         own = {"measure": hook(hooks.measure, work), "adapt": hook(hooks.adapt, work)}
         super().__init__(setting, sections, dimensions, own | linear_algebra.hooks(work))
@@ -140,7 +145,7 @@ class AlgebraicContinuation(Continuation):
         columns = [j for j in range(code.size) if j - self._states.start not in held]
         self._work.rows = np.array(rows, dtype=np.int64)
         self._work.columns = np.array(columns, dtype=np.int64)
-        self._work.active = len(rows)
+        self._work.active, self.held = len(rows), face
 
     def load(
         self,
@@ -215,9 +220,9 @@ class AlgebraicContinuation(Continuation):
         parameters = self.setting.placed(own[: self._states.start])
         return Reading(parameters, own[self._states], self._spectrum(own))
 
-    def ahead(self, distance: float) -> tuple[Array, Array]:
-        """The parameters and the state a little way along the tangent from the event."""
-        u = self._path.event.u[: self._path.size] + distance * self.tangent()
+    def ahead(self, distance: float, place: Place = "event") -> tuple[Array, Array]:
+        """The parameters and the state a little way along the tangent."""
+        u = self._points[place].u[: self._path.size] + distance * self.tangent()
         return self.setting.placed(u[: self._states.start]), u[self._states]
 
     def vanishing_states(self) -> list[int]:

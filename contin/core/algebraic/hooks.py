@@ -238,6 +238,7 @@ def _descend(problem: Algebraic, path: Path, job: Search, careful: bool) -> bool
     u, back, previous, retreats = path.last.u, path.before.u, math.inf, 0
     for iteration in range(80):
         _rescale(problem, path, u)
+        path.effort += path.size
         length = 0.0 if call(path.solve, path, path.last) else math.nan
         if job.floating:
             _shorten(path)

@@ -6,7 +6,8 @@ from contin.core.algebraic import hooks
 from contin.core.algebraic.continuation import AlgebraicContinuation, Reading
 from contin.core.algebraic.equations import Equations
 from contin.core.stepping.continuation import LinearAlgebra
-from contin.model.setting import Face, Setting
+from contin.model.setting import Setting
+from contin.model.structure.faces import Face
 from contin.model.values import Array
 from contin.tolerances import SAME_SOLUTION
 
@@ -24,7 +25,7 @@ class RootFinder(AlgebraicContinuation):
         super().__init__(setting, equations, (), linear_algebra)
         self._work.floor[1:] *= _FINER_FLOOR
         has_face = setting.system.has_face
-        kinds = np.where(has_face, hooks.OFF_FACE, 1) * setting.system.nonnegative
+        kinds = np.where(has_face, hooks.OFF_FACE, 1) * setting.system.positive
         self._positive = np.array([0, *kinds], dtype=np.int64)
         self._usual_rates = np.where(has_face, 1, setting.sizes) / setting.time
 
@@ -41,6 +42,7 @@ class RootFinder(AlgebraicContinuation):
                 starts=part, count=len(part), floating=floating, positive=self._positive
             )
             hooks.search(self._work, self._path, job)
+            self._calls += 1
         table[:, 1:] = self.setting.wrapped(table[:, 1:])
         return table[(np.abs(table[:, 1:]) < _FAR_BEYOND * self.setting.largest).all(axis=1)]
 
@@ -49,6 +51,7 @@ class RootFinder(AlgebraicContinuation):
         work, path = self._work, self._path
         path.last.u[: len(u)], path.border[: len(u)] = u, np.arange(len(u)) == 0
         self.linearise()
+        path.effort += path.size * (1 + path.spectrum_effort)
         # Where one huge rate swamps the Jacobian, Newton's steps are short far from any zero.
         terms = np.abs(self._jacobian()[work.rows] * u).sum(axis=1) + self._usual_rates[work.rows]
         if np.any(np.abs(work.out[work.rows]) > SAME_SOLUTION * terms):

@@ -25,6 +25,7 @@ from contin.core.stepping.continuation import (
 )
 from contin.core.stepping.path import FIRST_OWN_COLUMN, UNSTABLE
 from contin.core.stepping.samples import History, Samples
+from contin.core.work import orbit_work
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.tolerances import CYCLE_NEWTON, MESH_ERROR, SAME_CYCLE, SAME_CYCLE_POINT, UNFOLDING
@@ -100,6 +101,8 @@ class CollocationContinuation(Continuation):
             own_tests=hooks.OWN_TESTS,
             record=self._first_profile + work.profile_size * (equations.size + 1),
             batch=4 if equations.size < 20 else 1,
+            work=orbit_work(equations.size, equations.field.length),
+            spectrum_effort=1,
         )
         own = {"measure": hook(hooks.measure, work), "adapt": hook(hooks.adapt, work)}
         super().__init__(setting, sections, dimensions, own | linear_algebra.hooks(work))

@@ -25,7 +25,7 @@ from contin.model.expressions.expression import (
     total,
 )
 from contin.model.expressions.native import NativeFunction
-from contin.model.setting import Face
+from contin.model.structure.faces import Face
 from contin.model.structure.system import System
 
 [PERIOD] = internal("period", 1)

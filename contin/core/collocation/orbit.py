@@ -79,6 +79,9 @@ class Orbit(NamedTuple):
     def on_radau_points(self) -> Orbit:
         return Orbit.through(self.mesh, self.__call__, self.signs, stiff=True)
 
+    def reversed(self) -> Orbit:
+        return Orbit.through(1 - self.mesh[::-1], lambda t: self(1 - t), self.signs, self.stiff)
+
     def doubled(self) -> Orbit:
         mesh = np.concatenate([self.mesh[:-1], 1 + self.mesh]) / 2
         return self._replace(mesh=mesh, values=np.concatenate([self.values] * 2))

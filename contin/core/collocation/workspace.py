@@ -18,7 +18,7 @@ from contin.model.setting import Setting
 # an unknown that a curve adds.
 _LOG_FLOOR, _STATE_FLOOR, _ADDED_FLOOR = 0.1, 0.03, 1.0
 _ADDED_IMPORTANCE = 0.02  # in the metric; a variation must not hold back the steps of its cycle
-_MESH_MEMORY = 20_000  # the most batches of intervals, times the square of the unknowns
+_MESH_MEMORY = 60_000  # the most batches of intervals, times the square of the unknowns
 
 
 def _collocation_for(code: Equations, batches: int, settings: int, stiff: bool) -> Collocation:
@@ -93,7 +93,7 @@ def _floquet_for(code: Equations, batches: int, count: int, stiff: bool) -> Floq
 
 def work_for(setting: Setting, code: Equations, orbit: Orbit, multipliers: int) -> BoundaryValue:
     n, own, scalars = code.size, len(code.active), len(code.slots)
-    fewest, most = 3, int(np.clip(_MESH_MEMORY // n**2, 16, 384))
+    fewest, most = 3, int(np.clip(_MESH_MEMORY // n**2, 24, 2048))
     if setting.intervals:
         fewest = most = -(-setting.intervals // WIDTH)
     settings = len(setting.parameters) + own + 1 + len(code.extras)

@@ -6,8 +6,16 @@ are left out, which makes it extrapolation of the explicit Euler method.
 
 import math
 
-from contin.core.compiling.language import Fixed, Floats, Matrix, Record, call_native, kernel
-from contin.core.linear_algebra.dense import clear, solve_in_place
+from contin.core.compiling.language import (
+    Fixed,
+    Floats,
+    Integers,
+    Matrix,
+    Record,
+    call_native,
+    kernel,
+)
+from contin.core.linear_algebra.dense import factorise, solve_transposed
 
 ORDER = 6
 _SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.2, 4.0  # on the step that the error suggests
@@ -34,8 +42,10 @@ class Run(Record):
     inner_slope: Floats
     inner: Floats
     dormant: Floats
-    matrix: Floats
+    matrix: Floats  # the Jacobian, column by column
     table: Matrix
+    lower: Matrix
+    swaps: Integers
     estimates: Matrix
 
 
@@ -73,7 +83,7 @@ def _find_dormant(run: Run) -> None:
         has_changed = False
         for i in range(n):
             for j in range(n if dormant[i] else 0):
-                if run.matrix[i * n + j] != 0 and not dormant[j]:
+                if run.matrix[j * n + i] != 0 and not dormant[j]:
                     dormant[i], has_changed = 0.0, True
 
 
@@ -99,31 +109,37 @@ def accurate_step(run: Run, until: float) -> float:
 
 
 @kernel
+def _implicit(run: Run, increment: Floats) -> None:
+    """Multiply an explicit increment by (1 - h J)^-1."""
+    wakes = False
+    for i in range(run.size):
+        wakes |= run.dormant[i] * increment[i] != 0
+    solve_transposed(run.table, run.lower, run.swaps, increment, run.size)
+    for i in range(0 if wakes else run.size):
+        increment[i] *= 1 - run.dormant[i]
+
+
+@kernel
 def _euler(run: Run, step: float, count: int, stiff: bool, change: Floats) -> None:
-    n, table, slope = run.size, run.table, run.slope
+    n, table, slope, increment = run.size, run.table, run.slope, run.inner_slope
     for i in range(n):
         change[i] = 0.0
         if stiff:
-            clear(table[i], 2 * n)
             for j in range(n):
                 table[i, j] = -step * run.matrix[i * n + j]
             table[i, i] += 1
-            table[i, n + i] = step
-    if stiff and solve_in_place(table, n, 2 * n) == 0:
+    if stiff and not factorise(table, run.lower, run.swaps, n):
         change[0] = math.nan
-    for i in range(n if stiff else 0):
-        for j in range(n if run.dormant[i] else 0):
-            table[i, n + j] *= run.dormant[j]
     for substep in range(count):
         if substep:
             slope = run.inner_slope
             call_native(run.field, (run.inner, run.settings, slope))
         for i in range(n):
-            if stiff:
-                for j in range(n):
-                    change[i] += table[i, n + j] * slope[j]
-            else:
-                change[i] += step * slope[i]
+            increment[i] = step * slope[i]
+        if stiff:
+            _implicit(run, increment)
+        for i in range(n):
+            change[i] += increment[i]
             run.inner[i] = run.y[i] + change[i]
 
 

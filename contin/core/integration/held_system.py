@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contin.core.integration.trajectory import by_columns
 from contin.model.definition import Definition
 from contin.model.expressions.calculus import directional, jacobian, rounding_errors
 from contin.model.expressions.expression import (
@@ -146,7 +147,7 @@ class HeldSystem:
         slopes = directional([*margins, *bent], rates)
         flags = [*(guard.crossed for guard in guards), *rounding_errors(bent)]
         watched = [x for row in zip([*margins, *bent], slopes, flags, strict=True) for x in row]
-        matrix = [] if self._is_map else [x for row in jacobian(field, self.unknowns) for x in row]
+        matrix = [] if self._is_map else by_columns(jacobian(field, self.unknowns))
         derivative = self._native(matrix) if matrix else None
         return Compiled(
             self._native(field), derivative, self._native(watched), len(guards), len(bent)

@@ -2,9 +2,10 @@
 
 from contin.core.compiling.language import Entry, call_native, kernel
 from contin.core.integration.extrapolation import Run, accurate_step, keep, prepare
+from contin.core.integration.resting import Rest, has_rested
 from contin.core.integration.watching import Watch, has_switched, watched_step
 
-FULL, ARRIVED, FAILED, SWITCHED = 0, 1, 2, 3
+FULL, ARRIVED, FAILED, SWITCHED, RESTED = 0, 1, 2, 3, 4
 _OVERFLOW = 1e150  # the square of anything larger is infinite
 
 
@@ -20,7 +21,7 @@ def _apply_map(run: Run) -> bool:
 
 
 @Entry
-def iterate(run: Run) -> int:
+def iterate(run: Run, rest: Rest) -> int:
     """Apply a map until the time is reached or the rows are full."""
     while run.row_count < run.row_limit:
         call_native(run.field, (run.y, run.settings, run.slope))
@@ -33,7 +34,7 @@ def iterate(run: Run) -> int:
 
 
 @Entry
-def integrate(run: Run) -> int:
+def integrate(run: Run, rest: Rest) -> int:
     """Step until the time is reached or the rows are full. Each call keeps its start."""
     while True:
         call_native(run.field, (run.y, run.settings, run.slope))
@@ -42,6 +43,8 @@ def integrate(run: Run) -> int:
             return ARRIVED
         if run.row_count >= run.row_limit:
             return FULL
+        if has_rested(run, rest):
+            return RESTED
         prepare(run)
         time = accurate_step(run, run.until)
         if time == run.time:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,24 +11,28 @@ from contin.core.collocation.orbit import unlogged
 from contin.core.compiling.language import padded, zeros
 from contin.core.integration import integrate as core
 from contin.core.integration.extrapolation import ORDER, Run
+from contin.core.integration.resting import Rest
+from contin.core.work import CALL_WORK, step_work
 from contin.model.expressions.calculus import directional, jacobian
 from contin.model.expressions.expression import (
     Expr,
     apply,
     dot,
     internal,
+    ordered,
     select,
     substitute,
+    symbol,
 )
 from contin.model.expressions.native import NativeFunction
 from contin.model.setting import Setting
 from contin.model.structure.system import System
 from contin.model.values import Array
-from contin.tolerances import MESH_ERROR, TINY
+from contin.tolerances import MESH_ERROR, NEWTON, TINY
 
 _FLOOR = 0.01  # errors are absolute below this share of a state's size; for a logarithm, above 1/it
 _FIRST_STEP = 0.001  # of the model's time scale
-_BATCH_WORK = 3 * 10**6  # operations in one call of the kernel, so that Ctrl-C gets through
+_BATCH_WORK = 0.02  # in one call of the kernel, so that Ctrl-C gets through
 
 
 class TimeSeries(NamedTuple):
@@ -61,6 +66,19 @@ class TimeSeries(NamedTuple):
         return self.values[k] + step * x * (chord + (1 - x) * bend)
 
 
+def by_columns(matrix: Sequence[Sequence[Expr]]) -> list[Expr]:
+    return [x for column in zip(*matrix, strict=True) for x in column]
+
+
+def _with_real_roots(system: System, rates: Sequence[Expr]) -> list[Expr]:
+    """An amount that a step's error takes just below zero counts as zero in real powers."""
+    amounts = [x for x, is_so in zip(system.states, system.nonnegative, strict=True) if is_so]
+    amounts += [*system.eliminated, *map(symbol, system.staying)]
+    clamps = {x: select(apply("lt", x, 0), 0, x) for x in amounts if x.op != "constant"}
+    roots = [item for item in ordered(rates) if item.op in ("pow", "sqrt")]
+    return substitute(rates, dict(zip(roots, substitute(roots, clamps), strict=True)))
+
+
 def _compile(system: System, tangent: bool) -> tuple[NativeFunction, NativeFunction | None, int]:
     """The settings say of each state with a face whether it is a logarithm, or held at zero."""
     n = len(system.states)
@@ -88,9 +106,13 @@ def _compile(system: System, tangent: bool) -> tuple[NativeFunction, NativeFunct
             stretch = dot(v, image) / dot(v, v)
             rates += [*(a - stretch * b for a, b in zip(image, v, strict=True)), stretch]
         y = [*y, *v, growth]
+    [direction] = internal("direction", 1)
+    rates = (
+        rates if system.is_map else [direction * rate for rate in _with_real_roots(system, rates)]
+    )
     field: list[Expr] = substitute(rates, chart)
-    settings = [*system.parameters, *signs, *sizes]
-    matrix = [] if system.is_map else [x for row in jacobian(field, y) for x in row]
+    settings = [*system.parameters, *signs, *sizes, direction]
+    matrix = [] if system.is_map else by_columns(jacobian(field, y))
     derivative = NativeFunction(matrix, y, settings) if matrix else None
     return NativeFunction(field, y, settings), derivative, len(y)
 
@@ -106,7 +128,7 @@ def new_run(
 ) -> Run:
     """Work arrays for the unknowns `y`: the states, some of them `logged`, and then any others."""
     size, others = len(y), len(y) - len(logged)
-    capacity = int(np.clip(_BATCH_WORK / size**3, 4, 4000)) if derivative else 4000
+    capacity = int(np.clip(_BATCH_WORK / step_work(size, field.length, not derivative), 4, 4000))
     return Run(
         size=size,
         field=field.address,
@@ -120,7 +142,8 @@ def new_run(
         rows=zeros(capacity, 1 + 2 * size),
         **{name: zeros(size) for name in ("slope", "inner_slope", "inner", "dormant")},
         matrix=zeros(size * size),
-        table=zeros(size, padded(2 * size)),
+        **{name: zeros(size, padded(size)) for name in ("table", "lower")},
+        swaps=np.zeros(size, dtype=np.int64),
         estimates=zeros(ORDER, size),
     )
 
@@ -135,7 +158,13 @@ class Trajectory:
         state: Array,
         tolerance: float = MESH_ERROR,
         tangent: bool = False,
+        rests: bool = False,
+        direction: int = 1,
     ) -> None:
+        """If it `rests`, a flow stops once no state moves any more, but to zero or to infinity.
+
+        In the `direction` -1, it runs back in time.
+        """
         system, n = setting.system, len(state)
         field, derivative, size = system.once(("ivp", tangent), lambda: _compile(system, tangent))
         logged = system.has_face & (not system.is_map)
@@ -146,9 +175,17 @@ class Trajectory:
             direction = np.cos(np.arange(1, n + 1) ** 2.0)
             y[n : 2 * n + 1] = np.append(direction / np.linalg.norm(direction), 0)
         self._step = core.iterate if system.is_map else core.integrate
-        settings = np.concatenate([parameters, self.signs, setting.sizes])
+        settings = np.concatenate([parameters, self.signs, setting.sizes, [direction]])
         self._run = new_run(setting, logged, field, derivative, y, settings, tolerance)
-        self.failed = False
+        gone, largest = np.log(NEWTON * tolerance * setting.sizes), setting.largest
+        self._rest = Rest(
+            least=np.where(logged, gone, -largest),
+            most=np.where(logged, np.log(largest), largest),
+            mark=y.copy(),
+            due=0.0 if rests else np.inf,
+        )
+        self.failed = self.has_rested = False
+        self.work, self._step_work = 0.0, step_work(size, field.length, system.is_map)
 
     @property
     def growth(self) -> float:
@@ -163,10 +200,11 @@ class Trajectory:
         run.until, run.longest_step, status = until, longest_step, core.FULL
         while status == core.FULL and taken < steps:
             run.row_count, run.row_limit = 0, int(min(len(run.rows), steps - taken + 1))
-            status = self._step(run)
+            status = self._step(run, self._rest)
             repeats = bool(parts) and self._step is core.integrate
             parts.append(run.rows[int(repeats) : run.row_count].copy())
             taken += run.row_count - 1
-        self.failed, rows = status == core.FAILED, np.concatenate(parts)
+        self.failed, self.has_rested = status == core.FAILED, status == core.RESTED
+        self.work, rows = self.work + CALL_WORK + taken * self._step_work, np.concatenate(parts)
         slopes = rows[:, 1 + run.size : 1 + run.size + self._n]
         return TimeSeries(rows[:, 0], rows[:, 1 : 1 + self._n], slopes, self.signs)

@@ -24,11 +24,12 @@ from contin.core.stepping.path import (
     Point,
 )
 from contin.core.stepping.samples import History, Samples
+from contin.core.work import CALL_WORK
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.tolerances import NEGLIGIBLE, ROUNDING, SAME_POINT, TINY, VISIBLE
 
-MANY_STATES = 50  # from here on, one call of a kernel can take seconds
+_LONG_SOLVE = 0.002  # from this work on, one call of a kernel can take seconds
 _FIRST_STEP = 0.1  # of the longest
 _CRAWLING = 10 * SAME_POINT  # a step this share of the longest is hardly longer than an event
 _JUMP = 0.3  # of its change over the whole step, which a test makes within the event's bracket
@@ -86,6 +87,8 @@ class Dimensions(NamedTuple):
     own_tests: int
     record: int
     batch: int  # the points of one call of the kernel
+    work: float  # for each unknown in one solve
+    spectrum_effort: int  # as so many solves
 
 
 def hook(entry: Entry, work: Record) -> Hook:
@@ -104,7 +107,8 @@ class Continuation(ABC):
         dimensions: Dimensions,
         hooks: Mapping[str, Hook],
     ) -> None:
-        self.setting, self._sections = setting, list(sections)
+        self.setting, self._sections, self._unit = setting, list(sections), dimensions.work
+        self._calls = 0
         watched = FIRST_OWN_TEST + dimensions.margins
         first = watched + dimensions.own_tests
         count = first + len(sections)
@@ -136,6 +140,7 @@ class Continuation(ABC):
             spare=zeros(8),
             rows=zeros(dimensions.batch + 1, padded(dimensions.record)),
             row_limit=dimensions.batch,
+            spectrum_effort=dimensions.spectrum_effort,
             **self._points,
             **hooks,
         )
@@ -166,7 +171,8 @@ class Continuation(ABC):
 
     def _run(self, entry: Entry) -> int:
         """Ctrl-C cannot reach a thread that is in a kernel, so long calls get their own."""
-        if len(self.setting.sizes) < MANY_STATES:
+        self._calls += 1
+        if self._path.size * self._unit < _LONG_SOLVE:
             return entry(self._path)
         with ThreadPoolExecutor(1) as pool:
             try:
@@ -174,6 +180,11 @@ class Continuation(ABC):
             except KeyboardInterrupt:
                 self._path.cancelled = 1
                 raise
+
+    @property
+    def work(self) -> float:
+        """So far, in the units of `core.work`."""
+        return float(self._path.effort * self._unit + 2 * CALL_WORK * self._calls)
 
     # --- Starting. Each way returns whether it worked. ---
 

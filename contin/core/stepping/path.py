@@ -95,6 +95,8 @@ class Path(Record):
     has_history: int
     pending: int  # whether `trial` is accepted but events before it are still to be reported
     pinned: int
+    spectrum_effort: Fixed  # as so many solves
+    effort: int  # the unknowns of all solves and spectra so far
     cancelled: int  # set by another thread, after which every correction fails at once
 
 
@@ -169,6 +171,7 @@ def correct(path: Path, point: Point, pinned: int, reach: float, patience: int) 
     floor, u, change = NOISE * path.tolerance, as_lanes(point.u), as_lanes(path.change)
     previous = reach + floor
     for iteration in range(_MOST_ITERATIONS):
+        path.effort += path.size
         if path.cancelled or not call(path.solve, path, point):
             return False
         if pinned != UNPINNED:
@@ -199,6 +202,7 @@ def _orient(path: Path, point: Point) -> bool:
 @kernel
 def measure(path: Path, point: Point) -> None:
     point.tests[FOLD] = point.tangent[0] * math.sqrt(path.weights[0])
+    path.effort += path.size * path.spectrum_effort
     call(path.spectrum, path, point)
     call(path.measure, path, point)
     for k in range(path.first_section, path.test_count):

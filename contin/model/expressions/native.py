@@ -196,7 +196,7 @@ class NativeFunction:
         self._code = MachineCode(writer.text(), effort=0 if len(writer.lines) > _LARGE else 1)
         self.address = self._code.address("model")
         self._callbacks = writer.callbacks
-        self.outputs = len(outputs)
+        self.outputs, self.length = len(outputs), len(writer.lines)
 
     def on(self, unknowns: Any, settings: Any, out: Any) -> Callable[[], None]:
         """A call on these contiguous arrays of floats, which it keeps alive."""

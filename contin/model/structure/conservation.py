@@ -1,108 +1,99 @@
 """Linear conservation laws: weights w for which w . f(x) vanishes identically.
 
-The right-hand sides are expanded into monomials, so the laws follow from the equations' structure
-and not from the rank of a numerical Jacobian, which is meaningless when rates span many decades.
+They are the left null space of the coefficients of f's monomials, in rational arithmetic. The rank
+of a numerical matrix would be meaningless when rates span many decades.
 """
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from fractions import Fraction
 
-import numpy as np
+from contin.model.expressions.expression import Expr, Operand, total
+from contin.model.structure.coefficients import Coefficient, Varying, exact, formula, is_rounding
+from contin.model.structure.terms import Monomial, expanded
+from contin.tolerances import ROUNDING
 
-from contin.model.expressions.expression import Expr, Formulas, ordered
-from contin.model.values import Array
-from contin.tolerances import ZERO_LEVEL
-
-Monomial = frozenset[tuple[Expr, int]]
-# A coefficient is kept with the sum of the magnitudes that went into it, to judge cancellation.
-Polynomial = dict[Monomial, tuple[float, float]]
-_MOST_TERMS = 400
+Law = dict[int, Coefficient]  # the weights that are not zero, by the states' positions
 
 
-def _atom(item: Expr, power: int = 1) -> Polynomial:
-    return {frozenset([(item, power)]): (1.0, 1.0)}
+def total_of(law: Law, values: Sequence[Operand]) -> Expr:
+    return total(formula(weight) * values[i] for i, weight in sorted(law.items()))
 
 
-def _accumulate(into: Polynomial, monomial: Monomial, value: float, size: float) -> None:
-    old = into.get(monomial, (0.0, 0.0))
-    into[monomial] = (old[0] + value, old[1] + size)
+def scaled(law: Law, factor: Coefficient) -> Law:
+    return {i: weight * factor for i, weight in law.items()}
 
 
-def _product(left: Polynomial, right: Polynomial) -> Polynomial:
-    result: Polynomial = {}
-    for first, (a, size_a) in left.items():
-        for second, (b, size_b) in right.items():
-            powers = Counter(dict(first))
-            powers.update(dict(second))
-            monomial = frozenset(pair for pair in powers.items() if pair[1])
-            _accumulate(result, monomial, a * b, size_a * size_b)
+def plus(law: Law, factor: Coefficient, other: Law) -> Law:
+    """law + factor * other."""
+    result = dict(law)
+    for i, weight in other.items():
+        if value := result.pop(i, Fraction(0)) + factor * weight:
+            result[i] = value
     return result
 
 
-def _expanded(item: Expr, parts: list[Polynomial]) -> Polynomial:
-    if item.op in ("add", "sub", "neg"):
-        result = dict(parts[0]) if len(parts) == 2 else {}
-        for monomial, (value, size) in parts[-1].items():
-            _accumulate(result, monomial, value if item.op == "add" else -value, size)
-        return result
-    if item.op == "mul" and min(map(len, parts)) * max(map(len, parts)) <= max(
-        _MOST_TERMS, *map(len, parts)
-    ):
-        return _product(*parts)
-    if item.op == "div":
-        if len(parts[1]) == 1:
-            ((monomial, (value, _)),) = parts[1].items()
-            if value:
-                inverse = frozenset((factor, -power) for factor, power in monomial)
-                return _product(parts[0], {inverse: (1 / value, 1 / abs(value))})
-        return _product(parts[0], _atom(item.args[1], -1))
-    return _atom(item)
+def _first(law: Law) -> int | None:
+    return min(law, default=None)
 
 
-def conservation_laws(changes: Sequence[Expr], fixed: Mapping[Expr, float]) -> Array:
-    """The laws as rows in reduced echelon form. Symbols in `fixed` count as numbers."""
-    order = ordered(changes)
-    steady = set(fixed)
-    for item in order:
-        if item.op != "symbol" and all(arg in steady for arg in item.args):
-            steady.add(item)
-    numbers = [item for item in order if item in steady]
-    polynomials: dict[Expr, Polynomial] = {
-        item: {frozenset(): (float(value), abs(float(value)))}
-        for item, value in zip(numbers, Formulas(numbers)(fixed), strict=True)
-    }
-    for item in order:
-        if item not in steady:
-            polynomials[item] = _expanded(item, [polynomials[arg] for arg in item.args])
-    rows = [polynomials[change] for change in changes]
-    columns = {monomial: k for k, monomial in enumerate({m: 0 for row in rows for m in row})}
-    table = np.zeros((2, len(rows), len(columns) + len(rows)))
-    table[:, :, len(columns) :] = np.eye(len(rows))
-    for index, row in enumerate(rows):
-        for monomial, coefficient in row.items():
-            table[:, index, columns[monomial]] = coefficient
-    if not np.isfinite(table).all():
-        return np.zeros((0, len(rows)))
-    pivots = _row_reduce(table[0], table[1])
-    return table[0][[k for k, column in pivots if column >= len(columns)], len(columns) :]
-
-
-def _row_reduce(values: Array, sizes: Array) -> list[tuple[int, int]]:
-    """Gauss-Jordan elimination in place, in which what cancels is exactly zero."""
-    pivots, free = [], np.ones(len(values), dtype=bool)
-    for column in range(values.shape[1]):
-        values[np.abs(values[:, column]) <= ZERO_LEVEL * sizes[:, column], column] = 0
-        candidates = np.flatnonzero(free & (values[:, column] != 0))
-        if not len(candidates):
+def echelon(laws: Iterable[Law], pivot_of: Callable[[Law], int | None] = _first) -> dict[int, Law]:
+    """The same space, with each law under a position where it has 1 and the others have 0."""
+    rows: dict[int, Law] = {}
+    for law in laws:
+        for taken in [i for i in law if i in rows]:
+            law = plus(law, -law[taken], rows[taken])
+        if (pivot := pivot_of(law)) is None:  # it follows from the others
             continue
-        row = candidates[np.argmax(np.abs(values[candidates, column]) / sizes[candidates, column])]
-        free[row] = False
-        sizes[row] /= abs(values[row, column])
-        values[row] /= values[row, column]
-        others = np.flatnonzero(values[:, column])
-        others = others[others != row]
-        factors = values[others, column, None]
-        sizes[others] = np.maximum(sizes[others], np.abs(factors) * sizes[row])
-        values[others] -= factors * values[row]
-        pivots.append((int(row), column))
-    return pivots
+        law = scaled(law, Fraction(1) / law[pivot])
+        rows = {i: plus(r, -r[pivot], law) if pivot in r else r for i, r in rows.items()}
+        rows[pivot] = law
+    return dict(sorted(rows.items()))
+
+
+def _null_space(columns: Sequence[Law], size: int, forgives: bool) -> tuple[list[Law], bool]:
+    """And whether some sum was as small as rounding. If it `forgives`, such sums count as zero."""
+    basis: dict[int, Law] = {i: {i: Fraction(1)} for i in range(size)}
+    holders, is_doubtful = [{i} for i in range(size)], False  # the vectors that have each position
+    for column in columns:
+        products: dict[int, Coefficient] = {}
+        for k in sorted(set().union(*(holders[i] for i in column))):
+            terms = [basis[k][i] * entry for i, entry in column.items() if i in basis[k]]
+            if product := sum(terms, Fraction(0)):
+                is_doubtful |= (is_tiny := any(is_rounding(product, term) for term in terms))
+                products |= {} if is_tiny and forgives else {k: product}
+        if not products:
+            continue
+        # A constant pivot keeps poles out of the weights, and a short one keeps them sparse.
+        pivot = min(products, key=lambda k: (isinstance(products[k], Varying), len(basis[k])))
+        used, divisor = basis.pop(pivot), products.pop(pivot)
+        for k, product in products.items():
+            basis[k] = plus(basis[k], -(product / divisor), used)
+        for i in used:
+            holders[i] = {k for k in {*holders[i], *products} - {pivot} if i in basis[k]}
+    return list(basis.values()), is_doubtful
+
+
+def conservation_laws(
+    changes: Sequence[Expr], values: Mapping[Expr, float], varied: Sequence[Expr] = ()
+) -> dict[int, Law]:
+    """The laws in reduced echelon form, at the parameters' `values`. Some are `varied`."""
+    by_monomial: dict[Monomial, Law] = {}
+    for i, polynomial in enumerate(expanded(changes, values, varied)):
+        for monomial, coefficient in polynomial.items():
+            by_monomial.setdefault(monomial, {})[i] = coefficient
+    columns = sorted(
+        by_monomial.values(),
+        key=lambda c: (any(isinstance(x, Varying) for x in c.values()), len(c)),
+    )
+    laws, is_doubtful = _null_space(columns, len(changes), forgives=False)
+    # A file may give a number and its inverse as two rounded decimals.
+    if not is_doubtful or len(more := _null_space(columns, len(changes), True)[0]) <= len(laws):
+        return echelon(laws)
+    return {pivot: _rounded(law) for pivot, law in echelon(more).items()}
+
+
+def _rounded(law: Law) -> Law:
+    return {
+        i: weight if isinstance(weight, Varying) else exact(float(weight), ROUNDING)
+        for i, weight in law.items()
+    }

@@ -1,9 +1,20 @@
-"""Whether the equations keep the states non-negative, judged from the signs of their terms."""
+"""Which states the equations keep non-negative, judged from the signs of their terms."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
-from contin.model.expressions.expression import ZERO, Expr, ordered, substitute
+import numpy as np
+
+from contin.model.expressions.expression import (
+    ZERO,
+    Expr,
+    Formulas,
+    dependents,
+    ordered,
+    rebuilt,
+    substitute,
+)
 
 # A sign is 1 for "never negative", -1 for "never positive", 0 for zero, and NaN for unknown.
 _NEVER_NEGATIVE = ("exp", "sqrt", "cosh", "erfc", "lt", "le", "eq")
@@ -14,10 +25,23 @@ def _common(a: float, b: float) -> float:
     return b if a == 0 else a if b in (0, a) else math.nan
 
 
+def _clamped(item: Expr) -> tuple[Expr, Expr] | None:
+    """For max(a, 0), abs(a) and their like: a, and what is taken where it is positive."""
+    if (
+        item.op != "select"
+        or (test := item.args[0]).op not in ("lt", "le")
+        or ZERO not in test.args
+    ):
+        return None
+    value = test.args[test.args[0] is ZERO]
+    above, below = item.args[1:] if test.args[0] is ZERO else item.args[:0:-1]
+    return (value, above) if {above, below} <= {value, ZERO, -value} else None
+
+
 def _sign(item: Expr, parts: Sequence[float]) -> float:
+    if (clamp := _clamped(item)) and clamp[0] is clamp[1]:
+        return 1.0
     match item.op:
-        case "constant":
-            return float((item.data > 0) - (item.data < 0))
         case "add" | "select":
             return _common(*parts[-2:])
         case "sub":
@@ -31,20 +55,57 @@ def _sign(item: Expr, parts: Sequence[float]) -> float:
     return 1.0 if item.op in _NEVER_NEGATIVE else parts[0] if item.op in _SIGN_KEEPING else math.nan
 
 
-def stays_nonnegative(
-    rhs: Sequence[Expr], states: Sequence[Expr], least: Mapping[Expr, float]
-) -> bool:
-    """Whether no state can fall at zero while the others are non-negative.
+class Signs:
+    """`values` holds each parameter's value, or samples across its range."""
 
-    `least` is the least value of each parameter.
-    """
-    signs = dict.fromkeys(states, 1.0)
-    signs |= {x: 1.0 if value >= 0 else math.nan for x, value in least.items()}
-    for change, x in zip(rhs, states, strict=True):
-        [at_zero] = substitute([change], {x: ZERO})
-        for item in ordered([at_zero]):
+    def __init__(
+        self, rhs: Sequence[Expr], states: Sequence[Expr], values: Mapping[Expr, Any], is_map: bool
+    ) -> None:
+        self._lowest = {  # a flow's rate where its state is zero; a map's next value anywhere
+            x: change if is_map else _at_zero(change, x)
+            for change, x in zip(rhs, states, strict=True)
+        }
+        order = ordered(self._lowest.values())
+        moving = dependents(order, (x for x in order if x.op == "symbol" and x not in values))
+        steady = [item for item in order if item not in moving]
+        self._steady = {
+            item: _common(np.sign(np.min(value)), np.sign(np.max(value)))
+            for item, value in zip(steady, Formulas(steady)(values), strict=True)
+        }
+        self._order = [item for item in order if item in moving]
+
+    def not_falling(self, assumed: Collection[Expr]) -> set[Expr]:
+        """Those of the assumed states that cannot fall below zero while all of them are above."""
+        signs = self._steady | dict.fromkeys(assumed, 1.0)
+        for item in self._order:
             if item not in signs:
                 signs[item] = _sign(item, [signs[arg] for arg in item.args])
-        if not signs[at_zero] >= 0:
-            return False
-    return True
+        return {x for x in assumed if signs[self._lowest[x]] >= 0}
+
+    def staying(self, starting: Collection[Expr], given: Collection[Expr] = ()) -> set[Expr]:
+        """Of the states that start non-negative, those that stay so, if the `given` ones do."""
+        kept = {*starting, *given}
+        while (fewer := self.not_falling(kept).union(given)) != kept:
+            kept = fewer
+        return kept
+
+
+def _at_zero(change: Expr, x: Expr) -> Expr:
+    """A real power of zero is zero: models have no use for negative powers of such states."""
+    new = {x: ZERO}
+    for item in ordered([change]):
+        if item not in new:
+            args = tuple(new[arg] for arg in item.args)
+            new[item] = ZERO if item.op == "pow" and args[0] is ZERO else rebuilt(item, args)
+    return new[change]
+
+
+def clamps(rhs: Sequence[Expr], states: Collection[Expr]) -> dict[Expr, tuple[Expr, Expr]]:
+    """Each max(x, 0) of one of these states, with that state and the value for x >= 0."""
+    found = {item: _clamped(item) for item in ordered(rhs)}
+    return {item: clamp for item, clamp in found.items() if clamp and clamp[0] in states}
+
+
+def unclamped(rhs: Sequence[Expr], states: Collection[Expr]) -> list[Expr]:
+    """The same equations while these states are non-negative, and smooth across their faces."""
+    return substitute(rhs, {item: above for item, (_, above) in clamps(rhs, states).items()})

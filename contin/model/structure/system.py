@@ -1,28 +1,25 @@
 """A model as the engine sees it: reduced by its conservation laws, with its invariant faces."""
 
 import threading
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from branches.errors import InputError
-from contin.model.definition import Definition
 from contin.model.expressions.calculus import directional, jacobian
 from contin.model.expressions.expression import (
-    TIME,
     ZERO,
     Expr,
     Formulas,
-    dot,
     internal,
+    ordered,
     substitute,
-    symbol,
+    symbols_in,
 )
-from contin.model.expressions.factors import divide, with_finite_faces
-from contin.model.values import Array
+from contin.model.structure.faces import Face, Feeding
 
 PROBES = (0.1, 0.4)  # identities are tried at random states between these shares of their sizes
 Built = TypeVar("Built")
@@ -52,6 +49,9 @@ class System:
     nonnegative: list[bool]
     observed: dict[str, Expr]  # the model's own states and its outputs
     eliminated: list[Expr]  # non-negative states that a conservation law replaces
+    positive: list[bool]  # no solution is searched for below zero, though a branch may lead there
+    staying: list[str]  # of the model's own states, those that cannot turn negative
+    outputs: list[str]  # the model's states that are left out, because they may grow for ever
     cache: dict[Any, Any] = field(default_factory=dict)
 
     def once(self, key: Hashable, build: Callable[[], Built]) -> Built:
@@ -69,6 +69,46 @@ class System:
     @property
     def has_face(self) -> NDArray[np.bool_]:
         return np.array([rate is not None for rate in self.per_capita])
+
+    @property
+    def divisors(self) -> Formulas:
+        """What the right-hand sides divide by, or take a logarithm or a real power of."""
+
+        def build() -> Formulas:
+            order = ordered(self.rhs)
+            found = [item.args[1] for item in order if item.op == "div"]
+            found += [item.args[0] for item in order if item.op in ("log", "sqrt", "pow")]
+            return Formulas([item for item in dict.fromkeys(found) if item.op != "constant"])
+
+        return self.once("divisors", build)
+
+    @cached_property
+    def amounts(self) -> NDArray[np.bool_]:
+        """The states that trajectories keep non-negative, as far as is known."""
+        return np.array(self.positive) | [x.data in self.staying for x in self.states]
+
+    def readers(self, sources: Iterable[int]) -> set[int]:
+        """These states, and all whose course depends on theirs."""
+        reads = self.once("reads", lambda: [set(symbols_in([change])) for change in self.rhs])
+        found = set(map(int, sources))
+        while True:
+            symbols = {self.states[i] for i in found}
+            if not (more := {i for i, read in enumerate(reads) if read & symbols} - found):
+                return found
+            found |= more
+
+    def are_unread(self, states: Collection[int]) -> bool:
+        """Whether there are others, and they take their course without these."""
+        return len(self.readers(states)) == len(states) < len(self.states)
+
+    def face_within(self, zeros: Iterable[int]) -> Face:
+        """The largest set of these states that stays at zero, and that has no inner dynamics.
+
+        A state of any sign counts only if it has a face of its own. So the origin of an oscillator,
+        where a Hopf point may lie, is no face.
+        """
+        feeding = self.once("feeding", lambda: Feeding(self.rhs, self.states))
+        return feeding.face_within(i for i in zeros if self.amounts[i] or self.per_capita[i])
 
     @property
     def balance(self) -> list[Expr]:
@@ -110,69 +150,3 @@ class System:
             return Formulas(directional(lower, direction))
 
         return self.once(("derivative", order, *moving), build)
-
-
-def reduced_system(
-    definition: Definition,
-    values: Mapping[str, float],
-    laws: Mapping[str, Array],
-    sizes: Array,
-    formulas: Mapping[str, Expr],
-) -> System:
-    """The system with one state eliminated for each law: the largest, to avoid cancellation.
-
-    A law's total is a parameter, unless it has one of the `formulas`.
-    """
-    if len(laws) == len(sizes):
-        raise InputError("No state of this model ever changes.")
-    weights = np.array(list(laws.values())).reshape(len(laws), len(sizes))
-    table = np.hstack([weights, np.eye(len(laws))])
-    dropped = []
-    for row in range(len(laws)):
-        dropped.append(column := int(np.argmax(np.abs(table[row, : len(sizes)]) * sizes)))
-        table[row] /= table[row, column]
-        others = np.arange(len(laws)) != row
-        table[others] -= np.outer(table[others, column], table[row])
-    key = ("reduced", tuple(laws), table.round(13).tobytes(), tuple(dropped), *formulas.items())
-    totals = {name: formulas.get(name, symbol(name)) for name in laws}
-    system = remembered(definition.cache, key, lambda: _reduce(definition, totals, table, dropped))
-    # x^theta has a per-capita rate on the face only for theta >= 1.
-    random = np.random.default_rng(0)
-    size_of = dict(zip(definition.states, sizes, strict=True))
-    probe: dict[Expr, Any] = {symbol(name): value for name, value in values.items()} | {TIME: 1.0}
-    for index, x in enumerate(system.states):
-        probe[x] = size_of[x] * random.uniform(*PROBES, len(system.states))
-        probe[x][index] = 0
-    rates = system.once("rates", lambda: Formulas([rate or ZERO for rate in system.per_capita]))
-    regular = tuple(
-        bool(np.isfinite(np.broadcast_to(rate, len(system.states))[index]))
-        for index, rate in enumerate(rates(probe))
-    )
-    kept = [rate if ok else None for rate, ok in zip(system.per_capita, regular, strict=True)]
-    return system.once(regular, lambda: replace(system, per_capita=kept, cache={}))
-
-
-def _reduce(
-    definition: Definition, totals: Mapping[str, Expr], table: Array, dropped: list[int]
-) -> System:
-    everything = definition.states
-    kept = [index for index in range(len(everything)) if index not in dropped]
-    states = [everything[index] for index in kept]
-    replaced = {
-        everything[index]: dot(row[len(everything) :].tolist(), totals.values())
-        - dot(row[kept].tolist(), states)
-        for index, row in zip(dropped, table, strict=True)
-    }
-    rhs = with_finite_faces(substitute([definition.rhs[i] for i in kept], replaced), states)
-    shown = dict(zip(definition.equations, everything, strict=True))
-    shown |= {name: item for name, item in definition.outputs.items() if name not in shown}
-    return System(
-        states=states,
-        parameters=[*definition.parameter_symbols, *map(symbol, totals)],
-        rhs=rhs,
-        per_capita=[divide(change, x) for change, x in zip(rhs, states, strict=True)],
-        is_map=definition.is_map,
-        nonnegative=[x.data in definition.nonnegative for x in states],
-        observed=dict(zip(shown, substitute(list(shown.values()), replaced), strict=True)),
-        eliminated=[rest for x, rest in replaced.items() if x.data in definition.nonnegative],
-    )

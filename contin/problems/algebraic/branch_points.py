@@ -13,10 +13,11 @@ import numpy as np
 
 from contin.core.algebraic.continuation import AlgebraicContinuation
 from contin.core.stepping.continuation import Continuation, Section, TestFunction
-from contin.model.setting import Face, Setting
+from contin.model.setting import Setting
+from contin.model.structure.faces import Face
 from contin.model.values import Array
 from contin.problems import reasons
-from contin.problems.algebraic import normal_forms
+from contin.problems.algebraic import degeneracy, normal_forms
 from contin.problems.algebraic.normal_forms import Expansion
 from contin.problems.algebraic.problem import AlgebraicEvent, AlgebraicFamily, Critical
 from contin.problems.contract import (
@@ -30,30 +31,15 @@ from contin.problems.contract import (
     SpecialPoint,
 )
 from contin.problems.reasons import Reason
-from contin.tolerances import NEGLIGIBLE, NEWTON, SAME_POINT, SAME_SOLUTION, ZERO_LEVEL
+from contin.tolerances import NEWTON, SAME_POINT, SAME_SOLUTION, ZERO_LEVEL
 
 _STILL_POINTS = 20  # over which the parameter must stand still, for a branch to end as vertical
-_FAR = 100  # times its size: where a state leaves all that a vertical branch could meet
 _TRIES = 20  # directions from a multiple point, for each further dimension of its null space
 
 
 def subsets(items: Sequence[int]) -> Iterator[Face]:
     sizes = range(len(items) + 1) if len(items) < 5 else (0, 1, len(items))
     return (frozenset(part) for size in sizes for part in itertools.combinations(items, size))
-
-
-def _multiple_zeros(setting: Setting, solution: Solution) -> set[int]:
-    """States outside the face that are a multiple root at zero, as in x' = y - x^2 at y = 0."""
-    neutral, size = setting.system.neutral, np.abs(solution.state) / setting.sizes
-    if not np.abs(solution.spectrum - neutral).min() * setting.time < SAME_SOLUTION:
-        return set()
-    zero = size < NEGLIGIBLE
-    inside = [i for i in range(len(zero)) if i not in solution.face]
-    exact = Expansion(setting, solution._replace(state=solution.state * ~zero))
-    block = (exact.matrix - neutral * np.eye(len(zero)))[np.ix_(inside, inside)]
-    flat = {i for k, i in enumerate(inside) if not (block[k].any() and block[:, k].any())}
-    on_face = {i for i in setting.system.faces if size[i] < ZERO_LEVEL}
-    return {i for i in inside if zero[i] and i in flat | on_face}
 
 
 def _scale(setting: Setting, solution: Solution) -> Array:
@@ -74,7 +60,13 @@ class BranchEvent(AlgebraicEvent):
 
     @cached_property
     def critical(self) -> Critical:
-        return self.family.critical(self.solution.spectrum, self.multiplicity)
+        """Of the eigenvalues that cross, and not of those that are neutral all along."""
+        spectrum, neutral = self.solution.spectrum, self.setting.system.neutral
+        if self.run.unstable("before") % 1 and self.run.unstable("trial") % 1:
+            gaps = [np.abs(self.run.reading(end).spectrum - neutral) for end in ("before", "trial")]
+            still = min(int((gap <= ZERO_LEVEL * gap.max()).sum()) for gap in gaps)
+            spectrum = spectrum[np.argsort(np.abs(spectrum - neutral))[still:]]
+        return self.family.critical(spectrum, self.multiplicity)
 
     @cached_property
     def tangents(self) -> tuple[Array, ...]:
@@ -105,8 +97,8 @@ class Through(BranchStart):
         self, setting: Setting, sections: Sequence[Section], side: int
     ) -> Continuation | None:
         run = super().begin(setting, sections, side)
-        if run and self.at and _multiple_zeros(setting, self.problem.solution(run, "last")):
-            return None  # a copy of a branch on the face
+        if run and self.at and degeneracy.obstacle(setting, self.problem.solution(run, "last")):
+            return None  # a copy of a branch on the face, or part of a continuum
         return run
 
 
@@ -121,28 +113,34 @@ class BranchingFamily(AlgebraicFamily):
         return Through(self, solution, at)
 
     def obstacle(self, setting: Setting, solution: Solution) -> Reason | None:
-        if not (zeros := _multiple_zeros(setting, solution)):
-            return None
-        # On a face, it is followed as that face's own solution, and nothing is missing.
-        is_copy = zeros <= set(setting.system.faces)
-        return reasons.JOINED if is_copy else reasons.MULTIPLE_ROOT._replace(is_curable=False)
+        return degeneracy.obstacle(setting, solution)
+
+    def held(self, setting: Setting, start: BranchStart) -> Face:
+        if isinstance(start, Along):
+            return self.face
+        return degeneracy.dormant(setting, self.face, start.solution.state)
 
     def _is_on_multiple_root(self, run: AlgebraicContinuation) -> bool:
         ends = self.solution(run, "before"), self.solution(run, "trial")
-        return all(_multiple_zeros(run.setting, end) for end in ends) and not _is_vertical(run)
+        return all(
+            degeneracy.multiple_zeros(run.setting, end) for end in ends
+        ) and not _is_vertical(run)
 
     def classify(self, event: Any) -> list[Encounter]:
         if self._is_on_multiple_root(event.run):  # every test is noise there
-            return [End(event.solution, reasons.MULTIPLE_ROOT)]
+            return [End(event.solution, reasons.NOT_ISOLATED)]
         return super().classify(event)
 
     def ending(self, run: AlgebraicContinuation, known: Sequence[SpecialPoint]) -> End | None:
         last, setting = self.solution(run, "last"), run.setting
-        if np.any(np.abs(last.state) > _FAR * setting.sizes) and run.count >= _STILL_POINTS:
+        if (
+            np.any(np.abs(last.state) > degeneracy.FAR * setting.sizes)
+            and run.count >= _STILL_POINTS
+        ):
             values = run.history.free[-_STILL_POINTS:]
             if np.ptp(values) < ZERO_LEVEL * setting.parameter_scale(values[-1])[0]:
                 return End(last, reasons.VERTICAL)
-        return End(last, reasons.MULTIPLE_ROOT) if self._is_on_multiple_root(run) else None
+        return End(last, reasons.NOT_ISOLATED) if self._is_on_multiple_root(run) else None
 
 
 def _is_fold(event: BranchEvent) -> bool:

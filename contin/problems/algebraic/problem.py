@@ -15,9 +15,11 @@ from contin.core.stepping.continuation import LinearAlgebra, Place, Section, Tes
 from contin.core.stepping.samples import Samples
 from contin.model.expressions.expression import Expr
 from contin.model.setting import Setting
+from contin.model.structure.faces import Face
 from contin.model.structure.system import System
 from contin.model.values import Array
 from contin.problems import reasons
+from contin.problems.algebraic import degeneracy
 from contin.problems.contract import (
     BranchStart,
     Encounter,
@@ -28,6 +30,7 @@ from contin.problems.contract import (
     Solution,
     SpecialPoint,
 )
+from contin.problems.reasons import Reason
 from contin.tolerances import NEWTON, ROUNDING, SAME_POINT, SAME_SOLUTION, VISIBLE
 
 
@@ -119,9 +122,16 @@ class AlgebraicProblem(Problem[AlgebraicContinuation]):
     ) -> AlgebraicContinuation:
         equations, algebra = self.equations(setting), self.linear_algebra(setting)
         run = AlgebraicContinuation(setting, equations, sections, algebra)
-        run.restrict(self.family.face, self.invaders)
+        run.restrict(self.held(setting, start), self.invaders)
         self.load(run, start)
         return run
+
+    def held(self, setting: Setting, start: BranchStart) -> Face:
+        """The states that it keeps at exactly zero."""
+        return self.family.face
+
+    def edge(self, run: AlgebraicContinuation) -> Reason | None:
+        return degeneracy.edge(run)
 
     @property
     def invaders(self) -> tuple[int, ...]:

@@ -24,7 +24,7 @@ def simulated(
     period = float(series.times[-1] - start)
     inner = (series.times[(series.times > start + SAME_SOLUTION * period)] - start) / period
     steps = np.append(0, inner)
-    count = int(np.clip(len(steps), 24, 1024))
+    count = int(np.clip(len(steps), 24, max(1024, len(steps) // 2)))
     mesh = np.interp(np.linspace(0, len(inner), count + 1), np.arange(len(steps)), steps)
     gap = series.values[-1] - series(np.array([start]))[0]
     orbit = Orbit.through(

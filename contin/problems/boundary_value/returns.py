@@ -10,20 +10,23 @@ import numpy as np
 
 from contin.core.collocation.continuation import CollocationContinuation
 from contin.core.integration.trajectory import TimeSeries
+from contin.model.expressions.expression import Formulas
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems.algebraic.normal_forms import Expansion
 from contin.problems.boundary_value.guesses import simulated, without
 from contin.problems.boundary_value.problem import STIFF, orbit_of
 from contin.problems.contract import Family, Finder, Recurrence, Solution
-from contin.tolerances import MESH_ERROR, SAME_CYCLE, SAME_SOLUTION, VISIBLE
+from contin.tolerances import MESH_ERROR, MULTIPLIER_ERROR, SAME_CYCLE, SAME_SOLUTION, VISIBLE
 
 # Gaps between returns, relative to the orbit's extent. At VISIBLE an orbit looks closed.
 _DRIFTING = 3 * VISIBLE  # it repeats itself but for a trend
 _SAME_GUESS = 5 * VISIBLE  # Newton's method would lead to a known cycle
 _PROMISING = 30 * VISIBLE  # it is worth a try by Newton's method
 _SECOND_RETURN = 70 * VISIBLE  # a little over twice that, for two periods
-_MOST_RETURNS, _MOST_CHANCE_TURNS = 48, 15
+_CLOSED = 3 * SAME_CYCLE  # simulation's own error may account for it
+_MOST_RETURNS, _MOST_REPEATS, _MOST_CHANCE_TURNS = 2000, 48, 15
+_SHORTEST_BURSTS = 1000  # steps that can hold two of them
 _DYING = 0.05  # of its size: a population that falls from below this may be on its way out
 _REPELS = 1 + 100 * MESH_ERROR  # a multiplier that the mesh error cannot account for
 
@@ -45,22 +48,40 @@ def _returns(setting: Setting, series: TimeSeries) -> tuple[Array, Array]:
     return times, (np.abs(passed) / extent).max(axis=1)
 
 
+def _until_quiet(series: TimeSeries) -> TimeSeries:
+    """In a burst, each spike is almost like the last. So a return is looked for between bursts."""
+    steps = np.diff(series.times)
+    if len(steps) < _SHORTEST_BURSTS:
+        return series
+    end = np.flatnonzero(steps > 0.5 * steps[-len(steps) // 2 :].max())[-1] + 2
+    return TimeSeries(series.times[:end], series.values[:end], series.slopes[:end], series.signs)
+
+
+def _turns(series: TimeSeries, times: Array, gaps: Array) -> int:
+    """How many like loops lie between the last of these returns and the end. A burst is one."""
+    durations = -np.diff(np.append(series.times[-1], times[gaps < 0.5]))
+    return int((durations > 0.5 * durations.max()).sum())
+
+
 class ReturnSearch(Finder):
     def __init__(self, setting: Setting, family: Family) -> None:
         self._setting, self._family = setting, family
         self._runs: dict[object, CollocationContinuation] = {}  # their arrays are worth keeping
-        self.needs_simulation = len(setting.sizes) > 1
+
+    @property
+    def work(self) -> float:  # type: ignore[override]
+        return sum(run.work for run in self._runs.values())
 
     def refine(self, guess: Solution) -> Solution | None:
         """By collocation at the guess's parameters."""
+        return self._refined(guess)[0]
+
+    def _refined(self, guess: Solution) -> tuple[Solution | None, bool]:
+        """And whether its multipliers can be trusted."""
         if len(guess.state) - len(guess.face) < 2:
-            return None
-        setting, orbit, family = (
-            self._setting.along(0, guess.parameters),
-            orbit_of(guess),
-            guess.problem,
-        )
-        rates = np.linalg.eigvals(Expansion(setting, guess).balanced)
+            return None, False
+        setting, orbit = self._setting.along(0, guess.parameters), orbit_of(guess)
+        family, rates = guess.problem, np.linalg.eigvals(Expansion(setting, guess).balanced)
         if guess.period * np.abs(rates).max() > STIFF:
             orbit = orbit.on_radau_points()
             guess = guess._replace(orbit=orbit)
@@ -69,31 +90,40 @@ class ReturnSearch(Finder):
         else:
             run = self._runs[key] = family.continuation(setting, family.through(guess), ())
         if not run.start_on_section(0, 1):
-            return None
+            return None, False
         found = family.solution(run, "last")._replace(parameters=guess.parameters)
         flat = np.all(found.high - found.low < SAME_CYCLE * setting.state_scale(found.state))
         if found.period <= 0 or flat:
-            return None
+            return None, False
         # A trajectory that spirals in comes back closest after several laps of the one cycle.
         if (laps := orbit_of(found).laps(setting.sizes, SAME_CYCLE)) == 1:
-            return found
+            return found, run.multiplier_error("last") < MULTIPLIER_ERROR
         once = orbit_of(found).first_lap(laps)
-        return self.refine(found._replace(period=found.period / laps, orbit=once))
+        return self._refined(found._replace(period=found.period / laps, orbit=once))
+
+    def repeller(self, parameters: Array, series: TimeSeries) -> Solution | None:
+        times, gaps = _returns(self._setting, series)
+        if not len(times) or gaps[0] > _PROMISING:
+            return None
+        guess = simulated(self._setting, self._family, parameters, series, times[0])
+        return self.refine(guess._replace(orbit=orbit_of(guess).reversed()))
 
     def recurrence(
         self, parameters: Array, series: TimeSeries, known: Sequence[Solution]
     ) -> Recurrence | None:
-        setting, (times, gaps) = self._setting, _returns(self._setting, series)
-        if not len(times) or gaps.min() > _PROMISING:
+        setting, series = self._setting, _until_quiet(series)
+        times, gaps = _returns(setting, series)
+        if len(setting.sizes) < 2 or not len(times) or not gaps.min() < _PROMISING:
             return None
         turn = int(np.argmax(gaps < 3 * gaps.min() + VISIBLE))
-        repeated = gaps[turn :: turn + 1]
+        repeated = gaps[turn :: turn + 1][:_MOST_REPEATS]
         drifts = (
             len(repeated) > 8 and repeated[0] < _DRIFTING and bool(np.all(np.diff(repeated) > 0))
         )
+        turns = _turns(series, times[: turn + 1], gaps[: turn + 1])
         # Chaos comes back by chance, but seldom twice running.
-        by_chance = turn > _MOST_CHANCE_TURNS or repeated[:2].max() > _SECOND_RETURN
-        if repeated[0] > VISIBLE and by_chance:
+        by_chance = turns > _MOST_CHANCE_TURNS or repeated[:2].max() > _SECOND_RETURN
+        if repeated[0] > VISIBLE and by_chance or turns > _MOST_REPEATS:
             return Recurrence(drifts=drifts)
         guess = simulated(setting, self._family, parameters, series, times[turn])
         for cycle in known:
@@ -101,13 +131,31 @@ class ReturnSearch(Finder):
                 return Recurrence(cycle)
         fall = (series.values[-1] - series(times[turn : turn + 1])[0]) * (series.signs != 0)
         dying = np.flatnonzero((fall < -SAME_SOLUTION) & (guess.high < _DYING * setting.sizes))
-        turns = int((gaps[: turn + 1] < 0.5).sum())
-        for candidate in [without(guess, dying.tolist())] * bool(len(dying)) + [guess]:
-            if (found := self.refine(candidate)) and found.is_stable:
+        found, is_trusted = None, False
+        candidates = [without(guess, dying.tolist())] * bool(len(dying)) + [guess]
+        for candidate in candidates if self.may_refine else ():
+            found, is_trusted = self._refined(candidate)
+            if found and found.is_stable:
                 return Recurrence(found, max(1, round(turns * found.period / guess.period)))
-        repeats = len(times) > 3 * (turn + 1) and repeated.max() < VISIBLE
-        closes = gaps[turn] < SAME_CYCLE and np.abs(fall).max() < SAME_CYCLE
-        repels = found and np.abs(found.spectrum).max() > _REPELS
-        return Recurrence(
-            closed=guess if repeats and closes and not repels else None, drifts=drifts
+        repeats = len(repeated) > 1 and repeated.max() < VISIBLE
+        if not (repeats and gaps[turn] < _CLOSED and fall.max() < _CLOSED):
+            return Recurrence(drifts=drifts)
+        if found and is_trusted and np.abs(found.spectrum).max() > _REPELS:
+            is_same = guess.distance(setting, found) < _SAME_GUESS  # a symmetry holds it there
+            return Recurrence(found if is_same else None, is_stable=False, drifts=drifts)
+        seen = guess._replace(spectrum=np.full(len(guess.state) - 1, np.nan, dtype=complex))
+        return Recurrence(seen=seen, turns=turns, is_stable=self._contracts(seen))
+
+    def _contracts(self, cycle: Solution) -> bool:
+        """Whether volumes shrink along it. About the closed orbits of a centre, they do not."""
+        system, orbit = self._setting.system, orbit_of(cycle)
+        diagonal = system.once(
+            "diagonal", lambda: Formulas([r[i] for i, r in enumerate(system.jacobian)])
         )
+        moments = orbit.moments(2)
+        states = orbit.states(moments)
+        rates = np.broadcast_arrays(
+            moments, *diagonal(self._setting.point(cycle.parameters, states.T))
+        )[1:]
+        divergence, size = (np.trapezoid(f(rates).sum(axis=0), moments) for f in (np.array, np.abs))
+        return bool(not divergence >= -VISIBLE * size)

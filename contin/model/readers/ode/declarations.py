@@ -42,11 +42,13 @@ class Declarations:
     presets: dict[str, list[Pair]] = field(default_factory=dict)
     options: dict[str, Pair] = field(default_factory=dict)
     nonnegative: list[Pair] = field(default_factory=list)
+    species: list[Pair] = field(default_factory=list)
     ranges: list[Pair] = field(default_factory=list)
     frozen: list[Pair] = field(default_factory=list)
     labels: list[Pair] = field(default_factory=list)
     volumes: list[tuple[Pair, Tree]] = field(default_factory=list)
     clocks: dict[bool, Place] = field(default_factory=dict)
+    has_echelon_totals: bool = False
     notes: Remarks = field(default_factory=Remarks)
     warnings: Remarks = field(default_factory=Remarks)
 

@@ -9,7 +9,7 @@ from contin.model.readers.ode.events import assignment, event_line
 from contin.model.readers.ode.lines import Line
 from contin.model.readers.ode.pairs import Pair, pairs
 
-_KEYWORDS = "nonnegative vary freeze initial event label volume time file".split()
+_KEYWORDS = "nonnegative species vary freeze initial event label volume time file".split()
 _MISSPELT = 0.8  # how alike a word and a keyword must be
 
 
@@ -22,6 +22,10 @@ def read_directive(found: Declarations, line: Line) -> None:
     match keyword:
         case "nonnegative":
             found.nonnegative += pairs(rest)
+        case "species":
+            found.species += pairs(rest)
+        case "totals" if rest.text.strip() == "echelon":
+            found.has_echelon_totals = True
         case "vary":
             found.ranges += pairs(rest)
         case "freeze":

@@ -65,6 +65,10 @@ def _define(text: str, origin: str, found: Declarations) -> Definition:
     if "fold" in found.options:
         found.notes.add(found.options["fold"].place, "angles are not folded onto a circle.")
     method = _method(found)
+    declared = [pair.among(state_names, "state") for pair in found.nonnegative]
+    species = tuple(
+        x for pair in found.species if (x := pair.among(state_names, "state")) not in declared
+    )
     return Definition(
         text=text,
         equations=equations,
@@ -74,7 +78,8 @@ def _define(text: str, origin: str, found: Declarations) -> Definition:
         description=_description(text),
         outputs=outputs,
         presets=_presets(found, settable),
-        nonnegative=tuple(pair.among(state_names, "state") for pair in found.nonnegative),
+        nonnegative=(*declared, *species),
+        species=species,
         ranges=_ranges(found, parameters),
         initial_formulas=initial_formulas,
         events=events,
@@ -86,6 +91,7 @@ def _define(text: str, origin: str, found: Declarations) -> Definition:
         duration=abs(_option(found, "total", 0.0)) or None,
         start_time=start_time,
         step=_option(found, "dt", XPPAUT_STEP) or XPPAUT_STEP,
+        has_echelon_totals=found.has_echelon_totals,
         is_ito=method.startswith("e"),
         notes=found.notes.sentences(),
         warnings=found.warnings.sentences(),

@@ -8,7 +8,6 @@ from branches.errors import InputError
 from contin.model.expressions.expression import Expr, ordered
 from contin.model.expressions.printing import clock_lines, ode_formulas, value_lines
 from contin.model.readers.ode.attachments import quoted
-from contin.model.readers.python.equations import domain_lines
 from contin.model.readers.sbml.document import Document, has_math
 from contin.model.readers.sbml.labels import labels
 from contin.model.readers.sbml.meanings import Meanings
@@ -71,7 +70,7 @@ def _text(document: Document) -> str:
             f"# {' '.join((model.getName() or model.getId()).split())}".replace("\\", "/"),
             *body,
             *value_lines(parameters, initial),
-            *domain_lines(name for name in meanings.reacting if initial[name] >= 0),
+            *(f"#@ species {name}" for name in meanings.reacting if initial[name] >= 0),
             *(f"#@ label {name} {quoted(label)}" for name, label in named.items()),
             *sourced,
         ]

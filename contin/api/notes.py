@@ -1,0 +1,83 @@
+"""What the user should know about how a model was read and reduced."""
+
+from collections.abc import Iterable, Sequence
+
+from branches.parts import Branch
+from contin.explore.remarks import listed
+from contin.explore.simulation.pilots import Prepared
+from contin.model.expressions.printing import ode_formulas
+from contin.model.model import Model
+from contin.model.setting import Setting
+from contin.model.start import following_totals
+from contin.model.structure.coefficients import Varying
+from contin.model.structure.conservation import Law
+
+_MOST_NAMES = 6
+
+
+def _names(model: Model, names: Iterable[str]) -> str:
+    return listed([model._definition.label(name) for name in names], _MOST_NAMES, ", ")
+
+
+def _sum(model: Model, law: Law) -> str:
+    terms = []
+    for i, weight in sorted(law.items()):
+        factor = f"{float(weight):g}*" * (weight != 1)
+        if isinstance(weight, Varying):
+            factor = f"({_formula(model, weight)})*"
+        terms.append(factor + model._definition.label(model.states[i]))
+    return " + ".join(terms).replace("+ -1*", "- ").replace("+ -", "- ")
+
+
+def _formula(model: Model, weight: Varying) -> str:
+    parts, [text] = ode_formulas([weight.formula], list(model.parameters))
+    return "a weight that varies" if parts else text
+
+
+def model_notes(model: Model, setting: Setting) -> list[str]:
+    notes, label, system = list(model._definition.notes), model._definition.label, setting.system
+    values = {x.data: value for x, value in zip(system.parameters, setting.parameters, strict=True)}
+    following = following_totals(model, setting.names)
+    if angles := _names(model, (system.states[i].data for i in setting.angles)):
+        notes.append(
+            f"The equations repeat every 2 pi in {angles}. "
+            "Each solution is shown once; rotations are not followed."
+        )
+    for name, law in model._laws(setting.names).items():
+        held = "varied" if name in setting.names else f"held at {values[name]:.10g}"
+        fate = f"it is {held} as {label(name)}"
+        fate = "its total follows the initial values" if name in following else fate
+        notes.append(f"{_sum(model, law)} is conserved; {fate}.")
+    if system.outputs:
+        notes.append(
+            f"Nothing else depends on {_names(model, system.outputs)}, which may grow for ever "
+            "while the rest settles. A value is given only where the initial state leads to one."
+        )
+    return notes
+
+
+def fading_notes(model: Model, prepared: Prepared) -> list[str]:
+    if not prepared.absent:
+        return []
+    note = (
+        f"In every simulation, {_names(model, prepared.absent)} died out. "
+        "The diagram is that of the other states."
+    )
+    if prepared.has_continuum:
+        note += (
+            " Their equilibria are not isolated, so it shows those that keep what the initial "
+            "state leaves behind, and judges stability across the continuum."
+        )
+    return [note]
+
+
+def unphysical_notes(branches: Sequence[Branch], undrawn: Sequence[str]) -> list[str]:
+    if not (marked := [branch.id for branch in branches if not branch.physical]):
+        return []
+    note = (
+        f"Marked unphysical: {listed(marked, _MOST_NAMES, ', ')}. No trajectory from the initial "
+        "state gets there, since a state that stays non-negative is negative, or a pole lies between."
+    )
+    if undrawn:
+        note += f" The figure leaves out {', '.join(undrawn)}; --all-curves draws them."
+    return [note]

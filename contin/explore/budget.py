@@ -1,0 +1,42 @@
+"""How much work a diagram may take. It is counted as in `core.work`, so that results repeat."""
+
+from enum import Enum, auto
+
+
+class Account(Enum):
+    PILOTS = auto()
+    SEARCH = auto()
+    POINTS = auto()  # branches of equilibria and of fixed points
+    CYCLES = auto()  # while they are stable
+    DETAIL = auto()  # unstable cycles, and whatever is unphysical
+    AUDIT = auto()
+
+
+_SHARES = {
+    Account.PILOTS: 8.0,
+    Account.SEARCH: 4.0,
+    Account.POINTS: 16.0,
+    Account.CYCLES: 13.0,
+    Account.DETAIL: 4.0,
+    Account.AUDIT: 12.0,
+}
+_TOTAL, _KEPT_FOR_AUDIT = 34.0, 6.0  # few models draw on all accounts
+
+
+class Budget:
+    def __init__(self, factor: float) -> None:
+        self.factor, self._spent = factor, dict.fromkeys(Account, 0.0)
+
+    @property
+    def used(self) -> float:
+        """The share of the total."""
+        return sum(self._spent.values()) / (self.factor * _TOTAL)
+
+    def left(self, account: Account) -> float:
+        kept = 0 if account is Account.AUDIT else _KEPT_FOR_AUDIT * self.factor
+        in_all = self.factor * _TOTAL - sum(self._spent.values())
+        in_all -= max(0, kept - self._spent[Account.AUDIT])
+        return max(0.0, min(in_all, self.factor * _SHARES[account] - self._spent[account]))
+
+    def spend(self, account: Account, work: float) -> None:
+        self._spent[account] += work

@@ -1,0 +1,78 @@
+"""Solutions that no trajectory can reach: with negative amounts, or beyond a pole."""
+
+import numpy as np
+
+from contin.model.expressions.expression import Expr, Formulas, dependents, ordered
+from contin.model.setting import Setting
+from contin.model.structure.system import System
+from contin.model.values import Array
+from contin.tolerances import NEWTON, SAME_CYCLE, VISIBLE
+
+_GRID, _ROUNDS = 33, 6  # which narrow a zero's bracket to a billionth
+
+
+def _divisor_factors(system: System) -> Formulas:
+    order = ordered(system.rhs)
+    moving, found = dependents(order, system.states), dict[Expr, None]()
+    waiting = [item.args[1] for item in order if item.op == "div"]
+    while waiting:
+        if (item := waiting.pop()).op in ("mul", "neg", "pow", "div"):
+            waiting += dict.fromkeys(item.args[: 1 + (item.op == "mul")])
+        elif item in moving:
+            found[item] = None
+    return Formulas(list(found))
+
+
+def _values(setting: Setting, formulas: Formulas, parameters: Array, states: Array) -> Array:
+    """A row for each formula, and a column for each row of the states."""
+    values = formulas(setting.point(parameters, states.T))
+    return np.array(np.broadcast_arrays(states[:, 0], *values))[1:]
+
+
+def _rates(setting: Setting, parameters: Array, states: Array) -> Array:
+    rhs = setting.system.once("rhs", lambda: Formulas(setting.system.rhs))
+    return _values(setting, rhs, parameters, states)
+
+
+def _is_beyond_pole(setting: Setting, parameters: Array, state: Array) -> bool:
+    factors = setting.system.once("divisor factors", lambda: _divisor_factors(setting.system))
+    if setting.system.is_map or not factors.roots:
+        return False
+    start = setting.origin(parameters)
+    # A hair inside the faces, so that a divisor such as x + y has a sign at both ends.
+    ends = np.array([start, state]) + SAME_CYCLE * setting.sizes * setting.system.amounts
+    for k in np.flatnonzero(_values(setting, factors, parameters, ends).prod(axis=1) < 0):
+        factor, bracket, peaks = Formulas(factors.roots[k : k + 1]), ends, []
+        for _ in range(_ROUNDS):
+            line = np.linspace(bracket[0], bracket[1], _GRID)
+            [values] = _values(setting, factor, parameters, line)
+            bracket = line[np.argmax(values * values[0] <= 0) - 1 :][:2]
+            peaks.append(np.abs(_rates(setting, parameters, bracket)).max(axis=1))
+        if np.any(VISIBLE * peaks[-1] > peaks[1]):  # or else the zero is removable
+            return True
+    return False
+
+
+def _is_mirror_image(setting: Setting, parameters: Array, state: Array, signs: Array) -> bool:
+    near = state + setting.state_scale(state) * np.cos(np.arange(len(state)) ** 2.0) / 10
+    here, there = _rates(setting, parameters, np.array([near, signs * near])).T
+    return bool(np.any(signs < 0) and np.allclose(signs * here, there, rtol=NEWTON, atol=0))
+
+
+def _has_negative_amount(setting: Setting, parameters: Array, state: Array) -> bool:
+    system = setting.system
+    staying = system.once("staying", lambda: Formulas([system.observed[x] for x in system.staying]))
+    beside = np.array([state, state + setting.state_scale(state)])
+    here, there = _values(setting, staying, parameters, beside).reshape(-1, 2).T
+    if not np.any(here < -SAME_CYCLE * np.abs(there - here)):
+        return False
+    return not _is_mirror_image(
+        setting, parameters, state, np.where(system.amounts & (state < 0), -1, 1)
+    )
+
+
+def is_physical(setting: Setting, parameters: Array, state: Array) -> bool:
+    return not (
+        _has_negative_amount(setting, parameters, state)
+        or _is_beyond_pole(setting, parameters, state)
+    )

@@ -1,0 +1,147 @@
+"""Where one trajectory ends up. Each family recognises its own solutions."""
+
+import threading
+from collections.abc import Sequence
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from contin.core.integration.trajectory import TimeSeries, Trajectory
+from contin.explore.search import Search
+from contin.model.setting import Setting
+from contin.model.values import Array
+from contin.problems.contract import Recurrence, Solution
+from contin.tolerances import MESH_ERROR, SAME_CYCLE, VISIBLE
+
+TOLERANCE = 10 * MESH_ERROR  # simulation only proposes, so it may be coarser than collocation
+_FIRST_STEPS = 400  # each later round doubles them
+BRIEF, USUAL, PATIENT = 3, 6, 10  # rounds
+_STATIONARY = 0.1  # of its extent: how far the extremes of irregular motion differ between rounds
+_SHRINKING_ROUNDS = 4
+
+
+class Ending(Enum):
+    SOLUTION = auto()  # that Newton's method has confirmed, or that was known
+    SEEN = auto()  # a rest or a closed orbit that it cannot isolate
+    IRREGULAR = auto()
+    UNBOUNDED = auto()
+    OUTSIDE = auto()  # the non-negative states
+    UNKNOWN = auto()
+
+
+class Destination(NamedTuple):
+    ending: Ending
+    state: Array  # the last
+    solution: Solution | None = None
+    is_stable: bool = True
+    turns: int = 1
+
+
+class Settler:
+    """One thread at a time may use it."""
+
+    def __init__(self, setting: Setting, cancelled: threading.Event) -> None:
+        self.setting, self._cancelled, self.search = setting, cancelled, Search(setting)
+        self.work = 0.0  # of its trajectories
+
+    def _advance(self, trajectory: Trajectory, round_: int) -> TimeSeries:
+        if self._cancelled.is_set():
+            raise KeyboardInterrupt
+        before, series = trajectory.work, trajectory.advance(steps=_FIRST_STEPS * 2**round_)
+        self.work += trajectory.work - before
+        return series
+
+    def destination(
+        self,
+        parameters: Array,
+        state: Array,
+        known: Sequence[Solution],
+        rounds: int = USUAL,
+        most_work: float = np.inf,
+    ) -> Destination:
+        """`known` attractors are recognised without Newton's method."""
+        setting, steady = self.setting, [s for s in known if not s.problem.is_cycle]
+        cycles = [solution for solution in known if solution.problem.is_cycle]
+        trajectory = Trajectory(setting, parameters, state, TOLERANCE, rests=True)
+        gaps, extents, answer = [], [], Recurrence()
+        for round_ in range(rounds):
+            series = self._advance(trajectory, round_)
+            states = series.states[len(series.times) // 2 :]
+            state = states[-1]
+            if end := self._end(parameters, trajectory, states, steady):
+                return end
+            answers = (f.recurrence(parameters, series, cycles) for f in self.search.finders)
+            answer = next(filter(None, answers), Recurrence())
+            if answer.attractor or answer.seen:
+                return _destination(state, answer)
+            gaps.append([np.abs((states - s.state) / setting.sizes).max() for s in steady])
+            latest = np.diff(gaps[-_SHRINKING_ROUNDS:], axis=0)
+            # A slow spiral into a known equilibrium is not an attractor of its own.
+            if round_ + 1 >= min(rounds, USUAL) and (into := (latest < 0).all(axis=0)).any():
+                return Destination(Ending.SOLUTION, state, steady[int(np.argmax(into))])
+            extents.append(np.array([states.min(axis=0), states.max(axis=0)]))
+            if round_ + 1 >= min(rounds, USUAL) and self._is_stationary(series, extents[-2:]):
+                return Destination(Ending.UNKNOWN if answer.drifts else Ending.IRREGULAR, state)
+            if 2 * trajectory.work > most_work:
+                break
+        return Destination(Ending.UNKNOWN, state)
+
+    def _is_stationary(self, series: TimeSeries, extents: Sequence[Array]) -> bool:
+        """Whether every state has the same range as before, and crosses it many times."""
+        (low, high), states = extents[-1], series.states
+        width = high - low + SAME_CYCLE * self.setting.state_scale(high)
+        crossings = np.diff(states > np.median(states, axis=0), axis=0).sum(axis=0)
+        moving = high - low > width / 2
+        is_alike = np.all(np.abs(extents[-1] - extents[0]) < 3 * _STATIONARY * width)
+        return bool(moving.any() and is_alike and crossings[moving].min() > 1 / _STATIONARY)
+
+    def _end(
+        self, parameters: Array, trajectory: Trajectory, states: Array, steady: Sequence[Solution]
+    ) -> Destination | None:
+        setting, last = self.setting, states[-1]
+        scale, runaway = setting.state_scale(last), ~(np.abs(last) < setting.largest)
+        if runaway.any():
+            if not setting.system.are_unread(np.flatnonzero(runaway)):
+                return Destination(Ending.UNBOUNDED, last)
+            is_still = np.all((np.ptp(states, axis=0) < SAME_CYCLE * scale)[~runaway])
+            if trajectory.has_rested or is_still:
+                return self._at_rest(parameters, np.where(runaway, np.nan, last))
+            return Destination(Ending.UNBOUNDED, last) if trajectory.failed else None
+        if not setting.in_domain(parameters, last, SAME_CYCLE):
+            return Destination(Ending.OUTSIDE, last)
+        for solution in steady:
+            if np.all(np.abs(setting.wrapped(last) - solution.state) < VISIBLE * scale):
+                return Destination(Ending.SOLUTION, last, solution)
+        is_still = np.all(np.ptp(states, axis=0) < TOLERANCE * scale)
+        if trajectory.has_rested or trajectory.failed or is_still:
+            end = self._at_rest(parameters, last)
+            # Steps that chatter at a switch stand still too, and so do those that fail.
+            if trajectory.has_rested or end.ending is Ending.SOLUTION or setting.system.is_map:
+                return end
+        return Destination(Ending.UNKNOWN, last) if trajectory.failed else None
+
+    def _at_rest(self, parameters: Array, state: Array) -> Destination:
+        answers = (finder.at_rest(parameters, state) for finder in self.search.finders)
+        return _destination(state, next(filter(None, answers)))
+
+    def repeller(self, parameters: Array, state: Array) -> Solution | None:
+        """What a trajectory of a flow has come from."""
+        setting = self.setting
+        trajectory = Trajectory(setting, parameters, state, TOLERANCE, rests=True, direction=-1)
+        for round_ in range(BRIEF + 1):
+            series = self._advance(trajectory, round_)
+            is_finite = np.all(np.abs(series.states[-1]) < setting.largest)
+            if trajectory.failed or trajectory.has_rested or not is_finite:
+                return None
+            for finder in self.search.finders:
+                if found := finder.repeller(parameters, series):
+                    return found
+        return None
+
+
+def _destination(state: Array, answer: Recurrence) -> Destination:
+    ending = Ending.SOLUTION if answer.attractor else Ending.SEEN
+    return Destination(
+        ending, state, answer.attractor or answer.seen, answer.is_stable, answer.turns
+    )

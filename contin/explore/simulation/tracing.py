@@ -1,0 +1,207 @@
+"""Branches drawn through simulations, where continuation cannot follow what they reach."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from contin.core.stepping.samples import Samples, joined
+from contin.explore.branch import Requested
+from contin.explore.curve import Curve, Node
+from contin.explore.graph import Graph
+from contin.explore.remarks import listed
+from contin.explore.simulation.settling import Destination, Ending
+from contin.model.setting import Setting
+from contin.model.values import Array
+from contin.problems import reasons
+from contin.problems.contract import End, Solution
+from contin.tolerances import VISIBLE
+
+COARSE = 24  # values across the range, before any are added between them
+_MOMENTS = 256  # of a cycle's profile
+_DEARER = 5  # times coarser for whatever moves: its simulations are long, and its extremes rough
+_JUMP = 100 * VISIBLE  # between two solutions a pixel apart, which then lie on different branches
+_Ends = Mapping[float, Destination]
+_JUMPS = (
+    "What the initial state leads to jumps at {}. No bifurcation point is located there, "
+    "since continuation cannot follow these solutions."
+)
+
+
+def is_traced(end: Destination) -> bool:
+    return end.ending in (Ending.SEEN, Ending.IRREGULAR)
+
+
+def _kind(end: Destination) -> object:
+    if end.ending is not Ending.SEEN or not end.solution:
+        return end.ending
+    return end.solution.problem.kind, end.is_stable, np.isnan(end.solution.state).tobytes()
+
+
+def _resolution(*ends: Destination) -> float:
+    steady = [
+        e
+        for e in ends
+        if e.ending is Ending.SEEN and e.solution and not e.solution.problem.is_cycle
+    ]
+    return VISIBLE if len(steady) == sum(map(is_traced, ends)) else _DEARER * VISIBLE
+
+
+def _runs(ends: _Ends) -> Iterator[list[tuple[float, Destination]]]:
+    """Of neighbouring values with the same kind of end."""
+    known = sorted(
+        (pair for pair in ends.items() if pair[1].ending is not Ending.UNKNOWN),
+        key=lambda pair: pair[0],
+    )
+    return (list(run) for _, run in itertools.groupby(known, lambda pair: _kind(pair[1])))
+
+
+def _scaled_invariants(
+    setting: Setting, run: Sequence[tuple[float, Destination]]
+) -> tuple[Array, Array]:
+    pairs = [end.solution.invariants(setting) for _, end in run if end.solution]
+    numbers, scales = (np.nan_to_num(np.array(column)) for column in zip(*pairs, strict=True))
+    return numbers, scales + (scales == 0)
+
+
+def _width(setting: Setting, low: float, high: float) -> float:
+    return float((high - low) / setting.parameter_scale(np.array([(low + high) / 2]))[0])
+
+
+def wanted_values(
+    setting: Setting, ends: _Ends, asked: Sequence[float]
+) -> list[tuple[float, float]]:
+    """Where a trace begins, ends or bends. Each value comes with the width that it halves."""
+    runs, gaps = list(_runs(ends)), list[tuple[float, float, float]]()
+    for before, after in itertools.pairwise(runs):
+        (low, a), (high, b) = before[-1], after[0]
+        gaps += [(low, high, _resolution(a, b))] * (is_traced(a) or is_traced(b))
+    for run in (run for run in runs if run[0][1].ending is Ending.SEEN):
+        values, least = np.array([value for value, _ in run]), _resolution(run[0][1])
+        numbers, scales = _scaled_invariants(setting, run)
+        shares = ((values[1:-1] - values[:-2]) / (values[2:] - values[:-2]))[:, None]
+        chords = numbers[:-2] + shares * (numbers[2:] - numbers[:-2])
+        bends = (np.abs(numbers[1:-1] - chords) / scales[1:-1]).max(axis=1, initial=0) > 4 * least
+        for k in range(len(run) - 1):
+            if len(run) == 2 or bends[max(0, k - 1) : k + 1].any():
+                gaps.append((values[k], values[k + 1], least))
+    tried = np.array(list(ends))
+    wanted = [
+        (width, float(low + high) / 2)
+        for low, high, least in gaps
+        if (width := _width(setting, low, high)) > least
+        and not np.any((low < tried) & (tried < high))
+    ]
+    if any(run[0][1].ending is Ending.SEEN for run in runs):
+        wanted += [(1.0, value) for value in asked]
+    for edge, run in zip(setting.ranges[0], runs[:1] + runs[-1:], strict=False):
+        wanted += [(0.5, edge)] * is_traced(run[0][1])
+    return [(width, value) for width, value in wanted if value not in ends]
+
+
+def _row(setting: Setting, solution: Solution, is_stable: bool) -> Samples:
+    times, states = solution.problem.one_period(setting, solution) or (
+        np.zeros(1),
+        solution.state[None],
+    )
+    if len(times) > 1:
+        moments = np.linspace(0, len(times) - 1, _MOMENTS, endpoint=False).astype(int)
+        times, states = times[moments], states[moments]
+    fields = {
+        "free": solution.parameters[list(setting.free)],
+        "unstable": 0.0 if is_stable else 1.0,
+        "period": float(solution.period),
+        "low": solution.low,
+        "high": solution.high,
+        "spectrum": solution.spectrum,
+        "times": times,
+        "profile": states,
+        "error": float(solution.problem.is_cycle),  # its multipliers are not known
+        "criticality": 0.0,
+    }
+    return Samples(**{name: np.array([value]) for name, value in fields.items()})
+
+
+def _curve(
+    setting: Setting, run: Sequence[tuple[float, Destination]], asked: Sequence[float]
+) -> Curve:
+    solutions, is_stable = [end.solution for _, end in run if end.solution], run[0][1].is_stable
+    problem = solutions[0].problem
+    stops = [
+        (k, Node(Requested(solutions[k], float(not is_stable)), problem))
+        for k, (value, _) in enumerate(run)
+        if value in asked
+    ]
+    first, last = (
+        (
+            k,
+            Node(
+                End(
+                    solutions[k],
+                    reasons.RANGE if run[k][0] in setting.ranges[0] else reasons.SIMULATED,
+                ),
+                problem,
+            ),
+        )
+        for k in (0, len(run) - 1)
+    )
+    rows = joined([_row(setting, solution, is_stable) for solution in solutions])
+    return Curve(problem, rows, [first, *stops, last], is_simulated=True)
+
+
+def _without_jumps(
+    graph: Graph, run: list[tuple[float, Destination]]
+) -> list[list[tuple[float, Destination]]]:
+    setting = graph.setting
+    numbers, scales = _scaled_invariants(setting, run)
+    steps = (np.abs(np.diff(numbers, axis=0)) / np.maximum(scales[:-1], scales[1:])).max(
+        axis=1, initial=0
+    )
+    beside = np.maximum(np.append(0, steps[:-1]), np.append(steps[1:], 0))[: len(steps)]
+    is_steady = _resolution(run[0][1]) == VISIBLE
+    cuts = [
+        int(k) + 1
+        for k in np.flatnonzero((steps > _JUMP) & (steps > 4 * beside))
+        if is_steady
+        and 0 < k < len(steps) - 1
+        and _width(setting, run[k][0], run[k + 1][0]) <= VISIBLE
+    ]
+    for k in cuts:
+        graph.remarks.warn(_JUMPS, setting.where(setting.placed([run[k][0]]), 4))
+    return [run[a:b] for a, b in itertools.pairwise([0, *cuts, len(run)])]
+
+
+def add_traces(graph: Graph, ends: _Ends, asked: Sequence[float]) -> list[Solution]:
+    """Record the traces in the graph. Returns the attractors that were seen at one value alone."""
+    setting, lone, places = graph.setting, [], dict[str, list[str]]()
+    for run in _runs(ends):
+        (low, end), high = run[0], run[-1][0]
+        if end.ending is Ending.SEEN and end.solution:
+            if len(run) == 1 and low not in asked:
+                lone += [end.solution] * end.is_stable
+                continue
+            graph.curves += [_curve(setting, part, asked) for part in _without_jumps(graph, run)]
+            what = _TRACED[end.solution.problem.is_cycle]
+            what += _NO_VALUE * bool(np.isnan(end.solution.state).any())
+        elif end.ending in _OTHER_ENDS and len(run) > 1:
+            what = _OTHER_ENDS[end.ending]
+            graph.irregular += [(low, high)] * (end.ending is Ending.IRREGULAR)
+        else:
+            continue
+        places.setdefault(what, []).append(setting.between(low, high))
+    graph.remarks.notes += [what.format(listed(where)) for what, where in places.items()]
+    return lone
+
+
+_TRACED = (
+    "For {}, the initial state leads to an equilibrium that is not isolated, or is degenerate. "
+    "That one is traced by simulation, and its stability is judged across any continuum.",
+    "For {}, the initial state leads to a cycle that is traced by simulation, without multipliers: "
+    "it is not isolated, too rough for collocation, or beyond the budget.",
+)
+_NO_VALUE = " Outputs that grow for ever have no value there."
+_OTHER_ENDS = {
+    Ending.IRREGULAR: "For {}, simulation reaches irregular motion: chaos, or a torus.",
+    Ending.UNBOUNDED: "For {}, the trajectory from the initial state grows without bound.",
+    Ending.OUTSIDE: "For {}, the trajectory from the initial state leaves the non-negative states.",
+}

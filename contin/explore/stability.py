@@ -1,0 +1,63 @@
+"""Checks that every change of stability along a curve is explained by a recorded point."""
+
+import numpy as np
+
+from contin.explore.curve import Curve, Stretch
+from contin.explore.graph import Graph
+from contin.explore.physical import is_physical
+from contin.model.setting import Setting
+from contin.tolerances import ACCURATE_MULTIPLIER, CYCLE_NEWTON, MULTIPLIER_ERROR, VISIBLE
+
+_UNEXPLAINED = "stability changes next to here with no bifurcation located; try a narrower range"
+_UNTRUSTED = (
+    "The multipliers of some cycles cannot be trusted ({}), so no PD or NS point is reported "
+    "there. Check their stability with contin simulate."
+)
+_NEUTRAL = (
+    "Some solutions are neutral: linear analysis cannot tell their stability, "
+    "and they are drawn as unstable."
+)
+
+
+def is_vertical(setting: Setting, curve: Curve) -> bool:
+    """Whether a branch in one parameter stands at a single value."""
+    values = curve.samples.free
+    scale = setting.parameter_scale(values[0])
+    return len(setting.free) == 1 and len(values) > 5 and np.ptp(values) < CYCLE_NEWTON * scale[0]
+
+
+def _visible_runs(setting: Setting, stretch: Stretch, chosen: np.ndarray) -> list[np.ndarray]:
+    """The free parameters along each run of chosen rows that is more than a pixel long."""
+    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+    runs = [stretch.samples.free[first:last] for first, last in edges]
+    return [r for r in runs if np.any(np.ptp(r, axis=0) > VISIBLE * setting.parameter_scale(r[0]))]
+
+
+def _check(graph: Graph, curve: Curve, stretch: Stretch) -> None:
+    setting, remarks, (start, _, samples, counts) = graph.setting, graph.remarks, stretch
+    middle = samples.take(len(samples.free) // 2)
+    if not is_physical(setting, setting.placed(middle.free), middle.profile[0]):
+        return
+    is_accurate = np.all(curve.samples.error < ACCURATE_MULTIPLIER)
+    if np.all(counts == 0.5) and len(samples.free) > 10 and is_accurate:
+        remarks.notes.append(_NEUTRAL)
+    trusted, usual = samples.error < MULTIPLIER_ERROR, np.median(counts) // 1
+    others = trusted & (samples.unstable // 1 != usual) & (samples.unstable % 1 == 0)
+    # Where a stretch is unstable either way, only a change that a reader could see matters.
+    if np.ptp(counts // 1) and (
+        counts.min() < 1 and trusted.all() or _visible_runs(setting, stretch, others)
+    ):
+        place = setting.placed(samples.free[np.argmax(others)])
+        solution = start.solution._replace(parameters=place, state=middle.profile[0])
+        remarks.warn_at(curve.problem.kind, solution, _UNEXPLAINED, bool(trusted.all()))
+    for run in _visible_runs(setting, stretch, ~trusted & (samples.unstable < 1)):
+        remarks.warn(
+            _UNTRUSTED, " to ".join(setting.where(setting.placed(run[k])) for k in (0, -1))
+        )
+
+
+def audit_stability(graph: Graph) -> None:
+    for curve in graph.curves:
+        if not (curve.is_simulated or is_vertical(graph.setting, curve)):
+            for stretch in curve.stretches():
+                _check(graph, curve, stretch)

@@ -1,0 +1,101 @@
+"""Zeros that no branch passes through, and places where the equations stop making sense."""
+
+import numpy as np
+
+from contin.core.algebraic.continuation import AlgebraicContinuation
+from contin.model.expressions.expression import Formulas
+from contin.model.setting import Setting
+from contin.model.structure.faces import Face
+from contin.model.values import Array
+from contin.problems import reasons
+from contin.problems.algebraic.normal_forms import Expansion
+from contin.problems.contract import Solution
+from contin.problems.reasons import Reason
+from contin.tolerances import NEGLIGIBLE, NEWTON, SAME_SOLUTION, TINY, VISIBLE, ZERO_LEVEL
+
+FAR = 100  # times its size: where a state has left all else on the diagram behind
+_JUMP_SHARE = 0.1  # at a kink, a residual a hundred times nearer is a hundred times smaller
+
+
+def dormant(setting: Setting, face: Face, state: Array) -> Face:
+    """The face, with the states that are zero and stay so without a face of their own."""
+    zeros = np.flatnonzero((state == 0) & ~setting.system.has_face)
+    return face | setting.system.face_within([*face, *zeros]) if len(zeros) else face
+
+
+def _inner_block(setting: Setting, solution: Solution, held: Face) -> Array:
+    inside, at = (
+        [i for i in range(len(solution.state)) if i not in held],
+        Expansion(setting, solution),
+    )
+    return (at.balanced - at.system.neutral * np.eye(at.n))[np.ix_(inside, inside)]
+
+
+def multiple_zeros(setting: Setting, solution: Solution) -> set[int]:
+    """States outside the face that are a multiple root at zero, as in x' = y - x^2 at y = 0."""
+    neutral, size = setting.system.neutral, np.abs(solution.state) / setting.sizes
+    if not np.abs(solution.spectrum - neutral).min() * setting.time < SAME_SOLUTION:
+        return set()
+    zero, held = size < NEGLIGIBLE, dormant(setting, solution.face, solution.state)
+    inside = [i for i in range(len(zero)) if i not in held]
+    if not zero[inside].any():
+        return set()
+    block = _inner_block(setting, solution._replace(state=solution.state * ~zero), held)
+    flat = {i for k, i in enumerate(inside) if not (block[k].any() and block[:, k].any())}
+    on_face = {i for i in setting.system.faces if size[i] < ZERO_LEVEL}
+    return {i for i in inside if zero[i] and i in flat | on_face}
+
+
+def _is_singular(setting: Setting, solution: Solution) -> bool:
+    """Stiffness spreads the eigenvalues, and units the singular values. Only this does both."""
+    rates = np.abs(solution.spectrum - setting.system.neutral)
+    if rates.min() > NEWTON * max(rates.max(), 1 / setting.time):
+        return False
+    block = _inner_block(setting, solution, dormant(setting, solution.face, solution.state))
+    if not len(block):
+        return False
+    rows = np.abs(block).max(axis=1, keepdims=True) + TINY
+    return bool(np.linalg.svd(block / rows, compute_uv=False)[-1] < NEWTON)
+
+
+def _divisors(setting: Setting, parameters: Array, states: Array) -> Array:
+    """A row for each divisor or radicand, and a column for each row of the arguments."""
+    values = setting.system.divisors(setting.point(parameters.T, states.T))
+    return np.array(np.broadcast_arrays(states[:, 0], *values))[1:]
+
+
+def obstacle(setting: Setting, solution: Solution) -> Reason | None:
+    state, held = solution.state, dormant(setting, solution.face, solution.state)
+    if not np.isfinite(solution.spectrum).all():
+        return reasons.SINGULAR
+    if zeros := multiple_zeros(setting, solution):
+        # On a face, it is followed as that face's own solution, and nothing is missing.
+        is_copy = zeros <= setting.system.face_within(held | zeros)
+        return reasons.JOINED if is_copy else reasons.NOT_ISOLATED
+    # Newton's method also converges into a 0/0, where all states of a divisor vanish.
+    tiny = np.abs(state) < NEWTON * setting.sizes
+    if (state[tiny] != 0).any():
+        rates = setting.system.once("rhs", lambda: Formulas(setting.system.rhs))
+        if not np.isfinite(rates(setting.point(solution.parameters, state * ~tiny))).all():
+            return reasons.SINGULAR
+    return reasons.NOT_ISOLATED if _is_singular(setting, solution) else None
+
+
+def edge(run: AlgebraicContinuation) -> Reason | None:
+    """Why no step can succeed: the curve runs off, or ahead lies a pole, a root's end or a jump."""
+    setting, system = run.setting, run.equations.system
+    distances = (0.0, SAME_SOLUTION, 100 * SAME_SOLUTION, VISIBLE)
+    ahead = zip(*(run.ahead(distance, "last") for distance in distances), strict=True)
+    parameters, states = map(np.array, ahead)
+    if np.any((np.abs(states[0]) > FAR * setting.sizes) & (np.abs(states[-1]) > np.abs(states[0]))):
+        return reasons.INFINITY
+    here, *_, there = _divisors(setting, parameters, states).T
+    if np.any(np.abs(here) < np.abs(there - here)):
+        return reasons.SINGULAR
+    balance = system.once("balance", lambda: Formulas(system.balance))
+    residuals = np.array(
+        np.broadcast_arrays(states[:, 0], *balance(setting.point(parameters.T, states.T)))
+    )
+    on, near, far, _ = np.abs(np.delete(residuals[1:], list(run.held), axis=0)).T
+    jumps = (near > _JUMP_SHARE * far) & (near * SAME_SOLUTION > on + TINY)
+    return reasons.SINGULAR if np.any(jumps | ~np.isfinite(far)) else None
