@@ -20,6 +20,7 @@ from contin.explore.assembly import assemble, point_of
 from contin.explore.branch import Requested
 from contin.explore.budget import Budget
 from contin.explore.curve import Node
+from contin.explore.graph import Graph
 from contin.explore.line import OneParameterDiagram
 from contin.explore.plan import Plan
 from contin.explore.plane import TwoParameterDiagram
@@ -141,6 +142,16 @@ def follow(
     return _compute(model.with_values(fixed), spans, plan, [guess], step, False)
 
 
+def _explorer(prepared: Prepared, plan: Plan, budget: Budget, starts: Sequence[Guess]) -> Any:
+    setting = prepared.setting
+    if not plan.search:
+        return SingleCurve(setting, plan, starts[0])
+    plan = plan._replace(starts=[solution_near(setting, s) for s in starts], hints=prepared.hints)
+    if len(setting.free) == 1:
+        return OneParameterDiagram(setting, plan, budget=budget)
+    return TwoParameterDiagram(setting, plan)
+
+
 @np.errstate(all="ignore")
 def _compute(
     model: Model,
@@ -152,40 +163,26 @@ def _compute(
 ) -> Diagram:
     shown = autonomous(model, ranges)
     plan, budget = plan._replace(cancelled=threading.Event()), Budget(plan.budget)
-    prepared = (
-        prepare(shown, ranges, plan, budget)
-        if plan.search
-        else Prepared(Setting.of(shown, ranges), [])
-    )
-    setting = replace(prepared.setting, fineness=1 / step)
-    if plan.search:
-        plan = plan._replace(
-            starts=[solution_near(setting, s) for s in starts], hints=prepared.hints
-        )
-        explorer: Any = (
-            OneParameterDiagram(setting, plan, budget=budget)
-            if len(ranges) == 1
-            else TwoParameterDiagram(setting, plan)
-        )
-    else:
-        explorer = SingleCurve(setting, plan, starts[0])
-    regions, assembled, interrupted = [], None, False
+    prepared = Prepared(replace(Setting.of(shown, ranges), fineness=1 / step), [])
+    explorer, regions, assembled, interrupted = None, [], None, False
     try:
-        graph = explorer.explore()
+        if plan.search:
+            prepared = prepare(shown, ranges, prepared.setting, plan, budget)
+        graph = (explorer := _explorer(prepared, plan, budget, starts)).explore()
         if len(ranges) == 2 and with_regions:
             from contin.explore.regions import find_regions
 
             regions = find_regions(graph, explorer.lines, model.states, plan)
         assembled = assemble(graph)
-        if len(ranges) == 1 and setting.system.outputs:
+        if len(ranges) == 1 and graph.setting.system.outputs:
             assembled = OutputLimits(shown, ranges, graph.setting, plan).filled(*assembled)
     except KeyboardInterrupt:
-        graph, interrupted = explorer.graph, True
+        graph, interrupted = explorer.graph if explorer else Graph(prepared.setting, ()), True
         graph.remarks.warn("The computation was interrupted, so the diagram is incomplete.")
     points, branches = assembled or assemble(graph)
     label = model._definition.label
     remote = remote_branches(shown.states, branches) if len(ranges) == 1 else []
-    notes = [*model_notes(shown, setting), *fading_notes(shown, prepared)]
+    notes = [*model_notes(shown, prepared.setting), *fading_notes(shown, prepared)]
     notes += [*graph.remarks.all_notes, *unphysical_notes(branches, remote)]
     options = {
         "cycles": plan.cycles,

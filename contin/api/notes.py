@@ -76,7 +76,8 @@ def unphysical_notes(branches: Sequence[Branch], undrawn: Sequence[str]) -> list
         return []
     note = (
         f"Marked unphysical: {listed(marked, _MOST_NAMES, ', ')}. No trajectory from the initial "
-        "state gets there, since a state that stays non-negative is negative, or a pole lies between."
+        "state gets there, since a state that stays non-negative is negative, or a pole lies "
+        "between."
     )
     if undrawn:
         note += f" The figure leaves out {', '.join(undrawn)}; --all-curves draws them."

@@ -124,9 +124,9 @@ class Graph:
         starts = registry.starts_at(self.setting, node.point)
         return [replace(s, doublings=max(0, node.doublings + s.doublings)) for s in starts]
 
-    def split_at_ends(self) -> None:
-        """Where a curve ends on an invasion boundary that no test marks, split that boundary."""
-        for point in (point for point in self.points if point.is_end):
+    def split_boundaries(self) -> None:
+        """Where a curve meets an invasion boundary that no test marks, split that boundary."""
+        for point in self.points:
             for curve in self.curves:
                 problem = curve.problem
                 beside = problem.kind == point.type and problem.family.face == point.solution.face

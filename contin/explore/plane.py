@@ -127,7 +127,7 @@ class TwoParameterDiagram:
     def _finished(self) -> Graph:
         graph, remarks = self.graph, self.graph.remarks
         graph.curves = [curve for curve in graph.curves if not curve.ends_for(reasons.ISOLATED)]
-        graph.split_at_ends()
+        graph.split_boundaries()
         audit_stability(graph)
         for (axis, value), line in zip(self._places, self.lines, strict=True):
             remarks.take_in(line.remarks, f"{graph.setting.names[axis]} = {value:.7g}")

@@ -363,10 +363,10 @@ class Continuation(ABC):
         path, k = self._path, self._tests[test].start
         return float(abs(path.right.tests[k] - path.left.tests[k]) / (path.uncertainty + TINY))
 
-    def spectrum_jumps(self) -> bool:
-        """Whether eigenvalues jump over the critical line, as at a kink, and never meet it."""
-        path = self._path
-        fired = FIRST_OWN_TEST + path.fired[FIRST_OWN_TEST : path.watched].nonzero()[0]
+    def jumps(self, test: str) -> bool:
+        """Whether a test changes sign without meeting zero: at a kink, a pole, or in noise."""
+        path, tests = self._path, self._tests[test]
+        fired = tests.start + path.fired[tests.start : tests.stop].nonzero()[0]
         across = np.abs(path.right.tests[fired] - path.left.tests[fired])
         whole = np.abs(path.trial.tests[fired] - path.before.tests[fired])
         narrow = path.uncertainty < VISIBLE * path.trial.s

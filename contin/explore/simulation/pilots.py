@@ -160,10 +160,11 @@ def _without_dead(
     return replace(reduced, origin=lambda at: remembered(*at[list(setting.free)].tolist()))
 
 
-def prepare(model: Model, ranges: Mapping[str, Range], plan: Plan, budget: Budget) -> Prepared:
-    """The setting of a whole diagram."""
-    fate, setting = Fate(), Setting.of(model, ranges)
-    pilot = Pilot(model, setting, plan, budget)
+def prepare(
+    model: Model, ranges: Mapping[str, Range], setting: Setting, plan: Plan, budget: Budget
+) -> Prepared:
+    """The setting of a whole diagram, from the one that the equations alone give."""
+    fate, pilot = Fate(), Pilot(model, setting, plan, budget)
     runs = pilot.across(_places(setting))
     system = setting.system
     growing = np.all([~(np.abs(run.end) < pilot.setting.largest) for run in runs], axis=0)

@@ -153,7 +153,7 @@ class AlgebraicProblem(Problem[AlgebraicContinuation]):
             return []
         if TestFunction.INFINITY in event.tests:
             return [End(event.solution, reasons.INFINITY)]
-        if event.crossings and event.run.spectrum_jumps():
+        if event.crossings and event.run.jumps(TestFunction.SPECTRUM):
             return [End(event.solution, reasons.DOMAIN if event.leaves_domain else reasons.KINK)]
         found = self.bifurcations(event)
         if not event.leaves_domain:

@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from contin.core.algebraic.continuation import AlgebraicContinuation
 from contin.core.algebraic.equations import Extension
 from contin.model.expressions.expression import Expr, dot, internal
 from contin.model.setting import Setting
+from contin.model.structure.faces import Face
 from contin.model.structure.system import System
 from contin.problems.algebraic import normal_forms
 from contin.problems.algebraic.forms import combination, form, left_product, scaled_balance
-from contin.problems.contract import BranchStart, NormalForm, Singularity, SpecialPoint
+from contin.problems.contract import BranchStart, NormalForm, Singularity, Solution, SpecialPoint
 from contin.problems.curves.of_points import (
     CurveEvent,
     CurveOfPoints,
@@ -17,20 +20,44 @@ from contin.problems.curves.of_points import (
     is_unfolded,
     null_vectors,
 )
-from contin.tolerances import SAME_POINT, ZERO_LEVEL
+from contin.tolerances import SAME_POINT, VISIBLE, ZERO_LEVEL
 
 
 def _cusp_form(event: CurveEvent) -> NormalForm:
     return NormalForm(coefficients={"c": normal_forms.cusp(event.expansion)})
 
 
+def _vanishing_set(event: CurveEvent) -> Face:
+    """The states that reach zero together here, and form an invariant face."""
+    state, (_, ahead) = event.solution.state, event.run.ahead(VISIBLE)
+    arriving = np.flatnonzero(np.abs(state) < SAME_POINT / VISIBLE * np.abs(ahead - state))
+    face = event.setting.system.face_within([*arriving, *np.flatnonzero(state == 0)])
+    return face.intersection(arriving.tolist())
+
+
+def _on_the_face(event: CurveEvent) -> Solution:
+    state = event.solution.state.copy()
+    state[list(_vanishing_set(event))] = 0
+    return event.solution._replace(state=state, low=state, high=state)
+
+
+# A transcritical point turns from forward to backward. The fold's quadratic coefficient vanishes
+# as at a cusp, but the third solution is the one on the face, and no second fold curve leaves.
+BACKWARD = Singularity(
+    "BP",
+    tests=("CP",),
+    within=SAME_POINT,
+    confirm=lambda event: bool(_vanishing_set(event)),
+    normal_form=lambda event: NormalForm("degenerate", {"multiplicity": 1}),
+    solution=_on_the_face,
+)
 CUSP = Singularity("CP", tests=("CP",), within=SAME_POINT, normal_form=_cusp_form)
 
 
 @dataclass(frozen=True)
 class FoldCurve(CurveOfPoints):
     kind = "LP"
-    degeneracies = (CUSP,)
+    degeneracies = (BACKWARD, CUSP)
 
     def extension(self, system: System, moving: list[Expr]) -> Extension:
         """Unknowns: the right and left null vectors, and a slack that is zero on the curve."""

@@ -107,7 +107,10 @@ def _critical_eigenvalues(setting: Setting, point: SpecialPoint) -> list[complex
     solution, at = point.solution, Expansion(setting, point.solution)
     inside = [i for i in range(at.n) if i not in solution.face]
     spectrum = np.linalg.eigvals(at.balanced[np.ix_(inside, inside)]).astype(complex)
-    count = max(0, _CRITICAL_COUNT[point.type] - len(point.normal_form.invaders))
+    _, coefficients, invaders, _ = point.normal_form
+    count = max(
+        0, int(coefficients.get("multiplicity", _CRITICAL_COUNT[point.type])) - len(invaders)
+    )
     critical = spectrum[np.argsort(np.abs(solution.problem.growth(spectrum)))[:count]]
     return sorted(critical, key=lambda z: -abs(abs(z.imag) - abs(solution.spectrum[0].imag)))
 
@@ -149,6 +152,9 @@ class CurveOfPoints(AlgebraicProblem, BifurcationCurve[AlgebraicContinuation]):
         if event.halved:
             # Beyond lies the same curve, with the phases swapped.
             return [Approach(("LPPD", "PDNS", "R2"), VISIBLE, End(event.halved, reasons.JOINED))]
+        # A coefficient of the normal form is zero only where it passes through zero.
+        own = {test for row in self.degeneracies for test in row.tests}
+        event.tests -= {test for test in own & event.tests if event.run.jumps(test)}
         return super().bifurcations(event)
 
     @classmethod
