@@ -170,7 +170,7 @@ def point_rows(
     for point in points:
         cells = {name: f"{value:.10g}" for name, value in point.parameters.items()}
         for name in states[:_MOST_STATES]:
-            cells[name] = f"{point.state[name] + 0:.6g}"
+            cells[name] = "-" if np.isnan(value := point.state[name]) else f"{value + 0:.6g}"
             if point.cycle and point.cycle.minima[name] < point.cycle.maxima[name]:
                 cells[name] = f"{point.cycle.minima[name]:.3g}..{point.cycle.maxima[name]:.3g}"
         cells = {labels.get(name, name): cell for name, cell in cells.items()}

@@ -53,6 +53,7 @@ def _branch(branch: Branch, every: int) -> dict[str, Any]:
         "kind": branch.kind,
         "subtype": branch.subtype,
         "stable": branch.stable,
+        "physical": branch.physical,
         "lines": [
             [
                 _rounded(column[rows])

@@ -18,9 +18,9 @@ const axis = (name) => ({ title: { text: inert(name), standoff: 6 }, zeroline: f
 const chosenAxes = () => [byId("across").selectedIndex, byId("up").selectedIndex];
 const isDashed = (branch) => (free === 1 ? !branch.stable : branch.subtype === "subcritical");
 const stability = (branch) => (free === 2 ? null : branch.stable ? "stable" : "unstable");
-const title = (branch) => [branch.id, branch.subtype ?? stability(branch), branch.kind].filter(Boolean).join(" ");
+const title = (branch) => [branch.id, !branch.physical && "unphysical", branch.subtype ?? stability(branch), branch.kind].filter(Boolean).join(" ");
 const stroke = (branch) => ({
-  color: content.colours[branch.kind] ?? "#222",
+  color: branch.physical ? (content.colours[branch.kind] ?? "#222") : "#999",
   dash: isDashed(branch) ? "dash" : "solid",
   width: branch.stable ? 2.5 : 1.3,
 });

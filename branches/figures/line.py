@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from branches.contents import Contents
 from branches.errors import InputError
@@ -84,36 +84,57 @@ def _without_overlaps(pieces: list[tuple[Array, Array]]) -> list[tuple[Array, Ar
     return list(kept.values())
 
 
-def draw_branches(ax: Axes, graph: Contents, name: str) -> list[Line2D]:
-    parameter, handles = parameter_axis(ax, graph), []
-    for kind in ("equilibrium", "cycle"):
-        for stable in (True, False):
-            chosen = [b for b in graph.branches if (b.kind, b.stable) == (kind, stable)]
-            pieces = [(b.parameters[parameter], y) for b in chosen for y in _heights(b, name)]
-            if not pieces:
-                continue
-            noun = "fixed point" if kind == "equilibrium" and chosen[0].period is not None else kind
-            pieces = _without_overlaps(pieces)
-            handles += ax.plot(
-                *map(style.end_to_end, zip(*pieces, strict=True)),
-                color=style.KIND_COLOURS[kind],
-                linestyle="-" if stable else style.DASHED,
-                linewidth=1.9 if stable else 1.0,
-                zorder=3 if stable else 2,
-                label=f"{'stable' if stable else 'unstable'} {noun}",
-                scalex=False,
-            )
-            for branch in chosen if stable else ():
-                if len(envelope := _heights(branch, name)) == 2 and np.ptp(branch.period):  # type: ignore[arg-type]
-                    ax.fill_between(
-                        branch.parameters[parameter],
-                        envelope[0],
-                        envelope[1],
-                        color=style.VERMILION,
-                        alpha=0.08,
-                        linewidth=0,
-                    )
-    return handles
+def _look(branch: Branch) -> tuple[str, str, Any, float]:
+    """Its entry in the legend, its colour, its dashes and its width."""
+    is_fixed_point = branch.kind == "equilibrium" and branch.period is not None
+    noun = "fixed point" if is_fixed_point else branch.kind
+    label = f"{'stable' if branch.stable else 'unstable'} {noun}"
+    dashes, width = ("-", 1.9) if branch.stable else (style.DASHED, 1.0)
+    if not branch.physical:
+        return f"unphysical, {label.split()[0]}", style.GREY, dashes, 1.0
+    if branch.subtype == "simulated":
+        label, dashes = f"{label}, simulated", style.DOTTED
+    return label, style.KIND_COLOURS[branch.kind], dashes, width
+
+
+def draw_branches(ax: Axes, graph: Contents, name: str) -> list[Any]:
+    parameter, handles, alike = parameter_axis(ax, graph), list[Any](), dict[Any, list[Branch]]()
+    for b in sorted(
+        graph.branches, key=lambda b: (not b.physical, b.kind == "cycle", not b.stable)
+    ):
+        alike.setdefault(_look(b), []).append(b)
+    for (label, colour, dashes, width), chosen in alike.items():
+        pieces = [(b.parameters[parameter], y) for b in chosen for y in _heights(b, name)]
+        if not pieces:
+            continue
+        attracts = chosen[0].stable and chosen[0].physical
+        handles += ax.plot(
+            *map(style.end_to_end, zip(*_without_overlaps(pieces), strict=True)),
+            color=colour,
+            linestyle=dashes,
+            linewidth=width,
+            zorder=3 if attracts else 2,
+            label=label,
+            scalex=False,
+        )
+        for branch in chosen if attracts else ():
+            if len(envelope := _heights(branch, name)) == 2 and np.ptp(branch.period):  # type: ignore[arg-type]
+                x = branch.parameters[parameter]
+                ax.fill_between(x, envelope[0], envelope[1], color=colour, alpha=0.08, linewidth=0)
+    bands = [
+        ax.axvspan(low, high, color=style.GREY, alpha=0.2, linewidth=0, label="irregular motion")
+        for low, high in graph.irregular
+    ]
+    return handles + bands[:1]
+
+
+def _states_with_values(graph: Contents) -> list[str]:
+    """An output that grows for ever has none."""
+    return [
+        name
+        for name in graph.states
+        if any(np.isfinite(branch.states[name]).any() for branch in graph.branches)
+    ] or list(graph.states)
 
 
 def draw_line(
@@ -124,7 +145,7 @@ def draw_line(
 ) -> Figure:
     known = Names(graph.nodes[0].state if graph.nodes else graph.states, graph.labels)
     count = _MOST_PANELS if given is None else np.size(np.array(given, dtype=object))
-    wanted = [y] if isinstance(y, str) else list(y or graph.states[:count])
+    wanted = [y] if isinstance(y, str) else list(y or _states_with_values(graph)[:count])
     names = [
         _PERIOD if name == "period" and not known.matches(name) else known.find(name, "state")
         for name in wanted

@@ -97,7 +97,8 @@ def draw_plane(
             style.KIND_COLOURS.get(branch.kind, style.BLACK),
         )
         dashes = style.DASHED if branch.subtype == "subcritical" else "-"
-        strong = np.append(bounding, False) | np.append(False, bounding) | all_curves
+        strong = np.append(bounding, False) | np.append(False, bounding)
+        strong = strong & branch.physical | all_curves
         if not strong.all():
             ax.plot(x, y, color=colour, linestyle=dashes, linewidth=0.6, alpha=0.35)
         name = " ".join(filter(None, [branch.kind, branch.subtype]))

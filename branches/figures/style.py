@@ -35,7 +35,7 @@ KIND_COLOURS = {
 }
 MARKERS = {"H": "o", "LP": "s", "BP": "D", "LPC": "s", "BPC": "D", "PD": "v", "NS": "^"}
 MARKERS |= {"HOM": "*", "SNIC": "*", "AT": ".", "END": "x"}
-DASHED = (0, (4, 2))
+DASHED, DOTTED = (0, (4, 2)), (0, (1, 1))
 FORMATS = ("png", "svg", "pdf")
 WIDTH = 6.4
 
@@ -78,7 +78,7 @@ def legend_above(ax: Axes, handles: Sequence[Any]) -> None:
             handles=handles,
             loc="lower center",
             bbox_to_anchor=(0.5, 1.0),
-            ncols=min(len(handles), 4),
+            ncols=min(len(handles), 4 if max(len(h.get_label()) for h in handles) < 22 else 3),
             frameon=False,
             fontsize=8,
             columnspacing=1.2,
