@@ -105,6 +105,8 @@ def _isolated(
     flow: Flow, found: Attractor, chance: np.random.Generator, deadline: float
 ) -> Attractor:
     """The attractor, if a run from nearby returns to it. Closed orbits in a family do not."""
+    if not found.period and flow.is_on_continuum(found.rows[0]):
+        raise Unsettled("not isolated")
     x = found.rows[0] + _NUDGE * (found.rows.mean(axis=0) - found.rows[0])
     width = _NUDGE
     if found.period:  # a small cycle may have a small basin

@@ -87,6 +87,15 @@ class Flow:
         self._slopes()
         return np.where(np.isfinite(self._j), self._j, 0.0)
 
+    def is_on_continuum(self, x: Array) -> bool:
+        """Whether more eigenvalues vanish than conservation laws account for."""
+        read = self.is_read
+        rates = np.abs(np.linalg.eigvals(self.slopes(x)[np.ix_(read, read)]))
+        laws = len(self.laws) - (
+            np.linalg.matrix_rank(self.laws[:, ~read]) if self.laws[:, ~read].size else 0
+        )
+        return bool(np.sum(rates <= 1e-12 * rates.max()) > laws)
+
     def _first_step(self, x: Array, span: float) -> float:
         return float(1e-6 / max(np.abs(self.slopes(x).diagonal()).max(), 1 / span, 1e-3))
 

@@ -162,10 +162,11 @@ def draw_line(
             if name == _PERIOD
             else axis_label(graph.label(name), NARROW if len(names) > 1 else WIDE)
         )
-        placed = [(p, p.parameters[parameter], _height(p, name)) for p in special_points(graph)]
+        marked = [point for point in special_points(graph) if point.reason != "simulated"]
+        placed = [(p, p.parameters[parameter], _height(p, name)) for p in marked]
         mark_points(ax, placed)
         if labels:
-            label_points(ax, [item for item in placed if item[0].type != "AT"])
+            label_points(ax, [i for i in placed if i[0].type != "AT" and i[0].reason != "budget"])
         if ax is axes[0]:
             style.legend_above(ax, handles)
     axes[-1].set_xlabel(axis_label(graph.label(parameter)))

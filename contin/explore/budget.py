@@ -10,6 +10,7 @@ class Account(Enum):
     CYCLES = auto()  # while they are stable
     DETAIL = auto()  # unstable cycles, and whatever is unphysical
     AUDIT = auto()
+    GAPS = auto()  # further simulations, where the audit has left nothing stable
 
 
 _SHARES = {
@@ -18,9 +19,10 @@ _SHARES = {
     Account.POINTS: 16.0,
     Account.CYCLES: 13.0,
     Account.DETAIL: 4.0,
-    Account.AUDIT: 12.0,
+    Account.AUDIT: 10.0,
+    Account.GAPS: 12.0,
 }
-_TOTAL, _KEPT_FOR_AUDIT = 34.0, 6.0  # few models draw on all accounts
+_TOTAL, _KEPT_FOR_AUDIT = 30.0, 8.0  # few models draw on all accounts
 
 
 class Budget:
@@ -33,7 +35,7 @@ class Budget:
         return sum(self._spent.values()) / (self.factor * _TOTAL)
 
     def left(self, account: Account) -> float:
-        kept = 0 if account is Account.AUDIT else _KEPT_FOR_AUDIT * self.factor
+        kept = 0 if account in (Account.AUDIT, Account.GAPS) else _KEPT_FOR_AUDIT * self.factor
         in_all = self.factor * _TOTAL - sum(self._spent.values())
         in_all -= max(0, kept - self._spent[Account.AUDIT])
         return max(0.0, min(in_all, self.factor * _SHARES[account] - self._spent[account]))

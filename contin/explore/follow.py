@@ -18,6 +18,7 @@ _JUNCTION = "junction"  # a section through one, since no test need notice that 
 _MOST_KINKS = 200
 _SETTING_OUT = 20  # points, over which the parameter hardly moves from a Hopf point or a doubling
 _EARNED_DETAIL = 0.3  # of its work while stable, so that a branch gets to the points that bound it
+_FIRST_SIDE = 0.7  # of a branch's work, so that some is left for the other side
 _AT_ONCE = 3  # within fewer points, a branch has not come back to a place but never left it
 _CRAWLING_SHARE = 15  # a branch is stalled once one in so many of its allowed points only crawl
 
@@ -34,11 +35,12 @@ def follow(
     A KeyboardInterrupt ends the branch where it is.
     """
     arcs, failed, own = list[Arc](), False, Crossings()
-    spent = Work(0, 0)
+    spent, whole = Work(0, 0), limits.work
     if not start.at:
         own = own.adding(Crossing.of(setting, start.problem, start.axis, start.solution))
     for side in start.sides:
-        tracer = None
+        tracer, share = None, 1 if side == start.sides[-1] else _FIRST_SIDE
+        limits = limits._replace(work=whole._replace(wanted=share * whole.wanted - spent.wanted))
         try:
             if not (run := start.begin(setting, _sections(setting, limits), side)):
                 failed = True
@@ -57,10 +59,7 @@ def follow(
             if arc.is_closed:
                 break
             own, points = tracer.own, (*limits.points, *_special_points(arc.passages))
-            limits = limits._replace(
-                points=points,
-                work=limits.work._replace(wanted=limits.work.wanted - tracer.wanted / 2),
-            )
+            limits = limits._replace(points=points)
     return Branch(start, tuple(arcs), failed, work=spent)
 
 

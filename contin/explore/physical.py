@@ -38,17 +38,18 @@ def _is_beyond_pole(setting: Setting, parameters: Array, state: Array) -> bool:
     factors = setting.system.once("divisor factors", lambda: _divisor_factors(setting.system))
     if setting.system.is_map or not factors.roots:
         return False
-    start = setting.origin(parameters)
+    start = setting.origin(parameters) if setting.landmark is None else setting.landmark
     # A hair inside the faces, so that a divisor such as x + y has a sign at both ends.
     ends = np.array([start, state]) + SAME_CYCLE * setting.sizes * setting.system.amounts
     for k in np.flatnonzero(_values(setting, factors, parameters, ends).prod(axis=1) < 0):
-        factor, bracket, peaks = Formulas(factors.roots[k : k + 1]), ends, []
+        factor, brackets = Formulas(factors.roots[k : k + 1]), [ends]
         for _ in range(_ROUNDS):
-            line = np.linspace(bracket[0], bracket[1], _GRID)
+            line = np.linspace(brackets[-1][0], brackets[-1][1], _GRID)
             [values] = _values(setting, factor, parameters, line)
-            bracket = line[np.argmax(values * values[0] <= 0) - 1 :][:2]
-            peaks.append(np.abs(_rates(setting, parameters, bracket)).max(axis=1))
-        if np.any(VISIBLE * peaks[-1] > peaks[1]):  # or else the zero is removable
+            brackets.append(line[np.argmax(values * values[0] <= 0) - 1 :][:2])
+        rates = np.abs(_rates(setting, parameters, np.vstack([brackets[2], brackets[-1]])))
+        wide, narrow = rates[:, :2].max(axis=1), rates[:, 2:].max(axis=1)
+        if np.any(VISIBLE * narrow > wide):  # or else the zero is removable
             return True
     return False
 

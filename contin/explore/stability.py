@@ -13,6 +13,10 @@ _UNTRUSTED = (
     "The multipliers of some cycles cannot be trusted ({}), so no PD or NS point is reported "
     "there. Check their stability with contin simulate."
 )
+_REACHED = (
+    "The multipliers of some stable cycles cannot be trusted, so no PD or NS point is reported "
+    "there. Simulation does reach these branches."
+)
 _NEUTRAL = (
     "Some solutions are neutral: linear analysis cannot tell their stability, "
     "and they are drawn as unstable."
@@ -50,10 +54,14 @@ def _check(graph: Graph, curve: Curve, stretch: Stretch) -> None:
         place = setting.placed(samples.free[np.argmax(others)])
         solution = start.solution._replace(parameters=place, state=middle.profile[0])
         remarks.warn_at(curve.problem.kind, solution, _UNEXPLAINED, bool(trusted.all()))
+    low, high = samples.free[:, 0].min(), samples.free[:, 0].max()
+    is_reached = any(low <= value <= high for value in graph.reached)
     for run in _visible_runs(setting, stretch, ~trusted & (samples.unstable < 1)):
-        remarks.warn(
-            _UNTRUSTED, " to ".join(setting.where(setting.placed(run[k])) for k in (0, -1))
-        )
+        if is_reached:
+            remarks.notes.append(_REACHED)
+        else:
+            ends = (setting.where(setting.placed(run[k])) for k in (0, -1))
+            remarks.warn(_UNTRUSTED, " to ".join(ends))
 
 
 def audit_stability(graph: Graph) -> None:

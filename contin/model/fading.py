@@ -16,7 +16,7 @@ from contin.model.structure.conservation import Law, echelon, total_of
 from contin.model.structure.faces import Face, Feeding
 from contin.model.structure.reduction import Reduction, live_rhs
 from contin.model.values import Array
-from contin.tolerances import NEWTON, TINY
+from contin.tolerances import NEGLIGIBLE, NEWTON, TINY
 
 
 class Fading(NamedTuple):
@@ -35,16 +35,19 @@ def feeding(model: Model, varied: Sequence[str]) -> Feeding:
     return Feeding(rhs, model._definition.states)
 
 
-def _is_multiple_root(
-    rhs: Sequence[Expr], states: Sequence[Expr], values: Mapping[Expr, float], neutral: float
-) -> bool:
+def _is_multiple_root(block: Array) -> bool:
     """Whether the linear terms leave these states undecided, as in x' = -x^2."""
-    entries = Formulas([x for row in jacobian(rhs, states) for x in row])(values)
-    block = np.array(entries, dtype=float).reshape(len(states), -1) - neutral * np.eye(len(states))
     if not np.isfinite(block).all():
         return True
-    block /= np.abs(block).max(axis=1, keepdims=True) + TINY
+    block = block / (np.abs(block).max(axis=1, keepdims=True) + TINY)
     return bool(np.linalg.svd(block, compute_uv=False)[-1] < NEWTON)
+
+
+def _can_return(block: Array, is_map: bool) -> bool:
+    """Whether they would grow again from a trace, so that they have only been lost in rounding."""
+    rates = np.linalg.eigvals(np.where(np.isfinite(block), block, 0))
+    growth = np.abs(rates + 1) - 1 if is_map else rates.real
+    return bool(growth.max() > NEGLIGIBLE * np.abs(rates).max())
 
 
 def fading(
@@ -73,8 +76,9 @@ def fading(
         return None
     at = {**values, **{x: 0.0 if i in absent else state[i] for i, x in enumerate(states)}}
     rows = sorted(absent)
-    if new or _is_multiple_root(
-        [rhs[i] for i in rows], [states[i] for i in rows], at, definition.is_map
-    ):
-        return Fading(absent, old, new)
-    return None
+    matrix = jacobian([rhs[i] for i in rows], [states[i] for i in rows])
+    entries = np.array(Formulas([x for row in matrix for x in row])(at), dtype=float)
+    block = entries.reshape(len(rows), -1) - definition.is_map * np.eye(len(rows))
+    is_degenerate = bool(new) or _is_multiple_root(block)
+    is_final = is_degenerate and not _can_return(block, definition.is_map)
+    return Fading(absent, old, new) if is_final else None

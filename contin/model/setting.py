@@ -36,6 +36,7 @@ from contin.tolerances import NEWTON, ROUNDING, SAME_SOLUTION, TEST_NOISE, TINY
 FLOOR = 0.1  # changes of a state count relative to |x| + FLOOR * size
 _RANGE_FLOOR = 0.03  # likewise for a parameter whose range holds zero, as a share of the range
 _INFINITE = 1 / SAME_SOLUTION  # times its size, a state leaves no digit to tell solutions apart
+_BEYOND = 100  # times any value that a state is known to take, it is not yet infinite
 _BELOW_ZERO = 10 * TEST_NOISE  # a branch that ends on the domain's edge may overshoot it so far
 _GENERIC = 0.41  # a share of a range at which no model is special
 _SIGN_SAMPLES = 17  # across a range, of a formula in the parameters alone
@@ -63,6 +64,8 @@ class Setting:
     sizes: Array
     largest: Array  # beyond this a state counts as infinite
     time: float
+    reach: Array | float = 0.0  # from which trajectories have come back, so that it is finite
+    landmark: Array | None = None  # a state that they pass, where `origin` takes a simulation
     fineness: float = 1.0  # every step is divided by this
     intervals: int | None = None  # fixes the size of every mesh, which otherwise adapts
 
@@ -108,8 +111,8 @@ class Setting:
         for index, column in enumerate(np.abs(states).T):
             if len(seen := np.sort(column[column > ROUNDING * sizes[index]])):
                 sizes[index] = seen[len(seen) * 2 // 3]
-                largest[index] = max(_INFINITE * sizes[index], 100 * seen[-1])
-        return replace(self, sizes=sizes, largest=largest)
+                largest[index] = max(_INFINITE * sizes[index], _BEYOND * seen[-1])
+        return replace(self, sizes=sizes, largest=np.maximum(largest, _BEYOND * self.reach))
 
     def at(self, parameters: Array) -> Setting:
         return self if parameters is self.parameters else replace(self, parameters=parameters)
@@ -225,7 +228,8 @@ class Setting:
         rest, larger = self._remainders(
             parameters, np.array([state, state + self.state_scale(state)])
         )
-        return bool(np.all(rest >= -error * np.abs(larger - rest)))
+        rounding = NEWTON * np.abs(rest).max() * (larger == rest)  # of a difference of totals
+        return bool(np.all(rest >= -error * np.abs(larger - rest) - rounding))
 
     def inside(self, parameters: Array, states: Array) -> Array:
         """Each row, with amounts cut back where they use up more than a conserved total."""

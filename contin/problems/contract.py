@@ -292,7 +292,7 @@ class Recurrence(NamedTuple):
 
     attractor: Solution | None = None  # it settles on this, by Newton's method
     turns: int = 1  # of the simplest loop, in one period
-    seen: Solution | None = None  # or on this, which Newton's method cannot isolate
+    seen: Solution | None = None  # the same as simulation shows it, confirmed or not
     is_stable: bool = True  # or else neutral or unstable, so that it is no attractor
     drifts: bool = False  # or it repeats itself but for a slow trend
 

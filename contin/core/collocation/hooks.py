@@ -61,6 +61,7 @@ _OFFSET_SHARE = 0.05  # a state's scale is its range, and this share of its dist
 # The reference is renewed at this squared distance, or when the amplitude changes by this factor.
 _DRIFT, _AMPLITUDE_DRIFT = 0.04, 5.0
 _DELICATE = VISIBLE / MESH_ERROR  # transient growth that makes the mesh error visible
+_MOST_RISE = 0.3  # of a logarithm's peak in a step; the chord then errs by 1%
 # A new mesh has some intervals to spare, and grows by a bounded factor. It serves until one
 # interval is too wide by the last factor.
 _SPARE_INTERVALS, _MOST_REFINEMENT, _TOO_WIDE = 1.15, 3.0, 1.4
@@ -75,6 +76,7 @@ class BoundaryValue(Record):
     scalar_floor: Floats
     scalar_ceiling: Floats
     state_floor: Floats
+    peaks: Floats  # of the last orbit; NaN for a state that is no logarithm
     importance: Floats
     # Condition r weighs state i by factors[kind, r, i] times that kind of state sources[r, i].
     sources: IntegerMatrix
@@ -292,6 +294,17 @@ def _remesh(problem: BoundaryValue, path: Path, point: Point, wanted: float, bat
     path.size = WIDTH * (1 + batches * NODES * work.size)
 
 
+@kernel
+def _limit_step(problem: BoundaryValue, path: Path, step: float) -> None:
+    """A brief peak counts for little in the metric, but the diagram shows its exponential."""
+    for i in range(problem.floquet.size):
+        peak = problem.mesh.high[i]
+        rise = abs(peak - problem.peaks[i])
+        if problem.is_adapted and peak > -1 and rise > 0.5 * _MOST_RISE and step > 0:
+            path.step = min(path.step, step * _MOST_RISE / rise)
+        problem.peaks[i] = peak + 0 * problem.peaks[i]
+
+
 @Entry
 def adapt(problem: BoundaryValue, path: Path, point: Point) -> int:
     """Keep mesh and reference while they serve: between changes the cubic predictor applies."""
@@ -299,6 +312,7 @@ def adapt(problem: BoundaryValue, path: Path, point: Point) -> int:
     find_times(work, mesh)
     find_extremes(work, mesh, point.u)
     _set_scales(problem, point.u)
+    _limit_step(problem, path, point.s)
     if problem.is_adapted:
         mesh.is_delicate = problem.floquet.transient_growth > _DELICATE
         wanted = find_density(work, mesh, point.u)

@@ -113,6 +113,7 @@ def work_for(setting: Setting, code: Equations, orbit: Orbit, multipliers: int) 
         multiplier_count=multipliers,
         scalar_floor=np.append(setting.floors, floors),
         scalar_ceiling=np.append(setting.widths, np.full(len(floors), np.inf)),
+        peaks=np.where(orbit.signs[code.active] != 0, 0, np.nan),
         state_floor=np.append(state_floors, np.full(n - own, _ADDED_FLOOR)),
         importance=np.append(shares, np.full(n - own, _ADDED_IMPORTANCE)),
         sources=sources,

@@ -29,6 +29,7 @@ class Run(Record):
     y: Floats
     floor: Floats  # errors are measured against floor + relative * |y|
     relative: Floats
+    reflected: Floats  # 1 for a state that an error must not take below zero
     time: float
     until: float
     step: float
@@ -42,6 +43,7 @@ class Run(Record):
     inner_slope: Floats
     inner: Floats
     dormant: Floats
+    scale: Floats  # of the unknowns in the linear solves, so that the large do not swamp the small
     matrix: Floats  # the Jacobian, column by column
     table: Matrix
     lower: Matrix
@@ -64,6 +66,7 @@ def prepare(run: Run) -> None:
     call_native(run.jacobian, (run.y, run.settings, run.matrix))
     n, rate = run.size, 0.0
     for i in range(n):
+        run.scale[i] = run.floor[i] + run.relative[i] * abs(run.y[i])
         for j in range(n):
             rate += abs(run.matrix[i * n + j] * run.matrix[j * n + i])
     run.stiffness = rate
@@ -115,8 +118,8 @@ def _implicit(run: Run, increment: Floats) -> None:
     for i in range(run.size):
         wakes |= run.dormant[i] * increment[i] != 0
     solve_transposed(run.table, run.lower, run.swaps, increment, run.size)
-    for i in range(0 if wakes else run.size):
-        increment[i] *= 1 - run.dormant[i]
+    for i in range(run.size):
+        increment[i] *= run.scale[i] * (1 if wakes else 1 - run.dormant[i])
 
 
 @kernel
@@ -126,8 +129,8 @@ def _euler(run: Run, step: float, count: int, stiff: bool, change: Floats) -> No
         change[i] = 0.0
         if stiff:
             for j in range(n):
-                table[i, j] = -step * run.matrix[i * n + j]
-            table[i, i] += 1
+                table[i, j] = -step * run.scale[i] * run.matrix[i * n + j]
+            table[i, i] += run.scale[i]
     if stiff and not factorise(table, run.lower, run.swaps, n):
         change[0] = math.nan
     for substep in range(count):
@@ -156,7 +159,8 @@ def extrapolate(run: Run, step: float) -> float:
                 estimates[j, i] = finer + (finer - estimates[j, i]) * weight
     error = 0.0
     for i in range(run.size):
-        size = run.floor[i] + run.relative[i] * max(abs(run.y[i]), abs(run.y[i] + estimates[0, i]))
+        old = abs(run.y[i]) * (1 - run.reflected[i])  # or one step could fall through a trough
+        size = run.floor[i] + run.relative[i] * max(old, abs(run.y[i] + estimates[0, i]))
         ratio = (estimates[0, i] - estimates[1, i]) / size
         error += ratio * ratio
     return math.sqrt(error / run.size) / run.tolerance

@@ -51,7 +51,8 @@ def integrate(run: Run, rest: Rest) -> int:
             return FAILED
         run.time = time
         for i in range(run.size):
-            run.y[i] += run.estimates[0, i]
+            y = run.y[i] + run.estimates[0, i]
+            run.y[i] = abs(y) if run.reflected[i] else y
 
 
 @Entry

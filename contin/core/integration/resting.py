@@ -18,6 +18,7 @@ class Rest(Record):
 
     least: Floats
     most: Floats
+    floor: Floats  # below it, a fall is absolute, however deep the steps follow it
     mark: Floats  # the state at the last comparison
     due: float  # the time of the next one
     change: float
@@ -32,7 +33,8 @@ def has_rested(run: Run, rest: Rest) -> bool:
     for i in range(run.size):
         y, moved = run.y[i], run.y[i] - rest.mark[i]
         if not (y < rest.least[i] and moved < 0 or y > rest.most[i] and moved > 0):
-            change = max(change, abs(moved) / (run.floor[i] + run.relative[i] * abs(y)))
+            floor = run.floor[i] if moved > 0 else rest.floor[i]
+            change = max(change, abs(moved) / (floor + run.relative[i] * abs(y)))
         rest.mark[i] = y
     # Along a continuum of equilibria, nothing takes back the rounding of the rates.
     noise = min(run.tolerance, ROUNDING + EPSILON * run.time * math.sqrt(run.stiffness))

@@ -32,6 +32,8 @@ from contin.tolerances import MESH_ERROR, NEWTON, TINY
 
 _FLOOR = 0.01  # errors are absolute below this share of a state's size; for a logarithm, above 1/it
 _FIRST_STEP = 0.001  # of the model's time scale
+_DEEPEST = 1e-60  # times that floor. A set that dies out costs a step for each decade down to it
+_REBOUND = 1000  # times the allowed error
 _BATCH_WORK = 0.02  # in one call of the kernel, so that Ctrl-C gets through
 
 
@@ -141,6 +143,7 @@ def new_run(
         tolerance=tolerance,
         rows=zeros(capacity, 1 + 2 * size),
         **{name: zeros(size) for name in ("slope", "inner_slope", "inner", "dormant")},
+        **{name: zeros(size) for name in ("scale", "reflected")},
         matrix=zeros(size * size),
         **{name: zeros(size, padded(size)) for name in ("table", "lower")},
         swaps=np.zeros(size, dtype=np.int64),
@@ -160,10 +163,12 @@ class Trajectory:
         tangent: bool = False,
         rests: bool = False,
         direction: int = 1,
+        is_deep: bool = False,
     ) -> None:
         """If it `rests`, a flow stops once no state moves any more, but to zero or to infinity.
 
-        In the `direction` -1, it runs back in time.
+        In the `direction` -1, it runs back in time. If it `is_deep`, the states that vanish only as
+        a set keep their relative accuracy in a trough, as those with a face of their own always do.
         """
         system, n = setting.system, len(state)
         field, derivative, size = system.once(("ivp", tangent), lambda: _compile(system, tangent))
@@ -172,8 +177,8 @@ class Trajectory:
         y = np.zeros(size)
         y[:n] = np.where(self.signs != 0, np.log(np.abs(state) + (state == 0)), state)
         if tangent:
-            direction = np.cos(np.arange(1, n + 1) ** 2.0)
-            y[n : 2 * n + 1] = np.append(direction / np.linalg.norm(direction), 0)
+            push = np.cos(np.arange(1, n + 1) ** 2.0)
+            y[n : 2 * n + 1] = np.append(push / np.linalg.norm(push), 0)
         self._step = core.iterate if system.is_map else core.integrate
         settings = np.concatenate([parameters, self.signs, setting.sizes, [direction]])
         self._run = new_run(setting, logged, field, derivative, y, settings, tolerance)
@@ -181,9 +186,15 @@ class Trajectory:
         self._rest = Rest(
             least=np.where(logged, gone, -largest),
             most=np.where(logged, np.log(largest), largest),
+            floor=self._run.floor.copy(),
             mark=y.copy(),
             due=0.0 if rests else np.inf,
         )
+        self._sets = [i for i in system.set_face if state[i] >= 0]
+        self._was_resolved = self._was_lost = np.zeros(len(self._sets), dtype=bool)
+        if is_deep:
+            self._run.floor[self._sets] *= _DEEPEST
+            self._run.reflected[self._sets] = 1
         self.failed = self.has_rested = False
         self.work, self._step_work = 0.0, step_work(size, field.length, system.is_map)
 
@@ -191,6 +202,27 @@ class Trajectory:
     def growth(self) -> float:
         """The logarithm of the factor by which a perturbation has grown."""
         return float(self._run.y[2 * self._n])
+
+    def tighten(self, factor: float) -> None:
+        self._run.tolerance *= factor
+
+    @property
+    def has_lost(self) -> bool:
+        """Whether `has_rebounded` has seen a set of states fall below the allowed error."""
+        return bool(self._was_lost.any())
+
+    def has_rebounded(self, series: TimeSeries) -> bool:
+        """Whether a set of states has come back from below the error that is usually allowed.
+
+        The time of its return is then made by that error. Give it each series in turn.
+        """
+        levels = np.abs(series.values[:, self._sets]) / self._rest.floor[self._sets]
+        is_clear, is_lost = levels > _REBOUND * self._run.tolerance, levels < self._run.tolerance
+        resolved = np.logical_or.accumulate(is_clear) | self._was_resolved
+        is_lost |= series.values[:, self._sets] < 0
+        lost = np.logical_or.accumulate(resolved & is_lost) | self._was_lost
+        self._was_resolved, self._was_lost = resolved[-1], lost[-1]
+        return bool(np.any(lost & is_clear))
 
     def advance(
         self, until: float = np.inf, steps: float = np.inf, longest_step: float = np.inf

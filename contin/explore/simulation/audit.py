@@ -4,7 +4,7 @@ What is reached and missing is continued. What cannot be continued is traced by 
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -25,7 +25,8 @@ from contin.tolerances import VISIBLE
 _COVERED, _BARE = 3 * VISIBLE, VISIBLE / 10
 _WIDE_GAP = 10 * VISIBLE  # with nothing stable and no explanation, it is worth a warning
 _SADDLES, _FAR_STARTS, _AFTER_A_FIND = 4, 2, 10  # at one value
-_KEPT_FOR_OTHER_STARTS, _ONE_RUN = 0.2, 0.15  # of the audit's work
+_KEPT_FOR_OTHER_STARTS, _ONE_RUN = 0.25, 0.25  # of the audit's work
+_TRIAL = 0.3  # of the work for cycles, after which it is clear what they cost
 _MOST_TURNS = 12  # a cycle with more lies in a window of chaos that is too narrow to see
 _UNSETTLED = (
     "Nothing stable is shown for {}, and simulation has not settled there. "
@@ -44,8 +45,9 @@ class Audit:
         self._settler = Settler(self._setting, plan.cancelled)
         self._ends: dict[float, Destination] = {}  # of the initial state, at each value
         self._probed: set[float] = set()  # from the other starts too
-        self._unshown: list[Solution] = []  # that those have reached
-        self._whole = self._budget.left(Account.AUDIT)
+        self._unshown: list[Destination] = []  # that those have reached
+        self._account, self._whole = Account.AUDIT, self._budget.left(Account.AUDIT)
+        self._for_cycles, self._bare = self._budget.left(Account.CYCLES), self._bare_width()
 
     def run(self, values: Sequence[float]) -> None:
         """At the model's own value and those asked for, at these, and in every stretch."""
@@ -54,22 +56,27 @@ class Audit:
             self._setting.parameters[list(self._setting.free)],
         )
         first = [value for _, value in self._plan.asked] + [float(own)] * bool(low < own < high)
-        if self._plan.cycles:
-            for value in [*first, *coarse_to_fine(values)]:
-                if value not in self._ends and self._has_work(_KEPT_FOR_OTHER_STARTS):
-                    self._from_initial_state(value)
+        waiting = [*first, *coarse_to_fine(values)] if self._plan.cycles else []
+        for value in waiting:
+            if value not in self._ends and self._has_work(_KEPT_FOR_OTHER_STARTS):
+                self._from_initial_state(value)
         for kept in (_KEPT_FOR_OTHER_STARTS, 0):
-            while self._has_work(kept) and (wanted := self._wanted_values(first)):
-                for value in wanted[: 1 + len(wanted) // 4]:  # each may change what is wanted
-                    if self._has_work(kept):
-                        self._from_initial_state(value)
+            self._fill(lambda: self._wanted_values(first), kept)
             for value in self._unprobed():
                 if self._plan.cycles and self._has_work():
                     self._from_other_starts(value)
+        self._account = Account.GAPS
+        self._fill(lambda: self._bare_values(waiting) or self._wanted_values(first, only_bare=True))
         self._report(values)
 
     def _has_work(self, kept: float = 0) -> bool:
-        return self._budget.left(Account.AUDIT) > kept * self._whole
+        return self._budget.left(self._account) > kept * self._whole
+
+    def _fill(self, wanted: Callable[[], list[float]], kept: float = 0) -> None:
+        while self._has_work(kept) and (values := wanted()):
+            for value in values[: 1 + len(values) // 4]:  # each may change what is wanted
+                if self._has_work(kept):
+                    self._from_initial_state(value)
 
     # --- Where to simulate ---
 
@@ -88,14 +95,19 @@ class Audit:
                 bool(np.any((stable[:, 0] <= middle) & (middle <= stable[:, 1]))),
             )
 
-    def _wanted_values(self, asked: Sequence[float]) -> list[float]:
+    def _bare_values(self, values: Sequence[float]) -> list[float]:
+        untried = (value for value in dict.fromkeys(values) if value not in self._ends)
+        return [v for v in untried if not self._graph.has_stable(self._setting.placed([v]))]
+
+    def _wanted_values(self, asked: Sequence[float], only_bare: bool = False) -> list[float]:
         """Stretches in which nothing stable is shown come first, and the widest."""
         tried, wanted = np.array(list(self._ends)), []
         for (low, high), width, is_covered in self._stretches():
-            least = (_COVERED if self._plan.cycles else np.inf) if is_covered else _BARE
+            is_spared = only_bare or not self._plan.cycles
+            least = (np.inf if is_spared else _COVERED) if is_covered else _BARE
             if width > least and not np.any((low < tried) & (tried < high)):
                 wanted.append((is_covered, -width, low + (high - low) * GOLDEN))
-        traced = tracing.wanted_values(self._setting, self._unfollowed(), asked)
+        traced = tracing.wanted_values(self._graph, self._unfollowed(), asked)
         return [value for *_, value in sorted(wanted + [(False, -w, v) for w, v in traced])]
 
     def _unprobed(self) -> list[float]:
@@ -122,32 +134,32 @@ class Audit:
 
     # --- Simulating ---
 
-    def _known(self, value: float) -> tuple[list[Solution], list[Solution]]:
-        """The stable and the unstable solutions that the graph has there."""
-        setting, known = self._setting, (list[Solution](), list[Solution]())
-        for solution, is_stable in self._graph.solutions_at(value):
-            if (
-                is_stable
-                or not solution.problem.is_cycle
-                and is_physical(setting, solution.parameters, solution.state)
-            ):
-                known[not is_stable].append(solution)
-        return known
+    def _stable_at(self, value: float) -> list[Solution]:
+        return [solution for solution, is_stable in self._graph.solutions_at(value) if is_stable]
+
+    def _saddles_at(self, value: float) -> list[Solution]:
+        return [
+            solution
+            for solution, is_stable in self._graph.solutions_at(value)
+            if not (is_stable or solution.problem.is_cycle)
+            if is_physical(self._setting, solution.parameters, solution.state)
+        ]
 
     def _settle(
         self, value: float, state: Array, stable: list[Solution], rounds: int
     ) -> Destination:
         """And follow what is reached, if it is new. It then joins the `stable` ones."""
-        settler, budget, parameters = self._settler, self._budget, self._setting.placed([value])
+        settler, parameters = self._settler, self._setting.placed([value])
         self._plan.progress(f"simulating at {self._setting.where(parameters, 4)}")
-        settler.search.allow_cycles(self._plan.cycles and budget.left(Account.CYCLES) > 0)
+        settler.search.allow_cycles(self._plan.cycles and self._can_follow_cycles())
         before = settler.work, settler.search.work
         end = settler.destination(parameters, state, stable, rounds, _ONE_RUN * self._whole)
         self._charge(
             *before,
-            Account.CYCLES if end.solution and end.solution.problem.is_cycle else Account.AUDIT,
+            Account.CYCLES if end.solution and end.solution.problem.is_cycle else self._account,
         )
-        solution = end.solution
+        if (solution := end.solution) and solution.problem.is_cycle and end.seen:
+            self._graph.reached += [value] * (end.ending is Ending.SOLUTION)
         if end.ending is not Ending.SOLUTION or not solution or any(solution is s for s in stable):
             return end
         stable += [solution] * end.is_stable
@@ -160,8 +172,18 @@ class Audit:
         is_shown = not end.is_stable or self._graph.shows(solution)
         return end if is_shown else end._replace(ending=Ending.SEEN)
 
+    def _bare_width(self) -> float:
+        return sum(width for _, width, is_covered in self._stretches() if not is_covered)
+
+    def _can_follow_cycles(self) -> bool:
+        """Unless they have come in pieces so short and dear that the rest is better traced."""
+        left = self._budget.left(Account.CYCLES)
+        spent, bare = self._for_cycles - left, self._bare_width()
+        is_early = spent < _TRIAL * self._for_cycles
+        return left > 0 and (is_early or (self._bare - bare) * left >= bare * spent)
+
     def _charge(self, simulated: float, solved: float, account: Account) -> None:
-        self._budget.spend(Account.AUDIT, self._settler.work - simulated)
+        self._budget.spend(self._account, self._settler.work - simulated)
         self._budget.spend(account, self._settler.search.work - solved)
 
     def _follow(self, solution: Solution, doublings: int = 0) -> None:
@@ -170,7 +192,7 @@ class Audit:
             self._exploration.seed_anywhere(start)
 
     def _from_initial_state(self, value: float) -> None:
-        setting, (stable, _) = self._setting, self._known(value)
+        setting, stable = self._setting, self._stable_at(value)
         parameters, rounds = setting.placed([value]), PATIENT if self._plan.cycles else BRIEF
         end = self._settle(value, start := setting.origin(parameters), stable, rounds)
         if end.ending in (Ending.SOLUTION, Ending.UNKNOWN) and not (end.solution and end.is_stable):
@@ -183,7 +205,8 @@ class Audit:
         self._ends[value] = end
 
     def _from_other_starts(self, value: float, count: int = _FAR_STARTS) -> None:
-        setting, graph, (stable, unstable) = self._setting, self._graph, self._known(value)
+        setting, graph = self._setting, self._graph
+        stable, unstable = self._stable_at(value), self._saddles_at(value)
         parameters, curves, seed = (
             setting.placed([value]),
             len(graph.curves),
@@ -202,8 +225,8 @@ class Audit:
             has_escape |= end.ending in (Ending.UNBOUNDED, Ending.OUTSIDE)
             if end.ending is Ending.IRREGULAR and own.ending is not Ending.SEEN:
                 own = self._ends[value] = end
-            elif end.ending is Ending.SEEN and end.solution and end.solution.problem.is_cycle:
-                self._unshown += [end.solution] * (end.is_stable and not tracing.is_traced(own))
+            elif tracing.is_seen_cycle(end) and not tracing.are_alike(setting, end, own):
+                self._unshown.append(end)
         if len(stable) + has_escape > 1:
             self._find_basin_boundaries(parameters, stable)
         if len(graph.curves) > curves and count < _AFTER_A_FIND:  # it may have mirror images
@@ -227,31 +250,32 @@ class Audit:
 
     # --- What is left over ---
 
+    def _seen_from(self, value: float, state: Array) -> Destination:
+        """Without Newton's method."""
+        if not self._has_work():
+            return Destination(Ending.UNKNOWN, state)
+        settler, parameters = self._settler, self._setting.placed([value])
+        self._plan.progress(f"tracing an attractor at {self._setting.where(parameters, 4)}")
+        settler.search.allow_cycles(False)
+        before, most = (settler.work, settler.search.work), _ONE_RUN * self._whole
+        end = settler.destination(parameters, state, self._stable_at(value), USUAL, most)
+        self._charge(*before, self._account)
+        return end
+
     def _report(self, values: Sequence[float]) -> None:
-        graph, setting, remarks, ends = (
-            self._graph,
-            self._setting,
-            self._graph.remarks,
-            self._unfollowed(),
-        )
+        graph, setting, ends = self._graph, self._setting, self._unfollowed()
         lone = tracing.add_traces(graph, ends, [value for _, value in self._plan.asked])
-        for solution in [*lone, *self._unshown]:
-            if not graph.shows(solution) and (solution in lone) <= (
-                not graph.has_stable(solution.parameters)
-            ):
-                remarks.warn(_UNCONFIRMED, setting.where(solution.parameters))
+        for end in [*lone, *self._unshown]:
+            assert end.solution
+            if graph.shows(end.solution) or tracing.add_walk(graph, end, self._seen_from):
+                continue
+            graph.remarks.warn(_UNCONFIRMED, setting.where(end.solution.parameters))
         if not self._plan.cycles:
             return
-        explained = (
-            Ending.IRREGULAR,
-            Ending.UNBOUNDED,
-            Ending.OUTSIDE,
-            Ending.SEEN,
-            Ending.SOLUTION,
-        )
+        remarks = graph.remarks
         for (low, high), width, is_covered in self._stretches():
             inner = [end.ending for value, end in ends.items() if low <= value <= high]
-            if width > _WIDE_GAP and not is_covered and not any(e in explained for e in inner):
+            if width > _WIDE_GAP and not is_covered and set(inner) <= {Ending.UNKNOWN}:
                 remarks.warn(_UNSETTLED, setting.between(low, high))
         if untried := sum(value not in ends for value in values):
             remarks.leave_out(f"the simulations at {untried} of {len(values)} values")

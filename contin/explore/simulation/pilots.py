@@ -21,7 +21,7 @@ from contin.model.structure.faces import Face
 from contin.model.values import Array, Range
 from contin.tolerances import NEWTON, ROUNDING, SAME_POINT, SAME_SOLUTION
 
-_STEPS = (1200, 2400, 4800, 9600, 19200)  # the later ones only while some states are dying
+_BRIEF, _STEPS, _MOST_STEPS = 150, 1200, 20_000  # of a round; they double while states are dying
 _DYING = 0.01  # of its peak
 _MISJUDGED = 100  # a size that is so many times the peak leaves the integrator no relative error
 
@@ -37,8 +37,9 @@ class Run(NamedTuple):
     has_failed: bool
 
     def gone(self, share: float) -> np.ndarray:
-        """Which states are below this share of their peaks."""
-        return np.abs(self.last) <= share * self.peak + ROUNDING * np.nanmax(self.peak)
+        """Which states are below this share of their peaks, or lost in the others' rounding."""
+        usual = np.median(self.peak[self.peak > 0]) if np.any(self.peak > 0) else 0
+        return np.abs(self.last) <= share * self.peak + ROUNDING * usual
 
 
 class Pilot:
@@ -54,13 +55,14 @@ class Pilot:
         start: Array,
         tolerance: float = TOLERANCE,
         dying: Face = frozenset(),
+        steps: int = _STEPS,
     ) -> Run:
         """Until it rests, or the `dying` states are gone, or none seem to be on their way."""
         setting, peak = self.setting, 0.0
         trajectory = Trajectory(setting, parameters, start, tolerance, rests=True)
-        for steps in _STEPS:
+        while steps <= _MOST_STEPS:
             self._plan.report("simulating from the initial state")
-            states = trajectory.advance(steps=steps).states
+            states, steps = trajectory.advance(steps=steps).states, 2 * steps
             values = setting.shown(parameters, states, self._model.states)
             peak = np.maximum(peak, np.abs(values).max(axis=0))
             run = Run(
@@ -154,10 +156,16 @@ def _without_dead(
 
     def origin(parameters: Array) -> Array:
         """Where the initial state has got to when those states are gone."""
-        return pilot.run(parameters, setting.origin(parameters), dying=found.absent).last[kept]
+        return pilot.run(
+            parameters, setting.origin(parameters), dying=found.absent, steps=_BRIEF
+        ).last[kept]
 
     remembered = functools.cache(lambda *free: origin(setting.placed(free)))
-    return replace(reduced, origin=lambda at: remembered(*at[list(setting.free)].tolist()))
+    return replace(
+        reduced,
+        origin=lambda at: remembered(*at[list(setting.free)].tolist()),
+        landmark=origin(_places(setting)[0]),
+    )
 
 
 def prepare(
@@ -181,9 +189,9 @@ def prepare(
     rests = [state for state in rests if np.all(np.abs(state) < setting.largest / SAME_SOLUTION)]
     peak = np.max([run.peak for run in runs], axis=0)[kept]
     transient = (peak > 0) & ~np.any([0 * peak, *rests], axis=0) & bool(rests)
-    setting = replace(
-        setting, sizes=np.where(transient, np.minimum(peak, setting.sizes), setting.sizes)
-    )
+    sizes = np.where(transient, np.minimum(peak, setting.sizes), setting.sizes)
+    reach = np.max([np.where(np.abs(run.last) < run.peak, run.peak, 0) for run in runs], axis=0)
+    setting = replace(setting, sizes=sizes, reach=reach[kept])
     if not (found and reduced):
         return Prepared(setting, rests)
     return Prepared(

@@ -19,6 +19,7 @@ _FIRST_STEPS = 400  # each later round doubles them
 BRIEF, USUAL, PATIENT = 3, 6, 10  # rounds
 _STATIONARY = 0.1  # of its extent: how far the extremes of irregular motion differ between rounds
 _SHRINKING_ROUNDS = 4
+_TIGHTER = 0.01  # of the tolerance, which doubles the steps
 
 
 class Ending(Enum):
@@ -36,6 +37,7 @@ class Destination(NamedTuple):
     solution: Solution | None = None
     is_stable: bool = True
     turns: int = 1
+    seen: Solution | None = None  # a confirmed cycle, as simulation has shown it
 
 
 class Settler:
@@ -44,6 +46,7 @@ class Settler:
     def __init__(self, setting: Setting, cancelled: threading.Event) -> None:
         self.setting, self._cancelled, self.search = setting, cancelled, Search(setting)
         self.work = 0.0  # of its trajectories
+        self._is_deep = False  # until one of them has passed through a deep trough
 
     def _advance(self, trajectory: Trajectory, round_: int) -> TimeSeries:
         if self._cancelled.is_set():
@@ -55,7 +58,7 @@ class Settler:
     def destination(
         self,
         parameters: Array,
-        state: Array,
+        start: Array,
         known: Sequence[Solution],
         rounds: int = USUAL,
         most_work: float = np.inf,
@@ -63,16 +66,27 @@ class Settler:
         """`known` attractors are recognised without Newton's method."""
         setting, steady = self.setting, [s for s in known if not s.problem.is_cycle]
         cycles = [solution for solution in known if solution.problem.is_cycle]
-        trajectory = Trajectory(setting, parameters, state, TOLERANCE, rests=True)
-        gaps, extents, answer = [], [], Recurrence()
+        trajectory = Trajectory(
+            setting, parameters, start, TOLERANCE, rests=True, is_deep=self._is_deep
+        )
+        gaps, extents, is_rough = [], [], not setting.system.is_map
         for round_ in range(rounds):
             series = self._advance(trajectory, round_)
             states = series.states[len(series.times) // 2 :]
-            state = states[-1]
-            if end := self._end(parameters, trajectory, states, steady):
+            state, end = states[-1], self._end(parameters, trajectory, states, steady)
+            if not (self._is_deep or setting.system.is_map) and (
+                trajectory.has_rebounded(series)
+                or (trajectory.has_lost and end and not end.is_stable)
+            ):
+                self._is_deep = True
+                return self.destination(parameters, start, known, rounds, most_work)
+            if end:
                 return end
-            answers = (f.recurrence(parameters, series, cycles) for f in self.search.finders)
-            answer = next(filter(None, answers), Recurrence())
+            answer = self._recurrence(parameters, series, cycles)
+            if is_rough and self._is_doubtful(answer):
+                trajectory.tighten(_TIGHTER)
+                is_rough, series = False, self._advance(trajectory, round_ + 1)
+                answer = self._recurrence(parameters, series, cycles)
             if answer.attractor or answer.seen:
                 return _destination(state, answer)
             gaps.append([np.abs((states - s.state) / setting.sizes).max() for s in steady])
@@ -86,6 +100,19 @@ class Settler:
             if 2 * trajectory.work > most_work:
                 break
         return Destination(Ending.UNKNOWN, state)
+
+    def _recurrence(
+        self, parameters: Array, series: TimeSeries, cycles: Sequence[Solution]
+    ) -> Recurrence:
+        answers = (f.recurrence(parameters, series, cycles) for f in self.search.finders)
+        return next(filter(None, answers), Recurrence())
+
+    def _is_doubtful(self, answer: Recurrence) -> bool:
+        """The errors of the steps can keep up an oscillation that is only weakly damped."""
+        if answer.attractor or not (seen := answer.seen):
+            return False
+        is_small = np.all(seen.high - seen.low < 0.5 * self.setting.state_scale(seen.high))
+        return bool(is_small) or all(finder.may_refine for finder in self.search.finders)
 
     def _is_stationary(self, series: TimeSeries, extents: Sequence[Array]) -> bool:
         """Whether every state has the same range as before, and crosses it many times."""
@@ -142,6 +169,5 @@ class Settler:
 
 def _destination(state: Array, answer: Recurrence) -> Destination:
     ending = Ending.SOLUTION if answer.attractor else Ending.SEEN
-    return Destination(
-        ending, state, answer.attractor or answer.seen, answer.is_stable, answer.turns
-    )
+    solution = answer.attractor or answer.seen
+    return Destination(ending, state, solution, answer.is_stable, answer.turns, answer.seen)

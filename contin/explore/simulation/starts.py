@@ -36,7 +36,10 @@ def beside_saddles(
     """On the unstable manifolds, which bound the basins. Those off the faces come first."""
     unstable = sorted((s for s in solutions if not s.is_stable), key=lambda s: len(s.face))
     states = [x for s in unstable[:most] for finder in search.finders for x in finder.beside(s)]
-    return _possible(search.setting, parameters, states)
+    setting = search.setting
+    trace = NEAR**2 * setting.sizes * (setting.system.amounts | setting.system.has_face)
+    # On a face, a trajectory could settle on what the missing states would invade.
+    return _possible(setting, parameters, [np.where(x == 0, trace, x) for x in states])
 
 
 def far_starts(

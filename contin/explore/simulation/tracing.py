@@ -1,7 +1,7 @@
 """Branches drawn through simulations, where continuation cannot follow what they reach."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -21,6 +21,10 @@ COARSE = 24  # values across the range, before any are added between them
 _MOMENTS = 256  # of a cycle's profile
 _DEARER = 5  # times coarser for whatever moves: its simulations are long, and its extremes rough
 _JUMP = 100 * VISIBLE  # between two solutions a pixel apart, which then lie on different branches
+_FRAGMENT = 50 * VISIBLE  # of the range: a stable branch that is no wider
+_ALIKE = 0.3  # neighbouring cycles of one trace differ by less
+_WINDOWS = 8  # irregular motion is searched for periodic windows in at least so many places
+_WALK = 40 * VISIBLE  # the first step of a trace from another start
 _Ends = Mapping[float, Destination]
 _JUMPS = (
     "What the initial state leads to jumps at {}. No bifurcation point is located there, "
@@ -30,6 +34,19 @@ _JUMPS = (
 
 def is_traced(end: Destination) -> bool:
     return end.ending in (Ending.SEEN, Ending.IRREGULAR)
+
+
+def is_seen_cycle(end: Destination) -> bool:
+    is_cycle = end.solution and end.solution.problem.is_cycle
+    return bool(end.ending is Ending.SEEN and is_cycle and end.is_stable)
+
+
+def are_alike(setting: Setting, end: Destination, other: Destination) -> bool:
+    """Whether the cycles that two simulations show could be neighbours on one trace."""
+    if not (end.seen and other.seen and other.seen.problem.is_cycle):
+        return False
+    beside = other.seen._replace(parameters=end.seen.parameters)
+    return end.seen.distance(setting, beside) < _ALIKE
 
 
 def _kind(end: Destination) -> object:
@@ -56,6 +73,27 @@ def _runs(ends: _Ends) -> Iterator[list[tuple[float, Destination]]]:
     return (list(run) for _, run in itertools.groupby(known, lambda pair: _kind(pair[1])))
 
 
+def _across_fragments(graph: Graph, ends: _Ends, overlaps: bool) -> dict[float, Destination]:
+    """The ends, with a trace of cycles carried across the short branches that interrupt it.
+
+    A burster has such a branch for each number of spikes. If the trace `overlaps`, it also goes on
+    to the first value on a long branch, so that no gap is left between them.
+    """
+    setting, result = graph.setting, dict(ends)
+    long = [(a, b) for a, b in graph.stable_ranges() if _width(setting, a, b) > _FRAGMENT]
+    values = sorted(value for value, end in ends.items() if end.ending is not Ending.UNKNOWN)
+    for order in (values, values[::-1]):
+        last = None
+        for value in order:
+            end, is_on_long = result[value], any(a <= value <= b for a, b in long)
+            is_alike = last and are_alike(setting, end, last)
+            if end.ending is Ending.SOLUTION and is_alike and (overlaps or not is_on_long):
+                result[value] = end = end._replace(ending=Ending.SEEN, solution=end.seen)
+            goes_on = is_seen_cycle(end) and (not is_on_long or is_traced(ends[value]))
+            last = end if goes_on else None
+    return result
+
+
 def _scaled_invariants(
     setting: Setting, run: Sequence[tuple[float, Destination]]
 ) -> tuple[Array, Array]:
@@ -68,10 +106,9 @@ def _width(setting: Setting, low: float, high: float) -> float:
     return float((high - low) / setting.parameter_scale(np.array([(low + high) / 2]))[0])
 
 
-def wanted_values(
-    setting: Setting, ends: _Ends, asked: Sequence[float]
-) -> list[tuple[float, float]]:
-    """Where a trace begins, ends or bends. Each value comes with the width that it halves."""
+def wanted_values(graph: Graph, ends: _Ends, asked: Sequence[float]) -> list[tuple[float, float]]:
+    """Where a trace begins, ends or bends. Each comes with the width that it halves."""
+    setting, ends = graph.setting, _across_fragments(graph, ends, overlaps=False)
     runs, gaps = list(_runs(ends)), list[tuple[float, float, float]]()
     for before, after in itertools.pairwise(runs):
         (low, a), (high, b) = before[-1], after[0]
@@ -81,10 +118,13 @@ def wanted_values(
         numbers, scales = _scaled_invariants(setting, run)
         shares = ((values[1:-1] - values[:-2]) / (values[2:] - values[:-2]))[:, None]
         chords = numbers[:-2] + shares * (numbers[2:] - numbers[:-2])
-        bends = (np.abs(numbers[1:-1] - chords) / scales[1:-1]).max(axis=1, initial=0) > 4 * least
+        bends = (np.abs(numbers[1:-1] - chords) / scales[1:-1]).max(axis=1, initial=0) > 2 * least
         for k in range(len(run) - 1):
             if len(run) == 2 or bends[max(0, k - 1) : k + 1].any():
                 gaps.append((values[k], values[k + 1], least))
+    irregular = [[v for v, _ in run] for run in runs if run[0][1].ending is Ending.IRREGULAR]
+    least = max(VISIBLE, sum(_width(setting, run[0], run[-1]) for run in irregular) / _WINDOWS)
+    gaps += [(low, high, least) for run in irregular for low, high in itertools.pairwise(run)]
     tried = np.array(list(ends))
     wanted = [
         (width, float(low + high) / 2)
@@ -171,14 +211,16 @@ def _without_jumps(
     return [run[a:b] for a, b in itertools.pairwise([0, *cuts, len(run)])]
 
 
-def add_traces(graph: Graph, ends: _Ends, asked: Sequence[float]) -> list[Solution]:
+def add_traces(graph: Graph, ends: _Ends, asked: Sequence[float]) -> list[Destination]:
     """Record the traces in the graph. Returns the attractors that were seen at one value alone."""
     setting, lone, places = graph.setting, [], dict[str, list[str]]()
-    for run in _runs(ends):
+    asked = [value for value in asked if value in ends and is_traced(ends[value])]
+    for run in _runs(_across_fragments(graph, ends, overlaps=True)):
         (low, end), high = run[0], run[-1][0]
         if end.ending is Ending.SEEN and end.solution:
             if len(run) == 1 and low not in asked:
-                lone += [end.solution] * end.is_stable
+                is_news = is_seen_cycle(end) or not graph.has_stable(end.solution.parameters)
+                lone += [end] * (end.is_stable and is_news)
                 continue
             graph.curves += [_curve(setting, part, asked) for part in _without_jumps(graph, run)]
             what = _TRACED[end.solution.problem.is_cycle]
@@ -193,6 +235,35 @@ def add_traces(graph: Graph, ends: _Ends, asked: Sequence[float]) -> list[Soluti
     return lone
 
 
+def add_walk(
+    graph: Graph, first: Destination, settle: Callable[[float, Array], Destination]
+) -> bool:
+    """Trace a cycle by simulations that each begin on the last. Returns whether that worked."""
+    assert first.solution
+    setting, [(low, high)] = graph.setting, graph.setting.ranges
+    run = [(float(first.solution.parameters[setting.free[0]]), first)]
+    for side in (1, -1) if is_seen_cycle(first) else ():
+        step = _WALK
+        while step > _DEARER * VISIBLE / 2 and run[-1][0] != (high if side > 0 else low):
+            (value, last), [scale] = run[-1], setting.parameter_scale(np.array([run[-1][0]]))
+            value = min(high, max(low, value + side * step * scale))
+            end = settle(value, last.state)
+            if not are_alike(setting, end, last) or not end.is_stable:
+                step /= 3
+                continue
+            run.append((value, end._replace(ending=Ending.SEEN, solution=end.seen)))
+            if end.ending is Ending.SOLUTION or end.seen and graph.shows(end.seen):
+                break
+        run.reverse()
+    if len(run) > 1:
+        graph.curves.append(_curve(setting, run, ()))
+        graph.remarks.notes.append(_WALKED)
+    return len(run) > 1
+
+
+_WALKED = (
+    "Some cycles that other initial states lead to are traced by simulation, without multipliers."
+)
 _TRACED = (
     "For {}, the initial state leads to an equilibrium that is not isolated, or is degenerate. "
     "That one is traced by simulation, and its stability is judged across any continuum.",
@@ -201,7 +272,8 @@ _TRACED = (
 )
 _NO_VALUE = " Outputs that grow for ever have no value there."
 _OTHER_ENDS = {
-    Ending.IRREGULAR: "For {}, simulation reaches irregular motion: chaos, or a torus.",
+    Ending.IRREGULAR: "For {}, simulation reaches irregular motion: chaos, or a torus. "
+    "Narrow periodic windows in it may not be shown.",
     Ending.UNBOUNDED: "For {}, the trajectory from the initial state grows without bound.",
     Ending.OUTSIDE: "For {}, the trajectory from the initial state leaves the non-negative states.",
 }

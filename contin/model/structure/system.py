@@ -110,6 +110,11 @@ class System:
         feeding = self.once("feeding", lambda: Feeding(self.rhs, self.states))
         return feeding.face_within(i for i in zeros if self.amounts[i] or self.per_capita[i])
 
+    @cached_property
+    def set_face(self) -> list[int]:
+        """The states without a face of their own that can all vanish together."""
+        return sorted(self.face_within(np.flatnonzero(~self.has_face)))
+
     @property
     def balance(self) -> list[Expr]:
         """What vanishes at an equilibrium or fixed point off the faces."""

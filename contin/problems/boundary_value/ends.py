@@ -47,7 +47,8 @@ def at_limits(
     limit = (setting.largest / setting.sizes)[active]
     rare = is_logarithm & is_falling & (high < np.log(RARE)) & (high - low < _STEADY_RARITY)
     negative = ~is_logarithm & np.array(setting.system.nonnegative)[active] & (low < -_BELOW_ZERO)
-    huge = np.where(is_logarithm, high > np.log(limit), np.maximum(high, -low) > limit)
+    # Outbreaks can exceed any equilibrium by far, and a logarithm holds them at no cost.
+    huge = np.where(is_logarithm, high > 2 * np.log(limit), np.maximum(high, -low) > limit)
     if not (rare.any() or negative.any() or huge.any() or shortfall > _MESH_SHORTFALL):
         return None
     solution = problem.solution(run, "last")

@@ -96,8 +96,10 @@ class ReturnSearch(Finder):
         if found.period <= 0 or flat:
             return None, False
         # A trajectory that spirals in comes back closest after several laps of the one cycle.
-        if (laps := orbit_of(found).laps(setting.sizes, SAME_CYCLE)) == 1:
-            return found, run.multiplier_error("last") < MULTIPLIER_ERROR
+        is_trusted = run.multiplier_error("last") < MULTIPLIER_ERROR
+        within = SAME_CYCLE if is_trusted else VISIBLE  # as at a kink, the orbit is rough too
+        if (laps := orbit_of(found).laps(setting.sizes, within)) == 1:
+            return found, is_trusted
         once = orbit_of(found).first_lap(laps)
         return self._refined(found._replace(period=found.period / laps, orbit=once))
 
@@ -126,9 +128,16 @@ class ReturnSearch(Finder):
         if repeated[0] > VISIBLE and by_chance or turns > _MOST_REPEATS:
             return Recurrence(drifts=drifts)
         guess = simulated(setting, self._family, parameters, series, times[turn])
+        states = series.states[series.times >= times[turn]]
+        seen = guess._replace(
+            low=states.min(axis=0),
+            high=states.max(axis=0),
+            spectrum=np.full(len(guess.state) - 1, np.nan, dtype=complex),
+        )
         for cycle in known:
-            if guess.distance(setting, cycle) < _SAME_GUESS:
-                return Recurrence(cycle)
+            laps = max(1, round(guess.period / cycle.period))
+            if guess._replace(period=guess.period / laps).distance(setting, cycle) < _SAME_GUESS:
+                return Recurrence(cycle, seen=seen if laps == 1 else None)
         fall = (series.values[-1] - series(times[turn : turn + 1])[0]) * (series.signs != 0)
         dying = np.flatnonzero((fall < -SAME_SOLUTION) & (guess.high < _DYING * setting.sizes))
         found, is_trusted = None, False
@@ -136,14 +145,15 @@ class ReturnSearch(Finder):
         for candidate in candidates if self.may_refine else ():
             found, is_trusted = self._refined(candidate)
             if found and found.is_stable:
-                return Recurrence(found, max(1, round(turns * found.period / guess.period)))
+                turns = max(1, round(turns * found.period / guess.period))
+                is_reached = guess.distance(setting, found) < _SAME_GUESS
+                return Recurrence(found, turns, seen if is_reached else None)
         repeats = len(repeated) > 1 and repeated.max() < VISIBLE
         if not (repeats and gaps[turn] < _CLOSED and fall.max() < _CLOSED):
             return Recurrence(drifts=drifts)
         if found and is_trusted and np.abs(found.spectrum).max() > _REPELS:
             is_same = guess.distance(setting, found) < _SAME_GUESS  # a symmetry holds it there
             return Recurrence(found if is_same else None, is_stable=False, drifts=drifts)
-        seen = guess._replace(spectrum=np.full(len(guess.state) - 1, np.nan, dtype=complex))
         return Recurrence(seen=seen, turns=turns, is_stable=self._contracts(seen))
 
     def _contracts(self, cycle: Solution) -> bool:
