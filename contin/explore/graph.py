@@ -98,7 +98,7 @@ class Graph:
         start = branch.start
         if not self.lacks(start):
             return []
-        if branch.failed and not start.optional:
+        if branch.failed and not (start.optional or start.is_hopeless(self.setting)):
             self.remarks.tell(start.problem.kind, start.solution, reasons.NOT_STARTED)
         arcs = [self._until_known(start.problem, arc) for arc in branch.arcs]
         if arcs and branch.arcs[-1].is_closed > arcs[-1].is_closed and len(arcs) < len(start.sides):

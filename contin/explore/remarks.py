@@ -1,9 +1,12 @@
 """The warnings and notes of one diagram. One cause gives one warning, which lists its places."""
 
+import numpy as np
+
 from contin.explore.physical import is_physical
 from contin.model.setting import Setting
 from contin.problems.contract import Solution
 from contin.problems.reasons import Reason
+from contin.tolerances import SAME_SOLUTION
 
 _MOST_PLACES = 3
 
@@ -44,8 +47,9 @@ class Remarks:
         self.cuts.setdefault(what, []).extend(places)
 
     def warn_at(self, kind: str, solution: Solution, what: str, is_curable: bool = False) -> None:
-        """No one can miss what lies beyond an unphysical solution."""
-        if is_physical(self._setting, solution.parameters, solution.state):
+        """No one can miss what lies beyond a solution that is unphysical, or all but infinite."""
+        is_near = np.all(SAME_SOLUTION * np.abs(solution.state) < self._setting.sizes)
+        if is_near and is_physical(self._setting, solution.parameters, solution.state):
             noun = f"{kind} branch" if len(self._setting.free) == 1 else f"{kind} curve"
             self.warn(f"On the {noun} at {{}}: {what}.", self._setting.where(solution.parameters))
             self.curable += is_curable

@@ -193,6 +193,10 @@ class BranchStart:
         started = run.start_beside(side) if self.at else run.start_on_section(self.axis, side)
         return run if started else None
 
+    def is_hopeless(self, setting: Setting) -> bool:
+        """Whether, after it has failed to begin, the equations show that no branch is lost."""
+        return False
+
 
 @dataclass(frozen=True, eq=False)
 class Along(BranchStart):

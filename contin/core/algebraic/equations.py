@@ -56,7 +56,7 @@ class Equations:
         settings = [*system.parameters, *size_symbols(system), *limits, TIME_SCALE, *WIDTH_SYMBOLS]
         self.reference = len(settings)
         settings += [*extension.reference, *extension.side_solutions]
-        rows = [equations, *jacobian(equations, unknowns), *system.jacobian]
+        rows = [equations, *jacobian(equations, unknowns), *system.feedback_jacobian]
         self.residual = NativeFunction([x for row in rows for x in row], unknowns, settings)
         self.bounded = [i for i in range(n) if system.nonnegative[i] or system.per_capita[i]]
         finite = ONE - total(

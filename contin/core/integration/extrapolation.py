@@ -65,6 +65,8 @@ def prepare(run: Run) -> None:
     """The Jacobian at the start of a step, and the square of its fastest rate."""
     call_native(run.jacobian, (run.y, run.settings, run.matrix))
     n, rate = run.size, 0.0
+    for k in range(n * n):  # as at the foot of a root; the method converges with any matrix
+        run.matrix[k] = run.matrix[k] if abs(run.matrix[k]) < math.inf else 0.0
     for i in range(n):
         run.scale[i] = run.floor[i] + run.relative[i] * abs(run.y[i])
         for j in range(n):

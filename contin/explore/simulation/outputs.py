@@ -16,7 +16,7 @@ from contin.model.setting import Fate, Setting
 from contin.model.values import Array, Range
 from contin.tolerances import SAME_SOLUTION, VISIBLE
 
-_STEPS, _FIRST_ROWS = 5000, 5
+_STEPS, _ROUNDS, _FIRST_ROWS = 500, 10, 5
 _SAME_REST = 10 * VISIBLE
 
 
@@ -41,14 +41,23 @@ class OutputLimits:
         trajectory = Trajectory(
             setting, parameters, setting.origin(parameters), TOLERANCE, rests=True
         )
-        last = trajectory.advance(steps=_STEPS).states[-1:]
+        for _ in range(_ROUNDS):
+            series = trajectory.advance(steps=_STEPS)
+            last, (first, end) = series.states[-1:], series.times[[0, -1]]
+            # Rounding can keep the steps too short for a rest to be recognised.
+            is_still = np.all(
+                np.ptp(series.states, axis=0) < VISIBLE * setting.state_scale(last[0])
+            )
+            has_rested = trajectory.has_rested or bool(is_still and end > 1.5 * first)
+            if has_rested or trajectory.failed:
+                break
         self._budget.spend(Account.SEARCH, trajectory.work)
         last[np.abs(last) >= setting.largest] = np.nan
         [values] = setting.shown(parameters, last, names)
         own = [names.index(x.data) for x in reduced.system.states]
         state = np.array([branch.states[names[k]][row] for k in own])
         is_reached = np.all(np.abs(values[own] - state) < _SAME_REST * reduced.state_scale(state))
-        return values if trajectory.has_rested and is_reached else np.nan * values
+        return values if has_rested and is_reached else np.nan * values
 
     def _filled(self, branch: Branch) -> Branch:
         table = np.array(list(branch.states.values())).T

@@ -87,6 +87,8 @@ class Settler:
                 trajectory.tighten(_TIGHTER)
                 is_rough, series = False, self._advance(trajectory, round_ + 1)
                 answer = self._recurrence(parameters, series, cycles)
+            if not answer.attractor and answer.seen and self._is_within(answer.seen, VISIBLE):
+                return self._at_rest(parameters, state)  # but for the errors of its steps
             if answer.attractor or answer.seen:
                 return _destination(state, answer)
             gaps.append([np.abs((states - s.state) / setting.sizes).max() for s in steady])
@@ -111,8 +113,10 @@ class Settler:
         """The errors of the steps can keep up an oscillation that is only weakly damped."""
         if answer.attractor or not (seen := answer.seen):
             return False
-        is_small = np.all(seen.high - seen.low < 0.5 * self.setting.state_scale(seen.high))
-        return bool(is_small) or all(finder.may_refine for finder in self.search.finders)
+        return self._is_within(seen, 0.5) or all(f.may_refine for f in self.search.finders)
+
+    def _is_within(self, cycle: Solution, share: float) -> bool:
+        return bool(np.all(cycle.high - cycle.low < share * self.setting.state_scale(cycle.high)))
 
     def _is_stationary(self, series: TimeSeries, extents: Sequence[Array]) -> bool:
         """Whether every state has the same range as before, and crosses it many times."""

@@ -86,7 +86,7 @@ def _across_fragments(graph: Graph, ends: _Ends, overlaps: bool) -> dict[float, 
         last = None
         for value in order:
             end, is_on_long = result[value], any(a <= value <= b for a, b in long)
-            is_alike = last and are_alike(setting, end, last)
+            is_alike = last is not None and are_alike(setting, end, last)
             if end.ending is Ending.SOLUTION and is_alike and (overlaps or not is_on_long):
                 result[value] = end = end._replace(ending=Ending.SEEN, solution=end.seen)
             goes_on = is_seen_cycle(end) and (not is_on_long or is_traced(ends[value]))

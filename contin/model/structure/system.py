@@ -97,6 +97,18 @@ class System:
                 return found
             found |= more
 
+    @cached_property
+    def feedback_jacobian(self) -> list[list[Expr]]:
+        """Only the entries on loops, which decide the eigenvalues. Others may be infinite."""
+        matrix = self.jacobian
+        reads = [sum(1 << j for j, x in enumerate(row) if x is not ZERO) for row in matrix]
+        for k in range(len(reads)):
+            reads = [mask | reads[k] if mask >> k & 1 else mask for mask in reads]
+        return [
+            [x if reads[j] >> i & 1 else ZERO for j, x in enumerate(row)]
+            for i, row in enumerate(matrix)
+        ]
+
     def are_unread(self, states: Collection[int]) -> bool:
         """Whether there are others, and they take their course without these."""
         return len(self.readers(states)) == len(states) < len(self.states)

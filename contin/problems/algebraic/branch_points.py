@@ -101,6 +101,11 @@ class Through(BranchStart):
             return None  # a copy of a branch on the face, or part of a continuum
         return run
 
+    def is_hopeless(self, setting: Setting) -> bool:
+        if self.at:
+            return any(BranchStart.begin(self, setting, (), side) for side in self.sides)
+        return degeneracy.has_zero_divisor(setting, self.solution)
+
 
 @dataclass(frozen=True)
 class BranchingFamily(AlgebraicFamily):

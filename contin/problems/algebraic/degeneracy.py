@@ -64,6 +64,10 @@ def _divisors(setting: Setting, parameters: Array, states: Array) -> Array:
     return np.array(np.broadcast_arrays(states[:, 0], *values))[1:]
 
 
+def has_zero_divisor(setting: Setting, solution: Solution) -> bool:
+    return not _divisors(setting, solution.parameters[None], solution.state[None]).all()
+
+
 def obstacle(setting: Setting, solution: Solution) -> Reason | None:
     state, held = solution.state, dormant(setting, solution.face, solution.state)
     if not np.isfinite(solution.spectrum).all():
