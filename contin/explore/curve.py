@@ -16,7 +16,9 @@ from contin.model.setting import Setting
 from contin.model.values import Array, Range
 from contin.problems.contract import End, Problem, Solution, SpecialPoint
 from contin.problems.reasons import Reason
-from contin.tolerances import MULTIPLIER_ERROR, TINY
+from contin.tolerances import MULTIPLIER_ERROR, SAME_POINT, TINY
+
+_STUB = 3  # rows: the start, and an end to each side
 
 
 @dataclass(eq=False)
@@ -67,6 +69,12 @@ class Curve:
 
     def ends_for(self, reason: Reason) -> bool:
         return any(node.reason is reason for _, node in self.stops)
+
+    def is_stub(self, setting: Setting) -> bool:
+        """Whether it has ended on both sides before it got anywhere, as from a singular start."""
+        free, is_plain = self.samples.free, all(node.reason for _, node in self.stops)
+        stands = np.all(np.ptp(free, axis=0) < SAME_POINT * setting.parameter_scale(free[0]))
+        return bool(is_plain and stands and len(free) <= _STUB)
 
     def solutions_at(self, setting: Setting, value: float) -> Iterator[tuple[Solution, bool]]:
         """Interpolated wherever it passes this value, each with whether it is stable."""

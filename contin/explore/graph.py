@@ -5,7 +5,7 @@ anything from being drawn twice, whatever was known when each branch was followe
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from contin.core.stepping.continuation import Section
@@ -110,6 +110,9 @@ class Graph:
             self._add_through_section(start, arcs)
         nodes, self._unswitched = dict.fromkeys(self._unswitched), []
         return [new for node in nodes for new in self._starts_at(node)]
+
+    def drop(self, is_void: Callable[[Curve], bool]) -> None:
+        self.curves, self._stable_ranges = [c for c in self.curves if not is_void(c)], []
 
     def adopt(self, node: Node) -> list[BranchStart]:
         """Take a special point from another graph, as if one branch through it were here."""

@@ -80,6 +80,7 @@ class OneParameterDiagram:
             Audit(exploration, self._plan).run(
                 self._values if self._is_whole else self._values[::2]
             )
+        self.graph.drop(lambda curve: curve.is_stub(setting) and not curve.is_simulated)
         if not self.graph.curves and self._is_whole:
             self.graph.remarks.warn(
                 "No equilibrium or cycle was found in the range. Try another initial state."

@@ -126,7 +126,7 @@ class TwoParameterDiagram:
 
     def _finished(self) -> Graph:
         graph, remarks = self.graph, self.graph.remarks
-        graph.curves = [curve for curve in graph.curves if not curve.ends_for(reasons.ISOLATED)]
+        graph.drop(lambda curve: curve.ends_for(reasons.ISOLATED))
         graph.split_boundaries()
         audit_stability(graph)
         for (axis, value), line in zip(self._places, self.lines, strict=True):

@@ -14,7 +14,7 @@ from contin.explore.simulation.settling import TOLERANCE
 from contin.model.model import Model
 from contin.model.setting import Fate, Setting
 from contin.model.values import Array, Range
-from contin.tolerances import SAME_SOLUTION, VISIBLE
+from contin.tolerances import SAME_CYCLE, SAME_SOLUTION, VISIBLE
 
 _STEPS, _ROUNDS, _FIRST_ROWS = 500, 10, 5
 _SAME_REST = 10 * VISIBLE
@@ -41,13 +41,13 @@ class OutputLimits:
         trajectory = Trajectory(
             setting, parameters, setting.origin(parameters), TOLERANCE, rests=True
         )
+        outputs = list(reduced.system.outputs)
         for _ in range(_ROUNDS):
             series = trajectory.advance(steps=_STEPS)
             last, (first, end) = series.states[-1:], series.times[[0, -1]]
             # Rounding can keep the steps too short for a rest to be recognised.
-            is_still = np.all(
-                np.ptp(series.states, axis=0) < VISIBLE * setting.state_scale(last[0])
-            )
+            before, now = setting.shown(parameters, series.states[[0, -1]], outputs)
+            is_still = np.all(np.abs(now - before) <= SAME_CYCLE * np.abs(now))
             has_rested = trajectory.has_rested or bool(is_still and end > 1.5 * first)
             if has_rested or trajectory.failed:
                 break
