@@ -6,6 +6,8 @@ The formulas are fitted to the clock on models of 2 to 85 states, within a facto
 
 _NANO = 1e-9
 CALL_WORK = 5e-5  # of the Python around one call of a kernel
+ROW_WORK = 6e-8  # of looking through a trajectory, for each state and step
+GUESS_WORK = 2e-3  # of making a guess for a cycle, and reading the result
 
 
 def step_work(size: int, length: int, is_map: bool) -> float:

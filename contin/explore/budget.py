@@ -22,12 +22,14 @@ _SHARES = {
     Account.AUDIT: 10.0,
     Account.GAPS: 12.0,
 }
+_OF_SEED = {Account.AUDIT: 2.0, Account.GAPS: 0.0}  # a plane's regions are simulated themselves
 _TOTAL, _KEPT_FOR_AUDIT = 30.0, 8.0  # few models draw on all accounts
 
 
 class Budget:
-    def __init__(self, factor: float) -> None:
+    def __init__(self, factor: float, is_seed: bool = False) -> None:
         self.factor, self._spent = factor, dict.fromkeys(Account, 0.0)
+        self._shares = _SHARES | _OF_SEED if is_seed else _SHARES
 
     @property
     def used(self) -> float:
@@ -38,7 +40,7 @@ class Budget:
         kept = 0 if account in (Account.AUDIT, Account.GAPS) else _KEPT_FOR_AUDIT * self.factor
         in_all = self.factor * _TOTAL - sum(self._spent.values())
         in_all -= max(0, kept - self._spent[Account.AUDIT])
-        return max(0.0, min(in_all, self.factor * _SHARES[account] - self._spent[account]))
+        return max(0.0, min(in_all, self.factor * self._shares[account] - self._spent[account]))
 
     def spend(self, account: Account, work: float) -> None:
         self._spent[account] += work

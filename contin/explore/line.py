@@ -29,7 +29,8 @@ class OneParameterDiagram:
         self, setting: Setting, plan: Plan, is_whole: bool = True, budget: Budget | None = None
     ) -> None:
         """A line that is not the whole diagram only seeds a plane, and keeps the plane's sizes."""
-        self._plan, self._is_whole, self._budget = plan, is_whole, budget or Budget(plan.budget)
+        self._plan, self._is_whole = plan, is_whole
+        self._budget = budget or Budget(plan.budget, is_seed=not is_whole)
         self._values = spread(setting, 0, _INNER_VALUES if is_whole else _INNER_VALUES_OF_SEED)
         self.exploration = self._empty(setting)
 
@@ -77,9 +78,8 @@ class OneParameterDiagram:
         exploration.release()
         exploration.seed(solution.problem.through(solution) for solution in self._plan.starts)
         if self._plan.search:
-            Audit(exploration, self._plan).run(
-                self._values if self._is_whole else self._values[::2]
-            )
+            values = self._values if self._is_whole else self._values[::2]
+            Audit(exploration, self._plan, traces=self._is_whole).run(values)
         self.graph.drop(lambda curve: curve.is_stub(setting) and not curve.is_simulated)
         if not self.graph.curves and self._is_whole:
             self.graph.remarks.warn(

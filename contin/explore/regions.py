@@ -32,6 +32,7 @@ _THIN = 3 * VISIBLE  # in a region thinner than this, transients are too slow to
 _SHORTEST_CHORD = 10 * SAME_POINT  # that shows the direction of a curve
 _SLIVER = 2 * SAME_POINT  # area over perimeter, of a cell between curves that coincide
 _DEPTH_ERROR = 0.05  # a probe need only be about as deep as can be
+_SMALL = 0.003  # of the plane: such a cell has one probe, as a cascade makes hundreds of them
 _EFFORTS = (3, 8)  # starts of each kind at a probe: at first, and once the probes disagree
 _PATCH_WORK, _PROBE_WORK = 12.0, 0.01  # for dividing the whole plane; and of the Python at a probe
 _SIMULATED_EDGE = (
@@ -159,17 +160,20 @@ class _Naming:
     def _work(self) -> float:
         return self._settler.work + self._settler.search.work + _PROBE_WORK * self._count
 
-    def parts(self, cell: Any, places: Array, on_cycles: Array) -> list[tuple[Any, _Names]]:
+    def parts(
+        self, cell: Any, places: Array, on_cycles: Array
+    ) -> Sequence[tuple[Any, _Names | None]]:
         """The cell with its attractors, or its patches if they are not the same throughout."""
         points, depth = _probes(cell)
-        for effort in _EFFORTS:
+        points = points if cell.area > _SMALL else points[:1]
+        for effort in _EFFORTS if depth > _THIN else [1]:
             hints, known = [x for _, states in self._leads for x in states], {}
             for point in points:
                 nearest = np.argsort(np.linalg.norm(places - point, axis=1))[:1]
                 starts = [*on_cycles[nearest], *hints]
                 known[tuple(point)] = self._names(point, effort, starts, depth <= _THIN)
             if len(kinds := set(known.values())) == 1:
-                return [(cell, kinds.pop())]
+                return [(cell, None if depth <= _THIN and kinds == {(_NONE,)} else kinds.pop())]
             if any(IRREGULAR in names for names in kinds):
                 break
         else:

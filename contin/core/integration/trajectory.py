@@ -12,7 +12,7 @@ from contin.core.compiling.language import padded, zeros
 from contin.core.integration import integrate as core
 from contin.core.integration.extrapolation import ORDER, Run
 from contin.core.integration.resting import Rest
-from contin.core.work import CALL_WORK, step_work
+from contin.core.work import CALL_WORK, ROW_WORK, step_work
 from contin.model.expressions.calculus import directional, jacobian
 from contin.model.expressions.expression import (
     Expr,
@@ -237,6 +237,7 @@ class Trajectory:
             parts.append(run.rows[int(repeats) : run.row_count].copy())
             taken += run.row_count - 1
         self.failed, self.has_rested = status == core.FAILED, status == core.RESTED
-        self.work, rows = self.work + CALL_WORK + taken * self._step_work, np.concatenate(parts)
+        self.work += CALL_WORK + taken * (self._step_work + run.size * ROW_WORK)
+        rows = np.asfortranarray(np.concatenate(parts))  # for the extremes of each state
         slopes = rows[:, 1 + run.size : 1 + run.size + self._n]
         return TimeSeries(rows[:, 0], rows[:, 1 : 1 + self._n], slopes, self.signs)

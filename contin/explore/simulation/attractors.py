@@ -40,7 +40,10 @@ class Attractors:
 def attractors_at(
     settler: Settler, parameters: Array, seed: int, effort: int, hints: Sequence[Array] = ()
 ) -> Attractors:
-    """By the search, and from the initial state, from beside saddles, and from seeded starts."""
+    """By the search, and from the hints, the initial state, beside saddles, and seeded starts.
+
+    `effort` counts the starts of the last two kinds. With 1, runs are short once anything is found.
+    """
     setting, random = settler.setting, np.random.default_rng(seed)
     solutions = [
         solution
@@ -49,20 +52,25 @@ def attractors_at(
         if is_physical(setting, parameters, solution.state)
     ]
     found = Attractors([solution for solution in solutions if solution.is_stable])
-    start = scattered(setting, parameters, setting.origin(parameters), NEAR, random)
-    end = settler.destination(parameters, start, found.isolated, PATIENT, _MOST_WORK)
-    found.add(setting, end)
-    if (
-        end.ending is Ending.SEEN
-        and end.solution
-        and (end.is_stable or end.solution.problem.is_cycle)
-    ):
-        found.seen = end.solution
-    starts = [*hints, *beside_saddles(settler.search, parameters, solutions, effort)]
-    for state in starts + far_starts(setting, parameters, solutions, effort, seed):
-        rounds = USUAL if found.irregular is None else BRIEF
-        if setting.in_domain(parameters, state):
-            found.add(
-                setting, settler.destination(parameters, state, found.isolated, rounds, _MOST_WORK)
-            )
+
+    def settle(state: Array, rounds: int) -> Destination:
+        is_brief = found.irregular is not None or (effort == 1 and found.isolated)
+        rounds = BRIEF if is_brief else USUAL if effort == 1 else rounds
+        end = settler.destination(parameters, state, found.isolated, rounds, _MOST_WORK)
+        if not (is_brief and end.ending is Ending.IRREGULAR):  # or it may be a transient
+            found.add(setting, end)
+        return end
+
+    for state in (state for state in hints if setting.in_domain(parameters, state)):
+        settle(state, USUAL)
+    end = settle(scattered(setting, parameters, setting.origin(parameters), NEAR, random), PATIENT)
+    if end.ending is Ending.SEEN and (seen := end.solution):
+        if not np.isfinite(seen.state).all():
+            found.unbounded = True
+        elif end.is_stable or seen.problem.is_cycle:
+            found.seen = seen
+    for state in beside_saddles(settler.search, parameters, solutions, effort):
+        settle(state, USUAL)
+    for state in far_starts(setting, parameters, solutions, effort, seed):
+        settle(state, USUAL)
     return found

@@ -39,7 +39,9 @@ _UNCONFIRMED = (
 
 
 class Audit:
-    def __init__(self, exploration: Exploration, plan: Plan) -> None:
+    def __init__(self, exploration: Exploration, plan: Plan, traces: bool) -> None:
+        """Unless it `traces`, it only looks for branches to continue."""
+        self._traces = traces
         self._exploration, self._graph, self._plan = exploration, exploration.graph, plan
         self._setting, self._budget = exploration.setting, exploration.budget
         self._settler = Settler(self._setting, plan.cancelled)
@@ -67,7 +69,8 @@ class Audit:
                     self._from_other_starts(value)
         self._account = Account.GAPS
         self._fill(lambda: self._bare_values(waiting) or self._wanted_values(first, only_bare=True))
-        self._report(values)
+        if self._traces:
+            self._report(values)
 
     def _has_work(self, kept: float = 0) -> bool:
         return self._budget.left(self._account) > kept * self._whole
@@ -107,7 +110,9 @@ class Audit:
             least = (np.inf if is_spared else _COVERED) if is_covered else _BARE
             if width > least and not np.any((low < tried) & (tried < high)):
                 wanted.append((is_covered, -width, low + (high - low) * GOLDEN))
-        traced = tracing.wanted_values(self._graph, self._unfollowed(), asked)
+        traced = tracing.wanted_values(
+            self._graph, self._unfollowed() if self._traces else {}, asked
+        )
         return [value for *_, value in sorted(wanted + [(False, -w, v) for w, v in traced])]
 
     def _unprobed(self) -> list[float]:
@@ -215,26 +220,28 @@ class Audit:
         self._probed.add(value)
         starts = beside_saddles(self._settler.search, parameters, unstable, _SADDLES)
         steady = [s for s in (*unstable, *stable) if not s.problem.is_cycle]
-        own, has_escape = self._ends[value], False
+        own = self._ends[value]
         for state in starts + far_starts(setting, parameters, steady, count, seed):
             if not self._has_work():
                 return
             end = self._settle(
                 value, state, stable, BRIEF if own.ending is Ending.IRREGULAR else USUAL
             )
-            has_escape |= end.ending in (Ending.UNBOUNDED, Ending.OUTSIDE)
             if end.ending is Ending.IRREGULAR and own.ending is not Ending.SEEN:
                 own = self._ends[value] = end
             elif tracing.is_seen_cycle(end) and not tracing.are_alike(setting, end, own):
                 self._unshown.append(end)
-        if len(stable) + has_escape > 1:
-            self._find_basin_boundaries(parameters, stable)
+        for state in self._beyond_basins(parameters, stable):
+            self._settle(value, state, stable, USUAL)
         if len(graph.curves) > curves and count < _AFTER_A_FIND:  # it may have mirror images
             self._from_other_starts(value, _AFTER_A_FIND)
 
-    def _find_basin_boundaries(self, parameters: Array, stable: Sequence[Solution]) -> None:
-        """In a plane of states, an unstable cycle attracts when time runs back."""
-        setting = self._setting
+    def _beyond_basins(self, parameters: Array, stable: Sequence[Solution]) -> list[Array]:
+        """Follow the unstable cycles that bound them, and give states just beyond those.
+
+        In a plane of states, such a cycle attracts when time runs back.
+        """
+        setting, beyond = self._setting, []
         for solution in () if setting.system.is_map else stable:
             inside = np.array([i not in solution.face for i in range(len(solution.state))])
             if inside.sum() != 2:
@@ -247,6 +254,8 @@ class Audit:
                 self._charge(*before, Account.DETAIL)
                 if repeller and setting.in_domain(parameters, repeller.low):
                     self._follow(repeller)
+                    beyond.append(repeller.state + 10 * _WIDE_GAP * (repeller.state - start))
+        return beyond
 
     # --- What is left over ---
 

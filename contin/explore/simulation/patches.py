@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from contin.model.values import Array
-from contin.tolerances import VISIBLE
+from contin.tolerances import SAME_CYCLE, VISIBLE
 
 Label = TypeVar("Label", bound=Hashable)
 _SPACING, _FINEST = 0.1, 5 * VISIBLE  # of the samples, in a plane that is the unit square
@@ -38,9 +38,10 @@ def _between(core: Any, samples: dict[tuple[float, ...], Label]) -> list[Array]:
 def _outlined(cell: Any, samples: dict[tuple[float, ...], Label]) -> list[tuple[Any, Label, int]]:
     """Each place takes the label of its nearest sample. A patch comes with its count of them."""
     points, labels = np.array(list(samples)), list(samples.values())
-    tiles = shapely.get_parts(
-        shapely.voronoi_polygons(shapely.multipoints(points), extend_to=cell, ordered=True)
-    )
+    # Samples on a lattice share circles, where the tiles' corners are ill-defined.
+    moved = points + SAME_CYCLE * np.random.default_rng(0).uniform(-1, 1, points.shape)
+    voronoi = shapely.voronoi_polygons(shapely.multipoints(moved), extend_to=cell, ordered=True)
+    tiles = shapely.convex_hull(shapely.get_parts(voronoi))
     return [
         (part, label, int(shapely.contains_xy(part, *points.T).sum()))
         for label in dict.fromkeys(labels)

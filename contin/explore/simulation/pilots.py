@@ -189,6 +189,7 @@ def prepare(
     rests = [state for state in rests if np.all(np.abs(state) < setting.largest / SAME_SOLUTION)]
     peak = np.max([run.peak for run in runs], axis=0)[kept]
     transient = (peak > 0) & ~np.any([0 * peak, *rests], axis=0) & bool(rests)
+    transient &= setting.system.amounts
     sizes = np.where(transient, np.minimum(peak, setting.sizes), setting.sizes)
     reach = np.max([np.where(np.abs(run.last) < run.peak, run.peak, 0) for run in runs], axis=0)
     setting = replace(setting, sizes=sizes, reach=reach[kept])

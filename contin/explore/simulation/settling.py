@@ -28,6 +28,7 @@ class Ending(Enum):
     IRREGULAR = auto()
     UNBOUNDED = auto()
     OUTSIDE = auto()  # the non-negative states
+    SINGULAR = auto()  # at a pole, or the foot of a root
     UNKNOWN = auto()
 
 
@@ -150,7 +151,13 @@ class Settler:
             # Steps that chatter at a switch stand still too, and so do those that fail.
             if trajectory.has_rested or end.ending is Ending.SOLUTION or setting.system.is_map:
                 return end
-        return Destination(Ending.UNKNOWN, last) if trajectory.failed else None
+        if not trajectory.failed:
+            return None
+        beside = setting.point(parameters, np.array([last, last + scale]).T)
+        divisors = np.broadcast_arrays(np.ones(2), *setting.system.divisors(beside))
+        here, there = np.abs(divisors).T
+        is_singular = not np.all(here > SAME_CYCLE * there)
+        return Destination(Ending.SINGULAR if is_singular else Ending.UNKNOWN, last)
 
     def _at_rest(self, parameters: Array, state: Array) -> Destination:
         answers = (finder.at_rest(parameters, state) for finder in self.search.finders)

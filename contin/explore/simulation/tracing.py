@@ -275,5 +275,6 @@ _OTHER_ENDS = {
     Ending.IRREGULAR: "For {}, simulation reaches irregular motion: chaos, or a torus. "
     "Narrow periodic windows in it may not be shown.",
     Ending.UNBOUNDED: "For {}, the trajectory from the initial state grows without bound.",
+    Ending.SINGULAR: "For {}, the trajectory from the initial state ends where the equations do.",
     Ending.OUTSIDE: "For {}, the trajectory from the initial state leaves the non-negative states.",
 }

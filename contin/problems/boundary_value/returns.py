@@ -10,6 +10,7 @@ import numpy as np
 
 from contin.core.collocation.continuation import CollocationContinuation
 from contin.core.integration.trajectory import TimeSeries
+from contin.core.work import GUESS_WORK
 from contin.model.expressions.expression import Formulas
 from contin.model.setting import Setting
 from contin.model.values import Array
@@ -63,21 +64,30 @@ def _turns(series: TimeSeries, times: Array, gaps: Array) -> int:
     return int((durations > 0.5 * durations.max()).sum())
 
 
+def _grows(gaps: Array) -> bool:
+    """Whether the gaps to ever earlier returns grow, steadily or through their noise."""
+    third = len(gaps) // 3
+    return bool(
+        np.all(np.diff(gaps) > 0) or (third > 2 and gaps[-third:].min() > gaps[:third].max())
+    )
+
+
 class ReturnSearch(Finder):
     def __init__(self, setting: Setting, family: Family) -> None:
-        self._setting, self._family = setting, family
+        self._setting, self._family, self._guesses = setting, family, 0
         self._runs: dict[object, CollocationContinuation] = {}  # their arrays are worth keeping
 
     @property
     def work(self) -> float:  # type: ignore[override]
-        return sum(run.work for run in self._runs.values())
+        return GUESS_WORK * self._guesses + sum(run.work for run in self._runs.values())
 
     def refine(self, guess: Solution) -> Solution | None:
         """By collocation at the guess's parameters."""
         return self._refined(guess)[0]
 
-    def _refined(self, guess: Solution) -> tuple[Solution | None, bool]:
+    def _refined(self, guess: Solution, must_attract: bool = False) -> tuple[Solution | None, bool]:
         """And whether its multipliers can be trusted."""
+        self._guesses += 1
         if len(guess.state) - len(guess.face) < 2:
             return None, False
         setting, orbit = self._setting.along(0, guess.parameters), orbit_of(guess)
@@ -93,7 +103,7 @@ class ReturnSearch(Finder):
             return None, False
         found = family.solution(run, "last")._replace(parameters=guess.parameters)
         flat = np.all(found.high - found.low < SAME_CYCLE * setting.state_scale(found.state))
-        if found.period <= 0 or flat:
+        if found.period <= 0 or flat or (must_attract and not found.is_stable):
             return None, False
         # A trajectory that spirals in comes back closest after several laps of the one cycle.
         is_trusted = run.multiplier_error("last") < MULTIPLIER_ERROR
@@ -119,9 +129,9 @@ class ReturnSearch(Finder):
             return None
         turn = int(np.argmax(gaps < 3 * gaps.min() + VISIBLE))
         repeated = gaps[turn :: turn + 1][:_MOST_REPEATS]
-        drifts = (
-            len(repeated) > 8 and repeated[0] < _DRIFTING and bool(np.all(np.diff(repeated) > 0))
-        )
+        has_trend = _grows(repeated)
+        is_regular = has_trend or (turn == 0 and repeated.max() < _PROMISING)
+        drifts = bool(len(repeated) > 8 and repeated[0] < _DRIFTING and is_regular)
         turns = _turns(series, times[: turn + 1], gaps[: turn + 1])
         # Chaos comes back by chance, but seldom twice running.
         by_chance = turns > _MOST_CHANCE_TURNS or repeated[:2].max() > _SECOND_RETURN
@@ -140,21 +150,25 @@ class ReturnSearch(Finder):
                 return Recurrence(cycle, seen=seen if laps == 1 else None)
         fall = (series.values[-1] - series(times[turn : turn + 1])[0]) * (series.signs != 0)
         dying = np.flatnonzero((fall < -SAME_SOLUTION) & (guess.high < _DYING * setting.sizes))
+        repeats = len(repeated) > 1 and repeated.max() < VISIBLE
+        is_closed = repeats and gaps[turn] < _CLOSED and fall.max() < _CLOSED
         found, is_trusted = None, False
         candidates = [without(guess, dying.tolist())] * bool(len(dying)) + [guess]
         for candidate in candidates if self.may_refine else ():
-            found, is_trusted = self._refined(candidate)
+            found, is_trusted = self._refined(candidate, must_attract=not is_closed)
             if found and found.is_stable:
                 turns = max(1, round(turns * found.period / guess.period))
                 is_reached = guess.distance(setting, found) < _SAME_GUESS
                 return Recurrence(found, turns, seen if is_reached else None)
-        repeats = len(repeated) > 1 and repeated.max() < VISIBLE
-        if not (repeats and gaps[turn] < _CLOSED and fall.max() < _CLOSED):
+        if not is_closed:
             return Recurrence(drifts=drifts)
         if found and is_trusted and np.abs(found.spectrum).max() > _REPELS:
             is_same = guess.distance(setting, found) < _SAME_GUESS  # a symmetry holds it there
             return Recurrence(found if is_same else None, is_stable=False, drifts=drifts)
-        return Recurrence(seen=seen, turns=turns, is_stable=self._contracts(seen))
+        # A spiral may be damped too weakly for one turn to show it.
+        if (contracts := self._contracts(seen)) and len(repeated) > 4 and has_trend:
+            return Recurrence(drifts=True)
+        return Recurrence(seen=seen, turns=turns, is_stable=contracts)
 
     def _contracts(self, cycle: Solution) -> bool:
         """Whether volumes shrink along it. About the closed orbits of a centre, they do not."""

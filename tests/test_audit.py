@@ -1,0 +1,134 @@
+"""What only simulation finds, and the budget. Expected values are closed forms or SciPy's."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from support import diagram, places, reasons, run
+
+import contin
+
+
+def polar(radial, turning="1"):
+    """r' = r radial(q) with q = r^2."""
+    return f"q = x^2 + y^2;g = {radial};w = {turning};x' = g*x - w*y;y' = g*y + w*x"
+
+
+def settled(field, start, duration, event):
+    """The times at which the event's function rises through zero, in the run's second half."""
+    event.direction = 1
+    run = solve_ivp(field, (0, duration), start, "LSODA", rtol=1e-9, atol=1e-12, events=event)
+    return run.t_events[0][run.t_events[0] > duration / 2]
+
+
+def test_cycles_with_no_hopf_point_in_the_range():
+    text = polar("-(q - a)*(q - 4)") + ";par a=1;init x=0.1"
+    result = diagram(text, a=(0.5, 2), at={"a": 1.44})
+    radii = {p.stable: p.cycle.maxima["x"] for p in result.points("AT") if p.cycle}
+    assert radii == pytest.approx({True: 2, False: 1.2}, rel=1e-6) and not result.warnings
+
+
+def test_the_unstable_cycle_about_the_only_attractor():
+    result = diagram(polar("q - a") + ";par a=1;init x=0.1", a=(0.5, 2), at={"a": 1.44})
+    [cycle] = [point for point in result.points("AT") if point.cycle]
+    assert not cycle.stable and cycle.cycle.maxima["x"] == pytest.approx(1.2, rel=1e-6)
+
+
+def test_irregular_motion_is_recorded_and_drawn():
+    # The logistic map's cascade ends at 3.5699457.
+    result = diagram("x(t+1) = r*x*(1 - x);par r=3;init x=0.3", r=(2.8, 3.8))
+    assert result.irregular[0][0] == pytest.approx(3.5699, abs=0.01)
+    assert result.irregular[-1][1] == 3.8 and not result.warnings
+    legend = result.plot().axes[0].get_legend()
+    assert "irregular motion" in [text.get_text() for text in legend.get_texts()]
+
+
+def test_a_region_is_divided_where_chaos_ends():
+    # A tent map of slope a is chaotic in [0, 1] for 1 < a < 2, and lets all escape beyond.
+    text = "x(t+1) = a*min(x, 1 - x);y(t+1) = b*y + 1;par a=1.5, b=0.5;init x=0.3"
+    result = diagram(text, a=(1.5, 2.5), b=(0.1, 0.6), budget=0.3)
+    assert result.region_at(a=1.97, b=0.3).attractors == ("not periodic",)
+    assert result.region_at(a=2.03, b=0.3).attractors == ("unbounded",)
+
+
+def test_a_deep_trough_makes_no_false_cycle():
+    # With births, SEIR has one attractor (Li and Muldowney 1995). Between its first epidemics,
+    # the infected fall by dozens of decades.
+    text = "s' = m*(1 - s) - b*s*i;e' = b*s*i - (1 + m)*e;i' = e - (1 + m)*i;par b=3, m=0.002"
+    result = diagram(text + ";init s=1, i=1e-4", b=(2, 9))
+    assert {branch.kind for branch in result.branches} == {"equilibrium"}
+    assert not (result.warnings or result.irregular)
+
+
+def test_a_slow_spiral_is_no_cycle():
+    text = "x' = -d*(x - 1) - (y - 1);y' = (x - 1) - d*(y - 1);par d=1e-5;init x=1.001, y=1"
+    result = diagram(text, d=(1e-6, 1e-4))
+    assert [(b.kind, b.stable) for b in result.branches] == [("equilibrium", True)]
+    assert not result.warnings
+
+
+def test_a_cycle_may_dwarf_every_equilibrium():
+    # z rests at exp(-40), and follows exp(20 (x - 2)) on a cycle of radius sqrt(a).
+    text = polar("a - q") + ";z' = 50*(exp(20*(x - 2)) - z);par a=1;init x=1"
+    result = diagram(text, a=(-1, 4))
+    [cycles] = [branch for branch in result.branches if branch.kind == "cycle"]
+    assert cycles["a"].max() == 4 and set(reasons(result)) == {"range"}
+
+
+BURSTER = (
+    "v' = w - v^3 + 2.8*v^2 + i - z;w' = 1 - 5*v^2 - w;z' = 0.004*(4*(v + 1.56) - z);"
+    "par i=2;init v=-1.5, w=-10, z=2"
+)
+
+
+@pytest.mark.parametrize("budget", [0.05, 0.5])
+def test_a_burster_has_its_stable_cycle_throughout(budget):
+    def field(t, state):
+        v, w, z = state
+        return [w - v**3 + 2.8 * v**2 + 2.05 - z, 1 - 5 * v**2 - w, 0.004 * (4 * (v + 1.56) - z)]
+
+    rests = settled(field, [-1.5, -10, 2], 4000, lambda t, state: state[0] + 1.3)
+    result = diagram(BURSTER, i=(1.8, 2.4), at={"i": 2.05}, budget=budget)
+    periods = [point.period for point in result.points("AT") if point.stable]
+    assert pytest.approx(rests[-1] - rests[-2], rel=1e-3) in periods
+    spans = [(b["i"].min(), b["i"].max()) for b in result.branches if b.stable]
+    shown = [any(a <= i <= b for a, b in [*spans, *result.irregular]) for i in np.r_[1.8:2.4:200j]]
+    assert np.mean(shown) > 0.95
+
+
+def test_a_kinked_cycle_is_shown_once():
+    text = "x' = max(0, 9 - z) - x;y' = 4*x - y;z' = 4*y - k*z;par k=1;init x=1, y=2, z=3"
+    result = diagram(text, k=(0.8, 1.2), at={"k": 1.1})
+    assert len([point for point in result.points("AT") if point.cycle]) == 1
+
+
+def test_the_budget_gives_one_note_and_repeats():
+    first, second = (diagram(BURSTER, i=(1.8, 2.4), budget=0.02) for _ in range(2))
+    assert first.to_dict() == second.to_dict()
+    assert len([note for note in first.notes if "The budget left out" in note]) == 1
+
+
+def test_a_parameter_may_be_named_budget():
+    result = diagram("x' = budget - x^2;par budget=1", budget=(-1, 1))
+    assert places(result, "LP") == pytest.approx([0], abs=1e-8)
+
+
+@pytest.mark.parametrize("factor", ["0", "-1", "nan", "inf"])
+def test_a_budget_must_be_a_positive_number(factor, tmp_path):
+    done = run("diagram", "competing_predators", f"--budget={factor}", "--out", tmp_path)
+    assert done.returncode == 2 and "budget" in done.stderr and "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("text", ["x' = 1 - a*x", "x' = a - sqrt(x);init x=1"])
+def test_infinity_and_the_end_of_the_equations_are_no_faults(text):
+    assert not diagram(text + ";par a=1", a=(-1, 2)).warnings
+
+
+@pytest.mark.parametrize("phase", ["simulating from", "searching", "following", "simulating at"])
+def test_an_interrupt_in_any_phase_leaves_a_diagram(phase):
+    def stop(text):
+        if text.startswith(phase):
+            raise KeyboardInterrupt
+
+    with pytest.raises(contin.Interrupted) as caught:
+        diagram(polar("a - q") + ";par a=1;init x=1", a=(-1, 1), progress=stop)
+    assert "interrupted" in caught.value.diagram.warnings[-1] and caught.value.diagram.plot()
