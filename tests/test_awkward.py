@@ -88,10 +88,10 @@ def test_a_jump_in_the_jacobian_is_no_hopf_point():
 
 
 @pytest.mark.parametrize(("rate", "ends"), [("p-x+heav(x-1)", [0, 1]), ("sqrt(p)-x", [0])])
-def test_jumps_and_nan_end_a_branch_with_a_warning(rate, ends):
+def test_jumps_and_nan_end_a_branch_as_singular(rate, ends):
     result = diagram(f"x'={rate};par p=1", p=(-2, 2))
     stops = [p.parameters["p"] for p in result.nodes if p.reason != "range"]
-    assert stops == pytest.approx(ends, abs=1e-6) and len(result.warnings) == len(ends)
+    assert stops == pytest.approx(ends, abs=1e-6) and reasons(result).count("singular") == len(ends)
 
 
 @pytest.mark.parametrize("rate", ["x/(1-exp(-x))", "x+sin(x)/x"])
@@ -165,19 +165,20 @@ def test_no_false_fold_on_the_way_to_a_singular_point():
     assert places(result, "H") == pytest.approx([1.6]) and not result.points("LPC")
 
 
-def test_a_multiple_root_gives_a_warning_and_no_false_points():
+def test_a_multiple_root_gives_no_false_points():
     text = "a'=k-a*b-.1*a;b'=a*b-2*b^2;c'=b^2-c^2;par k=1;init a=1,b=1,c=1;#@ nonnegative a,b,c"
     result = diagram(text, k=(0.1, 2))  # b = c = 0 is a double root in c
-    [branch] = result.branches
+    absent, branch = result.branches
+    assert absent["a"] == pytest.approx(10 * absent["k"]) and not absent.stable
     assert 2 * branch["b"] * (branch["b"] + 0.1) == pytest.approx(branch["k"]) and branch.stable
-    assert not result.points("BP") and "multiple root" in result.warnings[0]
+    assert not result.points("BP") and not result.warnings
 
 
-def test_a_multiple_root_on_a_face_is_followed_and_called_neutral():
+def test_a_multiple_root_on_a_face_is_followed_and_stable_if_it_attracts():
     result = diagram("x'=r-x;y'=-y^3;par r=1;init y=1", r=(0, 2))
     [branch] = result.branches
     assert branch["x"] == pytest.approx(branch["r"]) and not branch["y"].any()
-    assert not result.warnings and "neutral" in result.notes[0]
+    assert branch.stable and not result.warnings and "y died out" in result.notes[0]
 
 
 def test_an_invader_that_is_always_neutral_doubles_no_branch():

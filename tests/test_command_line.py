@@ -4,7 +4,6 @@ import shutil
 import signal
 import subprocess
 import sys
-import time
 
 import pytest
 from support import COMMAND, MODELS, ROOT, run
@@ -113,9 +112,10 @@ def test_ctrl_c_during_the_cycles_of_a_large_model(tmp_path):
     text = "x'=p*x-y-x*(x^2+y^2)\ny'=x+p*y-y*(x^2+y^2)\nz[1..150]'=x-[j]*z[j]\npar p=0"
     (tmp_path / "large.ode").write_text(text)
     command = [*COMMAND, "diagram", tmp_path / "large.ode", "--vary", "p=-1:1", "--out", tmp_path]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        assert any("--no-cycles" in line for line in process.stderr)
-        time.sleep(0.5)  # into the first cycle
+    with subprocess.Popen(
+        [*command, "--budget", "5"], stderr=subprocess.PIPE, text=True
+    ) as process:
+        assert any("of kind cycle" in line for line in process.stderr)
         process.send_signal(signal.SIGINT)
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == 130
@@ -125,7 +125,7 @@ def test_ctrl_c_during_the_cycles_of_a_large_model(tmp_path):
 
 def test_an_interrupted_plane_keeps_the_points_of_its_lines(tmp_path):
     def impatient(text):
-        if text == "simulating":  # a line has all its equilibria by then
+        if text.startswith("simulating at"):  # a line has all its equilibria by then
             raise KeyboardInterrupt
 
     fold = contin.Model.from_text("x' = a + b - x^2\npar a=0, b=0")

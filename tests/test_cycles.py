@@ -198,14 +198,17 @@ def test_symmetry_breaking_makes_no_false_folds():
 
 def test_starting_from_an_orbit_of_ones_own():
     # An unstable cycle of radius sqrt(p), which neither a Hopf point nor a simulation reveals.
-    text, times = "r=x^2+y^2-p;x'=x*r-y;y'=y*r+x;par p=2", np.linspace(0, 6.2, 30)
+    text, times = "r=x^2+y^2-p;x'=x*r-y;y'=y*r+x;z'=x-z;par p=2", np.linspace(0, 6.2, 30)
     assert {b.kind for b in diagram(text, p=(1, 4)).branches} == {"equilibrium"}
-    guess = contin.Guess({"x": 1.4 * np.cos(times), "y": 1.4 * np.sin(times)}, times=times)
+    guess = contin.Guess(
+        {"x": 1.4 * np.cos(times), "y": 1.4 * np.sin(times), "z": np.sin(times + np.pi / 4)},
+        times=times,
+    )
     result = diagram(text, p=(1, 4), starts=[guess], at={"p": 2})
     assert sum(bool(point.cycle) for point in result.points("AT")) == 1
     [cycle] = [point.cycle for point in result.at(p=3) if point.cycle]
     assert cycle.maxima["x"] == pytest.approx(3**0.5, rel=1e-6)
-    assert cycle.multipliers == pytest.approx([np.exp(12 * np.pi)], rel=1e-6)
+    assert cycle.multipliers == pytest.approx(np.exp([12 * np.pi, -2 * np.pi]), rel=1e-6)
 
 
 def test_cycles_can_be_left_out():
@@ -231,7 +234,8 @@ def test_a_slow_spiral_onto_a_cycle_gives_no_second_cycle():
 
 def test_a_cycle_that_simulation_finds_comes_with_its_mirror_image():
     text = "x'=sin(y)-b*x;y'=sin(z)-b*y;z'=sin(x)-b*z;par b=.5;init x=1"
-    cycles = [p.cycle for p in diagram(text, b=(0.22, 1.2)).points("HOM")]
+    result = diagram(text, b=(0.22, 1.2), at={"b": [0.221, 0.23]})
+    cycles = [point.cycle for point in result.points("AT") if point.cycle]
     lows, highs = (sorted(getattr(c, end)["x"] for c in cycles) for end in ("minima", "maxima"))
     assert max(highs) > 3.5 and lows == pytest.approx([-x for x in highs[::-1]], abs=1e-4)
 

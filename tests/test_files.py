@@ -15,6 +15,7 @@ from support import ROOT, diagram
 
 import branches
 import contin
+from branches.storage import FORMAT
 
 RELEASED = ROOT / "tests" / "saved"
 
@@ -76,7 +77,9 @@ def test_truncated_foreign_and_later_files(tmp_path):
         with pytest.raises(contin.InputError, match="not a saved diagram"):
             branches.load(tmp_path / "bad")
     with pytest.raises(contin.InputError, match="later release"):
-        branches.load(rewritten(lambda manifest: manifest.update(format=2), tmp_path / "new"))
+        branches.load(
+            rewritten(lambda manifest: manifest.update(format=FORMAT + 1), tmp_path / "new")
+        )
 
 
 @settings(max_examples=300, deadline=None, derandomize=True, database=None)

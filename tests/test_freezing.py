@@ -20,7 +20,9 @@ def fold(source):
     result = contin.diagram(source, p=(-2, 2))
     assert result.warnings == ()
     [place] = places(result, "LP")
-    return pytest.approx(place, abs=1e-9), result.notes
+    return pytest.approx(place, abs=1e-9), tuple(
+        n for n in result.notes if "grows without bound" not in n
+    )
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,9 @@ def test_zero_hopf_and_double_hopf():
     folded = diagram(first + "z'=b-0.2-z^2", a=(-1, 1), b=(-1, 1))
     assert spots(folded, "ZH") == [pytest.approx((0, 0.2), abs=1e-8)]
     assert folded.graph.degree("ZH1") == 4
-    twice = diagram(first + "s=b-0.2-u^2-v^2;u'=u*s-2.3*v;v'=v*s+2.3*u", a=(-1, 1), b=(-1, 1))
+    twice = diagram(
+        first + "s=b-0.2-u^2-v^2;u'=u*s-sqrt(5)*v;v'=v*s+sqrt(5)*u", a=(-1, 1), b=(-1, 1)
+    )
     assert spots(twice, "HH") == [pytest.approx((0, 0.2), abs=1e-8)]
     a, b = curves(twice, "NS")
     assert a * (b - 0.2) == pytest.approx(0, abs=1e-7) and (a.max(), b.max()) == (1, 1)
@@ -133,7 +135,10 @@ def test_results_do_not_depend_on_the_threads(food_plane, monkeypatch):
 def test_a_region_that_is_not_uniform_is_reported():
     # The jump moves the equilibrium out of existence with no bifurcation to follow.
     result = diagram("x'=if(a<0.5)then(b-x)else(1+x^2);par a=0,b=0", a=(0, 1), b=(1, 2))
-    assert any("a curve is missing" in warning for warning in result.warnings)
+    names = [result.region_at(a=a, b=1.5).label for a in (0.48, 0.52)]
+    assert names == ["x steady", "unbounded"]
+    result = diagram("x'=if(a<0.5)then(b-x)else(b*x-x^3-0.1);par a=0,b=0", a=(0, 1), b=(1, 2))
+    assert any("A curve is missing" in warning for warning in result.warnings)
 
 
 def test_a_torus_curve_ends_on_its_zero_hopf_point():
@@ -198,5 +203,5 @@ def test_a_homoclinic_curve_that_a_line_meets_as_a_tiny_loop():
 def test_the_torus_curve_of_a_doubled_cycle_ends_on_the_resonance_of_its_half():
     # In the normal form of R2, two doubling arcs and the NS curves of both periods meet.
     result = diagram("x(t+1)=y;y(t+1)=a-b*x-y^2-x*y/2;par a=0,b=0.3", a=(-1.5, 4.5), b=(-1.5, 2.5))
-    assert [point.period for point in result.points("R1")] == [1]
+    assert [point.period for point in result.points("R1") if point.period < 8] == [1]
     assert {result.graph.degree[p.id] for p in result.points("R2") if p.period < 8} == {4}

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
+_LONGEST_STEP = 1e9  # of the model's time scale; at rest, steps would grow until they overflow
 _KEPT = 200
 COUNT_LIMITS, STEP_LIMITS = (2, 100_000), (100, 10_000_000)
 
@@ -121,8 +122,9 @@ def orbits(
 
     def run(value: float) -> tuple[Array, float]:
         trajectory = Trajectory(setting, setting.placed([value]), start, tangent=True)
-        trajectory.advance(steps=steps // 2)
-        growth, series = trajectory.growth, trajectory.advance(steps=steps)
+        longest = _LONGEST_STEP * setting.time
+        trajectory.advance(steps=steps // 2, longest_step=longest)
+        growth, series = trajectory.growth, trajectory.advance(steps=steps, longest_step=longest)
         if trajectory.failed or not np.all(np.abs(series.states[-1]) < setting.largest):
             return np.zeros(0), np.nan
         exponent = (trajectory.growth - growth) / (series.times[-1] - series.times[0])

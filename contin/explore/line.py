@@ -17,10 +17,12 @@ from contin.explore.sections import coarse_to_fine, sections_for, spread
 from contin.explore.simulation.audit import Audit
 from contin.explore.stability import audit_stability
 from contin.model.setting import Setting
+from contin.model.values import Array
 from contin.problems.contract import BranchStart, Solution
 
 _FINITE = 0.01  # of the largest state: beyond it, a roaming search is on its way to infinity
 _INNER_VALUES, _INNER_VALUES_OF_SEED = 22, 7
+_MANY, _IN_VAIN, _SEARCH_WORK = 9, 8, 0.01  # solutions; further searches; the Python of one
 _FIRST_SEARCH = 0.6  # of the work for searching
 
 
@@ -74,7 +76,7 @@ class OneParameterDiagram:
         first = sorted(itertools.chain(*found), key=lambda s: (-len(s.face), -np.sum(s.state == 0)))
         exploration.seed(self._starts(first))
         if self._plan.search:
-            self._search_again(setting, len(found))
+            self._search_again(setting, found)
         exploration.release()
         exploration.seed(solution.problem.through(solution) for solution in self._plan.starts)
         if self._plan.search:
@@ -88,12 +90,14 @@ class OneParameterDiagram:
         audit_stability(self.graph)
         return exploration
 
-    def _search_again(self, setting: Setting, searched: int) -> None:
+    def _search_again(self, setting: Setting, found: list[list[Solution]]) -> None:
         """At the values that were kept back, and for isolas between all of them."""
         search, exploration = Search(setting), self.exploration
         fresh = self._survey(search, self._values[1::3], 1000, exploration.budget, 1.0)
         exploration.seed(self._starts(itertools.chain(*fresh)))
-        if lacking := len(self._values) - searched - len(fresh):
+        if len(richest := max([[], *found, *fresh], key=len)) >= _MANY:
+            self._exhaust(search, richest[0].parameters)
+        if lacking := len(self._values) - len(found) - len(fresh):
             self.graph.remarks.leave_out(f"the search at {lacking} of {len(self._values)} values")
         for solution in () if lacking else search.roam(seed=2000):
             is_finite = np.all(np.abs(solution.state) < _FINITE * setting.largest)
@@ -101,6 +105,15 @@ class OneParameterDiagram:
                 exploration.seed_anywhere(
                     replace(solution.problem.through(solution), optional=True)
                 )
+
+    def _exhaust(self, search: Search, parameters: Array) -> None:
+        """Where there are many solutions, one search finds only some. Go on while more turn up."""
+        exploration, seed, in_vain = self.exploration, 3000, 0
+        while in_vain < _IN_VAIN and exploration.budget.left(Account.SEARCH):
+            before, known, seed = search.work, len(self.graph.curves), seed + 1
+            exploration.seed(self._starts(search.at(parameters, seed)))
+            exploration.budget.spend(Account.SEARCH, search.work - before + _SEARCH_WORK)
+            in_vain = 0 if len(self.graph.curves) > known else in_vain + 1
 
     def _starts(self, solutions: Iterable[Solution]) -> Iterator[BranchStart]:
         graph = self.graph

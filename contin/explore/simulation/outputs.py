@@ -17,6 +17,7 @@ from contin.model.values import Array, Range
 from contin.tolerances import SAME_CYCLE, SAME_SOLUTION, VISIBLE
 
 _STEPS, _ROUNDS, _FIRST_ROWS = 500, 10, 5
+_LATER = 1.5  # times its start, a stretch must last for stillness to mean anything
 _SAME_REST = 10 * VISIBLE
 
 
@@ -48,7 +49,7 @@ class OutputLimits:
             # Rounding can keep the steps too short for a rest to be recognised.
             before, now = setting.shown(parameters, series.states[[0, -1]], outputs)
             is_still = np.all(np.abs(now - before) <= SAME_CYCLE * np.abs(now))
-            has_rested = trajectory.has_rested or bool(is_still and end > 1.5 * first)
+            has_rested = trajectory.has_rested or bool(is_still and end > _LATER * first)
             if has_rested or trajectory.failed:
                 break
         self._budget.spend(Account.SEARCH, trajectory.work)

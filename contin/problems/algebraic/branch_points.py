@@ -97,9 +97,10 @@ class Through(BranchStart):
         self, setting: Setting, sections: Sequence[Section], side: int
     ) -> Continuation | None:
         run = super().begin(setting, sections, side)
-        if run and self.at and degeneracy.obstacle(setting, self.problem.solution(run, "last")):
-            return None  # a copy of a branch on the face, or part of a continuum
-        return run
+        if not (run and self.at) or abs(run.heading()[0]) < NEWTON:  # a vertical branch is singular
+            return run
+        # Or else it is a copy of a branch on the face, or part of a continuum.
+        return None if degeneracy.obstacle(setting, self.problem.solution(run, "last")) else run
 
     def is_hopeless(self, setting: Setting) -> bool:
         if self.at:

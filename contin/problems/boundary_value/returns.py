@@ -27,6 +27,7 @@ _PROMISING = 30 * VISIBLE  # it is worth a try by Newton's method
 _SECOND_RETURN = 70 * VISIBLE  # a little over twice that, for two periods
 _CLOSED = 3 * SAME_CYCLE  # simulation's own error may account for it
 _MOST_RETURNS, _MOST_REPEATS, _MOST_CHANCE_TURNS = 2000, 48, 15
+_MOMENTS = 256  # of a period, for the level that a state is above half the time
 _SHORTEST_BURSTS = 1000  # steps that can hold two of them
 _DYING = 0.05  # of its size: a population that falls from below this may be on its way out
 _REPELS = 1 + 100 * MESH_ERROR  # a multiplier that the mesh error cannot account for
@@ -58,10 +59,17 @@ def _until_quiet(series: TimeSeries) -> TimeSeries:
     return TimeSeries(series.times[:end], series.values[:end], series.slopes[:end], series.signs)
 
 
-def _turns(series: TimeSeries, times: Array, gaps: Array) -> int:
-    """How many like loops lie between the last of these returns and the end. A burst is one."""
-    durations = -np.diff(np.append(series.times[-1], times[gaps < 0.5]))
-    return int((durations > 0.5 * durations.max()).sum())
+def _turns(series: TimeSeries, start: float) -> int:
+    """How many loops lie between this time and the end, in the state that makes the fewest.
+
+    So a burst is one, as its slow state rises and falls once.
+    """
+    values = series.values[series.times >= start]
+    middle = np.median(series(np.linspace(start, series.times[-1], _MOMENTS)), axis=0)
+    extent = np.ptp(values, axis=0)
+    rises = ((values < middle) & (np.roll(values, -1, axis=0) >= middle)).sum(axis=0)
+    counts = rises[extent > VISIBLE * np.abs(middle)]
+    return max(1, int(counts.min())) if len(counts) else 1
 
 
 def _grows(gaps: Array) -> bool:
@@ -132,7 +140,7 @@ class ReturnSearch(Finder):
         has_trend = _grows(repeated)
         is_regular = has_trend or (turn == 0 and repeated.max() < _PROMISING)
         drifts = bool(len(repeated) > 8 and repeated[0] < _DRIFTING and is_regular)
-        turns = _turns(series, times[: turn + 1], gaps[: turn + 1])
+        turns = _turns(series, times[turn])
         # Chaos comes back by chance, but seldom twice running.
         by_chance = turns > _MOST_CHANCE_TURNS or repeated[:2].max() > _SECOND_RETURN
         if repeated[0] > VISIBLE and by_chance or turns > _MOST_REPEATS:

@@ -37,7 +37,7 @@ from contin.problems.curves.of_points import (
     CurveEvent,
     CurveOfPoints,
 )
-from contin.tolerances import NEGLIGIBLE, SAME_POINT
+from contin.tolerances import NEGLIGIBLE, SAME_POINT, VISIBLE
 
 # Changes of kappa count as absolute below this share of its first value; or from a BT point,
 # where that is zero, below this share of the squared rate at which the plane is sheared.
@@ -116,12 +116,24 @@ def _is_isolated(event: CurveEvent) -> bool:
     return not np.any(np.abs(event.solution.spectrum[2:]) < NEGLIGIBLE * _frequency(event))
 
 
+def _is_bautin(event: CurveEvent) -> bool:
+    """The test jumps where all terms of l1 vanish together, but also at a kink and in noise."""
+    if not (is_isolated := _is_isolated(event)) or not event.run.jumps("GH"):
+        return is_isolated
+    solutions = (event.problem.solution(event.run, at) for at in ("before", "event", "trial"))
+    before, here, after = (
+        normal_forms.hopf(normal_forms.Expansion(event.setting, s), abs(s.spectrum[0].imag))[0]
+        for s in solutions
+    )
+    return bool(before * after <= 0 and abs(here) < VISIBLE * abs(after - before))
+
+
 def _bautin_form(event: CurveEvent) -> NormalForm:
     l2 = normal_forms.second_lyapunov(event.expansion, _frequency(event))
     return NormalForm(coefficients={"l2": l2, "omega": _frequency(event)})
 
 
-BAUTIN = Singularity("GH", ("GH",), SAME_POINT, _is_isolated, _bautin_form, from_bautin)
+BAUTIN = Singularity("GH", ("GH",), SAME_POINT, _is_bautin, _bautin_form, from_bautin)
 
 
 @dataclass(frozen=True)

@@ -152,9 +152,6 @@ class CurveOfPoints(AlgebraicProblem, BifurcationCurve[AlgebraicContinuation]):
         if event.halved:
             # Beyond lies the same curve, with the phases swapped.
             return [Approach(("LPPD", "PDNS", "R2"), VISIBLE, End(event.halved, reasons.JOINED))]
-        # A coefficient of the normal form is zero only where it passes through zero.
-        own = {test for row in self.degeneracies for test in row.tests}
-        event.tests -= {test for test in own & event.tests if event.run.jumps(test)}
         return super().bifurcations(event)
 
     @classmethod
