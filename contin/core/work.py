@@ -23,3 +23,8 @@ def point_work(size: int, length: int) -> float:
 def orbit_work(size: int, length: int) -> float:
     """For each unknown in one solve by condensation, where a point has `size` of them."""
     return _NANO * (length / size / 6 + 3 * size + size**2 / 3)
+
+
+def event_work(size: int) -> float:
+    """Of naming an event, with its normal form."""
+    return _NANO * 1e5 * (5 + 2 * size)

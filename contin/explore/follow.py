@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from contin.core.stepping.continuation import Continuation, Outcome, Section, TestFunction
+from contin.core.work import event_work
 from contin.explore.branch import Arc, Branch, Limits, Passage, Requested, Work
 from contin.explore.identity import Crossing, Crossings, junctions, same_point
 from contin.model.setting import Setting
@@ -83,7 +84,7 @@ class _Tracer:
         self._setting, self._heading = run.setting, run.heading()
         self._junctions = junctions(limits.points)
         self._passages: list[Passage] = []
-        self._met = self._kinks = 0
+        self._met = self._kinks = self._events = 0
         self.wanted = self.detail = 0.0
         self._crawled = 0  # points since the last step of a fair length
 
@@ -105,6 +106,7 @@ class _Tracer:
     def advance(self) -> bool:
         problem, run, before = self._problem, self._run, self._run.count
         outcome = run.advance()
+        self._events += outcome is Outcome.EVENT and bool(run.fired_tests())
         if outcome is Outcome.EVENT and self._event():
             return True
         stalled = outcome is Outcome.STALLED
@@ -118,7 +120,8 @@ class _Tracer:
 
     def _is_spent(self, new_points: int) -> bool:
         problem, run, limits = self._problem, self._run, self._limits
-        work, free = run.work - self.wanted - self.detail, run.history.free[-new_points - 1 :]
+        work = run.work + self._events * event_work(len(self._setting.sizes))
+        work, free = work - self.wanted - self.detail, run.history.free[-new_points - 1 :]
         stands = np.all(np.ptp(free, axis=0) < SAME_POINT * self._setting.parameter_scale(free[-1]))
         if problem.rank and (run.unstable("last") >= 1 or stands and run.count > _SETTING_OUT):
             self.detail += work

@@ -46,7 +46,7 @@ def _is_beyond_pole(setting: Setting, parameters: Array, state: Array) -> bool:
         for _ in range(_ROUNDS):
             line = np.linspace(brackets[-1][0], brackets[-1][1], _GRID)
             [values] = _values(setting, factor, parameters, line)
-            brackets.append(line[np.argmax(values * values[0] <= 0) - 1 :][:2])
+            brackets.append(line[np.argmax(values[1:] * values[0] <= 0) :][:2])
         rates = np.abs(_rates(setting, parameters, np.vstack([brackets[2], brackets[-1]])))
         wide, narrow = rates[:, :2].max(axis=1), rates[:, 2:].max(axis=1)
         if np.any(VISIBLE * narrow > wide):  # or else the zero is removable

@@ -33,6 +33,7 @@ from contin.tolerances import MESH_ERROR, NEWTON, TINY
 _FLOOR = 0.01  # errors are absolute below this share of a state's size; for a logarithm, above 1/it
 _FIRST_STEP = 0.001  # of the model's time scale
 _DEEPEST = 1e-60  # times that floor. A set that dies out costs a step for each decade down to it
+_LOWEST = -230.0  # below this logarithm a state acts as 1e-100, so that ratios stay finite
 _REBOUND = 1000  # times the allowed error
 _BATCH_WORK = 0.02  # in one call of the kernel, so that Ctrl-C gets through
 
@@ -87,7 +88,9 @@ def _compile(system: System, tangent: bool) -> tuple[NativeFunction, NativeFunct
     y, signs, sizes = internal("y", n), internal("sign", n), internal("size", n)
     logged = system.has_face & (not system.is_map)
     chart = {
-        x: sign * apply("exp", value) if is_log else value
+        x: sign * apply("exp", select(apply("lt", value, _LOWEST), _LOWEST, value))
+        if is_log
+        else value
         for x, value, sign, is_log in zip(system.states, y, signs, logged, strict=True)
     }
     rates = [

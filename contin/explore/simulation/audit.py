@@ -24,6 +24,7 @@ from contin.tolerances import VISIBLE
 # The narrowest stretches worth a simulation: where something stable is shown, and where nothing is.
 _COVERED, _BARE = 3 * VISIBLE, VISIBLE / 10
 _WIDE_GAP = 10 * VISIBLE  # with nothing stable and no explanation, it is worth a warning
+_LONG_RUNS = 2
 _SADDLES, _FAR_STARTS, _AFTER_A_FIND = 4, 2, 10  # at one value
 _KEPT_FOR_OTHER_STARTS, _ONE_RUN = 0.25, 0.25  # of the audit's work
 _TRIAL = 0.3  # of the work for cycles, after which it is clear what they cost
@@ -44,7 +45,7 @@ class Audit:
         self._traces = traces
         self._exploration, self._graph, self._plan = exploration, exploration.graph, plan
         self._setting, self._budget = exploration.setting, exploration.budget
-        self._settler = Settler(self._setting, plan.cancelled)
+        self._settler = Settler(self._setting, plan.cancelled, _LONG_RUNS * traces)
         self._ends: dict[float, Destination] = {}  # of the initial state, at each value
         self._probed: set[float] = set()  # from the other starts too
         self._unshown: list[Destination] = []  # that those have reached
@@ -267,7 +268,7 @@ class Audit:
         self._plan.progress(f"tracing an attractor at {self._setting.where(parameters, 4)}")
         settler.search.allow_cycles(False)
         before, most = (settler.work, settler.search.work), _ONE_RUN * self._whole
-        end = settler.destination(parameters, state, self._stable_at(value), USUAL, most)
+        end = settler.destination(parameters, state, self._stable_at(value), PATIENT, most)
         self._charge(*before, self._account)
         return end
 

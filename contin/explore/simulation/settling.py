@@ -44,10 +44,17 @@ class Destination(NamedTuple):
 class Settler:
     """One thread at a time may use it."""
 
-    def __init__(self, setting: Setting, cancelled: threading.Event) -> None:
+    def __init__(self, setting: Setting, cancelled: threading.Event, trials: int = 0) -> None:
+        """So many runs go on for long before they count as irregular."""
+        self._trials, self._longest = trials, 0  # the most rounds in which a cycle has closed
         self.setting, self._cancelled, self.search = setting, cancelled, Search(setting)
         self.work = 0.0  # of its trajectories
         self._is_deep = False  # until one of them has passed through a deep trough
+
+    @property
+    def _patience(self) -> int:
+        """A long transient, or a burst with hundreds of spikes, looks irregular at first."""
+        return PATIENT if self._trials > 0 else max(USUAL, self._longest + 1)
 
     def _advance(self, trajectory: Trajectory, round_: int) -> TimeSeries:
         if self._cancelled.is_set():
@@ -91,6 +98,7 @@ class Settler:
             if not answer.attractor and answer.seen and self._is_within(answer.seen, VISIBLE):
                 return self._at_rest(parameters, state)  # but for the errors of its steps
             if answer.attractor or answer.seen:
+                self._longest = max(self._longest, round_ + 1)
                 return _destination(state, answer)
             gaps.append([np.abs((states - s.state) / setting.sizes).max() for s in steady])
             latest = np.diff(gaps[-_SHRINKING_ROUNDS:], axis=0)
@@ -98,9 +106,12 @@ class Settler:
             if round_ + 1 >= min(rounds, USUAL) and (into := (latest < 0).all(axis=0)).any():
                 return Destination(Ending.SOLUTION, state, steady[int(np.argmax(into))])
             extents.append(np.array([states.min(axis=0), states.max(axis=0)]))
-            if round_ + 1 >= min(rounds, USUAL) and self._is_stationary(series, extents[-2:]):
-                return Destination(Ending.UNKNOWN if answer.drifts else Ending.IRREGULAR, state)
-            if 2 * trajectory.work > most_work:
+            is_last = round_ + 1 == rounds or 2 * trajectory.work > most_work
+            is_due = round_ + 1 >= min(rounds, USUAL if is_last else self._patience)
+            if is_due and not answer.drifts and self._is_stationary(series, extents[-2:]):
+                self._trials -= rounds == PATIENT
+                return Destination(Ending.IRREGULAR, state)
+            if is_last:
                 break
         return Destination(Ending.UNKNOWN, state)
 

@@ -244,7 +244,9 @@ def add_walk(
     run = [(float(first.solution.parameters[setting.free[0]]), first)]
     for side in (1, -1) if is_seen_cycle(first) else ():
         step = _WALK
-        while step > _DEARER * VISIBLE / 2 and run[-1][0] != (high if side > 0 else low):
+        while step > VISIBLE * (_DEARER if len(run) > 1 else 0.5) / 2 and run[-1][0] != (
+            high if side > 0 else low
+        ):
             (value, last), [scale] = run[-1], setting.parameter_scale(np.array([run[-1][0]]))
             value = min(high, max(low, value + side * step * scale))
             end = settle(value, last.state)

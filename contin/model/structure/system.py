@@ -116,16 +116,22 @@ class System:
     def face_within(self, zeros: Iterable[int]) -> Face:
         """The largest set of these states that stays at zero, and that has no inner dynamics.
 
-        A state of any sign counts only if it has a face of its own. So the origin of an oscillator,
-        where a Hopf point may lie, is no face.
+        A state of any sign counts only if it has a face of its own, or lies on no loop through
+        others. So the origin of an oscillator, where a Hopf point may lie, is no face.
         """
         feeding = self.once("feeding", lambda: Feeding(self.rhs, self.states))
-        return feeding.face_within(i for i in zeros if self.amounts[i] or self.per_capita[i])
+        return feeding.face_within(i for i in zeros if self._may_vanish[i])
+
+    @cached_property
+    def _may_vanish(self) -> NDArray[np.bool_]:
+        rows = enumerate(self.feedback_jacobian)
+        alone = [all(x is ZERO or j == i for j, x in enumerate(row)) for i, row in rows]
+        return self.amounts | self.has_face | alone
 
     @cached_property
     def set_face(self) -> list[int]:
-        """The states without a face of their own that can all vanish together."""
-        return sorted(self.face_within(np.flatnonzero(~self.has_face)))
+        """The amounts without a face of their own that can all vanish together."""
+        return sorted(self.face_within(np.flatnonzero(self.amounts & ~self.has_face)))
 
     @property
     def balance(self) -> list[Expr]:

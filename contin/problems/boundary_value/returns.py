@@ -172,7 +172,7 @@ class ReturnSearch(Finder):
             return Recurrence(drifts=drifts)
         if found and is_trusted and np.abs(found.spectrum).max() > _REPELS:
             is_same = guess.distance(setting, found) < _SAME_GUESS  # a symmetry holds it there
-            return Recurrence(found if is_same else None, is_stable=False, drifts=drifts)
+            return Recurrence(found if is_same else None, turns, is_stable=False, drifts=drifts)
         # A spiral may be damped too weakly for one turn to show it.
         if (contracts := self._contracts(seen)) and len(repeated) > 4 and has_trend:
             return Recurrence(drifts=True)
