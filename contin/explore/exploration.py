@@ -21,7 +21,7 @@ from contin.problems.contract import BranchStart
 from contin.tolerances import VISIBLE
 
 _MOST = 2000  # curves, or special points
-_BRANCH_WORK = 0.004  # of setting up a branch, and merging it
+_BRANCH_WORK = 0.015  # of setting up a branch, and merging it
 _LAST_DETAIL = 0.5  # of work
 _CHEAP = 0.15  # of the budget: an attempt that took more is not repeated
 

@@ -260,7 +260,7 @@ def _reduction(
     reduction = with_signs(reduction._replace(outputs=outputs), definition, samples, start)
     following = following_totals(model, ranges)
     laws = fate.laws or [(law, following.get(name, symbol(name))) for name, law in named.items()]
-    return with_laws(reduction, definition.states, laws, shares)
+    return with_laws(reduction, definition, laws, shares)
 
 
 def _angles(setting: Setting) -> list[int]:

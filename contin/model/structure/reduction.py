@@ -88,12 +88,17 @@ def _increment(image: Expr, x: Expr) -> Expr:
 
 def with_laws(
     reduction: Reduction,
-    states: Sequence[Expr],
+    definition: Definition,
     laws: Sequence[tuple[Law, Expr]],
     sizes: Array,
 ) -> Reduction:
-    """Each law gives one state: an output if it has one, or the largest, to avoid cancellation."""
-    n = len(states)
+    """Each law gives one state: an output, or else the largest, to avoid cancellation.
+
+    A state that has no outflow ends up large, however it starts.
+    """
+    states, n = definition.states, len(sizes)
+    rhs = definition.rhs if laws else ()
+    sinks = {i for i, f in enumerate(rhs) if f is not ZERO and states[i] not in symbols_in([f])}
 
     def pivot_of(law: Law) -> int | None:
         return max(
@@ -101,6 +106,7 @@ def with_laws(
             key=lambda i: (
                 i in reduction.outputs,
                 not isinstance(law[i], Varying),
+                i in sinks,
                 abs(float(law[i])) * sizes[i],
             ),
             default=None,
