@@ -42,6 +42,20 @@ def test_files_of_format_1_still_open():
     assert plane.region_at(a=0, b=0.5).attractors == ("x steady", "x steady")
 
 
+def test_format_1_keeps_the_meaning_of_its_totals():
+    # There, total_a is a - b. Today it is a + c.
+    old = contin.Diagram.load(RELEASED / "format1-totals.contin")
+    assert all(part.physical for part in (*old.nodes, *old.branches)) and old.irregular == ()
+    [point] = old.at(total_a=-1)
+    assert point.state["a"] - point.state["b"] == pytest.approx(-1)
+
+
+def test_files_of_format_2_still_open():
+    line = contin.Diagram.load(RELEASED / "format2-line.contin")
+    assert line.irregular[0][0] == pytest.approx(3.57, abs=0.02)
+    assert line.point("PD1").parameters["r"] == pytest.approx(3) and line.plot().axes
+
+
 def test_loading_needs_neither_contin_nor_numba():
     code = "import sys, branches; d = branches.load(sys.argv[1]); d.plot(); d.graph; "
     code += "print({'contin', 'numba', 'llvmlite'} & set(sys.modules))"

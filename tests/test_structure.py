@@ -132,3 +132,20 @@ def test_marks_are_saved(tmp_path):
     diagram("x' = s - 2*x/(1 + x);par s=1;init x=0.5", s=(0.5, 4)).save(tmp_path / "a.contin")
     opened = contin.Diagram.load(tmp_path / "a.contin")
     assert sorted(branch["physical"] for branch in opened.to_dict()["branches"]) == [False, True]
+
+
+def test_a_pool_that_empties_is_no_edge_of_the_domain():
+    text = "a' = -k*a;b' = k*a - b + 0.7*c;c' = b - 0.7*c;par k=1;init a=2.3;#@ nonnegative a, b, c"
+    [branch] = diagram(text, k=(0.5, 2)).branches
+    assert branch["b"] == pytest.approx(2.3 * 0.7 / 1.7) and branch.stable
+
+
+def test_a_line_of_equilibria_is_judged_across_itself():
+    result = diagram("x' = x*(1 - x - y);y' = y*(k - x - y);par k=1;init x=0.2, y=0.2", k=(0.5, 2))
+    assert any(b.stable and b.physical for b in result.branches if b.subtype == "vertical")
+
+
+def test_a_ratio_of_two_dying_states_does_not_stop_the_rest():
+    text = "d = (l/u)^2/(1 + (l/u)^2);u' = u*(0.1 - 5*d);l' = -0.5*l + l*d/10;n' = k - n/100 - n*u"
+    [point] = stable_at(diagram(text + ";par k=1;init u=1, l=10, n=1", k=(0.5, 2)), k=1.5)
+    assert point.state["n"] == pytest.approx(150, rel=1e-4)

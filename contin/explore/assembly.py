@@ -120,12 +120,13 @@ def _branch(
     low, high = _extremes(setting, profile, rows.low, rows.high) if is_cycle else ({}, {})
     trusted, middle = rows.error < MULTIPLIER_ERROR, rows.take(len(rows.free) // 2)
     subtype = "vertical" if is_vertical(setting, curve) else problem.subtype(stretch.samples)
+    is_continuum = subtype == "vertical" and not is_cycle  # which is judged across itself
     return Branch(
         id=name,
         kind=problem.kind,
         start=ids[stretch.start],
         end=ids[stretch.finish],
-        stable=count == 0 or (count < 1 and not trusted.all()),
+        stable=count == 0 or (count < 1 and (is_continuum or not trusted.all())),
         unstable=int(count),
         subtype="simulated" if curve.is_simulated else subtype,
         physical=is_physical(setting, setting.placed(middle.free), middle.profile[0]),

@@ -220,6 +220,12 @@ class Setting:
         values = rest(self.point(parameters, states.T))
         return np.array(np.broadcast_arrays(states[:, 0], *values))[1:].T
 
+    @cached_property
+    def remainder_sizes(self) -> Array:
+        """Those of the totals that they are taken from, which set their rounding."""
+        totals = self._remainders(self.parameters, 0 * self.sizes[None]).ravel()
+        return np.maximum(np.abs(totals), self.sizes.min())
+
     def in_domain(self, parameters: Array, state: Array, error: float = _BELOW_ZERO) -> bool:
         if np.any((state < -error * self.sizes) & self.system.nonnegative):
             return False

@@ -128,7 +128,7 @@ class AlgebraicContinuation(Continuation):
         domain = range(path.watched + len(own), states.start)
         self._tests |= {TestFunction.DOMAIN: domain, TestFunction.STATE: states}
         self._set_noise(range(BRANCHING, FOLD + 1), TEST_NOISE)
-        self._set_noise(domain, TEST_NOISE * sizes.min())
+        self._set_noise(domain, TEST_NOISE * self.setting.remainder_sizes if domain else 0.0)
         self._set_noise(states, TEST_NOISE * sizes[code.bounded])
         for name, level in code.extension.noise.items():
             self._set_noise(self._tests[name], level)

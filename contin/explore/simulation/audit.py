@@ -39,10 +39,15 @@ _UNCONFIRMED = (
 )
 
 
+def _doublings(end: Destination) -> int:
+    return (end.turns & -end.turns).bit_length() - 1
+
+
 class Audit:
     def __init__(self, exploration: Exploration, plan: Plan, traces: bool) -> None:
         """Unless it `traces`, it only looks for branches to continue."""
-        self._traces = traces
+        self._traces, self._doublings = traces, plan.doublings
+        self._most_turns = max(_MOST_TURNS, 2**plan.doublings)
         self._exploration, self._graph, self._plan = exploration, exploration.graph, plan
         self._setting, self._budget = exploration.setting, exploration.budget
         self._settler = Settler(self._setting, plan.cancelled, _LONG_RUNS * traces)
@@ -60,9 +65,13 @@ class Audit:
         )
         first = [value for _, value in self._plan.asked] + [float(own)] * bool(low < own < high)
         waiting = [*first, *coarse_to_fine(values)] if self._plan.cycles else []
-        for value in waiting:
-            if value not in self._ends and self._has_work(_KEPT_FOR_OTHER_STARTS):
-                self._from_initial_state(value)
+        # A doubling is located best from the simpler cycle, so doubled ones wait for a second pass.
+        for doublings in (0, self._plan.doublings):
+            self._doublings = doublings
+            for value in waiting:
+                if value not in self._ends and self._has_work(_KEPT_FOR_OTHER_STARTS):
+                    self._from_initial_state(value)
+            self._ends = {v: end for v, end in self._ends.items() if not self._has_waited(end)}
         for kept in (_KEPT_FOR_OTHER_STARTS, 0):
             self._fill(lambda: self._wanted_values(first), kept)
             for value in self._unprobed():
@@ -169,14 +178,16 @@ class Audit:
         if end.ending is not Ending.SOLUTION or not solution or any(solution is s for s in stable):
             return end
         stable += [solution] * end.is_stable
-        doublings = (end.turns & -end.turns).bit_length() - 1
-        if doublings > self._plan.doublings or end.turns > max(
-            _MOST_TURNS, 2**self._plan.doublings
-        ):
+        if _doublings(end) > self._doublings or end.turns > self._most_turns:
             return end._replace(ending=Ending.UNKNOWN)
-        self._follow(solution, doublings)
+        self._follow(solution, _doublings(end))
         is_shown = not end.is_stable or self._graph.shows(solution)
         return end if is_shown else end._replace(ending=Ending.SEEN)
+
+    def _has_waited(self, end: Destination) -> bool:
+        """Whether it is a doubled cycle that had to wait."""
+        is_waiting = end.ending is Ending.UNKNOWN and end.solution and end.turns <= self._most_turns
+        return bool(is_waiting) and self._doublings < _doublings(end) <= self._plan.doublings
 
     def _bare_width(self) -> float:
         return sum(width for _, width, is_covered in self._stretches() if not is_covered)
