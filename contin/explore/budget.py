@@ -17,7 +17,7 @@ _SHARES = {
     Account.PILOTS: 8.0,
     Account.SEARCH: 4.0,
     Account.POINTS: 16.0,
-    Account.CYCLES: 13.0,
+    Account.CYCLES: 9.0,
     Account.DETAIL: 4.0,
     Account.AUDIT: 10.0,
     Account.GAPS: 12.0,

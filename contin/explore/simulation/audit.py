@@ -293,10 +293,13 @@ class Audit:
             graph.remarks.warn(_UNCONFIRMED, setting.where(end.solution.parameters))
         if not self._plan.cycles:
             return
-        remarks = graph.remarks
+        remarks, values_on = graph.remarks, [c.samples.free for c in graph.curves if c.is_simulated]
+        traced = [(free.min(), free.max()) for free in values_on]
         for (low, high), width, is_covered in self._stretches():
-            inner = [end.ending for value, end in ends.items() if low <= value <= high]
-            if width > _WIDE_GAP and not is_covered and set(inner) <= {Ending.UNKNOWN}:
+            inner = [end for value, end in ends.items() if low < value < high]
+            told = sum(end.ending is not Ending.UNKNOWN or bool(end.solution) for end in inner)
+            is_traced = any(a <= low and high <= b for a, b in traced)  # though as unstable
+            if width > _WIDE_GAP and not (is_covered or is_traced) and 2 * told <= len(inner):
                 remarks.warn(_UNSETTLED, setting.between(low, high))
         if untried := sum(value not in ends for value in values):
             remarks.leave_out(f"the simulations at {untried} of {len(values)} values")
