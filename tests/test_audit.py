@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from support import diagram, places, reasons, run
+from support import diagram, load, places, reasons, run
 
 import contin
 
@@ -132,3 +132,8 @@ def test_an_interrupt_in_any_phase_leaves_a_diagram(phase):
     with pytest.raises(contin.Interrupted) as caught:
         diagram(polar("a - q") + ";par a=1;init x=1", a=(-1, 1), progress=stop)
     assert "interrupted" in caught.value.diagram.warnings[-1] and caught.value.diagram.plot()
+
+
+def test_rounding_in_a_stiff_network_is_no_irregular_motion():
+    result = contin.diagram(load("conserved_network"), k9=(0.00052, 0.0006))
+    assert not result.irregular and "simulated" not in {b.subtype for b in result.branches}

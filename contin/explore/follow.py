@@ -20,6 +20,8 @@ _MOST_KINKS = 200
 _SETTING_OUT = 20  # points, over which the parameter hardly moves from a Hopf point or a doubling
 _EARNED_DETAIL = 0.3  # of its work while stable, so that a branch gets to the points that bound it
 _FIRST_SIDE = 0.7  # of a branch's work, so that some is left for the other side
+# After this work, cycles that cover less of the range for each unit are cheaper to simulate.
+_TRIAL_WORK, _LEAST_PACE = 2.5, 0.03
 _AT_ONCE = 3  # within fewer points, a branch has not come back to a place but never left it
 _CRAWLING_SHARE = 15  # a branch is stalled once one in so many of its allowed points only crawl
 
@@ -129,6 +131,10 @@ class _Tracer:
                 return True
         else:
             self.wanted += work
+        if problem.rank and self.wanted > _TRIAL_WORK * limits.length:
+            span = np.ptp(run.history.free, axis=0) / self._setting.parameter_scale(free[-1])
+            if span.max() * limits.length < _LEAST_PACE * self.wanted:
+                return True
         is_long = max(run.count / problem.most_points, self._met / problem.most_special_points)
         return is_long > limits.length or self.wanted > limits.work.wanted
 

@@ -19,6 +19,7 @@ _FIRST_STEPS = 400  # each later round doubles them
 BRIEF, USUAL, PATIENT = 3, 6, 10  # rounds
 _STATIONARY = 0.1  # of its extent: how far the extremes of irregular motion differ between rounds
 _SHRINKING_ROUNDS = 4
+_SAME_EXTREMES = 20 * VISIBLE  # of a cycle's extent
 _TIGHTER = 0.01  # of the tolerance, which doubles the steps
 
 
@@ -95,6 +96,8 @@ class Settler:
                 trajectory.tighten(_TIGHTER)
                 is_rough, series = False, self._advance(trajectory, round_ + 1)
                 answer = self._recurrence(parameters, series, cycles)
+            if round_ + 1 >= BRIEF and not answer.attractor and (cycle := _filled(states, cycles)):
+                return Destination(Ending.SOLUTION, state, cycle, seen=answer.seen)
             if not answer.attractor and answer.seen and self._is_within(answer.seen, VISIBLE):
                 return self._at_rest(parameters, state)  # but for the errors of its steps
             if answer.attractor or answer.seen:
@@ -187,6 +190,16 @@ class Settler:
                 if found := finder.repeller(parameters, series):
                     return found
         return None
+
+
+def _filled(states: Array, cycles: Sequence[Solution]) -> Solution | None:
+    """The known cycle with the same extremes, which rounding may keep a run from closing on."""
+    low, high = states.min(axis=0), states.max(axis=0)
+    for cycle in cycles:
+        gaps = np.maximum(np.abs(low - cycle.low), np.abs(high - cycle.high))
+        if np.all(gaps <= _SAME_EXTREMES * (cycle.high - cycle.low) + SAME_CYCLE * np.abs(high)):
+            return cycle
+    return None
 
 
 def _destination(state: Array, answer: Recurrence) -> Destination:

@@ -23,8 +23,9 @@ _DEARER = 5  # times coarser for whatever moves: its simulations are long, and i
 _JUMP = 100 * VISIBLE  # between two solutions a pixel apart, which then lie on different branches
 _FRAGMENT = 50 * VISIBLE  # of the range: a stable branch that is no wider
 _ALIKE = 0.3  # neighbouring cycles of one trace differ by less
-_WINDOWS = 8  # irregular motion is searched for periodic windows in at least so many places
+_WINDOWS = 32  # irregular motion is searched for periodic windows in so many places, or each pixel
 _WALK = 40 * VISIBLE  # the first step of a trace from another start
+_SEARCHING = 0.1  # the worth of that, beside placing the end of a trace
 _Ends = Mapping[float, Destination]
 _JUMPS = (
     "What the initial state leads to jumps at {}. No bifurcation point is located there, "
@@ -107,28 +108,31 @@ def _width(setting: Setting, low: float, high: float) -> float:
 
 
 def wanted_values(graph: Graph, ends: _Ends, asked: Sequence[float]) -> list[tuple[float, float]]:
-    """Where a trace begins, ends or bends. Each comes with the width that it halves."""
+    """Where a trace begins, ends or bends. Each comes with the doubt that it halves."""
     setting, ends = graph.setting, _across_fragments(graph, ends, overlaps=False)
-    runs, gaps = list(_runs(ends)), list[tuple[float, float, float]]()
+    runs, gaps = list(_runs(ends)), list[tuple[float, float, float, float]]()
     for before, after in itertools.pairwise(runs):
         (low, a), (high, b) = before[-1], after[0]
-        gaps += [(low, high, _resolution(a, b))] * (is_traced(a) or is_traced(b))
+        gaps += [(low, high, _resolution(a, b), 1.0)] * (is_traced(a) or is_traced(b))
     for run in (run for run in runs if run[0][1].ending is Ending.SEEN):
         values, least = np.array([value for value, _ in run]), _resolution(run[0][1])
         numbers, scales = _scaled_invariants(setting, run)
         shares = ((values[1:-1] - values[:-2]) / (values[2:] - values[:-2]))[:, None]
         chords = numbers[:-2] + shares * (numbers[2:] - numbers[:-2])
-        bends = (np.abs(numbers[1:-1] - chords) / scales[1:-1]).max(axis=1, initial=0) > 2 * least
+        bends = (np.abs(numbers[1:-1] - chords) / scales[1:-1]).max(axis=1, initial=0)
         for k in range(len(run) - 1):
-            if len(run) == 2 or bends[max(0, k - 1) : k + 1].any():
-                gaps.append((values[k], values[k + 1], least))
+            bend = bends[max(0, k - 1) : k + 1].max() if len(run) > 2 else 1.0
+            if bend > 2 * least:
+                gaps.append((values[k], values[k + 1], min(least, 2 * VISIBLE), bend / _ALIKE))
+            elif is_seen_cycle(run[k][1]):  # each spike that is added makes a tooth in the period
+                gaps.append((values[k], values[k + 1], 2 * least, least / _ALIKE))
     irregular = [[v for v, _ in run] for run in runs if run[0][1].ending is Ending.IRREGULAR]
     least = max(VISIBLE, sum(_width(setting, run[0], run[-1]) for run in irregular) / _WINDOWS)
-    gaps += [(low, high, least) for run in irregular for low, high in itertools.pairwise(run)]
+    gaps += [(a, b, least, _SEARCHING) for run in irregular for a, b in itertools.pairwise(run)]
     tried = np.array(list(ends))
     wanted = [
-        (width, float(low + high) / 2)
-        for low, high, least in gaps
+        (width * min(1.0, weight), float(low + high) / 2)
+        for low, high, least, weight in gaps
         if (width := _width(setting, low, high)) > least
         and not np.any((low < tried) & (tried < high))
     ]
@@ -208,6 +212,11 @@ def _without_jumps(
     ]
     for k in cuts:
         graph.remarks.warn(_JUMPS, setting.where(setting.placed([run[k][0]]), 4))
+    cuts += [  # unlike cycles are not joined across a gap that the budget has left wide
+        k + 1
+        for k, ((low, a), (high, b)) in enumerate(itertools.pairwise(run))
+        if not is_steady and _width(setting, low, high) > _WALK / 2 and not are_alike(setting, a, b)
+    ]
     return [run[a:b] for a, b in itertools.pairwise([0, *cuts, len(run)])]
 
 

@@ -138,8 +138,8 @@ class ReturnSearch(Finder):
         turn = int(np.argmax(gaps < 3 * gaps.min() + VISIBLE))
         repeated = gaps[turn :: turn + 1][:_MOST_REPEATS]
         has_trend = _grows(repeated)
-        is_regular = has_trend or (turn == 0 and repeated.max() < _PROMISING)
-        drifts = bool(len(repeated) > 8 and repeated[0] < _DRIFTING and is_regular)
+        drifts = bool(len(repeated) > 8 and repeated[0] < _DRIFTING and has_trend)
+        drifts |= len(gaps) > 8 and bool(gaps[:8].max() < _PROMISING)  # or the trend is in noise
         turns = _turns(series, times[turn])
         # Chaos comes back by chance, but seldom twice running.
         by_chance = turns > _MOST_CHANCE_TURNS or repeated[:2].max() > _SECOND_RETURN
