@@ -112,6 +112,9 @@ class Settler:
             is_last = round_ + 1 == rounds or 2 * trajectory.work > most_work
             is_due = round_ + 1 >= min(rounds, USUAL if is_last else self._patience)
             if is_due and not answer.drifts and self._is_stationary(series, extents[-2:]):
+                # Beside a Hopf point, a small cycle attracts too weakly to overcome the rounding.
+                if cycles and np.all(np.ptp(states, axis=0) < 0.5 * setting.state_scale(state)):
+                    break
                 self._trials -= rounds == PATIENT
                 return Destination(Ending.IRREGULAR, state)
             if is_last:
