@@ -37,8 +37,7 @@ def test_irregular_motion_is_recorded_and_drawn():
     # The logistic map's cascade ends at 3.5699457.
     result = diagram("x(t+1) = r*x*(1 - x);par r=3;init x=0.3", r=(2.8, 3.8))
     assert result.irregular[0][0] == pytest.approx(3.5699, abs=0.01)
-    assert result.irregular[-1][1] == 3.8
-    assert all(warning.startswith("Periodic windows") for warning in result.warnings)
+    assert result.irregular[-1][1] == 3.8 and not result.warnings
     legend = result.plot().axes[0].get_legend()
     assert "irregular motion" in [text.get_text() for text in legend.get_texts()]
 

@@ -114,4 +114,6 @@ def test_a_start_on_a_fold_of_a_closed_branch():
     source = model("x(t+1)=a*x*(1-y)+b;y(t+1)=x;par a=1.5,b=0.01;init x=.3,y=.3")
     for fold in contin.diagram(source, a=(1.2, 2.3)).points("LP"):
         result = contin.diagram(source, a=(1.2, 2.3), starts=[fold])
-        assert [result.graph.degree[point.id] for point in result.points("LP")] == [2, 2]
+        folds = result.points("LP")
+        assert {result.graph.degree[point.id] for point in folds} == {2}
+        assert len([point for point in folds if point.period == 7]) == 2

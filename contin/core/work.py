@@ -27,4 +27,4 @@ def orbit_work(size: int, length: int) -> float:
 
 def event_work(size: int) -> float:
     """Of naming an event, with its normal form."""
-    return _NANO * 1e5 * (20 + 4 * size)
+    return CALL_WORK * (40 + 8 * size)

@@ -10,7 +10,7 @@ import numpy as np
 
 from contin.core.algebraic.continuation import Reading
 from contin.core.integration.trajectory import TimeSeries, Trajectory
-from contin.core.stepping.continuation import TestFunction
+from contin.core.stepping.continuation import Continuation, Section, TestFunction
 from contin.core.stepping.samples import Samples
 from contin.model.expressions.expression import Formulas
 from contin.model.setting import Setting
@@ -40,8 +40,16 @@ from contin.problems.contract import (
     Solution,
     SpecialPoint,
 )
-from contin.tolerances import NEGLIGIBLE, SAME_CYCLE, SAME_SOLUTION, SENSITIVE_MULTIPLIER, VISIBLE
+from contin.tolerances import (
+    NEGLIGIBLE,
+    SAME_CYCLE,
+    SAME_POINT,
+    SAME_SOLUTION,
+    SENSITIVE_MULTIPLIER,
+    VISIBLE,
+)
 
+_DOUBLING_OFFSETS = tuple(factor * SAME_POINT for factor in (10, 1, 100, 0.1))
 _LONGEST_PERIOD = 64  # that simulation looks for
 
 
@@ -54,6 +62,25 @@ def _flip_form(event: BranchEvent) -> NormalForm:
     return event.unless_multiple(NormalForm(subtype, {"c": c}))
 
 
+@dataclass(frozen=True, eq=False)
+class Doubled(Along):
+    """Where the flip is sharp, Newton's method may fall back on the old cycle, run twice."""
+
+    def begin(
+        self, setting: Setting, sections: Sequence[Section], side: int
+    ) -> Continuation | None:
+        for offset in _DOUBLING_OFFSETS:
+            run: Continuation = self.problem.continuation(setting, self, sections)
+            run.OFFSETS = (offset,)
+            if run.start_along(self.tangent, side):
+                first = self.problem.solution(run, "last")
+                half = Trajectory(setting, first.parameters, first.state).advance(first.period // 2)
+                gap = np.abs(half.states[-1] - first.state) / setting.state_scale(first.state)
+                if gap.max() > offset / 10:
+                    return run
+        return None
+
+
 def _doubling_branches(setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
     solution = point.solution
     yield replace(solution.problem.through(solution, point), doublings=-point.singularity.is_end)
@@ -63,7 +90,7 @@ def _doubling_branches(setting: Setting, point: SpecialPoint) -> Iterator[Branch
     if not any(setting.system.nonnegative[i] for i in leaving):
         family = of_period(2 * int(solution.period), solution.face - leaving)
         doubled = solution._replace(problem=family, period=family.iterates)
-        yield Along(family, doubled, point, sides=(1,), doublings=1, tangent=np.append(0, q))
+        yield Doubled(family, doubled, point, sides=(1,), doublings=1, tangent=np.append(0, q))
 
 
 def _halves(event: BranchEvent) -> bool:

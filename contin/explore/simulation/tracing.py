@@ -241,9 +241,6 @@ def add_traces(graph: Graph, ends: _Ends, asked: Sequence[float]) -> list[Destin
             continue
         places.setdefault(what, []).append(setting.between(low, high))
     graph.remarks.notes += [what.format(listed(where)) for what, where in places.items()]
-    for (low, end), (start, high) in itertools.pairwise(graph.irregular):
-        if _width(setting, end, start) < _FRAGMENT:
-            graph.remarks.warn(_INTERRUPTED, setting.between(low, high))
     return lone
 
 
@@ -275,10 +272,6 @@ def add_walk(
     return len(run) > 1
 
 
-_INTERRUPTED = (
-    "Periodic windows interrupt the irregular motion for {}, and narrower ones are missing. "
-    "Compute that range alone to see more of them."
-)
 _WALKED = (
     "Some cycles that other initial states lead to are traced by simulation, without multipliers."
 )
