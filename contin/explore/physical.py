@@ -23,17 +23,6 @@ def _divisor_factors(system: System) -> Formulas:
     return Formulas(list(found))
 
 
-def _values(setting: Setting, formulas: Formulas, parameters: Array, states: Array) -> Array:
-    """A row for each formula, and a column for each row of the states."""
-    values = formulas(setting.point(parameters, states.T))
-    return np.array(np.broadcast_arrays(states[:, 0], *values))[1:]
-
-
-def _rates(setting: Setting, parameters: Array, states: Array) -> Array:
-    rhs = setting.system.once("rhs", lambda: Formulas(setting.system.rhs))
-    return _values(setting, rhs, parameters, states)
-
-
 def _is_beyond_pole(setting: Setting, parameters: Array, state: Array) -> bool:
     factors = setting.system.once("divisor factors", lambda: _divisor_factors(setting.system))
     if setting.system.is_map or not factors.roots:
@@ -41,13 +30,13 @@ def _is_beyond_pole(setting: Setting, parameters: Array, state: Array) -> bool:
     start = setting.origin(parameters) if setting.landmark is None else setting.landmark
     # A hair inside the faces, so that a divisor such as x + y has a sign at both ends.
     ends = np.array([start, state]) + SAME_CYCLE * setting.sizes * setting.system.amounts
-    for k in np.flatnonzero(_values(setting, factors, parameters, ends).prod(axis=1) < 0):
+    for k in np.flatnonzero(setting.evaluated(factors, parameters, ends).prod(axis=1) < 0):
         factor, brackets = Formulas(factors.roots[k : k + 1]), [ends]
         for _ in range(_ROUNDS):
             line = np.linspace(brackets[-1][0], brackets[-1][1], _GRID)
-            [values] = _values(setting, factor, parameters, line)
+            [values] = setting.evaluated(factor, parameters, line)
             brackets.append(line[np.argmax(values[1:] * values[0] <= 0) :][:2])
-        rates = np.abs(_rates(setting, parameters, np.vstack([brackets[2], brackets[-1]])))
+        rates = np.abs(setting.rates(parameters, np.vstack([brackets[2], brackets[-1]])))
         wide, narrow = rates[:, :2].max(axis=1), rates[:, 2:].max(axis=1)
         if np.any(VISIBLE * narrow > wide):  # or else the zero is removable
             return True
@@ -55,16 +44,18 @@ def _is_beyond_pole(setting: Setting, parameters: Array, state: Array) -> bool:
 
 
 def _is_mirror_image(setting: Setting, parameters: Array, state: Array, signs: Array) -> bool:
+    if not np.any(signs < 0):
+        return False
     near = state + setting.state_scale(state) * np.cos(np.arange(len(state)) ** 2.0) / 10
-    here, there = _rates(setting, parameters, np.array([near, signs * near])).T
-    return bool(np.any(signs < 0) and np.allclose(signs * here, there, rtol=NEWTON, atol=0))
+    here, there = setting.rates(parameters, np.array([near, signs * near])).T
+    return bool(np.allclose(signs * here, there, rtol=NEWTON, atol=0))
 
 
 def _has_negative_amount(setting: Setting, parameters: Array, state: Array) -> bool:
     system = setting.system
     staying = system.once("staying", lambda: Formulas([system.observed[x] for x in system.staying]))
     beside = np.array([state, state + setting.state_scale(state)])
-    here, there = _values(setting, staying, parameters, beside).reshape(-1, 2).T
+    here, there = setting.evaluated(staying, parameters, beside).reshape(-1, 2).T
     if not np.any(here < -SAME_CYCLE * np.abs(there - here)):
         return False
     return not _is_mirror_image(

@@ -79,7 +79,7 @@ def attractor_names(setting: Setting, states: Sequence[str], found: Attractors) 
 
     solutions = [*found.isolated, *filter(None, [found.seen])]
     names = [text for _, text in sorted((s.problem.is_cycle, name(s)) for s in solutions)]
-    names += [IRREGULAR] * (found.irregular is not None)
+    names += [IRREGULAR] * found.irregular
     return tuple(names or [_UNBOUNDED if found.unbounded else _NONE])
 
 
@@ -149,7 +149,7 @@ class _Naming:
         self._plan.report(f"naming the region at {setting.where(parameters, 4)}")
         found = attractors_at(self._settler, parameters, self._count, effort, hints)
         if is_thin and found.isolated:
-            found.irregular = None
+            found.irregular = False
         self._leads.append((point, found.states))
         return attractor_names(setting, self._states, found)
 

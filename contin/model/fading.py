@@ -15,8 +15,8 @@ from contin.model.start import following_totals
 from contin.model.structure.conservation import Law, echelon, total_of
 from contin.model.structure.faces import Face, Feeding
 from contin.model.structure.reduction import Reduction, live_rhs
-from contin.model.values import Array
-from contin.tolerances import NEGLIGIBLE, NEWTON, TINY
+from contin.model.values import Array, is_singular
+from contin.tolerances import NEGLIGIBLE
 
 
 class Fading(NamedTuple):
@@ -37,10 +37,7 @@ def feeding(model: Model, varied: Sequence[str]) -> Feeding:
 
 def _is_multiple_root(block: Array) -> bool:
     """Whether the linear terms leave these states undecided, as in x' = -x^2."""
-    if not np.isfinite(block).all():
-        return True
-    block = block / (np.abs(block).max(axis=1, keepdims=True) + TINY)
-    return bool(np.linalg.svd(block, compute_uv=False)[-1] < NEWTON)
+    return not np.isfinite(block).all() or is_singular(block)
 
 
 def _can_return(block: Array, is_map: bool) -> bool:

@@ -168,6 +168,10 @@ class Setting:
     def parameter_scale(self, values: Array) -> Array:
         return np.minimum(self.widths, np.abs(values) + self.floors)
 
+    def width_of(self, low: float, high: float) -> float:
+        """Of a stretch of one free parameter, in its scale there."""
+        return float((high - low) / self.parameter_scale(np.array([(low + high) / 2]))[0])
+
     def state_scale(self, state: Array) -> Array:
         return np.abs(state) + FLOOR * self.sizes
 
@@ -190,8 +194,17 @@ class Setting:
         formulas = self.system.once(
             ("shown", *names), lambda: Formulas([observed[x] for x in names])
         )
-        values = formulas(self.point(parameters, states.T) | {TIME: 0.0})
-        return np.array(np.broadcast_arrays(states[:, 0], *values))[1:].T
+        return self.evaluated(formulas, parameters, states).T
+
+    def evaluated(self, formulas: Formulas, parameters: Array, states: Array) -> Array:
+        """A row for each formula, and a column for each row of the states or the parameters."""
+        values = formulas(self.point(parameters.T, states.T) | {TIME: 0.0})
+        return np.array(np.broadcast_arrays(states[:, 0], *values))[1:]
+
+    def rates(self, parameters: Array, states: Array) -> Array:
+        """The right-hand side, as `evaluated`."""
+        rhs = self.system.once("rhs", lambda: Formulas(self.system.rhs))
+        return self.evaluated(rhs, parameters, states)
 
     def point(self, parameters: Any, state: Any) -> dict[Expr, Any]:
         """The values of the symbols, for `Formulas`."""
@@ -217,8 +230,7 @@ class Setting:
     def _remainders(self, parameters: Array, states: Array) -> Array:
         """The non-negative states that conservation laws give, for each row of the states."""
         rest = self.system.once("eliminated", lambda: Formulas(self.system.eliminated))
-        values = rest(self.point(parameters, states.T))
-        return np.array(np.broadcast_arrays(states[:, 0], *values))[1:].T
+        return self.evaluated(rest, parameters, states).T
 
     @cached_property
     def remainder_sizes(self) -> Array:

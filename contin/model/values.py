@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from branches.errors import InputError
+from contin.tolerances import NEWTON, TINY
 
 Array = NDArray[np.float64]
 Range = tuple[float, float]
@@ -20,3 +21,9 @@ def finite(value: Any, what: str) -> float:
     if not math.isfinite(number):
         raise InputError(f"The value of {what} must be a finite number, not {value!r}.")
     return number
+
+
+def is_singular(matrix: Array) -> bool:
+    """Whatever the units of its rows."""
+    rows = np.abs(matrix).max(axis=1, keepdims=True) + TINY
+    return bool(np.linalg.svd(matrix / rows, compute_uv=False)[-1] < NEWTON)

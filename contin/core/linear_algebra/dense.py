@@ -44,6 +44,15 @@ def equilibrate(row: Floats, count: int, columns: int) -> None:
 
 
 @kernel
+def _pivot_row(table: Matrix, k: int, size: int) -> int:
+    best, largest = k, abs(table[k, k])
+    for i in range(k + 1, size):
+        if abs(table[i, k]) > largest:
+            best, largest = i, abs(table[i, k])
+    return best
+
+
+@kernel
 def solve_in_place(table: Matrix, size: int, columns: int) -> float:
     """Gaussian elimination with row pivoting on [A | B], which leaves A^-1 B in place of B.
 
@@ -52,10 +61,8 @@ def solve_in_place(table: Matrix, size: int, columns: int) -> float:
     """
     width, sign, smallest = lanes_for(columns), 1.0, math.inf
     for k in range(size):
-        best, largest = k, abs(table[k, k])
-        for i in range(k + 1, size):
-            if abs(table[i, k]) > largest:
-                best, largest = i, abs(table[i, k])
+        best = _pivot_row(table, k, size)
+        largest = abs(table[best, k])
         if not largest > 0:
             return 0.0
         pivot, top, chosen = table[best, k], as_lanes(table[k]), as_lanes(table[best])
@@ -85,10 +92,8 @@ def factorise(table: Matrix, lower: Matrix, swaps: Integers, size: int) -> bool:
     """P A = L U with row pivoting. U takes A's place, with its diagonal inverted."""
     width = lanes_for(size)
     for k in range(size):
-        best, largest = k, abs(table[k, k])
-        for i in range(k + 1, size):
-            if abs(table[i, k]) > largest:
-                best, largest = i, abs(table[i, k])
+        best = _pivot_row(table, k, size)
+        largest = abs(table[best, k])
         if not largest > 0:
             return False
         swaps[k], top = best, as_lanes(table[k])

@@ -20,7 +20,7 @@ _MOST_WORK = 0.3  # of one trajectory
 class Attractors:
     isolated: list[Solution]
     seen: Solution | None = None  # where the initial state leads, if that is not isolated
-    irregular: Array | None = None  # a state of such motion
+    irregular: bool = False
     unbounded: bool = False
     states: list[Array] = field(default_factory=list)  # that lead to them
 
@@ -32,7 +32,7 @@ class Attractors:
                 self.isolated.append(solution)
                 self.states.append(solution.state)
         elif end.ending is Ending.IRREGULAR:
-            self.irregular = end.state
+            self.irregular = True
             self.states.append(end.state)
         self.unbounded |= end.ending is Ending.UNBOUNDED
 
@@ -54,7 +54,7 @@ def attractors_at(
     found = Attractors([solution for solution in solutions if solution.is_stable])
 
     def settle(state: Array, rounds: int) -> Destination:
-        is_brief = found.irregular is not None or (effort == 1 and found.isolated)
+        is_brief = found.irregular or (effort == 1 and found.isolated)
         rounds = BRIEF if is_brief else USUAL if effort == 1 else rounds
         end = settler.destination(parameters, state, found.isolated, rounds, _MOST_WORK)
         if not (is_brief and end.ending is Ending.IRREGULAR):  # or it may be a transient

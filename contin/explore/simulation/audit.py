@@ -59,10 +59,8 @@ class Audit:
 
     def run(self, values: Sequence[float]) -> None:
         """At the model's own value and those asked for, at these, and in every stretch."""
-        [(low, high)], [own] = (
-            self._setting.ranges,
-            self._setting.parameters[list(self._setting.free)],
-        )
+        [(low, high)] = self._setting.ranges
+        own = self._setting.parameters[self._setting.free[0]]
         first = [value for _, value in self._plan.asked] + [float(own)] * bool(low < own < high)
         waiting = [*first, *coarse_to_fine(values)] if self._plan.cycles else []
         # A doubling is located best from the simpler cycle, so doubled ones wait for a second pass.
@@ -101,12 +99,8 @@ class Audit:
         stable = np.array(graph.stable_ranges()).reshape(-1, 2)
         for low, high in itertools.pairwise(sorted({*setting.ranges[0], *places})):
             middle = (low + high) / 2
-            width = (high - low) / setting.parameter_scale(np.array([middle]))[0]
-            yield (
-                (low, high),
-                width,
-                bool(np.any((stable[:, 0] <= middle) & (middle <= stable[:, 1]))),
-            )
+            is_covered = bool(np.any((stable[:, 0] <= middle) & (middle <= stable[:, 1])))
+            yield (low, high), setting.width_of(low, high), is_covered
 
     def _bare_values(self, values: Sequence[float]) -> list[float]:
         untried = (value for value in dict.fromkeys(values) if value not in self._ends)
@@ -160,19 +154,25 @@ class Audit:
             if is_physical(self._setting, solution.parameters, solution.state)
         ]
 
+    def _simulate(
+        self, doing: str, value: float, state: Array, stable: list[Solution], rounds: int
+    ) -> tuple[Destination, float]:
+        """It charges for the steps, and returns the work of Newton's method."""
+        settler, parameters = self._settler, self._setting.placed([value])
+        self._plan.progress(f"{doing} at {self._setting.where(parameters, 4)}")
+        simulated, solved = settler.work, settler.search.work
+        end = settler.destination(parameters, state, stable, rounds, _ONE_RUN * self._whole)
+        self._budget.spend(self._account, settler.work - simulated)
+        return end, settler.search.work - solved
+
     def _settle(
         self, value: float, state: Array, stable: list[Solution], rounds: int
     ) -> Destination:
         """And follow what is reached, if it is new. It then joins the `stable` ones."""
-        settler, parameters = self._settler, self._setting.placed([value])
-        self._plan.progress(f"simulating at {self._setting.where(parameters, 4)}")
-        settler.search.allow_cycles(self._plan.cycles and self._can_follow_cycles())
-        before = settler.work, settler.search.work
-        end = settler.destination(parameters, state, stable, rounds, _ONE_RUN * self._whole)
-        self._charge(
-            *before,
-            Account.CYCLES if end.solution and end.solution.problem.is_cycle else self._account,
-        )
+        self._settler.search.allow_cycles(self._plan.cycles and self._can_follow_cycles())
+        end, solved = self._simulate("simulating", value, state, stable, rounds)
+        is_cycle = end.solution and end.solution.problem.is_cycle
+        self._budget.spend(Account.CYCLES if is_cycle else self._account, solved)
         if (solution := end.solution) and solution.problem.is_cycle and end.seen:
             self._graph.reached += [value] * (end.ending is Ending.SOLUTION)
         if end.ending is not Ending.SOLUTION or not solution or any(solution is s for s in stable):
@@ -195,13 +195,11 @@ class Audit:
     def _can_follow_cycles(self) -> bool:
         """Unless they have come in pieces so short and dear that the rest is better traced."""
         left = self._budget.left(Account.CYCLES)
-        spent, bare = self._for_cycles - left, self._bare_width()
-        is_early = spent < _TRIAL * self._for_cycles
-        return left > 0 and (is_early or (self._bare - bare) * left >= bare * spent)
-
-    def _charge(self, simulated: float, solved: float, account: Account) -> None:
-        self._budget.spend(self._account, self._settler.work - simulated)
-        self._budget.spend(account, self._settler.search.work - solved)
+        spent = self._for_cycles - left
+        if not left or spent < _TRIAL * self._for_cycles:
+            return left > 0
+        bare = self._bare_width()
+        return (self._bare - bare) * left >= bare * spent
 
     def _follow(self, solution: Solution, doublings: int = 0) -> None:
         start = replace(solution.problem.through(solution), doublings=doublings, optional=True)
@@ -224,11 +222,8 @@ class Audit:
     def _from_other_starts(self, value: float, count: int = _FAR_STARTS) -> None:
         setting, graph = self._setting, self._graph
         stable, unstable = self._stable_at(value), self._saddles_at(value)
-        parameters, curves, seed = (
-            setting.placed([value]),
-            len(graph.curves),
-            len(self._probed) + count,
-        )
+        parameters, curves = setting.placed([value]), len(graph.curves)
+        seed = len(self._probed) + count
         self._probed.add(value)
         starts = beside_saddles(self._settler.search, parameters, unstable, _SADDLES)
         steady = [s for s in (*unstable, *stable) if not s.problem.is_cycle]
@@ -261,9 +256,10 @@ class Audit:
             shift = (solution.low + solution.high) / 2 - solution.state
             shifts = (shift, -shift) if shift.any() else (setting.state_scale(solution.state),)
             for start in (solution.state + _WIDE_GAP * shift * inside for shift in shifts):
-                before = self._settler.work, self._settler.search.work
+                simulated, solved = self._settler.work, self._settler.search.work
                 repeller = self._settler.repeller(parameters, start)
-                self._charge(*before, Account.DETAIL)
+                self._budget.spend(self._account, self._settler.work - simulated)
+                self._budget.spend(Account.DETAIL, self._settler.search.work - solved)
                 if repeller and setting.in_domain(parameters, repeller.low):
                     self._follow(repeller)
                     beyond.append(repeller.state + 10 * _WIDE_GAP * (repeller.state - start))
@@ -275,12 +271,10 @@ class Audit:
         """Without Newton's method."""
         if not self._has_work():
             return Destination(Ending.UNKNOWN, state)
-        settler, parameters = self._settler, self._setting.placed([value])
-        self._plan.progress(f"tracing an attractor at {self._setting.where(parameters, 4)}")
-        settler.search.allow_cycles(False)
-        before, most = (settler.work, settler.search.work), _ONE_RUN * self._whole
-        end = settler.destination(parameters, state, self._stable_at(value), PATIENT, most)
-        self._charge(*before, self._account)
+        self._settler.search.allow_cycles(False)
+        stable = self._stable_at(value)
+        end, solved = self._simulate("tracing an attractor", value, state, stable, PATIENT)
+        self._budget.spend(self._account, solved)
         return end
 
     def _report(self, values: Sequence[float]) -> None:

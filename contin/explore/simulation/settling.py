@@ -39,7 +39,7 @@ class Destination(NamedTuple):
     solution: Solution | None = None
     is_stable: bool = True
     turns: int = 1
-    seen: Solution | None = None  # a confirmed cycle, as simulation has shown it
+    seen: Solution | None = None  # as simulation has shown it, confirmed or not
 
 
 class Settler:
@@ -170,9 +170,8 @@ class Settler:
                 return end
         if not trajectory.failed:
             return None
-        beside = setting.point(parameters, np.array([last, last + scale]).T)
-        divisors = np.broadcast_arrays(np.ones(2), *setting.system.divisors(beside))
-        here, there = np.abs(divisors).T
+        beside = np.array([last, last + scale])
+        here, there = np.abs(setting.evaluated(setting.system.divisors, parameters, beside)).T
         is_singular = not np.all(here > SAME_CYCLE * there)
         return Destination(Ending.SINGULAR if is_singular else Ending.UNKNOWN, last)
 

@@ -24,8 +24,8 @@ _JUMP = 100 * VISIBLE  # between two solutions a pixel apart, which then lie on 
 _FRAGMENT = 50 * VISIBLE  # of the range: a stable branch that is no wider
 _ALIKE = 0.3  # neighbouring cycles of one trace differ by less
 _WINDOWS = 32  # irregular motion is searched for periodic windows in so many places, or each pixel
-_WALK = 40 * VISIBLE  # the first step of a trace from another start
 _SEARCHING = 0.1  # the worth of that, beside placing the end of a trace
+_WALK = 40 * VISIBLE  # the first step of a trace from another start
 _Ends = Mapping[float, Destination]
 _JUMPS = (
     "What the initial state leads to jumps at {}. No bifurcation point is located there, "
@@ -81,7 +81,7 @@ def _across_fragments(graph: Graph, ends: _Ends, overlaps: bool) -> dict[float, 
     to the first value on a long branch, so that no gap is left between them.
     """
     setting, result = graph.setting, dict(ends)
-    long = [(a, b) for a, b in graph.stable_ranges() if _width(setting, a, b) > _FRAGMENT]
+    long = [(a, b) for a, b in graph.stable_ranges() if setting.width_of(a, b) > _FRAGMENT]
     values = sorted(value for value, end in ends.items() if end.ending is not Ending.UNKNOWN)
     for order in (values, values[::-1]):
         last = None
@@ -101,10 +101,6 @@ def _scaled_invariants(
     pairs = [end.solution.invariants(setting) for _, end in run if end.solution]
     numbers, scales = (np.nan_to_num(np.array(column)) for column in zip(*pairs, strict=True))
     return numbers, scales + (scales == 0)
-
-
-def _width(setting: Setting, low: float, high: float) -> float:
-    return float((high - low) / setting.parameter_scale(np.array([(low + high) / 2]))[0])
 
 
 def wanted_values(graph: Graph, ends: _Ends, asked: Sequence[float]) -> list[tuple[float, float]]:
@@ -127,13 +123,13 @@ def wanted_values(graph: Graph, ends: _Ends, asked: Sequence[float]) -> list[tup
             elif is_seen_cycle(run[k][1]):  # each spike that is added makes a tooth in the period
                 gaps.append((values[k], values[k + 1], 2 * least, least / _ALIKE))
     irregular = [[v for v, _ in run] for run in runs if run[0][1].ending is Ending.IRREGULAR]
-    least = max(VISIBLE, sum(_width(setting, run[0], run[-1]) for run in irregular) / _WINDOWS)
+    least = max(VISIBLE, sum(setting.width_of(run[0], run[-1]) for run in irregular) / _WINDOWS)
     gaps += [(a, b, least, _SEARCHING) for run in irregular for a, b in itertools.pairwise(run)]
     tried = np.array(list(ends))
     wanted = [
         (width * min(1.0, weight), float(low + high) / 2)
         for low, high, least, weight in gaps
-        if (width := _width(setting, low, high)) > least
+        if (width := setting.width_of(low, high)) > least
         and not np.any((low < tried) & (tried < high))
     ]
     if any(run[0][1].ending is Ending.SEEN for run in runs):
@@ -176,21 +172,13 @@ def _curve(
         for k, (value, _) in enumerate(run)
         if value in asked
     ]
-    first, last = (
-        (
-            k,
-            Node(
-                End(
-                    solutions[k],
-                    reasons.RANGE if run[k][0] in setting.ranges[0] else reasons.SIMULATED,
-                ),
-                problem,
-            ),
-        )
-        for k in (0, len(run) - 1)
-    )
+
+    def stop(k: int) -> tuple[int, Node]:
+        reason = reasons.RANGE if run[k][0] in setting.ranges[0] else reasons.SIMULATED
+        return k, Node(End(solutions[k], reason), problem)
+
     rows = joined([_row(setting, solution, is_stable) for solution in solutions])
-    return Curve(problem, rows, [first, *stops, last], is_simulated=True)
+    return Curve(problem, rows, [stop(0), *stops, stop(len(run) - 1)], is_simulated=True)
 
 
 def _without_jumps(
@@ -208,14 +196,16 @@ def _without_jumps(
         for k in np.flatnonzero((steps > _JUMP) & (steps > 4 * beside))
         if is_steady
         and 0 < k < len(steps) - 1
-        and _width(setting, run[k][0], run[k + 1][0]) <= VISIBLE
+        and setting.width_of(run[k][0], run[k + 1][0]) <= VISIBLE
     ]
     for k in cuts:
         graph.remarks.warn(_JUMPS, setting.where(setting.placed([run[k][0]]), 4))
     cuts += [  # unlike cycles are not joined across a gap that the budget has left wide
         k + 1
         for k, ((low, a), (high, b)) in enumerate(itertools.pairwise(run))
-        if not is_steady and _width(setting, low, high) > _WALK / 2 and not are_alike(setting, a, b)
+        if not is_steady
+        and setting.width_of(low, high) > _WALK / 2
+        and not are_alike(setting, a, b)
     ]
     return [run[a:b] for a, b in itertools.pairwise([0, *cuts, len(run)])]
 

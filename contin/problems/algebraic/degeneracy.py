@@ -6,7 +6,7 @@ from contin.core.algebraic.continuation import AlgebraicContinuation
 from contin.model.expressions.expression import Formulas
 from contin.model.setting import Setting
 from contin.model.structure.faces import Face
-from contin.model.values import Array
+from contin.model.values import Array, is_singular
 from contin.problems import reasons
 from contin.problems.algebraic.normal_forms import Expansion
 from contin.problems.contract import Solution
@@ -24,10 +24,8 @@ def dormant(setting: Setting, face: Face, state: Array) -> Face:
 
 
 def _inner_block(setting: Setting, solution: Solution, held: Face) -> Array:
-    inside, at = (
-        [i for i in range(len(solution.state)) if i not in held],
-        Expansion(setting, solution),
-    )
+    at = Expansion(setting, solution)
+    inside = [i for i in range(at.n) if i not in held]
     return (at.balanced - at.system.neutral * np.eye(at.n))[np.ix_(inside, inside)]
 
 
@@ -52,35 +50,27 @@ def _is_singular(setting: Setting, solution: Solution) -> bool:
     if rates.min() > NEWTON * max(rates.max(), 1 / setting.time):
         return False
     block = _inner_block(setting, solution, dormant(setting, solution.face, solution.state))
-    if not len(block):
-        return False
-    rows = np.abs(block).max(axis=1, keepdims=True) + TINY
-    return bool(np.linalg.svd(block / rows, compute_uv=False)[-1] < NEWTON)
-
-
-def _divisors(setting: Setting, parameters: Array, states: Array) -> Array:
-    """A row for each divisor or radicand, and a column for each row of the arguments."""
-    values = setting.system.divisors(setting.point(parameters.T, states.T))
-    return np.array(np.broadcast_arrays(states[:, 0], *values))[1:]
+    return len(block) > 0 and is_singular(block)
 
 
 def has_zero_divisor(setting: Setting, solution: Solution) -> bool:
-    return not _divisors(setting, solution.parameters[None], solution.state[None]).all()
+    divisors = setting.system.divisors
+    return not setting.evaluated(divisors, solution.parameters, solution.state[None]).all()
 
 
 def obstacle(setting: Setting, solution: Solution) -> Reason | None:
-    state, held = solution.state, dormant(setting, solution.face, solution.state)
+    state = solution.state
     if not np.isfinite(solution.spectrum).all():
         return reasons.SINGULAR
     if zeros := multiple_zeros(setting, solution):
         # On a face, it is followed as that face's own solution, and nothing is missing.
+        held = dormant(setting, solution.face, state)
         is_copy = zeros <= setting.system.face_within(held | zeros)
         return reasons.JOINED if is_copy else reasons.NOT_ISOLATED
     # Newton's method also converges into a 0/0, where all states of a divisor vanish.
     tiny = np.abs(state) < NEWTON * setting.sizes
     if (state[tiny] != 0).any():
-        rates = setting.system.once("rhs", lambda: Formulas(setting.system.rhs))
-        if not np.isfinite(rates(setting.point(solution.parameters, state * ~tiny))).all():
+        if not np.isfinite(setting.rates(solution.parameters, (state * ~tiny)[None])).all():
             return reasons.SINGULAR
     return reasons.NOT_ISOLATED if _is_singular(setting, solution) else None
 
@@ -93,13 +83,11 @@ def edge(run: AlgebraicContinuation) -> Reason | None:
     parameters, states = map(np.array, ahead)
     if np.any((np.abs(states[0]) > FAR * setting.sizes) & (np.abs(states[-1]) > np.abs(states[0]))):
         return reasons.INFINITY
-    here, *_, there = _divisors(setting, parameters, states).T
+    here, *_, there = setting.evaluated(setting.system.divisors, parameters, states).T
     if np.any(np.abs(here) < np.abs(there - here)):
         return reasons.SINGULAR
     balance = system.once("balance", lambda: Formulas(system.balance))
-    residuals = np.array(
-        np.broadcast_arrays(states[:, 0], *balance(setting.point(parameters.T, states.T)))
-    )
-    on, near, far, _ = np.abs(np.delete(residuals[1:], list(run.held), axis=0)).T
+    residuals = setting.evaluated(balance, parameters, states)
+    on, near, far, _ = np.abs(np.delete(residuals, list(run.held), axis=0)).T
     jumps = (near > _JUMP_SHARE * far) & (near * SAME_SOLUTION > on + TINY)
     return reasons.SINGULAR if np.any(jumps | ~np.isfinite(far)) else None

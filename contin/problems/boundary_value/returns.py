@@ -185,9 +185,6 @@ class ReturnSearch(Finder):
             "diagonal", lambda: Formulas([r[i] for i, r in enumerate(system.jacobian)])
         )
         moments = orbit.moments(2)
-        states = orbit.states(moments)
-        rates = np.broadcast_arrays(
-            moments, *diagonal(self._setting.point(cycle.parameters, states.T))
-        )[1:]
+        rates = self._setting.evaluated(diagonal, cycle.parameters, orbit.states(moments))
         divergence, size = (np.trapezoid(f(rates).sum(axis=0), moments) for f in (np.array, np.abs))
         return bool(not divergence >= -VISIBLE * size)
