@@ -42,6 +42,35 @@ def test_irregular_motion_is_recorded_and_drawn():
     assert "irregular motion" in [text.get_text() for text in legend.get_texts()]
 
 
+def test_a_barely_doubled_cycle_is_no_irregular_motion():
+    # (u, v) grows at the rate a along a line that turns half as fast as the unit circle (x, y).
+    # So the attractor has the period 4 pi, and its two loops lie 2 sqrt(a) / 2000 apart.
+    text = polar("1 - q") + ";u = m - x;v = n - y;k = (a - 1)/2 - 4e6*(u^2 + v^2);h = (a + 1)/2"
+    text += ";m' = g*x - y + k*u + h*(x*u + y*v) - v/2;n' = g*y + x + k*v + h*(y*u - x*v) + u/2"
+    result = diagram(text + ";par a=1;init x=1, m=1.001", a=(0.5, 1.5), at={"a": 0.8})
+    periods = [point.period for point in result.points("AT") if point.stable]
+    assert periods == pytest.approx([4 * np.pi], rel=1e-5)
+    assert not (result.irregular or result.warnings)
+
+
+def test_the_widest_window_in_chaos_is_found_in_a_wide_range():
+    # This logistic map is chaotic only for |a - 100| < 0.56. Period 3 begins at r = 1 + sqrt(8).
+    # At the model's own value, it has a cycle of period 28.
+    text = "r = 2.5 + 1.4/(1 + (a - 100)^2);x(t+1) = r*x*(1 - x);par a=100.1;init x=0.3"
+    result = diagram(text, a=(50, 150))
+    onset = np.sqrt(1.4 / (np.sqrt(8) - 1.5) - 1)
+    assert pytest.approx(onset, rel=1e-6) in [abs(p.parameters["a"] - 100) for p in result.points()]
+    assert result.irregular and not result.warnings
+
+
+def test_a_long_cycle_is_followed_where_there_is_no_chaos():
+    # A turn by 1/15 of the circle, and a pull towards the roots of (x + iy)^15 = 1.
+    text = "w = atan2(y, x);u = w + (2*pi - a*sin(15*w))/15;x(t+1) = cos(u);y(t+1) = sin(u)"
+    result = diagram(text + ";par a=1;init x=1, y=0.1", a=(0.5, 0.9), at={"a": 0.7})
+    [point] = [point for point in result.points("AT") if point.stable]
+    assert point.period == 15 and complex(*point.state.values()) ** 15 == pytest.approx(1)
+
+
 def test_a_region_is_divided_where_chaos_ends():
     # A tent map of slope a is chaotic in [0, 1] for 1 < a < 2, and lets all escape beyond.
     text = "x(t+1) = a*min(x, 1 - x);y(t+1) = b*y + 1;par a=1.5, b=0.5;init x=0.3"

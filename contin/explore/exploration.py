@@ -116,9 +116,11 @@ class Exploration:
         ):
             return False
         is_short = budget.left(Account.DETAIL) < _LAST_DETAIL * budget.factor
-        return not (is_short and start.at and start.problem.rank) or self._bounds_stable(
-            graph.node(start.at), VISIBLE
-        )
+        if not (is_short and start.at and start.problem.rank):
+            return True
+        # A doubled cycle's window is narrower than the one before it; any other may be wider.
+        origin = graph.node(start.at)
+        return self._bounds_stable(origin, VISIBLE * (start.doublings > origin.doublings))
 
     def _omission(self, start: BranchStart, origin: Node) -> str | None:
         if start.doublings > self._plan.doublings:

@@ -3,6 +3,7 @@
 What is reached and missing is continued. What cannot be continued is traced by further simulations.
 """
 
+import bisect
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -28,7 +29,7 @@ _LONG_RUNS = 2
 _SADDLES, _FAR_STARTS, _AFTER_A_FIND = 4, 2, 10  # at one value
 _KEPT_FOR_OTHER_STARTS, _ONE_RUN = 0.25, 0.25  # of the audit's work
 _TRIAL = 0.3  # of the work for cycles, after which it is clear what they cost
-_MOST_TURNS = 12  # a cycle with more lies in a window of chaos that is too narrow to see
+_MOST_TURNS = 12  # amid chaos, a cycle with more lies in a window that is too narrow to see
 _UNSETTLED = (
     "Nothing stable is shown for {}, and simulation has not settled there. "
     "Try a narrower range, or a larger --budget."
@@ -178,15 +179,24 @@ class Audit:
         if end.ending is not Ending.SOLUTION or not solution or any(solution is s for s in stable):
             return end
         stable += [solution] * end.is_stable
-        if _doublings(end) > self._doublings or end.turns > self._most_turns:
+        if _doublings(end) > self._doublings or self._is_in_narrow_window(value, end):
             return end._replace(ending=Ending.UNKNOWN)
         self._follow(solution, _doublings(end))
         is_shown = not end.is_stable or self._graph.shows(solution)
         return end if is_shown else end._replace(ending=Ending.SEEN)
 
+    def _is_in_narrow_window(self, value: float, end: Destination) -> bool:
+        """Whether it is a long cycle next to irregular motion. Seeding lines pass over all such."""
+        if end.turns <= self._most_turns:
+            return False
+        known = sorted(v for v, other in self._ends.items() if other.ending is not Ending.UNKNOWN)
+        k = bisect.bisect(known, value)
+        beside = [self._ends[v].ending for v in known[max(0, k - 1) : k + 1]]
+        return not self._traces or Ending.IRREGULAR in beside
+
     def _has_waited(self, end: Destination) -> bool:
         """Whether it is a doubled cycle that had to wait."""
-        is_waiting = end.ending is Ending.UNKNOWN and end.solution and end.turns <= self._most_turns
+        is_waiting = end.ending is Ending.UNKNOWN and end.solution
         return bool(is_waiting) and self._doublings < _doublings(end) <= self._plan.doublings
 
     def _bare_width(self) -> float:

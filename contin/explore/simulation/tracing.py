@@ -23,7 +23,7 @@ _DEARER = 5  # times coarser for whatever moves: its simulations are long, and i
 _JUMP = 100 * VISIBLE  # between two solutions a pixel apart, which then lie on different branches
 _FRAGMENT = 50 * VISIBLE  # of the range: a stable branch that is no wider
 _ALIKE = 0.3  # neighbouring cycles of one trace differ by less
-_WINDOWS = 32  # irregular motion is searched for periodic windows in so many places, or each pixel
+_WINDOWS = 32  # irregular motion is searched for periodic windows in so many places
 _SEARCHING = 0.1  # the worth of that, beside placing the end of a trace
 _WALK = 40 * VISIBLE  # the first step of a trace from another start
 _Ends = Mapping[float, Destination]
@@ -123,7 +123,7 @@ def wanted_values(graph: Graph, ends: _Ends, asked: Sequence[float]) -> list[tup
             elif is_seen_cycle(run[k][1]):  # each spike that is added makes a tooth in the period
                 gaps.append((values[k], values[k + 1], 2 * least, least / _ALIKE))
     irregular = [[v for v, _ in run] for run in runs if run[0][1].ending is Ending.IRREGULAR]
-    least = max(VISIBLE, sum(setting.width_of(run[0], run[-1]) for run in irregular) / _WINDOWS)
+    least = sum(setting.width_of(run[0], run[-1]) for run in irregular) / _WINDOWS
     gaps += [(a, b, least, _SEARCHING) for run in irregular for a, b in itertools.pairwise(run)]
     tried = np.array(list(ends))
     wanted = [

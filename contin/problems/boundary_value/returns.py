@@ -131,11 +131,29 @@ class ReturnSearch(Finder):
     def recurrence(
         self, parameters: Array, series: TimeSeries, known: Sequence[Solution]
     ) -> Recurrence | None:
-        setting, series = self._setting, _until_quiet(series)
-        times, gaps = _returns(setting, series)
-        if len(setting.sizes) < 2 or not len(times) or not gaps.min() < _PROMISING:
+        series = _until_quiet(series)
+        times, gaps = returns = _returns(self._setting, series)
+        if len(self._setting.sizes) < 2 or not len(times) or not gaps.min() < _PROMISING:
             return None
         turn = int(np.argmax(gaps < 3 * gaps.min() + VISIBLE))
+        answer = self._cycle(parameters, series, known, returns, turn)
+        # Just after a doubling, an orbit already looks closed at half its period.
+        closed = int(np.argmax(gaps < _CLOSED))
+        if closed > turn and not (answer.attractor or answer.seen):
+            doubled = self._cycle(parameters, series, known, returns, closed)
+            return doubled if doubled.attractor or doubled.seen else answer
+        return answer
+
+    def _cycle(
+        self,
+        parameters: Array,
+        series: TimeSeries,
+        known: Sequence[Solution],
+        returns: tuple[Array, Array],
+        turn: int,
+    ) -> Recurrence:
+        """That whose period reaches back to this one of the returns."""
+        setting, (times, gaps) = self._setting, returns
         repeated = gaps[turn :: turn + 1][:_MOST_REPEATS]
         has_trend = _grows(repeated)
         drifts = bool(len(repeated) > 8 and repeated[0] < _DRIFTING and has_trend)
