@@ -79,6 +79,8 @@ class Audit:
         self._account = Account.GAPS
         self._fill(lambda: self._bare_values(waiting) or self._wanted_values(first, only_bare=True))
         if self._traces:
+            self._account = Account.AUDIT  # what is left goes to windows narrower than a pixel
+            self._fill(self._values_in_chaos)
             self._report(values)
 
     def _has_work(self, kept: float = 0) -> bool:
@@ -119,6 +121,10 @@ class Audit:
             self._graph, self._unfollowed() if self._traces else {}, asked
         )
         return [value for *_, value in sorted(wanted + [(False, -w, v) for w, v in traced])]
+
+    def _values_in_chaos(self) -> list[float]:
+        gaps = tracing.unsearched_gaps(self._setting, self._ends)
+        return [(low + high) / 2 for low, high in sorted(gaps, key=lambda gap: gap[0] - gap[1])]
 
     def _unprobed(self) -> list[float]:
         """One in each stretch comes first. The values that only refine a trace are left out."""

@@ -12,7 +12,7 @@ from contin.explore.graph import Graph
 from contin.explore.remarks import listed
 from contin.explore.simulation.settling import Destination, Ending
 from contin.model.setting import Setting
-from contin.model.values import Array
+from contin.model.values import Array, Range
 from contin.problems import reasons
 from contin.problems.contract import End, Solution
 from contin.tolerances import VISIBLE
@@ -103,6 +103,18 @@ def _scaled_invariants(
     return numbers, scales + (scales == 0)
 
 
+def unsearched_gaps(setting: Setting, ends: _Ends) -> list[Range]:
+    """Of irregular motion. Its widest windows take the same shares of it, however narrow it is."""
+    runs = [[v for v, _ in run] for run in _runs(ends) if run[0][1].ending is Ending.IRREGULAR]
+    least = sum(setting.width_of(run[0], run[-1]) for run in runs) / _WINDOWS
+    return [
+        (low, high)
+        for run in runs
+        for low, high in itertools.pairwise(run)
+        if setting.width_of(low, high) > least and not any(low < value < high for value in ends)
+    ]
+
+
 def wanted_values(graph: Graph, ends: _Ends, asked: Sequence[float]) -> list[tuple[float, float]]:
     """Where a trace begins, ends or bends. Each comes with the doubt that it halves."""
     setting, ends = graph.setting, _across_fragments(graph, ends, overlaps=False)
@@ -122,9 +134,7 @@ def wanted_values(graph: Graph, ends: _Ends, asked: Sequence[float]) -> list[tup
                 gaps.append((values[k], values[k + 1], min(least, 2 * VISIBLE), bend / _ALIKE))
             elif is_seen_cycle(run[k][1]):  # each spike that is added makes a tooth in the period
                 gaps.append((values[k], values[k + 1], 2 * least, least / _ALIKE))
-    irregular = [[v for v, _ in run] for run in runs if run[0][1].ending is Ending.IRREGULAR]
-    least = sum(setting.width_of(run[0], run[-1]) for run in irregular) / _WINDOWS
-    gaps += [(a, b, least, _SEARCHING) for run in irregular for a, b in itertools.pairwise(run)]
+    gaps += [(low, high, VISIBLE, _SEARCHING) for low, high in unsearched_gaps(setting, ends)]
     tried = np.array(list(ends))
     wanted = [
         (width * min(1.0, weight), float(low + high) / 2)
