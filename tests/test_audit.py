@@ -71,6 +71,21 @@ def test_a_long_cycle_is_followed_where_there_is_no_chaos():
     assert point.period == 15 and complex(*point.state.values()) ** 15 == pytest.approx(1)
 
 
+def test_a_cycle_through_jumps_is_no_irregular_motion():
+    # The unit circle is run at speed 1 below the x axis and 1 + a above it. Two such clocks pull
+    # at each other so weakly that any error at a jump stays in their lag for long.
+    text = "g = 1 - x^2 - y^2;w = 1 + a*heav(y);x' = g*x - w*y;y' = g*y + w*x;h = 1 - u^2 - v^2"
+    text += ";k = 1 + a*heav(v) + 0.02*(y*u - x*v);u' = h*u - k*v;v' = h*v + k*u"
+    result = diagram(text + ";par a=2;init x=1, u=1, v=0.01", a=(1, 3), at={"a": 2}, budget=0.3)
+    periods = [point.period for point in result.points("AT") if point.stable]
+    assert periods == pytest.approx([np.pi * (1 + 1 / 3)], rel=1e-4) and not result.irregular
+
+
+def test_a_trace_with_too_few_simulations_is_a_warning():
+    result = diagram("x(t+1) = a*min(x, 1 - x);par a=1.5;init x=0.3", a=(1.2, 1.9), budget=0.002)
+    assert result.irregular and any("so few simulations" in text for text in result.warnings)
+
+
 def test_a_region_is_divided_where_chaos_ends():
     # A tent map of slope a is chaotic in [0, 1] for 1 < a < 2, and lets all escape beyond.
     text = "x(t+1) = a*min(x, 1 - x);y(t+1) = b*y + 1;par a=1.5, b=0.5;init x=0.3"

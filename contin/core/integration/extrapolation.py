@@ -25,6 +25,7 @@ class Run(Record):
     size: Fixed
     field: Fixed
     jacobian: Fixed
+    outcomes: Fixed  # a function whose one value changes at each switch, or 0
     settings: Floats
     y: Floats
     floor: Floats  # errors are measured against floor + relative * |y|
@@ -149,6 +150,45 @@ def _euler(run: Run, step: float, count: int, stiff: bool, change: Floats) -> No
 
 
 @kernel
+def _error(run: Run, one: Floats, other: Floats) -> float:
+    """Between two changes of the state, over the tolerance."""
+    error = 0.0
+    for i in range(run.size):
+        old = abs(run.y[i]) * (1 - run.reflected[i])  # or one step could fall through a trough
+        size = run.floor[i] + run.relative[i] * max(old, abs(run.y[i] + one[i]))
+        ratio = (one[i] - other[i]) / size
+        error += ratio * ratio
+    return math.sqrt(error / run.size) / run.tolerance
+
+
+@kernel
+def _error_of_switch(run: Run, step: float, stiff: bool) -> float:
+    """No substep looks into the last sixth of a step, so a switch there would pass unseen.
+
+    It would add at most that time, multiplied by the part of the slope that is not linear.
+    """
+    n, change, missed = run.size, run.estimates[0], run.inner_slope
+    for i in range(n):
+        run.inner[i] = run.y[i] + change[i]
+    call_native(run.outcomes, (run.y, run.settings, missed))
+    before = missed[0]
+    call_native(run.outcomes, (run.inner, run.settings, missed))
+    if missed[0] == before:
+        return 0.0
+    call_native(run.field, (run.inner, run.settings, missed))
+    for i in range(n):
+        missed[i] -= run.slope[i]
+        for j in range(n):
+            missed[i] -= run.matrix[j * n + i] * change[j]
+        missed[i] *= step / ORDER
+    if stiff:
+        _implicit(run, missed)
+    for i in range(n):
+        missed[i] += change[i]
+    return _error(run, change, missed)
+
+
+@kernel
 def extrapolate(run: Run, step: float) -> float:
     """Aitken-Neville extrapolation into estimates[0]. Returns the error over the tolerance."""
     estimates, stiff = run.estimates, 1 < step * step * run.stiffness < math.inf
@@ -159,10 +199,5 @@ def extrapolate(run: Run, step: float) -> float:
             for i in range(run.size):
                 finer = estimates[j + 1, i]
                 estimates[j, i] = finer + (finer - estimates[j, i]) * weight
-    error = 0.0
-    for i in range(run.size):
-        old = abs(run.y[i]) * (1 - run.reflected[i])  # or one step could fall through a trough
-        size = run.floor[i] + run.relative[i] * max(old, abs(run.y[i] + estimates[0, i]))
-        ratio = (estimates[0, i] - estimates[1, i]) / size
-        error += ratio * ratio
-    return math.sqrt(error / run.size) / run.tolerance
+    error = _error(run, estimates[0], estimates[1])
+    return max(error, _error_of_switch(run, step, stiff)) if run.outcomes and error <= 1 else error

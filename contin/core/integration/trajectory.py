@@ -17,6 +17,7 @@ from contin.model.expressions.calculus import directional, jacobian
 from contin.model.expressions.expression import (
     Expr,
     apply,
+    dependents,
     dot,
     internal,
     ordered,
@@ -82,7 +83,18 @@ def _with_real_roots(system: System, rates: Sequence[Expr]) -> list[Expr]:
     return substitute(rates, dict(zip(roots, substitute(roots, clamps), strict=True)))
 
 
-def _compile(system: System, tangent: bool) -> tuple[NativeFunction, NativeFunction | None, int]:
+def _outcomes(system: System) -> list[Expr]:
+    """One number that changes whenever a switch does. Empty for smooth equations and for maps."""
+    order = ordered(system.rhs)
+    moving = dependents(order, system.states)
+    switches = [item for item in order if item in moving and item.op in ("lt", "le", "floor")]
+    total = dot(switches, np.exp(np.sin(np.arange(len(switches)))).tolist())
+    return [total] if switches and not system.is_map else []
+
+
+def _compile(
+    system: System, tangent: bool
+) -> tuple[NativeFunction, NativeFunction | None, NativeFunction | None, int]:
     """The settings say of each state with a face whether it is a logarithm, or held at zero."""
     n = len(system.states)
     y, signs, sizes = internal("y", n), internal("sign", n), internal("size", n)
@@ -118,8 +130,11 @@ def _compile(system: System, tangent: bool) -> tuple[NativeFunction, NativeFunct
     field: list[Expr] = substitute(rates, chart)
     settings = [*system.parameters, *signs, *sizes, direction]
     matrix = [] if system.is_map else by_columns(jacobian(field, y))
-    derivative = NativeFunction(matrix, y, settings) if matrix else None
-    return NativeFunction(field, y, settings), derivative, len(y)
+    derivative, outcomes = (
+        NativeFunction(roots, y, settings) if roots else None
+        for roots in (matrix, substitute(_outcomes(system), chart))
+    )
+    return NativeFunction(field, y, settings), derivative, outcomes, len(y)
 
 
 def new_run(
@@ -130,6 +145,7 @@ def new_run(
     y: Array,
     settings: Array,
     tolerance: float,
+    outcomes: NativeFunction | None = None,
 ) -> Run:
     """Work arrays for the unknowns `y`: the states, some of them `logged`, and then any others."""
     size, others = len(y), len(y) - len(logged)
@@ -138,6 +154,7 @@ def new_run(
         size=size,
         field=field.address,
         jacobian=derivative.address if derivative else 0,
+        outcomes=outcomes.address if outcomes else 0,
         settings=settings,
         y=y,
         floor=np.append(np.where(logged, 1, _FLOOR * setting.sizes), np.ones(others)),
@@ -155,7 +172,7 @@ def new_run(
 
 
 class Trajectory:
-    """Of an autonomous system, as the searches need it. Switches are left to the error control."""
+    """Of an autonomous system, as the searches need it. Steps shorten at a switch."""
 
     def __init__(
         self,
@@ -174,7 +191,9 @@ class Trajectory:
         a set keep their relative accuracy in a trough, as those with a face of their own always do.
         """
         system, n = setting.system, len(state)
-        field, derivative, size = system.once(("ivp", tangent), lambda: _compile(system, tangent))
+        field, derivative, outcomes, size = system.once(
+            ("ivp", tangent), lambda: _compile(system, tangent)
+        )
         logged = system.has_face & (not system.is_map)
         self.signs, self._n = np.sign(state) * logged, n
         y = np.zeros(size)
@@ -184,7 +203,7 @@ class Trajectory:
             y[n : 2 * n + 1] = np.append(push / np.linalg.norm(push), 0)
         self._step = core.iterate if system.is_map else core.integrate
         settings = np.concatenate([parameters, self.signs, setting.sizes, [direction]])
-        self._run = new_run(setting, logged, field, derivative, y, settings, tolerance)
+        self._run = new_run(setting, logged, field, derivative, y, settings, tolerance, outcomes)
         gone, largest = np.log(NEWTON * tolerance * setting.sizes), setting.largest
         self._rest = Rest(
             least=np.where(logged, gone, -largest),

@@ -34,6 +34,10 @@ _UNSETTLED = (
     "Nothing stable is shown for {}, and simulation has not settled there. "
     "Try a narrower range, or a larger --budget."
 )
+_COARSE = (
+    "For {}, the budget allowed so few simulations that what they show may not hold between them. "
+    "Try a narrower range, or a larger --budget."
+)
 _UNCONFIRMED = (
     "At {}, simulation reaches an attractor that could not be continued, and is not shown. "
     "See it with contin simulate."
@@ -311,7 +315,11 @@ class Audit:
             is_traced = any(a <= low and high <= b for a, b in traced)  # though as unstable
             if width > _WIDE_GAP and not (is_covered or is_traced) and 2 * told <= len(inner):
                 remarks.warn(_UNSETTLED, setting.between(low, high))
-        if untried := sum(value not in ends for value in values):
-            remarks.leave_out(f"the simulations at {untried} of {len(values)} values")
+        untried = [value for value in values if value not in ends]
+        for low, high in [*traced, *graph.irregular]:
+            if any(low < value < high for value in untried):
+                remarks.warn(_COARSE, setting.between(low, high))
+        if untried:
+            remarks.leave_out(f"the simulations at {len(untried)} of {len(values)} values")
         elif not self._probed.issuperset(values):
             remarks.leave_out("some simulations from other starts than the initial state")
