@@ -288,10 +288,10 @@ def _angles(setting: Setting) -> list[int]:
     random, n = np.random.default_rng(0), len(system.states)
     states = random.uniform(*PROBES, (n, 1)) + 2 * np.pi * np.eye(n, n + 1)
     parameters = 0.5 + random.random(len(setting.parameters))
-    values = Formulas(system.rhs)(setting.point(parameters, states))
-    rates = np.array(np.broadcast_arrays(states[0], *values)[1:])
+    rates = setting.rates(parameters, states.T)
     same = np.isclose(rates[:, :n], rates[:, n:], rtol=NEWTON, atol=0).all(axis=0)
-    return [i for i in range(n) if same[i] and any(row[i] is not ZERO for row in system.jacobian)]
+    periodic = np.flatnonzero(same).tolist()
+    return [i for i in periodic if any(row[i] is not ZERO for row in system.jacobian)]
 
 
 def _typical(low: float, high: float) -> float:
