@@ -12,7 +12,8 @@ from branches import BranchGraph
 from branches.rows import beside, data_frame, write_columns
 from contin.api.arguments import ModelLike, whole_number, with_ranges
 from contin.api.freezing import autonomous
-from contin.core.integration.trajectory import TimeSeries, Trajectory
+from contin.core.integration.series import TimeSeries
+from contin.core.integration.trajectory import Trajectory
 from contin.explore.assembly import observed
 from contin.explore.threads import in_parallel
 from contin.model.setting import Setting

@@ -10,9 +10,18 @@ ROW_WORK = 6e-8  # of looking through a trajectory, for each state and step
 GUESS_WORK = 2e-3  # of making a guess for a cycle, and reading the result
 
 
-def step_work(size: int, length: int, is_map: bool) -> float:
-    """Of an iteration, or of a step with 21 evaluations and solves and six factorisations."""
-    return _NANO * (30 + length if is_map else 200 + 13 * length + 30 * size**2 + size**3 / 10)
+def iteration_work(length: int) -> float:
+    return _NANO * (30 + length)
+
+
+def explicit_work(size: int, length: int) -> float:
+    """Of a step with six evaluations."""
+    return _NANO * (100 + 4 * length + 40 * size)
+
+
+def implicit_work(size: int, length: int, entries: int, operations: int) -> float:
+    """Of a step with the Jacobian and 16 evaluations; and one factorisation and six solves."""
+    return _NANO * (200 + 12 * length + 80 * size + 15 * entries + 2 * operations)
 
 
 def point_work(size: int, length: int) -> float:

@@ -47,6 +47,12 @@ class Stretch(NamedTuple):
     counts: Array  # of unstable directions, inside it; the definite ones if there are any
 
 
+def interpolated(column: Array, rows: Any, shares: Array) -> Array:
+    """From each of the rows, that share of the way to the next."""
+    before = column[rows]
+    return before + (shares * (column[rows + 1] - before).T).T
+
+
 @dataclass(eq=False)
 class Curve:
     """`stops` are its nodes in order, each with its row. The row -1 lies before the first."""
@@ -76,18 +82,36 @@ class Curve:
         stands = np.all(np.ptp(free, axis=0) < SAME_POINT * setting.parameter_scale(free[0]))
         return bool(is_plain and stands and len(free) <= _STUB)
 
-    def solutions_at(self, setting: Setting, value: float) -> Iterator[tuple[Solution, bool]]:
-        """Interpolated wherever it passes this value, each with whether it is stable."""
-        rows, gaps = self.samples, self.samples.free[:, 0] - value
-        for k in np.flatnonzero((gaps[:-1] <= 0) != (gaps[1:] <= 0)):
-            share = gaps[k] / (gaps[k] - gaps[k + 1])
-            near = k + (share > 0.5)
-            period, low, high = (
-                a[k] + share * (a[k + 1] - a[k]) for a in (rows.period, rows.low, rows.high)
-            )
-            state = rows.profile[near, 0] if self.problem.family.is_cycle else low
-            numbers = setting.placed([value]), state, float(period), low, high, rows.spectrum[near]
-            yield Solution(self.problem.family, *numbers), bool(self._stable_chords[k])
+    def passes(self, values: Array) -> tuple[Any, Any, Array]:
+        """Wherever it passes one of these values: which, after what row, and how far to the next."""
+        free = self.samples.free[:, 0]
+        is_below = free <= values[:, None]
+        places, rows = (is_below[:, :-1] != is_below[:, 1:]).nonzero()
+        return places, rows, (values[places] - free[rows]) / (free[rows + 1] - free[rows])
+
+    def solutions_at(self, setting: Setting, values: Array) -> list[tuple[int, Solution, bool]]:
+        """Interpolated there, each after its value's position and before whether it is stable."""
+        samples, family, (places, rows, shares) = (
+            self.samples,
+            self.problem.family,
+            self.passes(values),
+        )
+        if not len(places):
+            return []
+        near, low = rows + (shares > 0.5), interpolated(samples.low, rows, shares)
+        solutions = map(
+            Solution,
+            itertools.repeat(family),
+            setting.placed(values[places, None]),
+            samples.profile[near, 0] if family.is_cycle else low,
+            interpolated(samples.period, rows, shares).tolist(),
+            low,
+            interpolated(samples.high, rows, shares),
+            samples.spectrum[near],
+        )
+        return list(
+            zip(places.tolist(), solutions, self._stable_chords[rows].tolist(), strict=True)
+        )
 
     @cached_property
     def _stable_chords(self) -> Any:

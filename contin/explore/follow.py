@@ -91,7 +91,7 @@ class _Tracer:
         self._crawled = 0  # points since the last step of a fair length
 
     def arc(self) -> Arc:
-        samples = self._problem.samples(self._run)
+        samples = self._problem.samples(self._run).take(slice(self._passages[-1].row + 1))
         return Arc(samples, tuple(self._passages), self._heading, self._is_closed)
 
     def interrupted(self) -> Arc:
@@ -108,6 +108,9 @@ class _Tracer:
     def advance(self) -> bool:
         problem, run, before = self._problem, self._run, self._run.count
         outcome = run.advance()
+        if self._passes_end():
+            self._is_spent(run.count - before)
+            return True
         self._events += outcome is Outcome.EVENT and bool(run.fired_tests())
         if outcome is Outcome.EVENT and self._event():
             return True
@@ -119,6 +122,15 @@ class _Tracer:
         if not found and self._is_spent(run.count - before):
             found = self._end(reasons.BUDGET)
         return found is not None and self._meet(found)
+
+    def _passes_end(self) -> bool:
+        """Records the sections that the run has passed without a stop, up to one that ends it."""
+        if not (passed := self._run.passed_sections()):
+            return False
+        rows, axes = [row for row, _ in passed], (section.axis for _, section in passed)
+        solutions = self._problem.solutions(self._run, rows)
+        crossings = Crossing.of_all(self._setting, self._problem, axes, solutions)
+        return any(map(self._stops_on, crossings, rows))
 
     def _is_spent(self, new_points: int) -> bool:
         problem, run, limits = self._problem, self._run, self._limits
@@ -169,11 +181,9 @@ class _Tracer:
             crossing = Crossing.of(
                 self._setting, problem, section.axis, solution, bool(section.inward)
             )
-            # A branch's own earlier pass agrees more closely than another branch's need.
-            returns = self.own.distance(crossing) < min(problem.same_within, SAME_CYCLE)
-            if returns and run.count < _AT_ONCE:  # the start itself, or a rounding error beside it
+            if run.count < _AT_ONCE and self._returns(crossing):
                 return crossing.is_edge and self._meet(End(solution, reasons.RANGE))
-            if self._stops_on(crossing, returns):
+            if self._stops_on(crossing, run.count - 1):
                 return True
         if any(section.asked for section in plain):
             self._record(Requested(solution, run.unstable("event")))
@@ -182,13 +192,21 @@ class _Tracer:
             return any(map(self._meet, others)) or self._meet(last, must_end=True)
         return any(map(self._meet, found))
 
-    def _stops_on(self, crossing: Crossing, returns: bool) -> bool:
-        is_known = self._limits.crossings.distance(crossing) < self._problem.same_within
-        if (returns or is_known) and not crossing.is_edge:
-            self._is_closed = returns
-            return self._meet(End(crossing.solution, reasons.CLOSED if returns else reasons.JOINED))
+    def _returns(self, crossing: Crossing) -> bool:
+        """A branch's own earlier pass agrees more closely than another branch's need."""
+        return self.own.has(crossing, min(self._problem.same_within, SAME_CYCLE))
+
+    def _stops_on(self, crossing: Crossing, row: int) -> bool:
+        returns = self._returns(crossing)
+        if returns and row + 1 < _AT_ONCE:  # the start itself, or a rounding error beside it
+            return False
+        is_known = returns or self._limits.crossings.has(crossing, self._problem.same_within)
+        if is_known and not crossing.is_edge:
+            self._is_closed, reason = returns, reasons.CLOSED if returns else reasons.JOINED
+            self._passages.append(Passage(row, End(crossing.solution, reason)))
+            return True
         self.own = self.own.adding(crossing)
-        self._record(crossing)
+        self._passages.append(Passage(row, crossing))
         return False
 
     def _meet(self, found: Encounter, must_end: bool = False) -> bool:

@@ -4,16 +4,19 @@ A solution on a section belongs to the first branch that crossed there. That one
 anything from being drawn twice, whatever was known when each branch was followed.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from contin.core.stepping.continuation import Section
 from contin.core.stepping.samples import joined
 from contin.explore.branch import Arc, Branch, Limits, Passage, Requested
-from contin.explore.curve import Curve, Node
+from contin.explore.curve import Curve, Node, interpolated
 from contin.explore.identity import Crossing, Crossings, junctions, same_point
-from contin.explore.physical import is_physical
+from contin.explore.physical import physicality
 from contin.explore.remarks import Remarks
 from contin.model.setting import Setting
 from contin.model.values import Array, Range
@@ -26,6 +29,7 @@ from contin.problems.contract import (
     Problem,
     Solution,
     SpecialPoint,
+    stacked,
 )
 from contin.tolerances import NEWTON, ROUNDING, VISIBLE
 
@@ -53,9 +57,26 @@ class Graph:
     def limits(self) -> Limits:
         return Limits(tuple(self.sections), self._crossings, tuple(self.points))
 
-    def solutions_at(self, value: float) -> list[tuple[Solution, bool]]:
-        """Of one free parameter: roughly, each with whether it is stable."""
-        return [pair for curve in self.curves for pair in curve.solutions_at(self.setting, value)]
+    def solutions_at(self, values: Sequence[float]) -> list[list[tuple[Solution, bool]]]:
+        """At each value of one free parameter: roughly, each with whether it is stable."""
+        found, array = [list[tuple[Solution, bool]]() for _ in values], np.array(values)
+        for curve in self.curves:
+            for place, solution, is_stable in curve.solutions_at(self.setting, array):
+                found[place].append((solution, is_stable))
+        return found
+
+    def unshown(self, solutions: Sequence[Solution]) -> list[Solution]:
+        """These equilibria, without most of those that `shows` would find. It is much faster."""
+        if not solutions:
+            return []
+        parameters, states = stacked(solutions, "parameters", "state")
+        values, is_near = parameters[:, self.setting.free[0]], np.zeros(len(states), dtype=bool)
+        allowed = _OFF_CURVE * self.setting.state_scale(states)
+        for curve in (curve for curve in self.curves if not curve.problem.family.is_cycle):
+            places, rows, shares = curve.passes(values)
+            gaps = np.abs(interpolated(curve.samples.low, rows, shares) - states[places])
+            is_near[places[(gaps < allowed[places]).all(axis=1)]] = True
+        return list(itertools.compress(solutions, ~is_near))
 
     def shows(self, solution: Solution, as_stable: bool = True) -> bool:
         """Whether a branch passes through a solution."""
@@ -70,17 +91,22 @@ class Graph:
 
     def stable_ranges(self) -> list[Range]:
         """Of physical solutions."""
-        for curve in self.curves[len(self._stable_ranges) :]:
-            self._stable_ranges.append(
-                [
-                    ends
-                    for ends in curve.stable_ranges
-                    if any(
-                        is_stable and is_physical(self.setting, solution.parameters, solution.state)
-                        for solution, is_stable in curve.solutions_at(self.setting, sum(ends) / 2)
-                    )
-                ]
+        curves = self.curves[len(self._stable_ranges) :]
+        middles = [
+            (curve, place, solution)
+            for curve in curves
+            if curve.stable_ranges
+            for place, solution, is_stable in curve.solutions_at(
+                self.setting, np.array([sum(ends) / 2 for ends in curve.stable_ranges])
             )
+            if is_stable
+        ]
+        physical = physicality(self.setting, [solution for *_, solution in middles])
+        kept = {middle[:2] for middle in itertools.compress(middles, physical)}
+        self._stable_ranges += [
+            [ends for k, ends in enumerate(curve.stable_ranges) if (curve, k) in kept]
+            for curve in curves
+        ]
         return [ends for each in self._stable_ranges for ends in each]
 
     def has_stable(self, parameters: Array) -> bool:
@@ -91,7 +117,7 @@ class Graph:
         """Whether the branch from a start may still be missing."""
         if start.at:
             return self.node(start.at).visitors.count(start.problem) < start.passes
-        return not self._is_known(start.problem, self._crossing(start))
+        return not self.knows(start.problem, self._crossing(start))
 
     def add(self, branch: Branch) -> list[BranchStart]:
         """Merge what is new in a branch. Returns the starts at the points that are new."""
@@ -145,14 +171,14 @@ class Graph:
     def _crossing(self, start: BranchStart) -> Crossing:
         return Crossing.of(self.setting, start.problem, start.axis, start.solution)
 
-    def _is_known(self, problem: Problem, crossing: Crossing) -> bool:
-        return self._crossings.distance(crossing) < problem.same_within
+    def knows(self, problem: Problem, crossing: Crossing) -> bool:
+        return self._crossings.has(crossing, problem.same_within)
 
     def _until_known(self, problem: Problem, arc: Arc) -> Arc:
         """Without what other branches have brought since this one was given its limits."""
         known = junctions(self.points)
         for index, (_, met, _) in enumerate(arc.passages[:-1]):
-            if isinstance(met, Crossing) and not met.is_edge and self._is_known(problem, met):
+            if isinstance(met, Crossing) and not met.is_edge and self.knows(problem, met):
                 return arc.cut(index, End(met.solution, reasons.JOINED))
             if isinstance(met, SpecialPoint) and same_point(self.setting, met, known):
                 return arc.cut(index)
@@ -161,7 +187,7 @@ class Graph:
     def _is_news(self, start: BranchStart, passage: Passage) -> bool:
         match passage.met:
             case Crossing() as crossing:
-                return not self._is_known(start.problem, crossing)
+                return not self.knows(start.problem, crossing)
             case End(reason=reasons.RANGE):
                 return start.at is not None
             case End(reason=reasons.CLOSED):
@@ -216,10 +242,11 @@ class Graph:
 
     def _stops(self, start: BranchStart, arc: Arc) -> list[tuple[int, Node]]:
         problem, stops = start.problem, []
+        crossings = [met for _, met, _ in arc.passages if isinstance(met, Crossing)]
+        self._crossings = self._crossings.adding(*crossings)
         for passage in arc.passages:
             row, met, heading = passage
             if isinstance(met, Crossing):
-                self._crossings = self._crossings.adding(met)
                 continue
             stops.append((row, node := self._merged(met, problem, start.doublings)))
             node.visitors.append(problem)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from contin.model.setting import Setting
-from contin.model.values import Array
-from contin.problems.contract import Approach, Problem, Solution, SpecialPoint
+from contin.problems.contract import Approach, Problem, Solution, SpecialPoint, stacked
 
 _Key = tuple[str, int, float]  # a kind of branch, and the axis and value of a section
 
@@ -18,10 +17,10 @@ class Crossing(NamedTuple):
     """A solution on a section."""
 
     key: _Key
-    invariants: Array
-    scale: Array
+    invariants: list[float]
+    scale: list[float]
     solution: Solution
-    is_edge: bool  # of the range, where branches end whether they are known or not
+    is_edge: bool = False  # of the range, where branches end whether they are known or not
 
     @classmethod
     def of(
@@ -32,27 +31,41 @@ class Crossing(NamedTuple):
         solution: Solution,
         is_edge: bool = False,
     ) -> Crossing:
-        key = (problem.kind, axis, solution.parameters[setting.free[axis]])
-        return cls(key, *solution.invariants(setting, problem), solution, is_edge)
+        key = (problem.kind, axis, float(solution.parameters[setting.free[axis]]))
+        numbers, scale = solution.invariants(setting, problem)
+        return cls(key, numbers.tolist(), scale.tolist(), solution, is_edge)
+
+    @classmethod
+    def of_all(
+        cls, setting: Setting, problem: Problem, axes: Iterable[int], solutions: Sequence[Solution]
+    ) -> list[Crossing]:
+        parameters, *extent = stacked(solutions, "parameters", "low", "high", "period")
+        free = parameters[:, list(setting.free)]
+        numbers, scales = problem.invariants(setting, free, *extent)
+        keys = ((problem.kind, k, row[k]) for k, row in zip(axes, free.tolist(), strict=False))
+        return list(map(cls, keys, numbers.tolist(), scales.tolist(), solutions))
 
 
 class Crossings(NamedTuple):
     """A set of crossings that never changes."""
 
-    invariants: Mapping[_Key, Array] = {}
+    invariants: Mapping[_Key, tuple[list[float], ...]] = {}
 
     def adding(self, *crossings: Crossing) -> Crossings:
         known = dict(self.invariants)
-        for key, numbers, *_ in crossings:
-            known[key] = np.vstack([known[key], numbers]) if key in known else numbers[None]
+        for crossing in crossings:
+            known[crossing.key] = (*known.get(crossing.key, ()), crossing.invariants)
         return Crossings(known)
 
-    def distance(self, crossing: Crossing) -> float:
-        """To the nearest one on the same section."""
-        if crossing.key not in self.invariants:
-            return np.inf
-        gaps = np.abs(self.invariants[crossing.key] - crossing.invariants) / crossing.scale
-        return float(gaps.max(axis=1).min())
+    def has(self, crossing: Crossing, within: float) -> bool:
+        """Whether one on the same section is so near."""
+        for known in self.invariants.get(crossing.key, ()):
+            for old, new, scale in zip(known, crossing.invariants, crossing.scale):  # noqa: B905
+                if not abs(old - new) < within * scale:
+                    break
+            else:
+                return True
+        return False
 
 
 def same_point(

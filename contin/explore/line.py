@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from contin.explore.budget import Account, Budget
 from contin.explore.exploration import Exploration, best_attempt
 from contin.explore.graph import Graph
+from contin.explore.identity import Crossing
 from contin.explore.physical import is_physical
 from contin.explore.plan import Plan
 from contin.explore.search import Search, sized
@@ -18,7 +19,7 @@ from contin.explore.simulation.audit import Audit
 from contin.explore.stability import audit_stability
 from contin.model.setting import Setting
 from contin.model.values import Array
-from contin.problems.contract import BranchStart, Solution
+from contin.problems.contract import BranchStart, Solution, by_type
 
 _FINITE = 0.01  # of the largest state: beyond it, a roaming search is on its way to infinity
 _INNER_VALUES, _INNER_VALUES_OF_SEED = 22, 7
@@ -63,7 +64,7 @@ class OneParameterDiagram:
         self, search: Search, values: list[float], seed: int, budget: Budget, share: float
     ) -> list[list[Solution]]:
         self._plan.report("searching for equilibria")
-        places = [search.setting.placed([value]) for value in coarse_to_fine(values)]
+        places = search.setting.placed(np.array(coarse_to_fine(values))[:, None])
         found = search.survey(places, seed, self._plan.hints, share * budget.left(Account.SEARCH))
         budget.spend(Account.SEARCH, search.work)
         return sorted(
@@ -73,7 +74,9 @@ class OneParameterDiagram:
     def _attempt(self, setting: Setting, found: list[list[Solution]]) -> Exploration:
         self.exploration = exploration = self._empty(setting)
         # Branches end on those of larger faces, so those come first.
-        first = sorted(itertools.chain(*found), key=lambda s: (-len(s.face), -np.sum(s.state == 0)))
+        first = sorted(
+            itertools.chain(*found), key=lambda s: (-len(s.face), np.count_nonzero(s.state))
+        )
         exploration.seed(self._starts(first))
         if self._plan.search:
             self._search_again(setting, found)
@@ -94,12 +97,12 @@ class OneParameterDiagram:
         """At the values that were kept back, and for isolas between all of them."""
         search, exploration = Search(setting), self.exploration
         fresh = self._survey(search, self._values[1::3], 1000, exploration.budget, 1.0)
-        exploration.seed(self._starts(itertools.chain(*fresh)))
+        exploration.seed(self._starts(list(itertools.chain(*fresh))))
         if len(richest := max([[], *found, *fresh], key=len)) >= _MANY:
             self._exhaust(search, richest[0].parameters)
         if lacking := len(self._values) - len(found) - len(fresh):
             self.graph.remarks.leave_out(f"the search at {lacking} of {len(self._values)} values")
-        for solution in () if lacking else search.roam(seed=2000):
+        for solution in () if lacking else self.graph.unshown(search.roam(seed=2000)):
             is_finite = np.all(np.abs(solution.state) < _FINITE * setting.largest)
             if is_finite and not solution.problem.obstacle(setting, solution):
                 exploration.seed_anywhere(
@@ -115,13 +118,14 @@ class OneParameterDiagram:
             exploration.budget.spend(Account.SEARCH, search.work - before + _SEARCH_WORK)
             in_vain = 0 if len(self.graph.curves) > known else in_vain + 1
 
-    def _starts(self, solutions: Iterable[Solution]) -> Iterator[BranchStart]:
-        graph = self.graph
-        for solution in solutions:
-            start = solution.problem.through(solution)
-            if not graph.lacks(start):
+    def _starts(self, solutions: Sequence[Solution]) -> Iterator[BranchStart]:
+        graph, axes = self.graph, itertools.repeat(0)
+        for crossing in by_type(
+            solutions, lambda alike: Crossing.of_all(graph.setting, alike[0].problem, axes, alike)
+        ):
+            if graph.knows((solution := crossing.solution).problem, crossing):
                 continue
             if not (obstacle := solution.problem.obstacle(graph.setting, solution)):
-                yield start
+                yield solution.problem.through(solution)
             elif is_physical(graph.setting, solution.parameters, solution.state):
                 graph.remarks.tell(solution.problem.kind, solution, obstacle)

@@ -1,11 +1,15 @@
 """Solutions that no trajectory can reach: with negative amounts, or beyond a pole."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from contin.model.expressions.expression import Expr, Formulas, dependents, ordered
 from contin.model.setting import Setting
 from contin.model.structure.system import System
 from contin.model.values import Array
+from contin.problems.contract import Solution, stacked
 from contin.tolerances import NEWTON, SAME_CYCLE, VISIBLE
 
 _GRID, _ROUNDS = 33, 6  # which narrow a zero's bracket to a billionth
@@ -23,48 +27,71 @@ def _divisor_factors(system: System) -> Formulas:
     return Formulas(list(found))
 
 
-def _is_beyond_pole(setting: Setting, parameters: Array, state: Array) -> bool:
+def _are_beyond_pole(setting: Setting, parameters: Array, states: Array) -> Any:
     factors = setting.system.once("divisor factors", lambda: _divisor_factors(setting.system))
+    beyond = np.zeros(len(states), dtype=bool)
     if setting.system.is_map or not factors.roots:
-        return False
-    start = setting.origin(parameters) if setting.landmark is None else setting.landmark
+        return beyond
+    ends = np.empty((2, *states.shape))
+    ends[0] = setting.origins(parameters) if setting.landmark is None else setting.landmark
+    ends[1] = states
     # A hair inside the faces, so that a divisor such as x + y has a sign at both ends.
-    ends = np.array([start, state]) + SAME_CYCLE * setting.sizes * setting.system.amounts
-    for k in np.flatnonzero(setting.evaluated(factors, parameters, ends).prod(axis=1) < 0):
-        factor, brackets = Formulas(factors.roots[k : k + 1]), [ends]
-        for _ in range(_ROUNDS):
-            line = np.linspace(brackets[-1][0], brackets[-1][1], _GRID)
-            [values] = setting.evaluated(factor, parameters, line)
-            brackets.append(line[np.argmax(values[1:] * values[0] <= 0) :][:2])
-        rates = np.abs(setting.rates(parameters, np.vstack([brackets[2], brackets[-1]])))
-        wide, narrow = rates[:, :2].max(axis=1), rates[:, 2:].max(axis=1)
-        if np.any(VISIBLE * narrow > wide):  # or else the zero is removable
-            return True
-    return False
+    ends += SAME_CYCLE * setting.sizes * setting.system.amounts
+    here, there = (setting.evaluated(factors, parameters, end) for end in ends)
+    for factor, crosses in zip(factors.roots, here * there < 0, strict=True):
+        if len(rows := (crosses & ~beyond).nonzero()[0]):
+            beyond[rows] = _are_poles(setting, Formulas([factor]), parameters[rows], ends[:, rows])
+    return beyond
 
 
-def _is_mirror_image(setting: Setting, parameters: Array, state: Array, signs: Array) -> bool:
-    if not np.any(signs < 0):
-        return False
-    near = state + setting.state_scale(state) * np.cos(np.arange(len(state)) ** 2.0) / 10
-    here, there = setting.rates(parameters, np.array([near, signs * near])).T
-    return bool(np.allclose(signs * here, there, rtol=NEWTON, atol=0))
+def _are_poles(setting: Setting, factor: Formulas, parameters: Array, ends: Array) -> Any:
+    """Where the factor vanishes between each pair of ends. Or else that zero is removable."""
+    brackets, each = [ends], np.arange(len(parameters))
+
+    def on(formulas: Formulas, states: Array) -> Array:
+        repeated, flat = np.tile(parameters, (len(states), 1)), np.concatenate(states)
+        return setting.evaluated(formulas, repeated, flat).reshape(-1, *states.shape[:2])
+
+    for _ in range(_ROUNDS):
+        line = np.linspace(brackets[-1][0], brackets[-1][1], _GRID)
+        [values] = on(factor, line)
+        k = (values[1:] * values[0] <= 0).argmax(axis=0)
+        brackets.append(line[[k, k + 1], each])
+    wide, narrow = (np.abs(on(setting.system.rates, brackets[k])).max(axis=1) for k in (2, -1))
+    return (VISIBLE * narrow > wide).any(axis=0)
 
 
-def _has_negative_amount(setting: Setting, parameters: Array, state: Array) -> bool:
+def _are_mirror_images(setting: Setting, parameters: Array, states: Array) -> Any:
+    signs = np.where(setting.system.amounts & (states < 0), -1, 1)
+    near = states + setting.state_scale(states) * np.cos(np.arange(states.shape[1]) ** 2.0) / 10
+    here, there = (setting.rates(parameters, x).T for x in (near, signs * near))
+    return (signs < 0).any(axis=1) & np.isclose(signs * here, there, NEWTON, 0).all(axis=1)
+
+
+def _have_negative_amounts(setting: Setting, parameters: Array, states: Array) -> Any:
     system = setting.system
     staying = system.once("staying", lambda: Formulas([system.observed[x] for x in system.staying]))
-    beside = np.array([state, state + setting.state_scale(state)])
-    here, there = setting.evaluated(staying, parameters, beside).reshape(-1, 2).T
-    if not np.any(here < -SAME_CYCLE * np.abs(there - here)):
-        return False
-    return not _is_mirror_image(
-        setting, parameters, state, np.where(system.amounts & (state < 0), -1, 1)
+    here = setting.evaluated(staying, parameters, states)
+    if (negative := (here < 0).any(axis=0)).any():
+        there = setting.evaluated(staying, parameters, states + setting.state_scale(states))
+        negative = (here < -SAME_CYCLE * np.abs(there - here)).any(axis=0)
+    return (
+        negative & ~_are_mirror_images(setting, parameters, states) if negative.any() else negative
     )
+
+
+def are_physical(setting: Setting, parameters: Array, states: Array) -> Any:
+    """For each row of the two."""
+    physical = ~_have_negative_amounts(setting, parameters, states)
+    physical[physical] = ~_are_beyond_pole(setting, parameters[physical], states[physical])
+    return physical
 
 
 def is_physical(setting: Setting, parameters: Array, state: Array) -> bool:
-    return not (
-        _has_negative_amount(setting, parameters, state)
-        or _is_beyond_pole(setting, parameters, state)
-    )
+    return bool(are_physical(setting, parameters[None], state[None])[0])
+
+
+def physicality(setting: Setting, solutions: Sequence[Solution]) -> list[bool]:
+    if not solutions:
+        return []
+    return list(are_physical(setting, *stacked(solutions, "parameters", "state")).tolist())

@@ -1,15 +1,16 @@
 """First solutions of every family that a model admits, and the sizes that they show."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from contin.explore.physical import is_physical
+from contin.explore.physical import physicality
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems import registry
-from contin.problems.contract import Solution
+from contin.problems.contract import Solution, by_type
 
 
 class Search:
@@ -29,34 +30,35 @@ class Search:
 
     def at(self, parameters: Array, seed: int, hints: Sequence[Array] = ()) -> list[Solution]:
         """All that is found without simulation."""
-        return [s for finder in self.finders for s in finder.search(parameters, seed, hints)]
+        return self.survey([parameters], seed, hints)[0]
 
     def roam(self, seed: int) -> list[Solution]:
         return [solution for finder in self.finders for solution in finder.roam(seed)]
 
     def survey(
         self,
-        places: Sequence[Array],
+        places: Sequence[Array] | Array,
         seed: int = 0,
         hints: Sequence[Array] = (),
         most_work: float = np.inf,
     ) -> list[list[Solution]]:
         """At each parameter set, while the work lasts. Each also starts from the one before."""
-        found, stop = list[list[Solution]](), self.work + most_work
-        for k, parameters in enumerate(places):
-            if self.work < stop:
-                earlier = [solution.state for solution in found[-1][:16]] if found else []
-                found.append(self.at(parameters, seed + k, [*earlier, *hints]))
-        return found
+        each = [f.search(np.array(places), seed, hints, most_work) for f in self.finders]
+        return [list(itertools.chain(*parts)) for parts in zip(*each, strict=False)]
+
+
+def without_obstacles(setting: Setting, solutions: Sequence[Solution]) -> list[Solution]:
+    found = by_type(solutions, lambda alike: alike[0].problem.obstacles(setting, alike))
+    return [solution for solution, obstacle in zip(solutions, found, strict=True) if not obstacle]
 
 
 def sized(
     setting: Setting, found: Iterable[Iterable[Solution]], hints: Sequence[Array] = ()
 ) -> Setting:
     """Unphysical solutions set a size only where no others do, but all must count as finite."""
-    regular = [s for each in found for s in each if not s.problem.obstacle(setting, s)]
-    physical = [s.state for s in regular if is_physical(setting, s.parameters, s.state)]
+    regular = without_obstacles(setting, list(itertools.chain(*found)))
     shape = (-1, len(setting.sizes))
-    wide = setting.sized_by(np.array([s.state for s in regular]).reshape(shape))
-    narrow = wide.sized_by(np.array([*physical, *hints]).reshape(shape))
+    states = np.array([solution.state for solution in regular]).reshape(shape)
+    wide = setting.sized_by(states)
+    narrow = wide.sized_by(np.vstack([states[physicality(setting, regular)], *hints]))
     return replace(narrow, largest=np.maximum(wide.largest, narrow.largest))

@@ -90,7 +90,11 @@ class Setting:
         sizes = np.maximum(sizes, np.abs(start))[kept]
         names = [parameter.data for parameter in system.parameters]
 
+        fixed = start[kept]
+
         def origin(parameters: Array) -> Array:
+            if initial.is_fixed:
+                return fixed.copy()
             return initial(dict(zip(system.parameters, parameters, strict=False)))[kept]
 
         return cls(
@@ -113,6 +117,10 @@ class Setting:
                 sizes[index] = seen[len(seen) * 2 // 3]
                 largest[index] = max(_INFINITE * sizes[index], _BEYOND * seen[-1])
         return replace(self, sizes=sizes, largest=np.maximum(largest, _BEYOND * self.reach))
+
+    def origins(self, parameters: Array) -> Array:
+        """The initial state at each row."""
+        return np.array([self.origin(row) for row in parameters]).reshape(-1, len(self.sizes))
 
     def at(self, parameters: Array) -> Setting:
         return self if parameters is self.parameters else replace(self, parameters=parameters)
@@ -153,7 +161,7 @@ class Setting:
         )
         return np.where(nearest > 0, nearest, _RANGE_FLOOR * self.widths)
 
-    @property
+    @cached_property
     def angles(self) -> list[int]:
         """The states in which a flow has the period 2 pi."""
         return self.system.once("angles", lambda: _angles(self))
@@ -173,12 +181,19 @@ class Setting:
         return float((high - low) / self.parameter_scale(np.array([(low + high) / 2]))[0])
 
     def state_scale(self, state: Array) -> Array:
-        return np.abs(state) + FLOOR * self.sizes
+        return np.abs(state) + self._state_floors
+
+    @cached_property
+    def _state_floors(self) -> Array:
+        return FLOOR * self.sizes
 
     def placed(self, values: Sequence[float] | Array) -> Array:
-        """All parameters, with these values for the free ones."""
-        parameters = self.parameters.copy()
-        parameters[list(self.free)] = values
+        """All parameters, with these values for the free ones. They may have a leading axis."""
+        values = np.asarray(values)
+        parameters = np.empty((*values.shape[:-1], len(self.parameters)))
+        parameters[...] = self.parameters
+        for axis, index in enumerate(self.free):
+            parameters[..., index] = values[..., axis]
         return parameters
 
     def where(self, parameters: Array, digits: int = 7) -> str:
@@ -198,13 +213,21 @@ class Setting:
 
     def evaluated(self, formulas: Formulas, parameters: Array, states: Array) -> Array:
         """A row for each formula, and a column for each row of the states or the parameters."""
-        values = formulas(self.point(parameters.T, states.T) | {TIME: 0.0})
-        return np.array(np.broadcast_arrays(states[:, 0], *values))[1:]
+        table = np.empty((len(formulas.roots), len(states)))
+        if len(table):
+            for k, row in enumerate(formulas(self.point(parameters.T, states.T) | {TIME: 0.0})):
+                table[k] = row
+        return table
+
+    def jacobians(self, parameters: Array, states: Array) -> Array:
+        """A matrix for each row of the states."""
+        system, n = self.system, len(self.sizes)
+        entries = system.once("entries", lambda: Formulas([x for r in system.jacobian for x in r]))
+        return self.evaluated(entries, parameters, states).T.reshape(-1, n, n)
 
     def rates(self, parameters: Array, states: Array) -> Array:
         """The right-hand side, as `evaluated`."""
-        rhs = self.system.once("rhs", lambda: Formulas(self.system.rhs))
-        return self.evaluated(rhs, parameters, states)
+        return self.evaluated(self.system.rates, parameters, states)
 
     def point(self, parameters: Any, state: Any) -> dict[Expr, Any]:
         """The values of the symbols, for `Formulas`."""
@@ -238,27 +261,35 @@ class Setting:
         totals = self._remainders(self.parameters, 0 * self.sizes[None]).ravel()
         return np.maximum(np.abs(totals), self.sizes.min())
 
-    def in_domain(self, parameters: Array, state: Array, error: float = _BELOW_ZERO) -> bool:
-        if np.any((state < -error * self.sizes) & self.system.nonnegative):
-            return False
+    def in_domain(self, parameters: Array, states: Array, error: float = _BELOW_ZERO) -> Any:
+        """Of one state, or of each row."""
+        is_inside = ~((states < -error * self.sizes) & self.system.nonnegative).any(axis=-1)
         if not self.system.eliminated:
-            return True
-        rest, larger = self._remainders(
-            parameters, np.array([state, state + self.state_scale(state)])
+            return is_inside
+        rest, larger = (
+            self._remainders(parameters, np.atleast_2d(x))
+            for x in (states, states + self.state_scale(states))
         )
-        rounding = NEWTON * np.abs(rest).max() * (larger == rest)  # of a difference of totals
-        return bool(np.all(rest >= -error * np.abs(larger - rest) - rounding))
+        # The rounding of a difference of totals.
+        rounding = NEWTON * np.abs(rest).max(axis=1, keepdims=True) * (larger == rest)
+        is_left = (rest >= -error * np.abs(larger - rest) - rounding).all(axis=1)
+        return is_inside & is_left.reshape(is_inside.shape)
 
-    def inside(self, parameters: Array, states: Array) -> Array:
-        """Each row, with amounts cut back where they use up more than a conserved total."""
+    def inside(self, places: Array, states: Array) -> Array:
+        """With amounts cut back where they use up more than a conserved total.
+
+        There is a table of states for each row of parameters.
+        """
         if not self.system.eliminated:
             return states
-        corners = self._remainders(parameters, np.vstack([0 * self.sizes, np.diag(self.sizes)]))
-        states, slopes = states.copy(), (corners[1:] - corners[0]) / self.sizes[:, None]
-        for spare, slope in zip(corners[0], slopes.T, strict=True):
-            used, room = states @ -slope.clip(max=0), np.maximum(spare + states @ slope.clip(0), 0)
+        corners, count = np.vstack([0 * self.sizes, np.diag(self.sizes)]), len(places)
+        rest = self._remainders(places.repeat(len(corners), axis=0), np.tile(corners, (count, 1)))
+        for law in np.moveaxis(rest.reshape(count, len(corners), -1), -1, 0)[:, :, None]:
+            spare, slope = law[..., 0], (law[..., 1:] - law[..., :1]) / self.sizes
+            used = -(states * slope.clip(max=0)).sum(axis=-1)
+            room = np.maximum(spare + (states * slope.clip(min=0)).sum(axis=-1), 0)
             share = np.where(used > room, room / (used + room + TINY), 1)
-            states *= np.where(slope < 0, share[:, None], 1)
+            states = states * np.where(slope < 0, share[..., None], 1)
         return states
 
 

@@ -21,6 +21,7 @@ class InitialState:
         totals = {*model._given, *varied} - definition.parameters.keys() - {*definition.equations}
         laws = model._laws(tuple(varied)) if totals else {}
         self._set = {symbol(name): law for name, law in laws.items() if name in totals}
+        self.is_fixed = not self._set and all(x.op == "constant" for x in self.formulas)
         self._state = Formulas(self.formulas)
         self._weights = Formulas([formula(w) for law in self._set.values() for w in law.values()])
 

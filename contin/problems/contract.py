@@ -21,7 +21,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 import numpy as np
 
 from contin.core.collocation.orbit import Orbit
-from contin.core.integration.trajectory import TimeSeries
+from contin.core.integration.series import TimeSeries
 from contin.core.stepping.continuation import Continuation, LinearAlgebra, Place, Section
 from contin.core.stepping.samples import Samples
 from contin.model.setting import Setting
@@ -32,6 +32,7 @@ from contin.problems.reasons import Reason
 from contin.tolerances import NEWTON
 
 Run = TypeVar("Run", bound=Continuation)
+Result = TypeVar("Result")
 
 
 class Solution(NamedTuple):
@@ -50,7 +51,7 @@ class Solution(NamedTuple):
 
     @property
     def is_stable(self) -> bool:
-        return bool(np.all(self.problem.margins(self.spectrum) < -NEWTON))
+        return bool((self.problem.margins(self.spectrum) < -NEWTON).all())
 
     def invariants(self, setting: Setting, of: Problem | None = None) -> tuple[Array, Array]:
         """As its own problem tells solutions apart, or as a curve through it does."""
@@ -242,6 +243,10 @@ class Problem(ABC, Generic[Run]):
     def samples(self, run: Run) -> Samples:
         return run.samples()
 
+    def solutions(self, run: Run, rows: Sequence[int]) -> list[Solution]:
+        """At the sections that the run has passed without a stop, if it ever does."""
+        raise NotImplementedError
+
     def subtype(self, samples: Samples) -> str | None:
         """Of a stretch between two special points."""
         return None
@@ -253,9 +258,10 @@ class Problem(ABC, Generic[Run]):
 
         The arguments may have a leading axis, as in `Samples`.
         """
-        turns, period = setting.wrapped(low) - low, np.asarray(period)[..., None]
-        low, high = low + turns, high + turns
-        scale = setting.state_scale(np.maximum(np.abs(low), np.abs(high)))
+        if setting.angles:
+            turns = setting.wrapped(low) - low
+            low, high = low + turns, high + turns
+        scale, period = setting.state_scale(np.maximum(-low, high)), np.asarray(period)[..., None]
         scales = [setting.parameter_scale(free), scale, scale, period + (period == 0)]
         return np.concatenate([free, low, high, period], axis=-1), np.concatenate(scales, axis=-1)
 
@@ -307,9 +313,11 @@ class Finder:
     work = 0.0  # so far
     may_refine = True  # or else the budget has no room for cycles, and they are only seen
 
-    def search(self, parameters: Array, seed: int, hints: Sequence[Array]) -> list[Solution]:
-        """All solutions that can be found without simulation."""
-        return []
+    def search(
+        self, places: Array, seed: int, hints: Sequence[Array], most_work: float
+    ) -> list[list[Solution]]:
+        """All that can be found without simulation: at each row of parameters, while work lasts."""
+        return [[] for _ in places]
 
     def roam(self, seed: int) -> list[Solution]:
         """Likewise, anywhere in the range."""
@@ -323,9 +331,9 @@ class Finder:
         """The solution that a trajectory nears as it runs back in time."""
         return None
 
-    def beside(self, solution: Solution) -> list[Array]:
-        """States from which trajectories leave an unstable solution."""
-        return []
+    def beside(self, solutions: Sequence[Solution]) -> list[list[Array]]:
+        """For each of these unstable equilibria, states from which trajectories leave it."""
+        return [[] for _ in solutions]
 
     def recurrence(
         self, parameters: Array, series: TimeSeries, known: Sequence[Solution]
@@ -390,6 +398,10 @@ class Family(Problem[Run]):
         """Why no branch can be followed through a solution."""
         return None
 
+    def obstacles(self, setting: Setting, solutions: Sequence[Solution]) -> list[Reason | None]:
+        """The same for many solutions of its type, on any faces."""
+        return [solution.problem.obstacle(setting, solution) for solution in solutions]
+
     def one_period(self, setting: Setting, solution: Solution) -> tuple[Array, Array] | None:
         """The times and states of a solution that moves."""
         return None
@@ -418,6 +430,23 @@ class BifurcationCurve(Problem[Run]):
     @abstractmethod
     def through(cls, point: SpecialPoint, axis: int) -> Iterator[BranchStart]:
         """Its curves through a special point of a line, along which `axis` is fixed."""
+
+
+def stacked(solutions: Sequence[Solution], *fields: str) -> list[Array]:
+    """Each of these fields, with a row for each solution."""
+    return [np.array([getattr(solution, name) for solution in solutions]) for name in fields]
+
+
+def by_type(
+    solutions: Sequence[Solution], function: Callable[[list[Solution]], Iterable[Result]]
+) -> list[Result]:
+    """A result for each solution, from one call for each type of problem among them."""
+    types = [type(solution.problem) for solution in solutions]
+    results = {
+        kind: iter(function([s for s in solutions if type(s.problem) is kind]))
+        for kind in dict.fromkeys(types)
+    }
+    return [next(results[kind]) for kind in types]
 
 
 def led_by(solution: Solution, critical: complex) -> Solution:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from contin.core.algebraic.continuation import Reading
-from contin.core.integration.trajectory import TimeSeries, Trajectory
+from contin.core.integration.series import TimeSeries
+from contin.core.integration.trajectory import Trajectory
 from contin.core.stepping.continuation import Continuation, Section, TestFunction
 from contin.core.stepping.samples import Samples
-from contin.model.expressions.expression import Formulas
 from contin.model.setting import Setting
 from contin.model.structure.faces import Face
 from contin.model.structure.system import System
@@ -154,10 +154,9 @@ class FixedPoint(BranchingFamily):
         """The iterates of each state, as (points, moments, states)."""
         moments, system = [states], setting.system
         while len(moments) < self.iterates:
-            step = system.once("step", lambda: Formulas(system.rhs))
             at = setting.point(setting.parameters, moments[-1].T)
             at |= zip(setting.moving, free.T, strict=True)
-            moments.append(np.stack(np.broadcast_arrays(free[:, 0], *step(at))[1:], axis=1))
+            moments.append(np.stack(np.broadcast_arrays(free[:, 0], *system.rates(at))[1:], axis=1))
         return np.stack(moments, axis=1)
 
     def _orbit(self, setting: Setting, parameters: Array, state: Array) -> Array:

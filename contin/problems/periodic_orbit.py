@@ -18,7 +18,7 @@ from contin.core.collocation.equations import (
     periodic,
     phase_condition,
 )
-from contin.core.integration.trajectory import TimeSeries
+from contin.core.integration.series import TimeSeries
 from contin.core.stepping.continuation import TestFunction
 from contin.model.setting import Setting
 from contin.model.structure.system import System

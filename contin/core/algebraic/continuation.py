@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -118,6 +118,8 @@ class AlgebraicContinuation(Continuation):
         path.tolerance, path.turn = NEWTON, _TURN / setting.fineness
         path.longest_step = _LONGEST_STEP / setting.fineness / (2 if held else 1)
         work.stability.least_noise = _HELD_NOISE / setting.time if held else 0.0
+        if not equations.system.is_map:
+            path.clear_margin = SAME_SOLUTION / setting.time
         self._name_tests()
 
     def _name_tests(self) -> None:
@@ -219,6 +221,13 @@ class AlgebraicContinuation(Continuation):
         own = self._points[place].record[FIRST_OWN_COLUMN:].copy()
         parameters = self.setting.placed(own[: self._states.start])
         return Reading(parameters, own[self._states], self._spectrum(own))
+
+    def readings(self, rows: Sequence[int]) -> Iterable[Reading]:
+        """Of rows in the latest batch."""
+        batch = self._batches[-1]
+        own = batch[np.array(rows) + (len(batch) - self._count), FIRST_OWN_COLUMN:]
+        parameters = self.setting.placed(own[:, : self._states.start])
+        return map(Reading, parameters, own[:, self._states], self._spectrum(own))
 
     def ahead(self, distance: float, place: Place = "event") -> tuple[Array, Array]:
         """The parameters and the state a little way along the tangent."""

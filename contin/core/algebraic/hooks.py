@@ -30,17 +30,14 @@ from contin.core.stepping.path import (
     FIRST_OWN_TEST,
     Path,
     Point,
-    call,
     count_unstable,
 )
-from contin.tolerances import NEWTON, SAME_SOLUTION, TINY, VISIBLE
+from contin.tolerances import SAME_SOLUTION, TINY, VISIBLE
 
 # Beside a removable 0/0, derivatives differ by about the distance. Beside a pole they differ by
 # a fair share of their size, and by about the inverse of the distance.
 _POLE_SHARE, _POLE_JUMP = 10 * VISIBLE, VISIBLE / SAME_SOLUTION
 _STALE_REFERENCE = 0.8  # the squared cosine to its ideal value at which a reference is renewed
-_MOST_SHRINKING = 0.05  # in the search, a positive unknown keeps this share of itself in a step
-_CONVERGED = NEWTON / 10  # so that a branch can begin from the result without a correction
 
 
 class Algebraic(Record):
@@ -176,7 +173,7 @@ def measure(problem: Algebraic, path: Path, point: Point) -> int:
 
 
 @kernel
-def _rescale(problem: Algebraic, path: Path, u: Floats) -> None:
+def rescale(problem: Algebraic, path: Path, u: Floats) -> None:
     for j in range(path.size):
         scale = problem.scale[j] = min(problem.ceiling[j], abs(u[j]) + problem.floor[j])
         path.weights[j] = problem.importance[j] / (scale * scale)
@@ -184,7 +181,7 @@ def _rescale(problem: Algebraic, path: Path, u: Floats) -> None:
 
 @Entry
 def adapt(problem: Algebraic, path: Path, point: Point) -> int:
-    _rescale(problem, path, point.u)
+    rescale(problem, path, point.u)
     old = shifted(problem.settings, problem.reference)
     new = shifted(problem.own_out, problem.own_count)
     overlap = length = 0.0
@@ -196,72 +193,3 @@ def adapt(problem: Algebraic, path: Path, point: Point) -> int:
     for k in range(problem.reference_size):
         old[k] = new[k] * math.copysign(1 / math.sqrt(length), overlap)
     return 1
-
-
-OFF_FACE = 2  # in `Search.positive`, for a state whose equation is its per-capita rate
-
-
-class Search(Record):
-    starts: Matrix  # replaced by the solutions, or marked by NaN
-    count: Fixed
-    floating: Fixed  # whether u[0] may move too, which finds curves however small they are
-    positive: Integers  # unknowns that Newton's method must not take below zero
-
-
-@Entry
-def search(problem: Algebraic, path: Path, job: Search) -> int:
-    """Damped Newton's method from many starts."""
-    for start in range(job.count):
-        for j in range(path.size):
-            path.last.u[j], path.border[j] = job.starts[start, j], 1.0 if j == 0 else 0.0
-        found = _descend(problem, path, job, start % 2 == 0)
-        for j in range(path.size):
-            job.starts[start, j] = path.last.u[j] if found else math.nan
-    return 0
-
-
-@kernel
-def _shorten(path: Path) -> None:
-    """Take the tangent's part out of the correction, which leaves the shortest one."""
-    tangent, along, square = path.last.tangent, 0.0, 0.0
-    for j in range(path.size):
-        along += path.weights[j] * tangent[j] * path.change[j]
-        square += path.weights[j] * tangent[j] * tangent[j]
-    for j in range(path.size):
-        path.change[j] -= along / square * tangent[j]
-        path.border[j] = path.weights[j] * tangent[j] / math.sqrt(square)
-
-
-@kernel
-def _descend(problem: Algebraic, path: Path, job: Search, careful: bool) -> bool:
-    """Careful runs step back when the correction grows; bold ones only clip it."""
-    u, back, previous, retreats = path.last.u, path.before.u, math.inf, 0
-    for iteration in range(80):
-        _rescale(problem, path, u)
-        path.effort += path.size
-        length = 0.0 if call(path.solve, path, path.last) else math.nan
-        if job.floating:
-            _shorten(path)
-        else:
-            path.change[0] = 0.0
-        for j in range(path.size):
-            length += abs(path.change[j]) / problem.scale[j]
-        if not length < (previous if careful and retreats < 3 else math.inf):
-            if iteration == 0 or retreats > 6:
-                return False
-            retreats += 1
-            for j in range(path.size):
-                u[j] = 0.5 * (u[j] + back[j])
-            continue
-        previous, retreats = length, 0
-        damping = min(1.0, 2 / length) if careful else 1.0
-        for j in range(path.size):
-            back[j], limit = u[j], 3 * problem.scale[j]
-            u[j] += max(-limit, min(limit, damping * path.change[j]))
-            if job.positive[j] and length > SAME_SOLUTION:
-                u[j] = max(u[j], _MOST_SHRINKING * back[j])
-                if job.positive[j] == OFF_FACE and 0 < u[j] < NEWTON * problem.floor[j]:
-                    return False  # pressed against a face, which has a search of its own
-        if length < _CONVERGED:
-            return True
-    return False

@@ -1,60 +1,104 @@
 """Newton's method from many starts, with one free parameter that may be held or may move."""
 
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from contin.core.algebraic import hooks
-from contin.core.algebraic.continuation import AlgebraicContinuation, Reading
+from contin.core.algebraic import descent
+from contin.core.algebraic.continuation import AlgebraicContinuation
 from contin.core.algebraic.equations import Equations
 from contin.core.stepping.continuation import LinearAlgebra
-from contin.model.setting import Setting
-from contin.model.structure.faces import Face
+from contin.core.stepping.path import FIRST_OWN_COLUMN
+from contin.core.work import CALL_WORK
+from contin.model.setting import FLOOR, Setting
 from contin.model.values import Array
-from contin.tolerances import SAME_SOLUTION
 
 _FINER_FLOOR = 0.1  # the sizes are still guesses, so small states count for more than on a curve
 _FAR_BEYOND = 1000  # times the largest state; the sizes may yet grow to take in what lies nearer
+_PAUSE = 0.02  # the work of one call of a kernel, so that Ctrl-C gets through
+
+
+class Zeros(NamedTuple):
+    """A row for each."""
+
+    places: Any
+    faces: Any
+    parameters: Array
+    states: Array
+
+    def take(self, rows: Any) -> "Zeros":
+        return Zeros(*(column[rows] for column in self))
 
 
 class RootFinder(AlgebraicContinuation):
     def __init__(
-        self,
-        setting: Setting,
-        equations: Equations,
-        linear_algebra: LinearAlgebra,
+        self, setting: Setting, equations: Equations, linear_algebra: LinearAlgebra, within: float
     ) -> None:
+        """Zeros on one face that are `within` this distance count as one."""
         super().__init__(setting, equations, (), linear_algebra)
         self._work.floor[1:] *= _FINER_FLOOR
-        has_face = setting.system.has_face
-        kinds = np.where(has_face, hooks.OFF_FACE, 1) * setting.system.positive
-        self._positive = np.array([0, *kinds], dtype=np.int64)
-        self._usual_rates = np.where(has_face, 1, setting.sizes) / setting.time
+        self.restrict(frozenset())
+        has_face, turns = setting.system.has_face, np.zeros(equations.size)
+        kinds = np.where(has_face, descent.OFF_FACE, 1) * setting.system.positive
+        turns[1:][setting.angles] = 2 * np.pi
+        self._job = descent.Search(
+            parameter_count=len(setting.parameters),
+            positive=np.array([0, *kinds], dtype=np.int64),
+            turns=turns,
+            floor=np.append(0, FLOOR * setting.sizes),
+            within=within,
+            usual_rates=np.where(has_face, 1, setting.sizes) / setting.time,
+            pause=int(_PAUSE / self._unit),
+        )
 
-    def descend(self, parameters: Array, starts: Array, face: Face, floating: bool) -> Array:
-        """Where the starts lead on a face. A row holds the free parameter and then the states."""
-        self._work.settings[: len(parameters)] = parameters
-        self.setting, table = self.setting.along(0, parameters), np.array(starts, order="C")
-        self.restrict(face)
-        table[:, [1 + i for i in face]] = 0
-        batch = max(2, self._path.row_limit)  # return often enough for Ctrl-C
-        for first in range(0, len(table), batch):
-            part = table[first : first + batch]
-            job = hooks.Search(
-                starts=part, count=len(part), floating=floating, positive=self._positive
-            )
-            hooks.search(self._work, self._path, job)
-            self._calls += 1
-        table[:, 1:] = self.setting.wrapped(table[:, 1:])
-        return table[(np.abs(table[:, 1:]) < _FAR_BEYOND * self.setting.largest).all(axis=1)]
+    @property
+    def work(self) -> float:
+        return float(self._path.effort * self._unit + 4 * CALL_WORK * self._calls)
 
-    def confirmed(self, u: Array) -> Reading | None:
-        """A row of the latest descent with its spectrum, if the equations hold there."""
-        work, path = self._work, self._path
-        path.last.u[: len(u)], path.border[: len(u)] = u, np.arange(len(u)) == 0
-        self.linearise()
-        path.effort += path.size * (1 + path.spectrum_effort)
-        # Where one huge rate swamps the Jacobian, Newton's steps are short far from any zero.
-        terms = np.abs(self._jacobian()[work.rows] * u).sum(axis=1) + self._usual_rates[work.rows]
-        if np.any(np.abs(work.out[work.rows]) > SAME_SOLUTION * terms):
-            return None
-        self.measure()
-        return self.reading("last")
+    def descend(
+        self,
+        parameters: Array,
+        faces: Any,
+        starts: Array,
+        values: Sequence[float] | Array | None = None,
+        most_work: float = math.inf,
+    ) -> tuple[Zeros, int]:
+        """Where the starts lead on each face; and at how many places, before the work ran out.
+
+        A place has a row of the parameters and a table of starts. A face is a row with 1 for each
+        state that it holds. With `values`, the free parameter sets out from them, and may move.
+        """
+        job, free, (places, count, n) = self._job, self.setting.free[0], starts.shape
+        table = np.empty((places, count, 1 + n))
+        table[..., 0] = parameters[:, free, None] if values is None else values
+        table[..., 1:] = starts
+        most = places * len(faces) * (count + descent.MOST_EARLIER) + 1
+        job.parameters, job.faces, job.starts = parameters, faces, table
+        job.face_count, job.start_count, job.floating = len(faces), count, values is not None
+        job.zeros, job.origins = np.empty((most, 1 + n)), np.empty((most, 2), dtype=np.int64)
+        job.zero_count = job.place = job.face = job.start = 0
+        job.face_began = job.place_began = job.earlier_began = 0
+        stop, self._calls = self.work + most_work, self._calls + 1
+        while job.place < places and (job.face or job.start or self.work < stop):
+            descent.search(self._work, self._path, job)
+        u = job.zeros[: job.zero_count]
+        kept = (np.abs(u[:, 1:]) < _FAR_BEYOND * self.setting.largest).all(axis=1)
+        u, (place, face) = u[kept], job.origins[: job.zero_count][kept].T
+        (parameters := parameters[place])[:, free] = u[:, 0]
+        return Zeros(place, face, parameters, u[:, 1:]), job.place
+
+    def confirmed(self, zeros: Zeros) -> tuple[Zeros, Any]:
+        """Those of the latest descent at which the equations hold, and their spectra."""
+        job, count = self._job, len(zeros.places)
+        job.zeros[:count, 0] = zeros.parameters[:, self.setting.free[0]]
+        job.zeros[:count, 1:] = zeros.states
+        job.origins[:count, descent.PLACE] = zeros.places
+        job.origins[:count, descent.FACE] = zeros.faces
+        job.records, job.zero_count, job.start = np.empty((count, self._path.record_size)), count, 0
+        while job.start < count:
+            descent.confirm(self._work, self._path, job)
+        own = job.records[:, FIRST_OWN_COLUMN:]
+        holds = ~np.isnan(own[:, 0])
+        return zeros.take(holds), self._spectrum(own[holds])

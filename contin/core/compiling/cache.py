@@ -25,9 +25,10 @@ from contin.host import MachineCode, description
 
 UNITS = (
     "contin.core.collocation.hooks",
+    "contin.core.integration.integrate",
     "contin.core.algebraic.hooks",
     "contin.core.stepping.stepper",
-    "contin.core.integration.integrate",
+    "contin.core.algebraic.descent",
 )
 COMPILER = "contin.core.compiling.compiler"
 TESTED_NUMBA = "numba>=0.62,<0.69"  # as in pyproject.toml

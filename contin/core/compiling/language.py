@@ -6,6 +6,8 @@ the names here their meaning in compiled code.
 
 import ctypes
 import functools
+import math
+import mmap
 import typing
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, NamedTuple, ParamSpec, TypeVar, cast
@@ -15,6 +17,10 @@ import numpy as np
 from contin.core.compiling.cache import load_unit
 
 WIDTH = 8  # numbers in one value of type Lanes
+_LARGE = (
+    2**16
+)  # numbers. Most of such an array is never used, so it gets its pages as it needs them
+_NO_BYTES = ctypes.c_char * 0
 
 
 class Shape(NamedTuple):
@@ -34,12 +40,18 @@ LaneMatrices = Annotated[Any, Shape("lanes", 3)]
 Fixed = Annotated[int, "only Python changes it"]
 
 
+def _address(array: Any) -> int:
+    """As `array.ctypes.data`, in a third of the time. The array must be contiguous."""
+    return ctypes.addressof(_NO_BYTES.from_buffer(array))
+
+
 def zeros(*shape: int) -> Any:
     """An array that starts on a cache line."""
-    count = int(np.prod(shape))
+    count = math.prod(shape)
+    if count >= _LARGE:
+        return np.frombuffer(mmap.mmap(-1, 8 * count, access=mmap.ACCESS_COPY)).reshape(shape)
     block = np.zeros(count + WIDTH)
-    start = -block.ctypes.data % 64 // 8
-    return block[start : start + count].reshape(shape)
+    return np.ndarray(shape, float, block, -_address(block) % 64)
 
 
 def padded(count: int) -> int:
@@ -72,7 +84,7 @@ class Record:
         self._held: dict[int, Any] = {}
         self.address = ctypes.addressof(self._integers)
         for name, value in fields.items():
-            getattr(type(self), name).fset(self, value)
+            setattr(self, name, value)
 
 
 def _field(slot: int, kind: Any) -> property:
@@ -81,16 +93,18 @@ def _field(slot: int, kind: Any) -> property:
     if kind is int or isinstance(kind, str):
         return property(lambda r: r._integers[slot], lambda r, v: r._integers.__setitem__(slot, v))
 
+    def hold_record(record: Record, value: Record) -> None:
+        record._held[slot], record._integers[slot] = value, value.address
+
+    if not isinstance(kind, Shape):
+        return property(lambda record: record._held[slot], hold_record)
+    wide, axes = kind.element == "lanes", range(kind.dimensions - 1)
+    dtype, rank = np.dtype(np.int64 if kind.element == "int" else float), kind.dimensions + wide
+
     def hold(record: Record, value: Any) -> None:
-        record._held[slot] = value
-        if not isinstance(kind, Shape):
-            record._integers[slot] = value.address
-            return
-        wide = kind.element == "lanes"
-        assert value.dtype == (np.int64 if kind.element == "int" else np.float64)
-        assert value.flags.c_contiguous and value.ndim == kind.dimensions + wide
-        record._integers[slot] = value.ctypes.data
-        for axis in range(kind.dimensions - 1):
+        assert value.dtype == dtype and value.ndim == rank
+        record._held[slot], record._integers[slot] = value, _address(value)
+        for axis in axes:
             record._integers[slot + 1 + axis] = value.strides[axis] // (8 * WIDTH if wide else 8)
 
     return property(lambda record: record._held[slot], hold)
@@ -116,7 +130,7 @@ class Entry(Kernel):
         return ctypes.CFUNCTYPE(ctypes.c_int64, *pointers)(self.address)
 
     def __call__(self, *records: Record) -> int:
-        return int(self._native(*(record.address for record in records)))
+        return int(self._native(*[record.address for record in records]))
 
 
 Arguments = ParamSpec("Arguments")

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contin.core.integration.trajectory import by_columns
+from contin.core.integration.fields import Field
 from contin.model.definition import Definition
-from contin.model.expressions.calculus import directional, jacobian, rounding_errors
+from contin.model.expressions.calculus import directional, rounding_errors
 from contin.model.expressions.expression import (
     ONE,
     TIME,
@@ -49,8 +49,7 @@ class Slide(NamedTuple):
 class Compiled(NamedTuple):
     """`watch` gives the switches' guards, two for each slide, and then the signals."""
 
-    field: NativeFunction
-    derivative: NativeFunction | None
+    field: Field
     watch: NativeFunction
     guards: int
     signals: int
@@ -147,8 +146,5 @@ class HeldSystem:
         slopes = directional([*margins, *bent], rates)
         flags = [*(guard.crossed for guard in guards), *rounding_errors(bent)]
         watched = [x for row in zip([*margins, *bent], slopes, flags, strict=True) for x in row]
-        matrix = [] if self._is_map else by_columns(jacobian(field, self.unknowns))
-        derivative = self._native(matrix) if matrix else None
-        return Compiled(
-            self._native(field), derivative, self._native(watched), len(guards), len(bent)
-        )
+        compiled = Field.of(field, self.unknowns, self.settings, self._is_map)
+        return Compiled(compiled, self._native(watched), len(guards), len(bent))

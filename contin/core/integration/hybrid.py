@@ -10,10 +10,9 @@ import numpy as np
 from contin.core.collocation.orbit import unlogged
 from contin.core.compiling.language import zeros
 from contin.core.integration import integrate as core
-from contin.core.integration.extrapolation import Run
 from contin.core.integration.held_system import Compiled, HeldSystem, Slide
 from contin.core.integration.schedule import Firing, Moment, Schedule
-from contin.core.integration.trajectory import new_run
+from contin.core.integration.steps import Run
 from contin.core.integration.watching import CROSSED, RATE, STRIDE, VALUE, Watch
 from contin.model.definition import Event
 from contin.model.expressions.expression import TIME, Expr, symbol
@@ -24,6 +23,7 @@ from contin.model.values import Array
 from contin.tolerances import NEWTON
 
 _GLOBAL_ERROR = 100  # times the error of one step
+_ROWS = 4000  # steps in one call of the kernel
 _DRAWS = 1024  # rows of random numbers that are drawn at a time
 _LONGEST_CASCADE = 100_000  # events at one instant
 _PILED_EVENTS, _PILED_SWITCHES = 5, 1000  # so many in no time will never end
@@ -79,8 +79,9 @@ class HybridTrajectory:
     def _records(self) -> tuple[Compiled, Run, Watch]:
         """What the kernel needs for the present slides."""
         compiled, size = self._system.compiled(self._slides), len(self._y)
-        functions, arrays = (compiled.field, compiled.derivative), (self._y, self._settings)
-        run = new_run(self.setting, self._system.logged, *functions, *arrays, self._tolerance)
+        run = compiled.field.run(
+            self.setting, self._system.logged, self._y, self._settings, self._tolerance, _ROWS
+        )
         watch = Watch(
             function=compiled.watch.address,
             guards=compiled.guards,

@@ -1,12 +1,52 @@
 """Initial value problems: the loops that fill a run's rows."""
 
-from contin.core.compiling.language import Entry, call_native, kernel
-from contin.core.integration.extrapolation import Run, accurate_step, keep, prepare
+import math
+
+from contin.core.compiling.language import (
+    Entry,
+    Fixed,
+    Floats,
+    IntegerMatrix,
+    Matrix,
+    Record,
+    call_native,
+    kernel,
+)
+from contin.core.integration.capturing import Capture, Troughs, aim, is_captured, watch_troughs
 from contin.core.integration.resting import Rest, has_rested
+from contin.core.integration.steps import STAGES, Run, accurate_step, keep
 from contin.core.integration.watching import Watch, has_switched, watched_step
 
-FULL, ARRIVED, FAILED, SWITCHED, RESTED = 0, 1, 2, 3, 4
+FULL, ARRIVED, FAILED, SWITCHED, RESTED, CAPTURED, ESCAPED = range(7)
+OUTCOME, CAPTOR, TROUGH = range(3)  # of a run in a batch
 _OVERFLOW = 1e150  # the square of anything larger is infinite
+
+
+class Course(Record):
+    """A run of an autonomous system, and all that can end it."""
+
+    run: Run
+    rest: Rest
+    capture: Capture
+    troughs: Troughs
+    first_step: float
+    rests: Fixed
+    ceiling: Floats  # beyond this it has escaped
+
+
+class Batch(Record):
+    """Runs that keep no rows."""
+
+    settings: Matrix
+    setting_count: Fixed
+    states: Matrix  # the starts, and then the ends
+    targets: IntegerMatrix  # the first and the end
+    ends: IntegerMatrix
+    count: Fixed
+    most_steps: Fixed  # of one run
+    pause: Fixed  # steps, after which the kernel returns
+    done: int
+    steps: int  # of the present run
 
 
 @kernel
@@ -20,39 +60,88 @@ def _apply_map(run: Run) -> bool:
     return True
 
 
-@Entry
-def iterate(run: Run, rest: Rest) -> int:
-    """Apply a map until the time is reached or the rows are full."""
-    while run.row_count < run.row_limit:
-        call_native(run.field, (run.y, run.settings, run.slope))
-        keep(run)
-        if run.time >= run.until:
-            return ARRIVED
+@kernel
+def _set_out(course: Course) -> None:
+    run, rest = course.run, course.rest
+    call_native(run.field, (run.y, run.settings, run.slope))
+    run.time, run.step, run.ideal = 0.0, course.first_step, 0.0
+    run.fresh = run.has_jacobian = 0
+    rest.due, rest.change, rest.calm = 0.0 if course.rests else math.inf, 0.0, 0
+    for i in range(run.size):
+        rest.mark[i], run.change[i] = run.y[i], 0.0
+    aim(run, course.capture)
+    watch_troughs(run, course.troughs, True)
+
+
+@kernel
+def _step(course: Course) -> int:
+    """FULL, if it goes on."""
+    run = course.run
+    if not run.jacobian:
+        run.explicit_steps += 1
         if not _apply_map(run):
             return FAILED
-    return FULL
+        call_native(run.field, (run.y, run.settings, run.slope))
+        return CAPTURED if is_captured(run, course.capture, 0.0) else FULL
+    if has_rested(run, course.rest):
+        return RESTED
+    time = accurate_step(run, run.until)
+    if time == run.time:
+        return FAILED
+    status = CAPTURED if is_captured(run, course.capture, time - run.time) else FULL
+    run.time, run.has_jacobian, is_reflected = time, 0, False
+    for i in range(run.size):
+        y = run.y[i] + run.change[i]
+        is_reflected |= y * run.reflected[i] < 0
+        run.y[i], run.slope[i] = abs(y) if run.reflected[i] else y, run.stages[STAGES - 1, i]
+        status = ESCAPED if y > course.ceiling[i] or y < -course.ceiling[run.size + i] else status
+    if is_reflected:
+        call_native(run.field, (run.y, run.settings, run.slope))
+    watch_troughs(run, course.troughs, False)
+    return status
 
 
 @Entry
-def integrate(run: Run, rest: Rest) -> int:
+def integrate(course: Course) -> int:
     """Step until the time is reached or the rows are full. Each call keeps its start."""
-    while True:
-        call_native(run.field, (run.y, run.settings, run.slope))
-        keep(run)
-        if run.time >= run.until:
-            return ARRIVED
+    run = course.run
+    if run.time == 0:
+        _set_out(course)
+    keep(run)
+    while run.time < run.until:
         if run.row_count >= run.row_limit:
             return FULL
-        if has_rested(run, rest):
-            return RESTED
-        prepare(run)
-        time = accurate_step(run, run.until)
-        if time == run.time:
-            return FAILED
-        run.time = time
-        for i in range(run.size):
-            y = run.y[i] + run.estimates[0, i]
-            run.y[i] = abs(y) if run.reflected[i] else y
+        time, status = run.time, _step(course)
+        if run.time > time:
+            keep(run)
+        if status != FULL:
+            return status
+    return ARRIVED
+
+
+@Entry
+def run_batch(course: Course, batch: Batch) -> int:
+    run, capture = course.run, course.capture
+    for _ in range(batch.pause):
+        k = batch.done
+        if k == batch.count:
+            break
+        if batch.steps == 0:
+            for i in range(batch.setting_count):
+                run.settings[i] = batch.settings[k, i]
+            for i in range(run.size):
+                run.y[i] = batch.states[k, i]
+            capture.first, capture.end = batch.targets[k, 0], batch.targets[k, 1]
+            _set_out(course)
+        status = _step(course)
+        batch.steps += 1
+        if status != FULL or batch.steps == batch.most_steps:
+            end = batch.ends[k]
+            end[OUTCOME], end[CAPTOR], end[TROUGH] = status, capture.captor, course.troughs.stage
+            for i in range(run.size):
+                batch.states[k, i] = run.y[i]
+            batch.done, batch.steps = k + 1, 0
+    return 0
 
 
 @Entry

@@ -7,7 +7,7 @@ further each time, while any decay, even an algebraic one, moves it less.
 import math
 
 from contin.core.compiling.language import Floats, Record, kernel
-from contin.core.integration.extrapolation import Run
+from contin.core.integration.steps import Run
 from contin.tolerances import EPSILON, ROUNDING
 
 _LATER, _CALM_STRETCHES = 4.0, 2

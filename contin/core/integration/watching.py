@@ -7,7 +7,7 @@ The time is the last unknown.
 """
 
 from contin.core.compiling.language import Fixed, Floats, Matrix, Record, call_native, kernel
-from contin.core.integration.extrapolation import Run, accurate_step, extrapolate, prepare
+from contin.core.integration.steps import STAGES, Run, accurate_step, linearise, try_step
 from contin.tolerances import EPSILON, ROUNDING, TINY, VISIBLE
 
 # The watch's function gives three numbers for each. A signal's third is its rounding error.
@@ -66,9 +66,9 @@ def _resolves_signals(run: Run, watch: Watch) -> bool:
     step, x = watch.high_y[run.size - 1] - run.time, _PROBE
     if watch.signals == 0 or step <= ROUNDING * max(abs(run.time), min(run.step, watch.scale)):
         return True
-    call_native(run.field, (watch.high_y, run.settings, run.inner_slope))
+    call_native(run.field, (watch.high_y, run.settings, run.stages[STAGES - 1]))
     for i in range(run.size):
-        early, late = step * run.slope[i], step * run.inner_slope[i]
+        early, late = step * run.slope[i], step * run.stages[STAGES - 1, i]
         watch.middle_y[i] = run.y[i] + _cubic(watch.high_y[i] - run.y[i], early, late, x)
     call_native(watch.function, (watch.middle_y, run.settings, watch.middle))
     for j in range(watch.signals):
@@ -86,7 +86,7 @@ def _resolves_signals(run: Run, watch: Watch) -> bool:
 @kernel
 def _arrive(run: Run, watch: Watch, time: float, y: Floats, values: Floats) -> None:
     for i in range(run.size):
-        y[i] = run.y[i] + run.estimates[0, i]
+        y[i] = run.y[i] + run.change[i]
     y[run.size - 1] = time
     call_native(watch.function, (y, run.settings, values))
 
@@ -132,7 +132,7 @@ def _locate(run: Run, watch: Watch) -> None:
                 guess = min(max(guess, low + 0.5 * straight), high - 0.5 * straight)
                 time = guess if low < guess < high else time
             earlier = width if attempt % 3 == 0 else earlier
-            extrapolate(run, time - run.time)
+            try_step(run, time - run.time)
             _arrive(run, watch, time, watch.middle_y, watch.middle)
         else:
             for i in range(clock):
@@ -159,7 +159,7 @@ def _graze_share(watch: Watch, step: float) -> float:
 @kernel
 def watched_step(run: Run, watch: Watch, until: float) -> bool:
     """One step, which ends just beyond the first switch on its way."""
-    prepare(run)
+    linearise(run)
     clock, grazes = run.size - 1, 0
     if watch.signals:
         until = min(until, run.time + max(_GROWTH * watch.step, ROUNDING * abs(run.time)))

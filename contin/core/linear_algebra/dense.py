@@ -2,7 +2,7 @@
 
 import math
 
-from contin.core.compiling.language import WIDTH, Floats, Integers, Matrix, as_lanes, kernel
+from contin.core.compiling.language import WIDTH, Floats, Matrix, as_lanes, kernel
 from contin.tolerances import TINY
 
 
@@ -85,48 +85,6 @@ def solve_in_place(table: Matrix, size: int, columns: int) -> float:
                 total -= table[i, k] * table[k, j]
             table[i, j] = total
     return sign * smallest
-
-
-@kernel
-def factorise(table: Matrix, lower: Matrix, swaps: Integers, size: int) -> bool:
-    """P A = L U with row pivoting. U takes A's place, with its diagonal inverted."""
-    width = lanes_for(size)
-    for k in range(size):
-        best = _pivot_row(table, k, size)
-        largest = abs(table[best, k])
-        if not largest > 0:
-            return False
-        swaps[k], top = best, as_lanes(table[k])
-        if best != k:
-            for j in range(size):
-                table[k, j], table[best, j] = table[best, j], table[k, j]
-            for j in range(k):
-                lower[k, j], lower[best, j] = lower[best, j], lower[k, j]
-        inverse = 1 / table[k, k]
-        for i in range(k + 1, size):
-            factor = lower[i, k] = table[i, k] * inverse
-            if factor != 0:
-                row = as_lanes(table[i])
-                for j in range(k >> 3, width):
-                    row[j] -= factor * top[j]
-        table[k, k] = inverse
-    return True
-
-
-@kernel
-def solve_transposed(upper: Matrix, lower: Matrix, swaps: Integers, x: Floats, size: int) -> None:
-    """x becomes A^-T x. With the transpose, both substitutions run along rows."""
-    for k in range(size):
-        value, row = x[k] * upper[k, k], upper[k]
-        x[k] = value
-        for j in range(k + 1, size if value != 0 else 0):
-            x[j] -= value * row[j]
-    for k in range(size - 1, 0, -1):
-        value, row = x[k], lower[k]
-        for j in range(k if value != 0 else 0):
-            x[j] -= value * row[j]
-    for k in range(size - 1, -1, -1):
-        x[k], x[swaps[k]] = x[swaps[k]], x[k]
 
 
 @kernel

@@ -69,6 +69,10 @@ class Section(NamedTuple):
     asked: bool = False  # the user wants the solutions here
     name: str = ""  # if it has one, it is a test function of that name
 
+    @property
+    def is_plain(self) -> bool:
+        return not (self.inward or self.asked or self.name)
+
 
 class LinearAlgebra(NamedTuple):
     """A bordered solve and a spectrum. Each makes its `Hook` from the kernels' record of a run."""
@@ -134,6 +138,9 @@ class Continuation(ABC):
             test_count=count,
             section_axis=np.array([0] * first + [s.axis for s in sections], dtype=np.int64),
             section_value=values,
+            is_plain=np.array([0] * first + [s.is_plain for s in sections], dtype=np.int64),
+            clear_margin=np.inf,
+            marks=np.empty((dimensions.batch + 1, 2), dtype=np.int64),
             signs=zeros(count),
             fired=np.zeros(count, dtype=np.int64),
             **{name: next(vectors) for name in ("weights", "heading", "border", "change")},
@@ -154,7 +161,7 @@ class Continuation(ABC):
         # The tests that bound the range or the domain, with their signs inside it.
         self._inside = {k: s.inward for k, s in enumerate(sections, first) if s.inward}
         self._batches: list[Array] = []
-        self._count = 0
+        self._count = self._earlier = 0  # rows, and those before the latest advance
         self._history: History | None = None
         self._batches_in_history = 0
 
@@ -263,9 +270,16 @@ class Continuation(ABC):
 
     def advance(self) -> Outcome:
         self._keep_rows()
+        self._path.mark_count, self._earlier = 0, self._count
         outcome = Outcome(self._run(stepper.advance))
         self._keep_rows()
         return outcome
+
+    def passed_sections(self) -> list[tuple[int, Section]]:
+        """Those on which the latest `advance` has landed without a stop, each after its row."""
+        path, first = self._path, self._path.first_section
+        marks = path.marks[: path.mark_count].tolist()
+        return [(self._earlier + row, self._sections[k - first]) for row, k in marks]
 
     def pass_corner(self) -> bool:
         """Go on beyond a corner at which the steps have stalled, if that can be done."""

@@ -12,6 +12,7 @@ from contin.core.stepping.path import (
     BRANCHING,
     FIRST_OWN_TEST,
     FOLD,
+    NO_TEST,
     UNPINNED,
     Path,
     Point,
@@ -33,7 +34,6 @@ _TRANSVERSAL = 10 * SAME_POINT  # at a smaller angle, a curve only touches a sec
 # As fractions of the bracket: how far beside the estimated zero a probe goes, how near to an end,
 # and where it goes when the secant makes no progress.
 _LEAST_OFFSET, _MOST_OFFSET, _MARGIN, _BISECTION = 0.03, 0.3, 0.1, 0.45
-_NONE = -1
 
 
 @kernel
@@ -61,7 +61,7 @@ def _secant(path: Path, k: int) -> float:
 
 @kernel
 def _earliest(path: Path) -> int:
-    best = _NONE
+    best = NO_TEST
     for k in range(path.test_count):
         if _crossed(path, path.right, k) and (best < 0 or _secant(path, k) < _secant(path, best)):
             best = k
@@ -100,7 +100,7 @@ def _narrow(path: Path, only: int, goal: float) -> None:
             and _crossed(path, right, FOLD)
         ):
             return
-        estimate = _secant(path, _earliest(path) if only == _NONE else only)
+        estimate = _secant(path, _earliest(path) if only == NO_TEST else only)
         clearance = path.unfolding if _crossed(path, right, BRANCHING) else 0.0
         offset = _MOST_OFFSET * min(1.0, (goal + clearance) / width)
         offset = max(_LEAST_OFFSET, offset) * (1 + 3 * failures)
@@ -111,7 +111,9 @@ def _narrow(path: Path, only: int, goal: float) -> None:
         if not _try_probe(path, fraction):
             failures += 1
             continue
-        past = any_crossed(path, path.probe) if only == _NONE else _crossed(path, path.probe, only)
+        past = (
+            any_crossed(path, path.probe) if only == NO_TEST else _crossed(path, path.probe, only)
+        )
         assign(path, path.probe, right if past else left)
         stalled = stalled + 1 if right.s - left.s > 0.5 * width else 0
 
@@ -140,7 +142,7 @@ def _land_on_section(path: Path, k: int) -> bool:
 @kernel
 def _fire(path: Path) -> int:
     """Note which tests change in the bracket. Returns the one that defines the event best."""
-    primary = _NONE
+    primary = NO_TEST
     for k in range(path.test_count):
         path.fired[k] = _crossed(path, path.right, k)
         if path.fired[k] and (primary < FIRST_OWN_TEST or k >= path.first_section):
@@ -165,7 +167,7 @@ def locate(path: Path) -> bool:
     left, right, event = path.left, path.right, path.event
     assign(path, path.last, left)
     assign(path, path.trial, right)
-    first = _earliest(path)
+    first, path.landed = _earliest(path), NO_TEST
     if (
         _only_sections_cross(path)
         and _land_on_section(path, first)
@@ -173,10 +175,10 @@ def locate(path: Path) -> bool:
     ):
         for k in range(path.test_count):
             path.fired[k] = k == first
-        path.uncertainty = 0.0
+        path.uncertainty, path.landed = 0.0, first
         assign(path, event, path.last)
         return True
-    _narrow(path, _NONE, SAME_POINT)
+    _narrow(path, NO_TEST, SAME_POINT)
     primary = _fire(path)
     if right.s - left.s > (_WIDEST_AT_BRANCHING if path.fired[BRANCHING] else _WIDEST):
         return False

@@ -17,6 +17,7 @@ from contin.core.compiling.language import (
     WIDTH,
     Fixed,
     Floats,
+    IntegerMatrix,
     Integers,
     Matrix,
     Record,
@@ -30,7 +31,7 @@ from contin.core.linear_algebra.dense import clear, copy, lanes_for, rescale
 BRANCHING, FOLD, FIRST_OWN_TEST = 0, 1, 2
 # A record starts with the number of unstable directions, plus a half if one is undecided.
 UNSTABLE, FIRST_OWN_COLUMN = 0, 1
-UNPINNED = -1
+UNPINNED = NO_TEST = -1
 NOISE = 100  # corrections that stop shrinking within this many tolerances are rounding errors
 _CONTRACTION = 0.8  # Newton's method has failed once its corrections shrink more slowly
 _MOST_ITERATIONS = 12
@@ -66,6 +67,13 @@ class Path(Record):
     test_count: Fixed
     section_axis: Integers
     section_value: Floats
+    # The stepper lands on each section, but goes straight on from a plain one if no watched test
+    # is within `clear_margin` of zero. It marks the row.
+    is_plain: Integers
+    clear_margin: float
+    marks: IntegerMatrix  # the row and the test
+    mark_count: int
+    landed: int  # the test of the section, if that is all of the event; else NO_TEST
     signs: Floats  # the last definite sign of each test, or 0
     fired: Integers  # the tests that change sign at `event`
     weights: Floats  # the metric

@@ -7,6 +7,7 @@ from contin.core.linear_algebra.dense import lanes_for, rescale
 from contin.core.stepping.locating import any_crossed, locate
 from contin.core.stepping.path import (
     FIRST_OWN_TEST,
+    NO_TEST,
     NOISE,
     UNPINNED,
     UNSTABLE,
@@ -67,6 +68,11 @@ def advance(path: Path) -> int:
         if any_crossed(path, path.trial):
             if locate(path):
                 _pass_event(path)
+                if _may_go_on(path):
+                    mark = path.marks[path.mark_count]
+                    mark[0], mark[1] = path.row_count - 1, path.landed
+                    path.mark_count += 1
+                    continue
                 return EVENT
             path.step = _AFTER_LOST_EVENT * (path.trial.s - path.last.s)
             path.has_history = path.pending = 0
@@ -79,6 +85,16 @@ def advance(path: Path) -> int:
         if not _settle(path):
             return STALLED
     return PAUSED
+
+
+@kernel
+def _may_go_on(path: Path) -> bool:
+    if path.landed == NO_TEST or not path.is_plain[path.landed] or path.clear_margin == math.inf:
+        return False
+    for k in range(FIRST_OWN_TEST, path.watched):
+        if not abs(path.event.tests[k]) > path.clear_margin:
+            return False
+    return True
 
 
 @kernel

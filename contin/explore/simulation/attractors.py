@@ -1,13 +1,15 @@
 """All attractors at one parameter set."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from contin.explore.physical import is_physical
+from contin.explore.physical import physicality
+from contin.explore.search import without_obstacles
 from contin.explore.simulation.settling import BRIEF, PATIENT, USUAL, Destination, Ending, Settler
-from contin.explore.simulation.starts import NEAR, beside_saddles, far_starts, scattered
+from contin.explore.simulation.starts import NEAR, other_starts, scattered
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems.contract import Solution
@@ -45,13 +47,10 @@ def attractors_at(
     `effort` counts the starts of the last two kinds. With 1, runs are short once anything is found.
     """
     setting, random = settler.setting, np.random.default_rng(seed)
-    solutions = [
-        solution
-        for solution in settler.search.at(parameters, seed)
-        if not solution.problem.obstacle(setting, solution)
-        if is_physical(setting, parameters, solution.state)
-    ]
-    found = Attractors([solution for solution in solutions if solution.is_stable])
+    solutions = without_obstacles(setting, settler.search.at(parameters, seed))
+    solutions = list(itertools.compress(solutions, physicality(setting, solutions)))
+    is_stable = [solution.is_stable for solution in solutions]
+    found = Attractors(list(itertools.compress(solutions, is_stable)))
 
     def settle(state: Array, rounds: int) -> Destination:
         is_brief = found.irregular or (effort == 1 and found.isolated)
@@ -69,8 +68,11 @@ def attractors_at(
             found.unbounded = True
         elif end.is_stable or seen.problem.is_cycle:
             found.seen = seen
-    for state in beside_saddles(settler.search, parameters, solutions, effort):
-        settle(state, USUAL)
-    for state in far_starts(setting, parameters, solutions, effort, seed):
-        settle(state, USUAL)
+    saddles = [s for s, is_so in zip(solutions, is_stable, strict=True) if not is_so]
+    places, counts = np.array([parameters]), (effort, effort)
+    starts = other_starts(settler.search, places, [solutions], [saddles], counts, seed)
+    [captures] = settler.captures(places, starts, [found.isolated])
+    for capture in captures:
+        if not capture.solution:
+            settle(capture.start, USUAL)
     return found

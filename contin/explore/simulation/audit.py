@@ -7,17 +7,33 @@ import bisect
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from contin.explore.budget import Account
 from contin.explore.exploration import Exploration
-from contin.explore.physical import is_physical
+from contin.explore.physical import physicality
 from contin.explore.plan import Plan
 from contin.explore.sections import GOLDEN, coarse_to_fine
 from contin.explore.simulation import tracing
-from contin.explore.simulation.settling import BRIEF, PATIENT, USUAL, Destination, Ending, Settler
-from contin.explore.simulation.starts import NEAR, beside_saddles, far_starts, scattered
+from contin.explore.simulation.settling import (
+    BRIEF,
+    PATIENT,
+    TOLERANCE,
+    USUAL,
+    Capture,
+    Destination,
+    Ending,
+    Settler,
+)
+from contin.explore.simulation.starts import (
+    NEAR,
+    Starts,
+    beside_attractors,
+    other_starts,
+    scattered,
+)
 from contin.model.values import Array, Range
 from contin.problems.contract import Solution
 from contin.tolerances import VISIBLE
@@ -44,6 +60,20 @@ _UNCONFIRMED = (
 )
 
 
+def _chosen(known: Sequence[Sequence[tuple[Solution, bool]]], stable: bool) -> list[list[Solution]]:
+    return [[solution for solution, is_stable in each if is_stable == stable] for each in known]
+
+
+def _repels(solution: Solution) -> bool:
+    """In all directions, if it lies in a plane of states."""
+    growing = np.count_nonzero(solution.problem.growth(solution.spectrum) > 0)
+    return solution.problem.is_cycle or growing == len(solution.state)
+
+
+def _beyond(repeller: Array, start: Array) -> Array:
+    return repeller + 10 * _WIDE_GAP * (repeller - start)
+
+
 def _doublings(end: Destination) -> int:
     return (end.turns & -end.turns).bit_length() - 1
 
@@ -57,6 +87,7 @@ class Audit:
         self._setting, self._budget = exploration.setting, exploration.budget
         self._settler = Settler(self._setting, plan.cancelled, _LONG_RUNS * traces)
         self._ends: dict[float, Destination] = {}  # of the initial state, at each value
+        self._screened: set[float] = set()  # by a brief run from there
         self._probed: set[float] = set()  # from the other starts too
         self._unshown: list[Destination] = []  # that those have reached
         self._account, self._whole = Account.AUDIT, self._budget.left(Account.AUDIT)
@@ -71,15 +102,11 @@ class Audit:
         # A doubling is located best from the simpler cycle, so doubled ones wait for a second pass.
         for doublings in (0, self._plan.doublings):
             self._doublings = doublings
-            for value in waiting:
-                if value not in self._ends and self._has_work(_KEPT_FOR_OTHER_STARTS):
-                    self._from_initial_state(value)
+            self._from_initial_states(waiting, _KEPT_FOR_OTHER_STARTS, len(waiting))
             self._ends = {v: end for v, end in self._ends.items() if not self._has_waited(end)}
         for kept in (_KEPT_FOR_OTHER_STARTS, 0):
             self._fill(lambda: self._wanted_values(first), kept)
-            for value in self._unprobed():
-                if self._plan.cycles and self._has_work():
-                    self._from_other_starts(value)
+            self._probe(self._unprobed() if self._plan.cycles else [])
         self._account = Account.GAPS
         self._fill(lambda: self._bare_values(waiting) or self._wanted_values(first, only_bare=True))
         if self._traces:
@@ -92,9 +119,7 @@ class Audit:
 
     def _fill(self, wanted: Callable[[], list[float]], kept: float = 0) -> None:
         while self._has_work(kept) and (values := wanted()):
-            for value in values[: 1 + len(values) // 4]:  # each may change what is wanted
-                if self._has_work(kept):
-                    self._from_initial_state(value)
+            self._from_initial_states(values, kept, 1 + len(values) // 4)  # then ask again
 
     # --- Where to simulate ---
 
@@ -143,7 +168,10 @@ class Audit:
 
     def _unfollowed(self) -> dict[float, Destination]:
         """The ends, but a branch that was followed later may have reached what was only seen."""
+        has_traces = any(map(tracing.is_seen_cycle, self._ends.values()))
         for value, end in self._ends.items():
+            if has_traces and end.ending is Ending.SOLUTION and end.seen and not end.seen.orbit:
+                self._ends[value] = end._replace(seen=self._seen_cycle(value, end))
             if (
                 end.ending is Ending.SEEN
                 and end.solution
@@ -155,24 +183,36 @@ class Audit:
     # --- Simulating ---
 
     def _stable_at(self, value: float) -> list[Solution]:
-        return [solution for solution, is_stable in self._graph.solutions_at(value) if is_stable]
+        return _chosen(self._graph.solutions_at([value]), True)[0]
 
-    def _saddles_at(self, value: float) -> list[Solution]:
-        return [
-            solution
-            for solution, is_stable in self._graph.solutions_at(value)
-            if not (is_stable or solution.problem.is_cycle)
-            if is_physical(self._setting, solution.parameters, solution.state)
-        ]
+    def _captures(
+        self, places: Array, starts: Starts, known: Sequence[Sequence[Solution]], **how: Any
+    ) -> list[list[Capture]]:
+        settler, before = self._settler, self._settler.work
+        self._plan.progress(f"simulating at {self._setting.where(places[0], 4)}")
+        captures = settler.captures(places, starts, known, **how)
+        self._budget.spend(self._account, settler.work - before)
+        for value, each in zip(places[:, self._setting.free[0]].tolist(), captures, strict=True):
+            if any(c.solution and c.solution.problem.is_cycle for c in each) and not how.get(
+                "direction"
+            ):
+                self._graph.reached.append(value)
+        return captures
 
     def _simulate(
-        self, doing: str, value: float, state: Array, stable: list[Solution], rounds: int
+        self,
+        doing: str,
+        value: float,
+        state: Array,
+        stable: list[Solution],
+        rounds: int,
+        sees: bool = False,
     ) -> tuple[Destination, float]:
         """It charges for the steps, and returns the work of Newton's method."""
         settler, parameters = self._settler, self._setting.placed([value])
         self._plan.progress(f"{doing} at {self._setting.where(parameters, 4)}")
         simulated, solved = settler.work, settler.search.work
-        end = settler.destination(parameters, state, stable, rounds, _ONE_RUN * self._whole)
+        end = settler.destination(parameters, state, stable, rounds, _ONE_RUN * self._whole, sees)
         self._budget.spend(self._account, settler.work - simulated)
         return end, settler.search.work - solved
 
@@ -226,6 +266,28 @@ class Audit:
         if self._plan.cycles or not solution.problem.is_cycle:
             self._exploration.seed_anywhere(start)
 
+    def _from_initial_states(self, values: Sequence[float], kept: float, most: int) -> None:
+        """Brief runs side by side settle most values. Of the others, so many get a whole run."""
+        for k, value in enumerate(values):
+            if value not in self._ends and most and self._has_work(kept):
+                if value not in self._screened:
+                    self._screen(values[k:])
+                if value not in self._ends:
+                    self._from_initial_state(value)
+                    most -= 1
+
+    def _screen(self, values: Sequence[float]) -> None:
+        values = [v for v in values if v not in self._screened and v not in self._ends]
+        values = values[: max(1, self._settler.most_captures)]
+        self._screened.update(values)
+        places = self._setting.placed(np.array(values)[:, None])
+        starts = [[origin] for origin in self._setting.origins(places)]
+        stable = _chosen(self._graph.solutions_at(values), True)
+        captures = self._captures(places, starts, stable, tolerance=TOLERANCE)
+        self._ends |= {
+            v: c.destination for v, [c] in zip(values, captures, strict=True) if c.solution
+        }
+
     def _from_initial_state(self, value: float) -> None:
         setting, stable = self._setting, self._stable_at(value)
         parameters, rounds = setting.placed([value]), PATIENT if self._plan.cycles else BRIEF
@@ -239,51 +301,83 @@ class Audit:
             end = end if is_steady else end._replace(ending=Ending.UNKNOWN, solution=None)
         self._ends[value] = end
 
-    def _from_other_starts(self, value: float, count: int = _FAR_STARTS) -> None:
-        setting, graph = self._setting, self._graph
-        stable, unstable = self._stable_at(value), self._saddles_at(value)
-        parameters, curves = setting.placed([value]), len(graph.curves)
+    def _probe(self, values: Sequence[float], count: int = _FAR_STARTS) -> None:
+        """From other starts than the initial state, at groups of values while nothing turns up."""
+        most = size = max(1, self._settler.most_captures // (_SADDLES + count))
+        while values and self._has_work():
+            curves = len(self._graph.curves)
+            for value, *starts in self._uncaptured(values[:size], count):
+                self._from_other_starts(value, *starts)
+                values = values[1:]
+                if len(self._graph.curves) > curves:
+                    if count < _AFTER_A_FIND:  # it may have mirror images
+                        self._probe([value], _AFTER_A_FIND)
+                    size = 0
+                    break
+            size = min(most, 2 * size + 1)
+
+    def _uncaptured(
+        self, values: Sequence[float], count: int
+    ) -> Iterator[tuple[float, list[Array], list[Array]]]:
+        """Each value, with the starts that brief runs leave open: forward in time, and back.
+
+        In a plane of states, an unstable cycle that bounds a basin attracts when time runs back.
+        """
+        setting, known = self._setting, self._graph.solutions_at(values)
+        places = setting.placed(np.array(values)[:, None])
+        stable, unstable = _chosen(known, True), _chosen(known, False)
+        steady = [[s for s in each if not s.problem.is_cycle] for each in unstable]
+        physical = iter(physicality(setting, list(itertools.chain(*steady))))
+        saddles = [[s for s in each if next(physical)] for each in steady]
+        steady = [
+            [*a, *(s for s in b if not s.problem.is_cycle)]
+            for a, b in zip(saddles, stable, strict=True)
+        ]
         seed = len(self._probed) + count
+        starts = other_starts(
+            self._settler.search, places, steady, saddles, (_SADDLES, count), seed
+        )
+        repellers = [[s for s in each if _repels(s)] for each in unstable]
+        back = self._captures(places, beside_attractors(setting, stable), repellers, direction=-1)
+        for own, each in zip(starts, back, strict=True):
+            own += [
+                _beyond(c.state, c.start)
+                for c in each
+                if c.solution and c.solution.problem.is_cycle
+            ]
+        for value, ahead, behind in zip(
+            values, self._captures(places, starts, stable), back, strict=True
+        ):
+            yield (
+                value,
+                [capture.start for capture in ahead if not capture.solution],
+                [capture.start for capture in behind if not capture.has_stopped],
+            )
+
+    def _from_other_starts(self, value: float, ahead: list[Array], behind: list[Array]) -> None:
         self._probed.add(value)
-        starts = beside_saddles(self._settler.search, parameters, unstable, _SADDLES)
-        steady = [s for s in (*unstable, *stable) if not s.problem.is_cycle]
-        own = self._ends[value]
-        for state in starts + far_starts(setting, parameters, steady, count, seed):
+        stable, own = self._stable_at(value) if ahead or behind else [], self._ends[value]
+        for state in ahead:
             if not self._has_work():
                 return
-            end = self._settle(
-                value, state, stable, BRIEF if own.ending is Ending.IRREGULAR else USUAL
-            )
+            rounds = BRIEF if own.ending is Ending.IRREGULAR else USUAL
+            end = self._settle(value, state, stable, rounds)
             if end.ending is Ending.IRREGULAR and own.ending is not Ending.SEEN:
                 own = self._ends[value] = end
-            elif tracing.is_seen_cycle(end) and not tracing.are_alike(setting, end, own):
+            elif tracing.is_seen_cycle(end) and not tracing.are_alike(self._setting, end, own):
                 self._unshown.append(end)
-        for state in self._beyond_basins(parameters, stable):
-            self._settle(value, state, stable, USUAL)
-        if len(graph.curves) > curves and count < _AFTER_A_FIND:  # it may have mirror images
-            self._from_other_starts(value, _AFTER_A_FIND)
+        for state in behind:
+            if self._has_work() and (repeller := self._repeller(value, state)):
+                self._follow(repeller)
+                self._settle(value, _beyond(repeller.state, state), stable, USUAL)
 
-    def _beyond_basins(self, parameters: Array, stable: Sequence[Solution]) -> list[Array]:
-        """Follow the unstable cycles that bound them, and give states just beyond those.
-
-        In a plane of states, such a cycle attracts when time runs back.
-        """
-        setting, beyond = self._setting, []
-        for solution in () if setting.system.is_map else stable:
-            inside = np.array([i not in solution.face for i in range(len(solution.state))])
-            if inside.sum() != 2:
-                continue
-            shift = (solution.low + solution.high) / 2 - solution.state
-            shifts = (shift, -shift) if shift.any() else (setting.state_scale(solution.state),)
-            for start in (solution.state + _WIDE_GAP * shift * inside for shift in shifts):
-                simulated, solved = self._settler.work, self._settler.search.work
-                repeller = self._settler.repeller(parameters, start)
-                self._budget.spend(self._account, self._settler.work - simulated)
-                self._budget.spend(Account.DETAIL, self._settler.search.work - solved)
-                if repeller and setting.in_domain(parameters, repeller.low):
-                    self._follow(repeller)
-                    beyond.append(repeller.state + 10 * _WIDE_GAP * (repeller.state - start))
-        return beyond
+    def _repeller(self, value: float, start: Array) -> Solution | None:
+        settler, parameters = self._settler, self._setting.placed([value])
+        simulated, solved = settler.work, settler.search.work
+        found = settler.repeller(parameters, start)
+        self._budget.spend(self._account, settler.work - simulated)
+        self._budget.spend(Account.DETAIL, settler.search.work - solved)
+        return found if found and self._setting.in_domain(parameters, found.low) else None
 
     # --- What is left over ---
 
@@ -293,9 +387,15 @@ class Audit:
             return Destination(Ending.UNKNOWN, state)
         self._settler.search.allow_cycles(False)
         stable = self._stable_at(value)
-        end, solved = self._simulate("tracing an attractor", value, state, stable, PATIENT)
+        end, solved = self._simulate("tracing an attractor", value, state, stable, PATIENT, True)
         self._budget.spend(self._account, solved)
         return end
+
+    def _seen_cycle(self, value: float, end: Destination) -> Solution | None:
+        """A trace may need the orbit of a run that a known cycle has captured."""
+        self._settler.search.allow_cycles(False)
+        known = [end.solution] if end.solution else []
+        return self._simulate("tracing an attractor", value, end.state, known, USUAL, True)[0].seen
 
     def _report(self, values: Sequence[float]) -> None:
         graph, setting, ends = self._graph, self._setting, self._unfollowed()

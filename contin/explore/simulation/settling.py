@@ -7,19 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contin.core.integration.trajectory import TimeSeries, Trajectory
+from contin.core.integration.series import TimeSeries
+from contin.core.integration.trajectory import Ensemble, Target, Trajectory, step_work
 from contin.explore.search import Search
+from contin.explore.simulation.starts import Starts
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems.contract import Recurrence, Solution
 from contin.tolerances import MESH_ERROR, SAME_CYCLE, VISIBLE
 
 TOLERANCE = 10 * MESH_ERROR  # simulation only proposes, so it may be coarser than collocation
-_FIRST_STEPS = 400  # each later round doubles them
+_ROUGH = 10 * TOLERANCE  # of a run whose start is arbitrary anyway
+_FIRST_STEPS = 500  # each later round doubles them
 BRIEF, USUAL, PATIENT = 3, 6, 10  # rounds
 _STATIONARY = 0.1  # of its extent: how far the extremes of irregular motion differ between rounds
 _SHRINKING_ROUNDS = 4
 _SAME_EXTREMES = 20 * VISIBLE  # of a cycle's extent
+_GROUP_WORK = 1.0  # that one ensemble of runs could take at worst
+_CAPTURE_STEPS = 8 * _FIRST_STEPS
 _TIGHTER = 0.01  # of the tolerance, which doubles the steps
 
 
@@ -42,6 +47,29 @@ class Destination(NamedTuple):
     seen: Solution | None = None  # as simulation has shown it, confirmed or not
 
 
+class Capture(NamedTuple):
+    """What a brief run has shown. If it has neither a solution nor stopped, it has shown nothing."""
+
+    start: Array
+    state: Array  # the last
+    solution: Solution | None = None  # a known one
+    has_stopped: bool = False
+
+    @property
+    def destination(self) -> Destination:
+        return _captured(self.state, self.solution)
+
+
+def _captured(state: Array, solution: Solution | None) -> Destination:
+    seen = solution if solution and solution.problem.is_cycle else None
+    return Destination(Ending.SOLUTION, state, solution, seen=seen)
+
+
+def _targets(setting: Setting, known: Sequence[Solution]) -> tuple[list[Solution], list[Target]]:
+    kept = [s for s in known if not (s.problem.is_cycle and setting.system.is_map)]
+    return kept, [Target(s.period * s.problem.is_cycle, s.low, s.high) for s in kept]
+
+
 class Settler:
     """One thread at a time may use it."""
 
@@ -57,9 +85,43 @@ class Settler:
         """A long transient, or a burst with hundreds of spikes, looks irregular at first."""
         return PATIENT if self._trials > 0 else max(USUAL, self._longest + 1)
 
-    def _advance(self, trajectory: Trajectory, round_: int) -> TimeSeries:
+    def _check(self) -> None:
         if self._cancelled.is_set():
             raise KeyboardInterrupt
+
+    @property
+    def most_captures(self) -> int:
+        """How many brief runs are cheap enough to be made at once."""
+        return int(_GROUP_WORK / (_CAPTURE_STEPS * step_work(self.setting)))
+
+    def captures(
+        self,
+        places: Array,
+        starts: Starts,
+        known: Sequence[Sequence[Solution]],
+        direction: int = 1,
+        tolerance: float = _ROUGH,
+    ) -> list[list[Capture]]:
+        """Brief runs at each row of parameters, which stop at the solutions `known` there."""
+        setting, found = self.setting, [list[Capture]() for _ in starts]
+        solutions, targets = zip(*(_targets(setting, each) for each in known), strict=True)
+        runs = [(k, state) for k, each in enumerate(starts) for state in each]
+        for k, state in runs:
+            found[k] += [Capture(state, state)] * (direction > 0 and not targets[k])
+        if not (runs := [(k, state) for k, state in runs if direction < 0 or targets[k]]):
+            return found
+        ensemble = Ensemble(setting, targets, tolerance, direction, self._is_deep and direction > 0)
+        owners, states = map(np.array, zip(*runs, strict=True))
+        ends = ensemble.ends(places, owners, states, _CAPTURE_STEPS, self._check)
+        self.work += ensemble.work
+        for (k, start), (state, captor, has_stopped, has_rebounded) in zip(runs, ends, strict=True):
+            is_sure = captor is not None and (self._is_deep or direction < 0 or not has_rebounded)
+            solution = solutions[k][captor] if is_sure else None
+            found[k].append(Capture(start, state, solution, has_stopped))
+        return found
+
+    def _advance(self, trajectory: Trajectory, round_: int) -> TimeSeries:
+        self._check()
         before, series = trajectory.work, trajectory.advance(steps=_FIRST_STEPS * 2**round_)
         self.work += trajectory.work - before
         return series
@@ -71,24 +133,38 @@ class Settler:
         known: Sequence[Solution],
         rounds: int = USUAL,
         most_work: float = np.inf,
+        sees: bool = False,
     ) -> Destination:
-        """`known` attractors are recognised without Newton's method."""
+        """`known` attractors are recognised without Newton's method, and stop the run at once.
+
+        But if it `sees`, it goes on until a known cycle has been seen in the run's own steps.
+        """
         setting, steady = self.setting, [s for s in known if not s.problem.is_cycle]
         cycles = [solution for solution in known if solution.problem.is_cycle]
+        captors, targets = _targets(setting, steady if sees else known)
         trajectory = Trajectory(
-            setting, parameters, start, TOLERANCE, rests=True, is_deep=self._is_deep
+            setting,
+            parameters,
+            start,
+            TOLERANCE,
+            rests=True,
+            is_deep=self._is_deep,
+            targets=targets,
         )
         gaps, extents, is_rough = [], [], not setting.system.is_map
         for round_ in range(rounds):
             series = self._advance(trajectory, round_)
             states = series.states[len(series.times) // 2 :]
-            state, end = states[-1], self._end(parameters, trajectory, states, steady)
+            state = states[-1]
+            if trajectory.captor is None:
+                end = self._end(parameters, trajectory, states, steady)
+            else:
+                end = _captured(state, captors[trajectory.captor])
             if not (self._is_deep or setting.system.is_map) and (
-                trajectory.has_rebounded(series)
-                or (trajectory.has_lost and end and not end.is_stable)
+                trajectory.has_rebounded or (trajectory.has_lost and end and not end.is_stable)
             ):
                 self._is_deep = True
-                return self.destination(parameters, start, known, rounds, most_work)
+                return self.destination(parameters, start, known, rounds, most_work, sees)
             if end:
                 return end
             answer = self._recurrence(parameters, series, cycles)

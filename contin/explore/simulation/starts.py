@@ -1,54 +1,106 @@
 """The states from which simulations set out."""
 
+import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from contin.explore.physical import is_physical
+from contin.explore.physical import are_physical
 from contin.explore.search import Search
 from contin.model.setting import Setting
 from contin.model.values import Array
-from contin.problems.contract import Solution
+from contin.problems.contract import Solution, stacked
 from contin.tolerances import VISIBLE
 
 NEAR, _FAR = VISIBLE, (0.5, 1.5)  # spreads
+_BESIDE_ATTRACTOR = 10 * VISIBLE  # of its size
+
+Starts = list[list[Array]]  # for each place, which is a row of parameters
+
+
+def _scattered(
+    setting: Setting, places: Array, centres: Array, spread: Any, random: np.random.Generator
+) -> Array:
+    system, noise = setting.system, spread * random.normal(size=centres.shape)
+    positive = system.amounts | (setting.initial > 0) & system.has_face
+    base = np.where(centres > 0, centres, spread * setting.sizes)
+    moved = centres + noise * np.maximum(setting.sizes, np.abs(centres)) * 0.5
+    return setting.inside(places, np.where(positive, base * np.exp(noise), moved))
 
 
 def scattered(
     setting: Setting, parameters: Array, centre: Array, spread: float, random: np.random.Generator
 ) -> Array:
     """A state about the centre, off every face. Amounts stay positive, and within their totals."""
-    system, noise = setting.system, spread * random.normal(size=len(centre))
-    positive = system.amounts | (setting.initial > 0) & system.has_face
-    base = np.where(centre > 0, centre, spread * setting.sizes)
-    moved = centre + noise * np.maximum(setting.sizes, np.abs(centre)) * 0.5
-    return setting.inside(parameters, np.where(positive, base * np.exp(noise), moved)[None])[0]
+    return _scattered(setting, parameters[None], centre[None, None], spread, random)[0, 0]
 
 
-def _possible(setting: Setting, parameters: Array, states: Sequence[Array]) -> list[Array]:
-    inside = (state for state in states if setting.in_domain(parameters, state))
-    return [state for state in inside if is_physical(setting, parameters, state)]
+def _possible(setting: Setting, places: Array, owners: list[int], states: Array) -> Starts:
+    starts, parameters = [list[Array]() for _ in places], places[owners]
+    kept = setting.in_domain(parameters, states) & are_physical(setting, parameters, states)
+    for place, state in itertools.compress(zip(owners, states, strict=True), kept.tolist()):
+        starts[place].append(state)
+    return starts
 
 
-def beside_saddles(
-    search: Search, parameters: Array, solutions: Sequence[Solution], most: int
-) -> list[Array]:
-    """On the unstable manifolds, which bound the basins. Those off the faces come first."""
-    unstable = sorted((s for s in solutions if not s.is_stable), key=lambda s: len(s.face))
-    states = [x for s in unstable[:most] for finder in search.finders for x in finder.beside(s)]
-    setting = search.setting
-    trace = NEAR**2 * setting.sizes * (setting.system.amounts | setting.system.has_face)
-    # On a face, a trajectory could settle on what the missing states would invade.
-    return _possible(setting, parameters, [np.where(x == 0, trace, x) for x in states])
+def other_starts(
+    search: Search,
+    places: Array,
+    steady: Sequence[Sequence[Solution]],
+    saddles: Sequence[Sequence[Solution]],
+    counts: tuple[int, int],
+    seed: int,
+) -> Starts:
+    """Beside so many saddles, and so many about the initial state and the `steady` solutions.
 
-
-def far_starts(
-    setting: Setting, parameters: Array, solutions: Sequence[Solution], count: int, seed: int
-) -> list[Array]:
-    random = np.random.default_rng(seed)
-    centres = [setting.origin(parameters), *(s.state for s in solutions if not s.face)]
-    states = [
-        scattered(setting, parameters, centres[k % len(centres)], _FAR[k % 2], random)
-        for k in range(count)
+    The saddles' unstable manifolds bound the basins. Those off the faces come first.
+    """
+    setting, (most_saddles, count) = search.setting, counts
+    chosen = [sorted(each, key=lambda s: len(s.face))[:most_saddles] for each in saddles]
+    owners, flat = [k for k, each in enumerate(chosen) for _ in each], [*itertools.chain(*chosen)]
+    pairs = [
+        (place, state)
+        for finder in search.finders
+        for place, states in zip(owners, finder.beside(flat), strict=True)
+        for state in states
     ]
-    return _possible(setting, parameters, states)
+    beside = np.array([state for _, state in pairs]).reshape(-1, len(setting.sizes))
+    # On a face, a trajectory could settle on what the missing states would invade.
+    trace = NEAR**2 * setting.sizes * (setting.system.amounts | setting.system.has_face)
+    centres = [
+        [
+            *itertools.islice(
+                itertools.cycle([origin, *(s.state for s in each if not s.face)]), count
+            )
+        ]
+        for origin, each in zip(setting.origins(places), steady, strict=True)
+    ]
+    spreads, random = np.resize(_FAR, (count, 1)), np.random.default_rng(seed)
+    far = _scattered(setting, places, np.array(centres), spreads, random)
+    owners = [place for place, _ in pairs] + [k for k in range(len(places)) for _ in range(count)]
+    return _possible(
+        setting, places, owners, np.vstack([np.where(beside == 0, trace, beside), *far])
+    )
+
+
+def beside_attractors(setting: Setting, attractors: Sequence[Sequence[Solution]]) -> Starts:
+    """Of those that lie in a plane of states; for a cycle, within it and without."""
+    starts, n = [list[Array]() for _ in attractors], len(setting.sizes)
+    pairs = [(k, s) for k, each in enumerate(attractors) for s in each if n - len(s.face) == 2]
+    if setting.system.is_map or not pairs:
+        return starts
+    states, low, high = stacked([solution for _, solution in pairs], "state", "low", "high")
+    shifts, inside = (
+        (low + high) / 2 - states,
+        [[i not in s.face for i in range(n)] for _, s in pairs],
+    )
+    moves = shifts.any(axis=1)
+    shifts = (
+        _BESIDE_ATTRACTOR * np.where(moves[:, None], shifts, setting.state_scale(states)) * inside
+    )
+    for (k, _), *sides, is_cycle in zip(
+        pairs, states + shifts, states - shifts, moves, strict=True
+    ):
+        starts[k] += sides[: 1 + is_cycle]
+    return starts

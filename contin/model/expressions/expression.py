@@ -5,6 +5,7 @@ Nothing is reordered or expanded, so a model is computed as its author wrote it.
 
 from __future__ import annotations
 
+import operator
 import threading
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -23,11 +24,11 @@ def _special(name: str) -> Callable[..., Any]:
 
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
-    "add": np.add,
-    "sub": np.subtract,
-    "mul": np.multiply,
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
     "div": np.divide,
-    "neg": np.negative,
+    "neg": operator.neg,
     "pow": np.power,
     # A product in which zero beats infinity: derivatives of x^theta need it at x = 0.
     "mul0": lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b),
@@ -92,10 +93,9 @@ _creating = threading.Lock()
 def node(op: str, args: tuple[Expr, ...] = (), data: Any = None) -> Expr:
     """The unique node with these parts, without any simplification."""
     key = (op, args, data)
-    with _creating:
-        found = _nodes.get(key)
-        if found is None:
-            found = _nodes[key] = Expr(op, args, data)
+    if (found := _nodes.get(key)) is None:
+        with _creating:
+            found = _nodes.setdefault(key, Expr(op, args, data))
     return found
 
 
@@ -122,7 +122,7 @@ def wrap(value: Operand) -> Expr:
 def apply(op: str, *operands: Operand) -> Expr:
     """An operation on expressions, with constants folded and neutral elements dropped."""
     args = tuple(map(wrap, operands))
-    if all(arg.op == "constant" for arg in args):
+    if args[0].op == "constant" and all(arg.op == "constant" for arg in args):
         with np.errstate(all="ignore"):
             return constant(OPERATIONS[op](*(arg.data for arg in args)))
     return _simplified(op, args) or node(op, args)
@@ -203,9 +203,10 @@ def ordered(roots: Iterable[Expr]) -> list[Expr]:
     done: dict[Expr, None] = {}
     stack = list(roots)[::-1]
     while stack:
-        waiting = [arg for arg in stack[-1].args if arg not in done]
-        if waiting:
-            stack += waiting[::-1]
+        for arg in stack[-1].args:
+            if arg not in done:
+                stack.append(arg)
+                break
         else:
             done[stack.pop()] = None
     return list(done)
@@ -244,20 +245,31 @@ class Formulas:
     """Evaluates expressions with NumPy, on numbers or arrays. For work done now and then."""
 
     def __init__(self, roots: Sequence[Expr]) -> None:
-        self.roots = list(roots)
-        self._order = ordered(roots)
+        self.roots, order = list(roots), ordered(roots)
+        slots = {item: k for k, item in enumerate(order)}
+        self._constants = [item.data if item.op == "constant" else None for item in order]
+        self._symbols = [(k, item) for item, k in slots.items() if item.op == "symbol"]
+        self._steps = [
+            (k, _function(item), [slots[arg] for arg in item.args])
+            for item, k in slots.items()
+            if item.op not in ("constant", "symbol")
+        ]
+        self._results = [slots[root] for root in self.roots]
 
     def __call__(self, values: Mapping[Expr, Any]) -> list[Any]:
-        known: dict[Expr, Any] = {}
+        known = self._constants.copy()
+        for k, name in self._symbols:
+            known[k] = values[name]
         with np.errstate(all="ignore"):
-            for item in self._order:
-                arguments = [known[arg] for arg in item.args]
-                if item.op == "external":
-                    known[item] = item.data[0].evaluate(item.data[1], arguments)
-                elif item.op == "entry":
-                    known[item] = item.data.at(arguments[0])
-                elif arguments:
-                    known[item] = OPERATIONS[item.op](*arguments)
+            for k, function, args in self._steps:
+                if len(args) == 2:
+                    known[k] = function(known[args[0]], known[args[1]])
                 else:
-                    known[item] = item.data if item.op == "constant" else values[item]
-        return [known[root] for root in self.roots]
+                    known[k] = function(*[known[arg] for arg in args])
+        return [known[k] for k in self._results]
+
+
+def _function(item: Expr) -> Callable[..., Any]:
+    if item.op == "external":
+        return lambda *arguments: item.data[0].evaluate(item.data[1], list(arguments))
+    return item.data.at if item.op == "entry" else OPERATIONS[item.op]  # type: ignore[no-any-return]

@@ -193,7 +193,9 @@ class NativeFunction:
                 values[item] = writer.operation(item, [values[arg] for arg in item.args])
             for index in places.get(item, ()):
                 writer.store(writer.wide, writer.widened(values[item], writer.wide), "%out", index)
-        self._code = MachineCode(writer.text(), effort=0 if len(writer.lines) > _LARGE else 1)
+        self._code = MachineCode(
+            writer.text(), effort=0 if lanes == 1 or len(writer.lines) > _LARGE else 1
+        )
         self.address = self._code.address("model")
         self._callbacks = writer.callbacks
         self.outputs, self.length = len(outputs), len(writer.lines)

@@ -27,10 +27,11 @@ _building = threading.RLock()
 
 
 def remembered(cache: dict[Any, Any], key: Hashable, build: Callable[[], Built]) -> Built:
-    with _building:
-        if key not in cache:
-            cache[key] = build()
-        return cache[key]  # type: ignore[no-any-return]
+    if key not in cache:
+        with _building:
+            if key not in cache:
+                cache[key] = build()
+    return cache[key]  # type: ignore[no-any-return]
 
 
 @dataclass(eq=False)
@@ -62,13 +63,17 @@ class System:
         """The eigenvalue of a direction that neither grows nor decays: 0, or 1 for a map."""
         return float(self.is_map)
 
-    @property
+    @cached_property
     def faces(self) -> list[int]:
         return [index for index, rate in enumerate(self.per_capita) if rate]
 
-    @property
+    @cached_property
     def has_face(self) -> NDArray[np.bool_]:
         return np.array([rate is not None for rate in self.per_capita])
+
+    @cached_property
+    def rates(self) -> Formulas:
+        return Formulas(self.rhs)
 
     @property
     def divisors(self) -> Formulas:

@@ -121,15 +121,18 @@ class BranchingFamily(AlgebraicFamily):
     def obstacle(self, setting: Setting, solution: Solution) -> Reason | None:
         return degeneracy.obstacle(setting, solution)
 
+    def obstacles(self, setting: Setting, solutions: Sequence[Solution]) -> list[Reason | None]:
+        return degeneracy.obstacles(setting, solutions)
+
     def held(self, setting: Setting, start: BranchStart) -> Face:
         if isinstance(start, Along):
             return self.face
         return degeneracy.dormant(setting, self.face, start.solution.state)
 
     def _is_on_multiple_root(self, run: AlgebraicContinuation) -> bool:
-        ends = self.solution(run, "before"), self.solution(run, "trial")
         return all(
-            degeneracy.multiple_zeros(run.setting, end) for end in ends
+            degeneracy.multiple_zeros(run.setting, self.solution(run, end))
+            for end in ("before", "trial")
         ) and not _is_vertical(run)
 
     def classify(self, event: Any) -> list[Encounter]:

@@ -1,5 +1,7 @@
 """Zeros that no branch passes through, and places where the equations stop making sense."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from contin.core.algebraic.continuation import AlgebraicContinuation
@@ -9,7 +11,7 @@ from contin.model.structure.faces import Face
 from contin.model.values import Array, is_singular
 from contin.problems import reasons
 from contin.problems.algebraic.normal_forms import Expansion
-from contin.problems.contract import Solution
+from contin.problems.contract import Solution, stacked
 from contin.problems.reasons import Reason
 from contin.tolerances import NEGLIGIBLE, NEWTON, SAME_SOLUTION, TINY, VISIBLE, ZERO_LEVEL
 
@@ -73,6 +75,18 @@ def obstacle(setting: Setting, solution: Solution) -> Reason | None:
         if not np.isfinite(setting.rates(solution.parameters, (state * ~tiny)[None])).all():
             return reasons.SINGULAR
     return reasons.NOT_ISOLATED if _is_singular(setting, solution) else None
+
+
+def obstacles(setting: Setting, solutions: Sequence[Solution]) -> list[Reason | None]:
+    """Most solutions have no eigenvalue or state near zero, and need no closer look."""
+    states, spectra = stacked(solutions, "state", "spectrum")
+    rates, sizes = np.abs(spectra - setting.system.neutral), np.abs(states)
+    least = np.maximum(SAME_SOLUTION / setting.time, NEWTON * rates.max(axis=1))
+    is_plain = (rates.min(axis=1) > least) & ~((0 < sizes) & (sizes < NEWTON * setting.sizes)).any(
+        1
+    )
+    pairs = zip(solutions, is_plain.tolist(), strict=True)
+    return [None if is_so else obstacle(setting, solution) for solution, is_so in pairs]
 
 
 def edge(run: AlgebraicContinuation) -> Reason | None:

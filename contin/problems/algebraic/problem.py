@@ -145,6 +145,10 @@ class AlgebraicProblem(Problem[AlgebraicContinuation]):
     def solution(self, run: AlgebraicContinuation, place: Place) -> Solution:
         return cast(AlgebraicFamily, self.family).completed(run.setting, run.reading(place))
 
+    def solutions(self, run: AlgebraicContinuation, rows: Sequence[int]) -> list[Solution]:
+        family = cast(AlgebraicFamily, self.family)
+        return [family.completed(run.setting, zero) for zero in run.readings(rows)]
+
     def samples(self, run: AlgebraicContinuation) -> Samples:
         return cast(AlgebraicFamily, self.family).completed_rows(run.setting, run.samples())
 

@@ -1,11 +1,13 @@
 """All zeros at one parameter set, by Newton's method from many starts on every face."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from contin.core.algebraic.continuation import Reading
-from contin.core.algebraic.roots import RootFinder
+from contin.core.algebraic.roots import RootFinder, Zeros
 from contin.model.setting import Setting
 from contin.model.structure.faces import Face
 from contin.model.structure.system import System
@@ -49,54 +51,62 @@ def _faces(system: System) -> list[Face]:
     return [*own, *[face for face in dict.fromkeys(sets) if face not in own][:_MOST_SETS]]
 
 
+def _masks(faces: Sequence[Face], size: int) -> Any:
+    return np.array([[i in face for i in range(size)] for face in faces], dtype=np.int64)
+
+
 class NewtonSearch(Finder):
     def __init__(self, setting: Setting, family: AlgebraicFamily) -> None:
         self.setting = setting = setting.along(0, setting.parameters)
-        self._family, self._faces = (
-            family,
-            setting.system.once("faces", lambda: _faces(setting.system)),
-        )
-        self._other_work = 0.0
-        self._roots = RootFinder(setting, family.equations(setting), family.linear_algebra(setting))
+        system, self._family, self._other_work = setting.system, family, 0.0
+        self._faces = faces = system.once("faces", lambda: _faces(system))
+        self._masks = system.once("face masks", lambda: _masks(faces, len(system.states)))
         affordable = min(_WORK / len(setting.sizes) ** 3, _STARTS / len(self._faces))
         self._count = int(np.clip(affordable, 4, 48))
 
-    def _starts(
-        self, parameters: Array, random: np.random.Generator, hints: Sequence[Array]
-    ) -> Array:
-        setting, shape = self.setting, (self._count, len(self.setting.sizes))
-        logs = np.resize(_DECADES, self._count)[:, None] * random.normal(size=shape)
-        logs[::4] = logs[::4, :1]  # starts that are alike in all states find uniform solutions
-        signs = np.where(setting.system.positive, 1, random.choice([-1, 1, 1], shape))
-        signs[::3] = np.where(setting.initial < 0, -1, 1)
-        fixed = [setting.initial, setting.initial, 0 * setting.sizes, *hints]
-        return np.vstack([*fixed, setting.inside(parameters, signs * setting.sizes * 10**logs)])
+    @cached_property
+    def _roots(self) -> RootFinder:
+        setting, family = self.setting, self._family
+        algebra = family.linear_algebra(setting)
+        return RootFinder(setting, family.equations(setting), algebra, family.same_within)
 
-    def search(self, parameters: Array, seed: int, hints: Sequence[Array]) -> list[Solution]:
-        starts, found = (
-            self._starts(parameters, np.random.default_rng(seed), hints),
-            list[Solution](),
-        )
-        for face in self._faces:
-            known = [] if face <= {*self.setting.system.faces} else list(found)
-            for solution in self.solve(parameters, starts, face):
-                if all(solution.distance(self.setting, s) > SAME_SOLUTION for s in known):
-                    found.append(solution)
+    def _starts(self, places: Array, random: np.random.Generator, hints: Sequence[Array]) -> Array:
+        """A table for each row of parameters."""
+        setting, shape = self.setting, (len(places), self._count, len(self.setting.sizes))
+        logs = np.resize(_DECADES, self._count)[:, None] * random.normal(size=shape)
+        logs[:, ::4] = logs[
+            :, ::4, :1
+        ]  # starts that are alike in all states find uniform solutions
+        signs = np.where(setting.system.positive | (3 * random.random(shape) > 1), 1, -1)
+        signs[:, ::3] = np.where(setting.initial < 0, -1, 1)
+        fixed = [setting.initial, setting.initial, 0 * setting.sizes, *hints]
+        starts = np.empty((shape[0], len(fixed) + shape[1], shape[2]))
+        starts[:, : len(fixed)] = fixed
+        starts[:, len(fixed) :] = setting.inside(places, signs * setting.sizes * 10**logs)
+        return starts
+
+    def search(
+        self, places: Array, seed: int, hints: Sequence[Array], most_work: float
+    ) -> list[list[Solution]]:
+        starts = self._starts(places, np.random.default_rng(seed), hints)
+        zeros, count = self._roots.descend(places, self._masks, starts, most_work=most_work)
+        found, own = [list[Solution]() for _ in range(count)], {*self.setting.system.faces}
+        for place, face, solution in self._confirmed(zeros, self._faces):
+            known = () if face <= own else found[place]
+            if all(solution.distance(self.setting, s) > SAME_SOLUTION for s in known):
+                found[place].append(solution)
         return found
 
     def roam(self, seed: int) -> list[Solution]:
-        random, setting, found = np.random.default_rng(seed), self.setting, []
-        starts, (low, high) = self._starts(setting.parameters, random, ()), setting.ranges[0]
-        table = np.column_stack([random.uniform(low, high, len(starts)), starts])
-        for face in self._faces:
-            for u in self._roots.descend(setting.parameters, table, face, floating=True)[
-                :_MOST_ROAMING
-            ]:
-                if low < u[0] < high and (
-                    solution := self._confirmed(setting.placed(u[:1]), u, face)
-                ):
-                    found.append(solution)
-        return found
+        random, setting = np.random.default_rng(seed), self.setting
+        places, (low, high) = setting.parameters[None], setting.ranges[0]
+        starts = self._starts(places, random, ())
+        values = random.uniform(low, high, starts.shape[1])
+        zeros, _ = self._roots.descend(places, self._masks, starts, values)
+        rank = np.arange(len(zeros.faces)) - np.searchsorted(zeros.faces, zeros.faces)
+        values = zeros.parameters[:, setting.free[0]]
+        zeros = zeros.take((rank < _MOST_ROAMING) & (low < values) & (values < high))
+        return [solution for *_, solution in self._confirmed(zeros, self._faces)]
 
     def at_rest(self, parameters: Array, state: Array) -> Recurrence:
         setting, scale, repelling = self.setting, self.setting.state_scale(state), None
@@ -134,20 +144,26 @@ class NewtonSearch(Finder):
         matrix = Expansion(setting, bare).balanced.clip(-1 / TINY**0.5, 1 / TINY**0.5)
         return bare._replace(spectrum=np.linalg.eigvals(matrix).astype(complex))
 
-    def beside(self, solution: Solution) -> list[Array]:
+    def beside(self, solutions: Sequence[Solution]) -> list[list[Array]]:
         """To both sides along the most unstable direction."""
-        if solution.problem.is_cycle != self._family.is_cycle:
-            return []
-        at = Expansion(self.setting, solution)
-        values, vectors = np.linalg.eig(at.balanced)
-        self._other_work += len(values) ** 3 * _EIGENVECTOR_WORK
-        q = vectors[:, leading := np.argmax(self._family.growth(values))]
-        shift = _NEAR_REST * at.scale * (q / q[np.argmax(np.abs(q))]).real
-        return [solution.state + side * shift for side in (1, -1)[: 1 + (not values[leading].imag)]]
+        if self._family.is_cycle or not solutions:
+            return super().beside(solutions)
+        setting, states = self.setting, np.array([solution.state for solution in solutions])
+        scales, (count, n) = setting.state_scale(states), states.shape
+        matrices = setting.jacobians(np.array([s.parameters for s in solutions]), states)
+        values, vectors = np.linalg.eig(
+            np.nan_to_num(matrices * scales[:, None] / scales[..., None])
+        )
+        self._other_work += count * n**3 * _EIGENVECTOR_WORK
+        each, leading = np.arange(count), self._family.growth(values).argmax(axis=1)
+        q = vectors[each, :, leading]
+        shifts = _NEAR_REST * scales * (q / q[each, np.abs(q).argmax(axis=1), None]).real
+        sides = zip(states + shifts, states - shifts, values[each, leading].imag, strict=True)
+        return [[ahead] if spirals else [ahead, behind] for ahead, behind, spirals in sides]
 
     @property
     def work(self) -> float:  # type: ignore[override]
-        return self._roots.work + self._other_work
+        return self._other_work + (self._roots.work if "_roots" in vars(self) else 0)
 
     def refine(self, guess: Solution) -> Solution | None:
         twice = np.array([guess.state] * 2)  # once with care, and once boldly
@@ -155,21 +171,22 @@ class NewtonSearch(Finder):
 
     def solve(self, parameters: Array, starts: Array, face: Face) -> list[Solution]:
         """The distinct solutions on a face to which the starts lead."""
-        setting, solutions = self.setting, []
-        table = np.empty((len(starts), 1 + len(setting.sizes)))
-        table[:, 0], table[:, 1:] = parameters[setting.free[0]], starts
-        table = self._roots.descend(parameters, table, face, floating=False)
-        while len(table):
-            u, within = table[0], self._family.same_within * setting.state_scale(table[0, 1:])
-            table = table[~(np.abs(table[:, 1:] - u[1:]) < within).all(axis=1)]
-            if solution := self._confirmed(parameters, u, face):
-                solutions.append(solution)
-        return solutions
+        mask = _masks([face], starts.shape[1])
+        zeros, _ = self._roots.descend(np.array([parameters]), mask, starts[None])
+        return [solution for *_, solution in self._confirmed(zeros, [face])]
 
-    def _confirmed(self, parameters: Array, u: Array, face: Face) -> Solution | None:
-        setting, state = self.setting, u[1:]
-        own = face.intersection(setting.system.faces)
-        state[list(dormant(setting, own, state * (np.abs(state) > ZERO_LEVEL * setting.sizes)))] = 0
-        if not (setting.in_domain(parameters, state) and (zero := self._roots.confirmed(u))):
-            return None
-        return self._family.on(own).completed(self._roots.setting, zero)
+    def _confirmed(
+        self, zeros: Zeros, faces: Sequence[Face]
+    ) -> Iterator[tuple[int, Face, Solution]]:
+        """Each with its place, and the face on which it was sought."""
+        setting, states = self.setting, zeros.states
+        families = [self._family.on(face.intersection(setting.system.faces)) for face in faces]
+        rounded = states * (np.abs(states) > ZERO_LEVEL * setting.sizes)
+        for k in np.flatnonzero(((rounded != states) & ~setting.system.has_face).any(axis=1)):
+            states[k, list(dormant(setting, families[zeros.faces[k]].face, rounded[k]))] = 0
+        zeros, spectra = self._roots.confirmed(zeros.take(setting.in_domain(*zeros[2:])))
+        readings = map(Reading, zeros.parameters, zeros.states, spectra)
+        for place, k, zero in zip(
+            zeros.places.tolist(), zeros.faces.tolist(), readings, strict=True
+        ):
+            yield place, faces[k], families[k].completed(setting, zero)

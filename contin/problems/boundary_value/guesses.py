@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from contin.core.collocation.orbit import Orbit
-from contin.core.integration.trajectory import TimeSeries
+from contin.core.integration.series import TimeSeries
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems.algebraic.normal_forms import Expansion

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from contin.core.collocation.continuation import CollocationContinuation
-from contin.core.integration.trajectory import TimeSeries
+from contin.core.integration.series import TimeSeries
 from contin.core.work import GUESS_WORK
 from contin.model.expressions.expression import Formulas
 from contin.model.setting import Setting

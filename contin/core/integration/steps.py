@@ -1,0 +1,245 @@
+"""One step of a flow.
+
+While it is stable, the method is Dormand and Prince's explicit one, of order 5. A stiff step
+extrapolates the linearly implicit Euler method to order 6 (Deuflhard 1985), with a lane for each
+number of substeps. The Jacobian decides, but explicit steps look at it only now and then.
+"""
+
+import math
+
+import numpy as np
+
+from contin.core.compiling.language import (
+    WIDTH,
+    Fixed,
+    Floats,
+    LaneVector,
+    Matrix,
+    Record,
+    as_floats,
+    as_lanes,
+    call_native,
+    kernel,
+)
+from contin.core.linear_algebra.shifted import Shifted, factorise, solve, squared_rate
+
+STAGES, _EXPLICIT_ORDER, _IMPLICIT_ORDER = 7, 5, 6
+# Each row weighs the stages before it. The last stage is the slope at the end. Then the error.
+TABLEAU = np.array(
+    [
+        [0, 0, 0, 0, 0, 0, 0],
+        [1 / 5, 0, 0, 0, 0, 0, 0],
+        [3 / 40, 9 / 40, 0, 0, 0, 0, 0],
+        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0, 0],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0, 0],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0, 0],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84, 0],
+        [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40],
+    ]
+)
+
+
+def _to_zero(counts: range) -> list[float]:
+    """Lagrange's weights at 0, for results after so many substeps. Lane k takes k + 1 of them."""
+    return [
+        math.prod(k / (k - j) for j in counts if j != k) * (k in counts)
+        for k in range(1, WIDTH + 1)
+    ]
+
+
+# Of each lane: its substep as a share of the step, and its weights in the result and in the error.
+_BEST, _NEXT_BEST = (np.array(_to_zero(range(least, _IMPLICIT_ORDER + 1))) for least in (1, 2))
+EXTRAPOLATION = np.array(
+    [1 / np.arange(1, WIDTH + 1).clip(max=_IMPLICIT_ORDER), _BEST, _BEST - _NEXT_BEST]
+)
+_SHARES, _RESULT, _ERROR = range(3)
+
+_SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.2, 4.0  # on the step that the error suggests
+_STABLE = 1.0  # the square of the step times the fastest rate, up to which it may be explicit
+_FRESH = 10  # explicit steps over which a Jacobian is believed, unless one fails
+
+
+class Run(Record):
+    size: Fixed
+    field: Fixed
+    jacobian: Fixed
+    outcomes: Fixed  # a function whose one value changes at each switch, or 0
+    settings: Floats
+    y: Floats
+    floor: Floats  # errors are measured against floor + relative * |y|
+    relative: Floats
+    reflected: Floats  # 1 for a state that an error must not take below zero
+    time: float
+    until: float
+    step: float
+    ideal: float  # the length that the latest step should have had, or 0
+    longest_step: float
+    tolerance: float
+    stiffness: float  # the square of the fastest rate
+    fresh: int  # explicit steps until the Jacobian is renewed
+    has_jacobian: int  # at the start of this step
+    explicit_steps: int  # so far, the failed ones too
+    implicit_steps: int
+    rows: Matrix  # time, y, and dy/dt
+    row_count: int
+    row_limit: Fixed
+    slope: Floats
+    change: Floats  # of y in the latest step
+    error: Floats
+    inner: Floats
+    tableau: Matrix
+    stages: Matrix
+    extrapolation: Matrix
+    system: Shifted
+    changes: LaneVector
+    increments: LaneVector
+
+
+@kernel
+def keep(run: Run) -> None:
+    row = run.rows[run.row_count]
+    row[0] = run.time
+    for i in range(run.size):
+        row[1 + i], row[1 + run.size + i] = run.y[i], run.slope[i]
+    run.row_count += 1
+
+
+@kernel
+def linearise(run: Run) -> None:
+    call_native(run.jacobian, (run.y, run.settings, run.system.jacobian))
+    run.stiffness, run.fresh, run.has_jacobian = squared_rate(run.system), _FRESH, 1
+
+
+@kernel
+def _is_stiff(run: Run, step: float) -> bool:
+    return bool(_STABLE < step * step * run.stiffness < math.inf)
+
+
+@kernel
+def accurate_step(run: Run, until: float) -> float:
+    """The time that an accurate step reaches, or the present one if none can be taken.
+
+    It leaves the `change`, and the slope after it in the last of the stages.
+    """
+    for _ in range(100):
+        step = min(run.step, run.longest_step, until - run.time)
+        if run.time + step == run.time:
+            break
+        if not run.has_jacobian and (run.fresh <= 0 or _is_stiff(run, step)):
+            linearise(run)
+        order = _IMPLICIT_ORDER if _is_stiff(run, step) else _EXPLICIT_ORDER
+        error = try_step(run, step)
+        factor = _SAFETY * error ** (-1 / order) if error == error else 0.0
+        factor = min(_MOST_FACTOR, max(_LEAST_FACTOR, factor))
+        if error <= 1:
+            arrived, ideal = step == until - run.time, step * factor
+            # Where the steps are shrinking, expect them to go on doing so (Gustafsson 1994).
+            factor *= max(0.5, ideal / run.ideal) if ideal < run.ideal and not arrived else 1.0
+            run.ideal = 0.0 if arrived else ideal
+            run.step = max(run.step, step * factor) if arrived else step * factor
+            run.fresh -= 1
+            return until if arrived else run.time + step
+        run.step, run.fresh = step * factor, 0
+    return run.time
+
+
+@kernel
+def _explicit(run: Run, step: float) -> None:
+    n, stages = run.size, run.stages
+    for i in range(n):
+        stages[0, i] = run.slope[i]
+    for s in range(1, STAGES):
+        weights = run.tableau[s]
+        for i in range(n):
+            total = 0.0
+            for j in range(s):
+                total += weights[j] * stages[j, i]
+            run.change[i], run.inner[i] = step * total, run.y[i] + step * total
+        call_native(run.field, (run.inner, run.settings, stages[s]))
+    for i in range(n):
+        total = 0.0
+        for j in range(STAGES):
+            total += run.tableau[STAGES, j] * stages[j, i]
+        run.error[i] = step * total
+    run.explicit_steps += 1
+
+
+@kernel
+def _implicit(run: Run, step: float) -> None:
+    n, stages, changes, increments = run.size, run.stages, run.changes, run.increments
+    steps = step * as_lanes(run.extrapolation[_SHARES])[0]
+    factorise(run.system, steps)
+    for i in range(n):
+        increments[i], changes[i] = steps * run.slope[i], 0.0
+    for substep in range(1, _IMPLICIT_ORDER + 1):
+        solve(run.system, increments)
+        for i in range(n):
+            changes[i] += increments[i]
+            increments[i] = 0.0
+        for lane in range(substep, _IMPLICIT_ORDER):
+            for i in range(n):
+                run.inner[i] = run.y[i] + as_floats(changes)[WIDTH * i + lane]
+            call_native(run.field, (run.inner, run.settings, stages[lane]))
+            length = step * run.extrapolation[_SHARES, lane]
+            for i in range(n):
+                as_floats(increments)[WIDTH * i + lane] = length * stages[lane, i]
+    for i in range(n):
+        finest, change, error = as_floats(changes)[WIDTH * i + _IMPLICIT_ORDER - 1], 0.0, 0.0
+        for lane in range(_IMPLICIT_ORDER - 1):
+            difference = as_floats(changes)[WIDTH * i + lane] - finest
+            change += run.extrapolation[_RESULT, lane] * difference
+            error += run.extrapolation[_ERROR, lane] * difference
+        run.change[i], run.error[i] = finest + change, error
+        run.inner[i] = run.y[i] + run.change[i]
+    call_native(run.field, (run.inner, run.settings, stages[STAGES - 1]))
+    run.implicit_steps += 1
+
+
+@kernel
+def _scaled_error(run: Run) -> float:
+    error = 0.0
+    for i in range(run.size):
+        old = abs(run.y[i]) * (1 - run.reflected[i])  # or one step could fall through a trough
+        ratio = run.error[i] / (run.floor[i] + run.relative[i] * max(old, abs(run.inner[i])))
+        error += ratio * ratio
+    return math.sqrt(error / run.size) / run.tolerance
+
+
+@kernel
+def _error_of_switch(run: Run, step: float, is_stiff: bool) -> float:
+    """The stages hardly notice a switch, and the substeps none in the last sixth of a step.
+
+    It would add about that time, multiplied by the part of the slope that is not linear.
+    """
+    system, missed = run.system, run.increments
+    call_native(run.outcomes, (run.y, run.settings, run.error))
+    before = run.error[0]
+    call_native(run.outcomes, (run.inner, run.settings, run.error))
+    if run.error[0] == before:
+        return 0.0
+    if not run.has_jacobian:
+        linearise(run)
+    for i in range(run.size):
+        total = run.stages[STAGES - 1, i] - run.slope[i]
+        for k in range(system.first[i], system.end[i]):
+            total -= system.jacobian[k] * run.change[system.columns[k]]
+        missed[i] = total * step / _IMPLICIT_ORDER
+    if is_stiff:
+        solve(system, missed)
+    for i in range(run.size):
+        run.error[i] = as_floats(missed)[WIDTH * i + _IMPLICIT_ORDER - 1]
+    return _scaled_error(run)
+
+
+@kernel
+def try_step(run: Run, step: float) -> float:
+    """Returns the error over the tolerance."""
+    is_stiff = _is_stiff(run, step)
+    if is_stiff:
+        _implicit(run, step)
+    else:
+        _explicit(run, step)
+    error = _scaled_error(run)
+    return (
+        max(error, _error_of_switch(run, step, is_stiff)) if run.outcomes and error <= 1 else error
+    )
