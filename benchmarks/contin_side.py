@@ -35,7 +35,7 @@ def _builder(model: contin.Model, leg: Leg, point: SpecialPoint | None) -> Build
         start = next(registry.curves_through(point, 1))
 
     def build() -> tuple[Problem, Continuation]:
-        run = start.begin(setting, [Section(len(leg.free) - 1, leg.stop)], 1)
+        run = start.begin(setting, [Section(len(leg.free) - 1, leg.stop, asked=True)], 1)
         assert run and start.problem.kind == leg.curve
         if leg.curve == "H" and run.tangent()[1] < 0:
             run.turn(-1)

@@ -22,6 +22,13 @@ def _processor() -> tuple[str, str, str]:
     return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
 
 
+@functools.cache
+def register_lanes() -> int:
+    """The doubles in one SIMD register."""
+    features = _processor()[2].split(",")
+    return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
+
+
 def description() -> str:
     """Everything about this machine that cached code depends on."""
     import llvmlite
@@ -38,6 +45,9 @@ def target_machine(effort: int) -> Any:
     )
 
 
+_translator = functools.cache(target_machine)  # a new one spends a millisecond on its tables
+
+
 def _release(engine: Any, context: Any) -> None:
     engine.close()
     context.close()
@@ -51,12 +61,13 @@ class MachineCode:
 
         with _lock:
             context = llvm.create_context()
-            module = llvm.parse_assembly(text, context)
-            self._engine = llvm.create_mcjit_compiler(module, target_machine(effort))
+            with llvm.parse_assembly(text, context) as module:
+                self._engine = llvm.create_mcjit_compiler(module, target_machine(0))
+                self._engine.remove_module(module)  # the engine only loads
+                object_code = object_code or _translator(effort).emit_object(module)
             # Left to the garbage collector, the context could be freed before the engine in it.
             weakref.finalize(self, _release, self._engine, context).atexit = False
-            if object_code:
-                self._engine.add_object_file(llvm.ObjectFileRef.from_data(object_code))
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(object_code))
             self._engine.finalize_object()
 
     def address(self, name: str) -> int:

@@ -16,7 +16,7 @@ from contin.api.freezing import autonomous
 from contin.api.notes import fading_notes, model_notes, unphysical_notes
 from contin.api.single import SingleCurve
 from contin.api.starts import Guess, solution_near
-from contin.explore.assembly import assemble, point_of
+from contin.explore.assembly import assemble, points_of
 from contin.explore.branch import Requested
 from contin.explore.budget import Budget
 from contin.explore.curve import Node
@@ -232,4 +232,4 @@ def equilibria(model: ModelLike) -> list[Point]:
         setting = sized(setting, [found])
     found.sort(key=lambda solution: (not solution.is_stable, *solution.state))
     nodes = [Node(Requested(s, not s.is_stable, s.problem.character(s)), s.problem) for s in found]
-    return [point_of(setting, node, f"E{number}") for number, node in enumerate(nodes, 1)]
+    return points_of(setting, {node: f"E{number}" for number, node in enumerate(nodes, 1)})

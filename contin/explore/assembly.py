@@ -1,6 +1,7 @@
 """Turns the finished graph into the results' points and branches, in the model's own names."""
 
 from collections import Counter
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,23 +11,28 @@ from contin.core.stepping.samples import Samples, joined
 from contin.explore.branch import Requested
 from contin.explore.curve import Curve, Node, Stretch
 from contin.explore.graph import Graph
-from contin.explore.physical import is_physical
+from contin.explore.physical import physicality, stretches_physicality
 from contin.explore.stability import is_vertical
 from contin.model.expressions.expression import TIME, Formulas
 from contin.model.setting import Setting
-from contin.model.values import Array
+from contin.model.values import Array, median
 from contin.problems import reasons
 from contin.problems.contract import End, Family, Solution, SpecialPoint
 from contin.tolerances import MULTIPLIER_ERROR
+
+
+def _entries(array: Array) -> list[Array]:
+    return [array[..., k] for k in range(array.shape[-1])]
 
 
 def observed(setting: Setting, free: Array, states: Array, time: Any = 0.0) -> dict[str, Array]:
     """The model's states and outputs. The last axes of `free` and `states` list their entries."""
     system = setting.system
     formulas = system.once("observed", lambda: Formulas(list(system.observed.values())))
-    at = setting.point(setting.parameters, np.moveaxis(states, -1, 0)) | {TIME: time}
-    at |= zip(setting.moving, np.moveaxis(free, -1, 0), strict=True)
-    values = (np.broadcast_to(value, states.shape[:-1]) for value in formulas(at))
+    at = setting.point(setting.parameters, _entries(states)) | {TIME: time}
+    at |= zip(setting.moving, _entries(free), strict=True)
+    shape = states.shape[:-1]
+    values = (x if np.shape(x) == shape else np.broadcast_to(x, shape) for x in formulas(at))
     return dict(zip(system.observed, values, strict=True))
 
 
@@ -37,10 +43,12 @@ def _by_stability(family: Family, spectrum: Any) -> Any:
 
 def _extremes(setting: Setting, profile: dict[str, Array], low: Array, high: Array) -> list[Any]:
     """Exact for the states that were computed; from the profile for the rest."""
-    exact = [x.data for x in setting.system.states]
+    exact = {x.data: k for k, x in enumerate(setting.system.states)}
     return [
-        {name: pick(values, axis=-1) for name, values in profile.items()}
-        | dict(zip(exact, np.moveaxis(known, -1, 0), strict=True))
+        {
+            name: known[..., exact[name]] if name in exact else pick(values, axis=-1)
+            for name, values in profile.items()
+        }
         for pick, known in ((np.min, low), (np.max, high))
     ]
 
@@ -82,7 +90,17 @@ def _facts(node: Node, on_vertical: bool) -> dict[str, Any]:
             }
 
 
-def point_of(setting: Setting, node: Node, name: str, on_vertical: bool = False) -> Point:
+def points_of(
+    setting: Setting, names: Mapping[Node, str], vertical: Collection[Node] = ()
+) -> list[Point]:
+    physical = physicality(setting, [node.solution for node in names])
+    return [
+        _point(setting, node, name, node in vertical, is_physical)
+        for (node, name), is_physical in zip(names.items(), physical, strict=True)
+    ]
+
+
+def _point(setting: Setting, node: Node, name: str, on_vertical: bool, is_physical: bool) -> Point:
     solution = node.solution
     free = solution.parameters[list(setting.free)]
     state = np.where(setting.system.nonnegative, np.maximum(solution.state, 0), solution.state)
@@ -95,7 +113,7 @@ def point_of(setting: Setting, node: Node, name: str, on_vertical: bool = False)
         spectrum=_by_stability(solution.problem, solution.spectrum),
         period=solution.period or None,
         cycle=_cycle(setting, solution, free),
-        physical=is_physical(setting, solution.parameters, solution.state),
+        physical=is_physical,
         **_facts(node, on_vertical),
     )
 
@@ -111,14 +129,19 @@ def _reaching_nodes(setting: Setting, stretch: Stretch) -> Samples:
 
 
 def _branch(
-    setting: Setting, curve: Curve, stretch: Stretch, name: str, ids: dict[Node, str]
+    setting: Setting,
+    curve: Curve,
+    stretch: Stretch,
+    name: str,
+    ids: dict[Node, str],
+    is_physical: bool,
 ) -> Branch:
-    problem, count = curve.problem, float(np.median(stretch.counts))
+    problem, count = curve.problem, median(stretch.counts)
     rows = _reaching_nodes(setting, stretch)
     profile = observed(setting, rows.free[:, None], rows.profile)
     is_cycle = problem.family.is_cycle
     low, high = _extremes(setting, profile, rows.low, rows.high) if is_cycle else ({}, {})
-    trusted, middle = rows.error < MULTIPLIER_ERROR, rows.take(len(rows.free) // 2)
+    trusted = rows.error < MULTIPLIER_ERROR
     subtype = "vertical" if is_vertical(setting, curve) else problem.subtype(stretch.samples)
     is_continuum = subtype == "vertical" and not is_cycle  # which is judged across itself
     return Branch(
@@ -129,7 +152,7 @@ def _branch(
         stable=count == 0 or (count < 1 and (is_continuum or not trusted.all())),
         unstable=int(count),
         subtype="simulated" if curve.is_simulated else subtype,
-        physical=is_physical(setting, setting.placed(middle.free), middle.profile[0]),
+        physical=is_physical,
         parameters=dict(zip(setting.names, rows.free.T, strict=True)),
         states={name: values[:, 0] for name, values in profile.items()},
         spectrum=_by_stability(problem.family, rows.spectrum),
@@ -168,6 +191,9 @@ def assemble(graph: Graph) -> tuple[list[Point], list[Branch]]:
         counts[name := _type(node)] += 1
         ids[node] = f"{name}{'.' * name[-1].isdigit()}{counts[name]}"
     stretches = [(curve, stretch) for curve in curves for stretch in curve.stretches()]
-    branches = [_branch(setting, *pair, f"B{k}", ids) for k, pair in enumerate(stretches, 1)]
+    physical = stretches_physicality(setting, [stretch for _, stretch in stretches])
+    branches = [
+        _branch(setting, *pair, f"B{k + 1}", ids, physical[k]) for k, pair in enumerate(stretches)
+    ]
     vertical = {node for c in curves if is_vertical(setting, c) for _, node in c.stops}
-    return [point_of(setting, node, name, node in vertical) for node, name in ids.items()], branches
+    return points_of(setting, ids, vertical), branches

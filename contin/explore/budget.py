@@ -1,9 +1,10 @@
 """How much work a diagram may take. It is counted as in `core.work`, so that results repeat."""
 
-from enum import Enum, auto
+import copy
+from enum import IntEnum, auto
 
 
-class Account(Enum):
+class Account(IntEnum):
     PILOTS = auto()
     SEARCH = auto()
     POINTS = auto()  # branches of equilibria and of fixed points
@@ -30,6 +31,11 @@ class Budget:
     def __init__(self, factor: float, is_seed: bool = False) -> None:
         self.factor, self._spent = factor, dict.fromkeys(Account, 0.0)
         self._shares = _SHARES | _OF_SEED if is_seed else _SHARES
+
+    def copy(self) -> "Budget":
+        other = copy.copy(self)
+        other._spent = dict(self._spent)
+        return other
 
     @property
     def used(self) -> float:

@@ -46,6 +46,18 @@ class Stretch(NamedTuple):
     samples: Samples
     counts: Array  # of unstable directions, inside it; the definite ones if there are any
 
+    @property
+    def middle(self) -> tuple[Array, Array]:
+        """The free parameters and a state, half way along its rows."""
+        row = len(self.samples.free) // 2
+        return self.samples.free[row], self.samples.profile[row, 0]
+
+
+def runs_of(flags: Any) -> list[list[int]]:
+    """The start and the end of each run of true ones."""
+    padded = np.concatenate([[False], flags, [False]])
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2).tolist()  # type: ignore[no-any-return]
+
 
 def interpolated(column: Array, rows: Any, shares: Array) -> Array:
     """From each of the rows, that share of the way to the next."""
@@ -78,12 +90,13 @@ class Curve:
 
     def is_stub(self, setting: Setting) -> bool:
         """Whether it has ended on both sides before it got anywhere, as from a singular start."""
-        free, is_plain = self.samples.free, all(node.reason for _, node in self.stops)
-        stands = np.all(np.ptp(free, axis=0) < SAME_POINT * setting.parameter_scale(free[0]))
-        return bool(is_plain and stands and len(free) <= _STUB)
+        free = self.samples.free
+        if len(free) > _STUB or not all(node.reason for _, node in self.stops):
+            return False
+        return bool(np.all(np.ptp(free, axis=0) < SAME_POINT * setting.parameter_scale(free[0])))
 
     def passes(self, values: Array) -> tuple[Any, Any, Array]:
-        """Wherever it passes one of these values: which, after what row, and how far to the next."""
+        """Wherever it passes one of these values: which, after what row, and how far beyond."""
         free = self.samples.free[:, 0]
         is_below = free <= values[:, None]
         places, rows = (is_below[:, :-1] != is_below[:, 1:]).nonzero()
@@ -125,9 +138,8 @@ class Curve:
     @cached_property
     def stable_ranges(self) -> list[Range]:
         """Of the first parameter."""
-        edges = np.flatnonzero(np.diff(self._stable_chords, prepend=False, append=False))
-        runs = (self.samples.free[first : last + 1, 0] for first, last in edges.reshape(-1, 2))
-        return [(run.min(), run.max()) for run in runs]
+        runs = (self.samples.free[a : b + 1, 0] for a, b in runs_of(self._stable_chords))
+        return [(float(run.min()), float(run.max())) for run in runs]
 
     def gap_to(
         self, setting: Setting, solution: Solution, only_stable: bool = False

@@ -16,7 +16,7 @@ from contin.explore.graph import Graph
 from contin.explore.physical import is_physical
 from contin.explore.plan import Plan
 from contin.model.setting import Setting
-from contin.model.values import Array
+from contin.model.values import Array, median
 from contin.problems.contract import BranchStart
 from contin.tolerances import VISIBLE
 
@@ -141,7 +141,7 @@ class Exploration:
         width = share * self.setting.widths[0]
         return any(
             node in (start, finish)
-            and np.median(samples.unstable) < 1
+            and median(samples.unstable) < 1
             and np.ptp(samples.free) > width
             for curve in self.graph.curves
             if any(stop is node for _, stop in curve.stops)

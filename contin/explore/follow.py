@@ -88,6 +88,7 @@ class _Tracer:
         self._passages: list[Passage] = []
         self._met = self._kinks = self._events = 0
         self.wanted = self.detail = 0.0
+        self._checked = run.count  # points, when it was last asked whether the arc ends
         self._crawled = 0  # points since the last step of a fair length
 
     def arc(self) -> Arc:
@@ -106,14 +107,18 @@ class _Tracer:
         self._passages.append(Passage(self._run.count - 1, met, heading))
 
     def advance(self) -> bool:
-        problem, run, before = self._problem, self._run, self._run.count
+        problem, run, before = self._problem, self._run, self._checked
         outcome = run.advance()
         if self._passes_end():
             self._is_spent(run.count - before)
             return True
-        self._events += outcome is Outcome.EVENT and bool(run.fired_tests())
-        if outcome is Outcome.EVENT and self._event():
-            return True
+        if outcome is Outcome.EVENT:
+            self._events += (has_fired := bool(run.fired_tests()))
+            if self._event():
+                return True
+            if not has_fired and run.count - before < _AT_ONCE:  # only a section, so check later
+                return False
+        self._checked = run.count
         stalled = outcome is Outcome.STALLED
         found = self._stalled() if stalled else problem.ending(run, self._limits.points)
         self._crawled = (self._crawled + run.count - before) * run.is_crawling

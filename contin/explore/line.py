@@ -1,6 +1,5 @@
 """The whole diagram in one parameter."""
 
-import copy
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -35,7 +34,7 @@ class OneParameterDiagram:
         self._plan, self._is_whole = plan, is_whole
         self._budget = budget or Budget(plan.budget, is_seed=not is_whole)
         self._values = spread(setting, 0, _INNER_VALUES if is_whole else _INNER_VALUES_OF_SEED)
-        self.exploration = self._empty(setting)
+        self.exploration, self._search = self._empty(setting), Search(setting)
 
     @property
     def graph(self) -> Graph:
@@ -45,14 +44,14 @@ class OneParameterDiagram:
         plan = self._plan
         values = [*self._values, *(s.parameters[setting.free[0]] for s in plan.starts)]
         sections = sections_for(setting, [(0, value) for value in values], plan)
-        return Exploration(setting, sections, plan, 0, copy.deepcopy(self._budget))
+        return Exploration(setting, sections, plan, 0, self._budget.copy())
 
     def explore(self) -> Graph:
         setting, plan, found = self.graph.setting, self._plan, []
         if plan.search:
             # Every third value is kept back for a fresh search, once the sizes are known.
             values = [value for k, value in enumerate(self._values) if k % 3 != 1]
-            found = self._survey(Search(setting), values, 0, self._budget, _FIRST_SEARCH)
+            found = self._survey(self._search, values, 0, self._budget, _FIRST_SEARCH)
         if self._is_whole:
             setting = sized(setting, [*found, plan.starts], plan.hints)
             self.exploration = best_attempt(setting, lambda tried: self._attempt(tried, found))
@@ -65,8 +64,9 @@ class OneParameterDiagram:
     ) -> list[list[Solution]]:
         self._plan.report("searching for equilibria")
         places = search.setting.placed(np.array(coarse_to_fine(values))[:, None])
-        found = search.survey(places, seed, self._plan.hints, share * budget.left(Account.SEARCH))
-        budget.spend(Account.SEARCH, search.work)
+        before, most = search.work, share * budget.left(Account.SEARCH)
+        found = search.survey(places, seed, self._plan.hints, most)
+        budget.spend(Account.SEARCH, search.work - before)
         return sorted(
             filter(None, found), key=lambda each: each[0].parameters[search.setting.free[0]]
         ) + [[]] * found.count([])
@@ -95,7 +95,8 @@ class OneParameterDiagram:
 
     def _search_again(self, setting: Setting, found: list[list[Solution]]) -> None:
         """At the values that were kept back, and for isolas between all of them."""
-        search, exploration = Search(setting), self.exploration
+        search, exploration = self._search, self.exploration
+        search = search if search.setting is setting else Search(setting)
         fresh = self._survey(search, self._values[1::3], 1000, exploration.budget, 1.0)
         exploration.seed(self._starts(list(itertools.chain(*fresh))))
         if len(richest := max([[], *found, *fresh], key=len)) >= _MANY:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from contin.explore.curve import Stretch
 from contin.model.expressions.expression import Expr, Formulas, dependents, ordered
 from contin.model.setting import Setting
 from contin.model.structure.system import System
@@ -89,6 +90,13 @@ def are_physical(setting: Setting, parameters: Array, states: Array) -> Any:
 
 def is_physical(setting: Setting, parameters: Array, state: Array) -> bool:
     return bool(are_physical(setting, parameters[None], state[None])[0])
+
+
+def stretches_physicality(setting: Setting, stretches: Sequence[Stretch]) -> list[bool]:
+    if not stretches:
+        return []
+    free, states = map(np.array, zip(*(stretch.middle for stretch in stretches), strict=True))
+    return list(are_physical(setting, setting.placed(free), states).tolist())
 
 
 def physicality(setting: Setting, solutions: Sequence[Solution]) -> list[bool]:

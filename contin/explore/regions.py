@@ -15,7 +15,7 @@ from contin.explore.simulation.patches import patches
 from contin.explore.simulation.settling import Settler
 from contin.explore.threads import in_parallel
 from contin.model.setting import Setting
-from contin.model.values import Array
+from contin.model.values import Array, median
 from contin.problems.contract import Solution
 from contin.tolerances import (
     CYCLE_NEWTON,
@@ -86,7 +86,7 @@ def attractor_names(setting: Setting, states: Sequence[str], found: Attractors) 
 def _cuts(setting: Setting, box: Box, curve: Curve) -> Iterator[Any]:
     """The stretches of a curve at which an attractor can change: those otherwise stable."""
     for start, finish, samples, counts in curve.stretches():
-        if np.median(counts) < 1:
+        if median(counts) < 1:
             ends = [node.solution.parameters[list(setting.free)] for node in (start, finish)]
             yield _overshooting(box.inward(np.vstack([ends[0], samples.free, ends[1]])))
 
@@ -104,16 +104,24 @@ def _overshooting(points: Array) -> Any:
     return shapely.LineString(points).simplify(MESH_ERROR)
 
 
-def _probes(cell: Any) -> tuple[list[Array], float]:
-    """The point deepest inside a cell, others far from it and from the edges, and the depth."""
-    circle = shapely.maximum_inscribed_circle(
-        cell, max(SAME_SOLUTION, _DEPTH_ERROR * cell.area / cell.length)
-    )
-    points, depth = [np.array(circle.coords[0])], float(circle.length)
-    middle = cell.centroid  # in a strip, any point of the midline is deepest
+def _deepest(cell: Any) -> tuple[Array, float]:
+    """The point deepest inside a cell, and its depth."""
+    error = max(SAME_SOLUTION, _DEPTH_ERROR * cell.area / cell.length)
+    circle = shapely.maximum_inscribed_circle(cell.simplify(error / 2), error)
+    depth, middle = float(circle.length), cell.centroid
+    # In a strip, any point of the midline is deepest.
     if cell.contains(middle) and cell.boundary.distance(middle) > (1 - _DEPTH_ERROR) * depth:
-        points = [np.array(middle.coords[0])]
-    core = shapely.get_coordinates(cell.buffer(-0.5 * depth, quad_segs=2)) if depth > _THIN else []
+        return np.array(middle.coords[0]), depth
+    return np.array(circle.coords[0]), depth
+
+
+def _probes(cell: Any) -> tuple[list[Array], float]:
+    """The deepest point, others far from it and from the edges, and the depth."""
+    point, depth = _deepest(cell)
+    points, core = [point], []
+    if depth > _THIN and cell.area > _SMALL:
+        inner = cell.simplify(_DEPTH_ERROR * depth).buffer(-0.5 * depth, quad_segs=2)
+        core = shapely.get_coordinates(inner)
     for _ in range(3 if len(core) else 0):
         nearest = np.min([np.linalg.norm(core - point, axis=1) for point in points], axis=0)
         points.append(core[np.argmax(nearest)])
@@ -125,12 +133,9 @@ def _known_cycles(setting: Setting, box: Box, lines: Sequence[Graph]) -> tuple[A
     places, states = [np.zeros((0, 2))], [np.zeros((0, len(setting.sizes)))]
     for line in lines:
         for rows in (curve.samples for curve in line.curves if curve.problem.family.is_cycle):
-            stable = rows.take(rows.unstable == 0)
-            parameters = np.array([line.setting.placed(free) for free in stable.free])
-            places.append(
-                box.inward(parameters.reshape(-1, len(setting.parameters))[:, list(setting.free)])
-            )
-            states.append(stable.profile[:, 0])
+            stable = rows.unstable == 0
+            places.append(box.inward(line.setting.placed(rows.free[stable])[:, list(setting.free)]))
+            states.append(rows.profile[stable, 0])
     return np.concatenate(places), np.concatenate(states)
 
 
@@ -165,7 +170,6 @@ class _Naming:
     ) -> Sequence[tuple[Any, _Names | None]]:
         """The cell with its attractors, or its patches if they are not the same throughout."""
         points, depth = _probes(cell)
-        points = points if cell.area > _SMALL else points[:1]
         for effort in _EFFORTS if depth > _THIN else [1]:
             hints, known = [x for _, states in self._leads for x in states], {}
             for point in points:
@@ -237,7 +241,7 @@ def _merged(cells: list[Any], labels: list[_Names | None], box: Box) -> list[Reg
             rings=tuple(
                 box.outward(np.array(ring.coords)) for ring in (part.exterior, *part.interiors)
             ),
-            inside=tuple(box.outward(_probes(part)[0][0]).tolist()),
+            inside=tuple(box.outward(_deepest(part)[0]).tolist()),
         )
         for number, (names, part) in enumerate(parts, 1)
     ]

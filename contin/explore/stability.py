@@ -1,11 +1,14 @@
 """Checks that every change of stability along a curve is explained by a recorded point."""
 
+import itertools
+
 import numpy as np
 
-from contin.explore.curve import Curve, Stretch
+from contin.explore.curve import Curve, Stretch, runs_of
 from contin.explore.graph import Graph
-from contin.explore.physical import is_physical
+from contin.explore.physical import stretches_physicality
 from contin.model.setting import Setting
+from contin.model.values import median
 from contin.tolerances import ACCURATE_MULTIPLIER, CYCLE_NEWTON, MULTIPLIER_ERROR, VISIBLE
 
 _UNEXPLAINED = "stability changes next to here with no bifurcation located; try a narrower range"
@@ -32,27 +35,23 @@ def is_vertical(setting: Setting, curve: Curve) -> bool:
 
 def _visible_runs(setting: Setting, stretch: Stretch, chosen: np.ndarray) -> list[np.ndarray]:
     """The free parameters along each run of chosen rows that is more than a pixel long."""
-    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
-    runs = [stretch.samples.free[first:last] for first, last in edges]
+    runs = [stretch.samples.free[first:last] for first, last in runs_of(chosen)]
     return [r for r in runs if np.any(np.ptp(r, axis=0) > VISIBLE * setting.parameter_scale(r[0]))]
 
 
 def _check(graph: Graph, curve: Curve, stretch: Stretch) -> None:
     setting, remarks, (start, _, samples, counts) = graph.setting, graph.remarks, stretch
-    middle = samples.take(len(samples.free) // 2)
-    if not is_physical(setting, setting.placed(middle.free), middle.profile[0]):
-        return
     is_accurate = np.all(curve.samples.error < ACCURATE_MULTIPLIER)
     if np.all(counts == 0.5) and len(samples.free) > 10 and is_accurate:
         remarks.notes.append(_NEUTRAL)
-    trusted, usual = samples.error < MULTIPLIER_ERROR, np.median(counts) // 1
+    trusted, usual = samples.error < MULTIPLIER_ERROR, median(counts) // 1
     others = trusted & (samples.unstable // 1 != usual) & (samples.unstable % 1 == 0)
     # Where a stretch is unstable either way, only a change that a reader could see matters.
     if np.ptp(counts // 1) and (
         counts.min() < 1 and trusted.all() or _visible_runs(setting, stretch, others)
     ):
         place = setting.placed(samples.free[np.argmax(others)])
-        solution = start.solution._replace(parameters=place, state=middle.profile[0])
+        solution = start.solution._replace(parameters=place, state=stretch.middle[1])
         remarks.warn_at(curve.problem.kind, solution, _UNEXPLAINED, bool(trusted.all()))
     low, high = samples.free[:, 0].min(), samples.free[:, 0].max()
     is_reached = any(low <= value <= high for value in graph.reached)
@@ -64,8 +63,21 @@ def _check(graph: Graph, curve: Curve, stretch: Stretch) -> None:
             remarks.warn(_UNTRUSTED, " to ".join(ends))
 
 
+def _is_plain(stretch: Stretch) -> bool:
+    """Whether it has one definite count, from multipliers that can be trusted."""
+    counts, errors = stretch.counts, stretch.samples.error
+    return bool(
+        not counts[0] % 1 and (counts == counts[0]).all() and errors.max() < MULTIPLIER_ERROR
+    )
+
+
 def audit_stability(graph: Graph) -> None:
-    for curve in graph.curves:
-        if not (curve.is_simulated or is_vertical(graph.setting, curve)):
-            for stretch in curve.stretches():
-                _check(graph, curve, stretch)
+    doubtful = [
+        (curve, stretch)
+        for curve in graph.curves
+        for stretch in (() if curve.is_simulated else curve.stretches())
+        if not (_is_plain(stretch) or is_vertical(graph.setting, curve))
+    ]
+    physical = stretches_physicality(graph.setting, [stretch for _, stretch in doubtful])
+    for curve, stretch in itertools.compress(doubtful, physical):
+        _check(graph, curve, stretch)

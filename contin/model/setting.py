@@ -178,13 +178,13 @@ class Setting:
 
     def width_of(self, low: float, high: float) -> float:
         """Of a stretch of one free parameter, in its scale there."""
-        return float((high - low) / self.parameter_scale(np.array([(low + high) / 2]))[0])
+        return float((high - low) / min(self.widths[0], abs(low + high) / 2 + self.floors[0]))
 
     def state_scale(self, state: Array) -> Array:
-        return np.abs(state) + self._state_floors
+        return np.abs(state) + self.state_floors
 
     @cached_property
-    def _state_floors(self) -> Array:
+    def state_floors(self) -> Array:
         return FLOOR * self.sizes
 
     def placed(self, values: Sequence[float] | Array) -> Array:

@@ -27,3 +27,9 @@ def is_singular(matrix: Array) -> bool:
     """Whatever the units of its rows."""
     rows = np.abs(matrix).max(axis=1, keepdims=True) + TINY
     return bool(np.linalg.svd(matrix / rows, compute_uv=False)[-1] < NEWTON)
+
+
+def median(values: Array) -> float:
+    """As NumPy's, which is ten times slower on a short vector."""
+    ordered = np.sort(values)
+    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +11,11 @@ import numpy as np
 from contin.core.algebraic import hooks
 from contin.core.algebraic.equations import Equations
 from contin.core.algebraic.hooks import Algebraic
-from contin.core.compiling.language import padded, zeros
+from contin.core.compiling.language import padded
+from contin.core.compiling.layout import Layout
 from contin.core.critical import HELD
-from contin.core.linear_algebra import stability
+from contin.core.linear_algebra.eigen import prepare_spectrum
+from contin.core.linear_algebra.stability import stability_layout
 from contin.core.stepping.continuation import (
     Continuation,
     Dimensions,
@@ -26,7 +28,7 @@ from contin.core.stepping.continuation import (
 from contin.core.stepping.path import BRANCHING, FIRST_OWN_COLUMN, FOLD, UNSTABLE
 from contin.core.stepping.samples import History, Samples
 from contin.core.work import point_work
-from contin.model.setting import FLOOR, Setting
+from contin.model.setting import Setting
 from contin.model.structure.faces import Face
 from contin.model.values import Array
 from contin.tolerances import NEWTON, SAME_POINT, SAME_SOLUTION, TEST_NOISE, TINY, VISIBLE
@@ -35,6 +37,7 @@ _LONGEST_STEP, _TURN = 0.03, 0.08  # in scaled arclength, and in radians
 _ADDED_IMPORTANCE = 0.3  # in the metric, of the unknowns that an extension adds
 _BATCH_WORK = 2 * 10**7  # operations in one call of the kernel, so that Ctrl-C gets through
 _SPECTRUM_EFFORT = 12  # the QR iteration costs as much as so many eliminations
+_REMEMBERED = 32  # layouts
 _HELD_NOISE = 10 * NEWTON  # of the other eigenvalues, where Newton's method holds some critical
 
 # Gaussian elimination, and all eigenvalues by the QR iteration.
@@ -51,41 +54,54 @@ def _unit(vector: Array) -> Array:
     return vector / np.linalg.norm(vector)
 
 
+@lru_cache(_REMEMBERED)
+def _layout(
+    size: int, eigenvalues: int, widest: int, settings: int, outputs: tuple[int, int, int]
+) -> Layout[Algebraic]:
+    residual, side, tests = outputs
+    return Layout(
+        Algebraic,
+        **dict.fromkeys(("floor", "ceiling", "importance", "scale"), (size,)),
+        settings=(settings,),
+        out=(residual,),
+        nearby=(2 * size,),
+        nearby_out=(residual,),
+        table=(widest, padded(widest)),
+        stability=stability_layout(eigenvalues),
+        side_out=(side + 8,),
+        own_out=(tests,),
+    )
+
+
 def _work_for(setting: Setting, code: Equations, eigenvalues: int) -> Algebraic:
     free, n, size = len(setting.free), len(code.system.states), code.size
-    added = np.ones(size - free - n)
-    settings = np.zeros(code.setting_count)
-    constants = [setting.sizes, setting.largest, [setting.time], np.resize(setting.widths, 2)]
-    settings[: code.reference] = np.concatenate([setting.parameters, *constants])
     shapes = [(len(table), len(table[0])) for table in code.extension.side_systems]
     widest = max([size + 2, *(columns for _, columns in shapes)])
-    share = 1 / max(1, n / 3)
-    return Algebraic(
+    outputs = (code.residual.outputs, code.side.outputs if code.side else 0, code.tests.outputs)
+    work = _layout(size, eigenvalues, widest, code.setting_count, outputs).new(
         equations=code.residual.address,
         equation_count=code.equation_count,
         output_count=code.residual.outputs,
-        settings=settings,
-        out=zeros(code.residual.outputs),
-        nearby=zeros(2 * size),
-        nearby_out=zeros(code.residual.outputs),
-        table=zeros(widest, padded(widest)),
-        floor=np.concatenate([setting.floors, FLOOR * setting.sizes, added]),
-        ceiling=np.concatenate([setting.widths, np.full(size - free, np.inf)]),
-        importance=np.concatenate([np.ones(free), np.full(n, share), _ADDED_IMPORTANCE * added]),
-        scale=zeros(size),
-        stability=stability.stability_for(eigenvalues, code.system.is_map, code.extension.critical),
         kappa=size - 1,
-        side_systems=code.side.address if code.side else 0,
-        side_shapes=np.array(shapes, dtype=np.int64).reshape(-1, 2),
-        side_count=len(shapes),
-        side_out=zeros((code.side.outputs if code.side else 0) + 8),
         solutions=code.reference + len(code.extension.reference),
         own_tests=code.tests.address,
         own_count=code.test_count,
-        own_out=zeros(code.tests.outputs),
         reference=code.reference,
         reference_size=len(code.extension.reference),
     )
+    if code.side:
+        table = np.array(shapes, dtype=np.int64)
+        work.set(side_systems=code.side.address, side_shapes=table, side_count=len(shapes))
+    widths, added = setting.widths.tolist(), size - free - n
+    constants = [setting.sizes, setting.largest, [setting.time, widths[0], widths[-1]]]
+    np.concatenate([setting.parameters, *constants], out=work.settings[: code.reference])
+    np.concatenate([setting.floors, setting.state_floors, [1.0] * added], out=work.floor)
+    work.ceiling[:] = widths + [np.inf] * (size - free)
+    work.importance[:] = [1.0] * free + [1 / max(1, n / 3)] * n + [_ADDED_IMPORTANCE] * added
+    critical = code.extension.critical
+    work.stability.set(size=eigenvalues, is_map=code.system.is_map, critical=critical)
+    prepare_spectrum(work.stability.spectrum, eigenvalues)
+    return work
 
 
 class AlgebraicContinuation(Continuation):
@@ -108,12 +124,14 @@ class AlgebraicContinuation(Continuation):
             margins=eigenvalues - held,
             own_tests=equations.test_count,
             record=FIRST_OWN_COLUMN + size + 2 * eigenvalues + equations.test_count,
-            batch=int(np.clip(_BATCH_WORK / size**3, 1, 512)),
+            batch=min(512, 1 + _BATCH_WORK // size**3),
             work=point_work(size, equations.residual.length),
             spectrum_effort=_SPECTRUM_EFFORT,
         )
         own = {"measure": hook(hooks.measure, work), "adapt": hook(hooks.adapt, work)}
-        super().__init__(setting, sections, dimensions, own | linear_algebra.hooks(work))
+        super().__init__(
+            setting, sections, dimensions, own | linear_algebra.hooks(work), equations.residual
+        )
         path = self._path
         path.tolerance, path.turn = NEWTON, _TURN / setting.fineness
         path.longest_step = _LONGEST_STEP / setting.fineness / (2 if held else 1)
@@ -177,10 +195,11 @@ class AlgebraicContinuation(Continuation):
     def _head_along_null_vector(self) -> None:
         work = self._work
         self.linearise()
-        matrix = np.nan_to_num((self._jacobian() * work.scale)[work.rows][:, work.columns])
+        matrix = (self._jacobian() * work.scale)[work.rows[:, None], work.columns]
+        matrix = matrix if np.isfinite(matrix).all() else np.nan_to_num(matrix)
         matrix /= np.abs(matrix).max(axis=1, keepdims=True) + TINY
         null = np.linalg.svd(matrix)[2][-1] if len(matrix) else np.ones(1)
-        null *= np.sign(null[np.argmax(np.abs(null) > SAME_SOLUTION)])
+        null *= np.sign(null[(np.abs(null) > SAME_SOLUTION).argmax()])
         self._path.last.tangent[:] = 0
         self._path.last.tangent[work.columns] = null * work.scale[work.columns]
 
@@ -218,7 +237,7 @@ class AlgebraicContinuation(Continuation):
         return own[..., size : size + n] + 1j * own[..., size + n : size + 2 * n]
 
     def reading(self, place: Place) -> Reading:
-        own = self._points[place].record[FIRST_OWN_COLUMN:].copy()
+        own = self._point(place).record[FIRST_OWN_COLUMN:].copy()
         parameters = self.setting.placed(own[: self._states.start])
         return Reading(parameters, own[self._states], self._spectrum(own))
 
@@ -231,7 +250,7 @@ class AlgebraicContinuation(Continuation):
 
     def ahead(self, distance: float, place: Place = "event") -> tuple[Array, Array]:
         """The parameters and the state a little way along the tangent."""
-        u = self._points[place].u[: self._path.size] + distance * self.tangent()
+        u = self._point(place).u[: self._path.size] + distance * self.tangent()
         return self.setting.placed(u[: self._states.start]), u[self._states]
 
     def vanishing_states(self) -> list[int]:

@@ -67,8 +67,9 @@ class Extent(NamedTuple):
 def _profile_size(orbit: Orbit) -> int:
     """Enough points for every turn of the orbit."""
     values = orbit.values[:, 0]
-    turns = np.diff(np.sign(np.diff(np.nan_to_num(values, neginf=0), axis=0)), axis=0) != 0
-    return int(np.clip(32 * turns.sum(axis=0).max(), 128, 1024))
+    rises = values[1:] > values[:-1]
+    turns = rises[1:] != rises[:-1]
+    return min(1024, max(128, 32 * int(turns.sum(axis=0).max())))
 
 
 class CollocationContinuation(Continuation):
@@ -88,6 +89,8 @@ class CollocationContinuation(Continuation):
         self.equations, self._signs, self._stiff = equations, orbit.signs, orbit.stiff
         self._logged = orbit.signs[equations.active] != 0
         self._sizes = setting.sizes[equations.active]
+        self._factors = np.where(self._logged, 1, self._sizes)  # from the chart to an `Orbit`
+        self._offsets = np.where(self._logged, np.log(self._sizes), 0)
         is_curve, count = len(setting.free) > 1, linear_algebra.leading or len(setting.sizes) - 1
         self._work = work = work_for(setting, equations, orbit, count)
         work.critical_count, work.least_amplitude = min(critical_count, count), least_amplitude
@@ -105,7 +108,9 @@ class CollocationContinuation(Continuation):
             spectrum_effort=1,
         )
         own = {"measure": hook(hooks.measure, work), "adapt": hook(hooks.adapt, work)}
-        super().__init__(setting, sections, dimensions, own | linear_algebra.hooks(work))
+        super().__init__(
+            setting, sections, dimensions, own | linear_algebra.hooks(work), equations.field
+        )
         path = self._path
         path.tolerance, path.turn, path.unfolding = (
             CYCLE_NEWTON,
@@ -124,19 +129,18 @@ class CollocationContinuation(Continuation):
     def _nodes(self, vector: Array) -> Array:
         """A view of a vector as (lane, batch, node, state)."""
         work = self._work.collocation
-        shape = (work.batches, NODES, work.size, WIDTH)
-        return vector[WIDTH : WIDTH + int(np.prod(shape))].reshape(shape).transpose(3, 0, 1, 2)
+        nodes = vector[WIDTH : self._path.size].reshape(-1, NODES, work.size, WIDTH)
+        return nodes.transpose(3, 0, 1, 2)
 
     def _charted(self, values: Array) -> Array:
-        active = values[..., self.equations.active]
-        return np.where(self._logged, active - np.log(self._sizes), active / self._sizes)
+        return (values[..., self.equations.active] - self._offsets) / self._factors
 
     def _uncharted(self, y: Array) -> Array:
+        own = y[..., : len(self._sizes)] * self._factors + self._offsets
+        if len(self._sizes) == len(self._signs):
+            return own
         values = np.zeros((*y.shape[:-1], len(self._signs)))
-        own = y[..., : len(self._sizes)]
-        values[..., self.equations.active] = np.where(
-            self._logged, own + np.log(self._sizes), own * self._sizes
-        )
+        values[..., self.equations.active] = own
         return values
 
     def load(
@@ -153,7 +157,7 @@ class CollocationContinuation(Continuation):
         signed = self._sizes * np.where(self._logged, self._signs[self.equations.active], 1)
         work.settings[: len(parameters) + len(signed) + 1] = [*parameters, *signed, period]
         count = len(orbit.values)
-        batches = int(np.clip(-(-count // WIDTH), mesh.fewest_batches, mesh.most_batches))
+        batches = min(mesh.most_batches, max(mesh.fewest_batches, -(-count // WIDTH)))
         work.batches, self._path.size = batches, WIDTH * (1 + batches * NODES * work.size)
         points = np.linspace(0, count, WIDTH * batches + 1)
         points = np.interp(points, np.arange(count + 1), orbit.mesh)
@@ -274,36 +278,51 @@ class CollocationContinuation(Continuation):
         period = scalars[:, free] if self._has_period else np.full(len(rows), self._period)
         return History(scalars[:, :free], rows[:, UNSTABLE], period, rows[:, _ERROR])
 
+    def _multipliers(self, rows: Array) -> Any:
+        count, end = self._work.multiplier_count, self._first_profile
+        logs, cosines, sines = (
+            rows[..., end - k * count : end - (k - 1) * count] for k in (3, 2, 1)
+        )
+        return np.exp(np.minimum(logs, _LARGEST_LOG)) * (cosines + 1j * sines)
+
     def _samples(self, rows: Array) -> Samples:
-        count, summary = self._work.multiplier_count, self._summary(rows)
-        ends = [unlogged(self._uncharted(end), self._signs) for end in self._extremes(rows)]
-        polar = rows[:, self._first_profile - 3 * count : self._first_profile]
-        logs, cosines, sines = np.split(polar, 3, axis=1)
+        summary = self._summary(rows)
+        ends = unlogged(self._uncharted(np.array(self._extremes(rows))), self._signs)
         profile = rows[:, self._first_profile :].reshape(len(rows), self._work.profile_size, -1)
         return Samples(
             **summary._asdict(),
             low=np.minimum(*ends),
             high=np.maximum(*ends),
-            spectrum=np.exp(logs.clip(max=_LARGEST_LOG)) * (cosines + 1j * sines),
+            spectrum=self._multipliers(rows),
             times=profile[..., 0] * summary.period[:, None],
             profile=unlogged(self._uncharted(profile[..., 1:]), self._signs),
             criticality=np.zeros(len(rows)),
         )
 
     def reading(self, place: Place) -> Reading:
-        point = self._points[place]
-        row = self._samples(point.record[None, : self._path.record_size].copy()).take(0)
-        nodes = self._nodes(point.u)
+        row, free = self._point(place).record, len(self.setting.free)
+        first = row[self._first_profile + 1 :][: len(self._sizes)]
+        state, *ends = unlogged(
+            self._uncharted(np.array([first, *self._extremes(row)])), self._signs
+        )
+        nodes = self._nodes(self._point(place).u)
         values = self._uncharted(nodes.reshape(-1, *nodes.shape[2:]))
-        mesh = np.append(self._work.mesh.times[: len(values)], 1.0)
-        orbit = Orbit(mesh, values, self._signs, self._stiff)
-        parameters, period = self.setting.placed(row.free), float(row.period)
-        return Reading(parameters, row.profile[0], period, row.low, row.high, row.spectrum, orbit)
+        mesh = self._work.mesh.times[: len(values) + 1].copy()
+        mesh[-1], scalars = 1.0, row[FIRST_OWN_COLUMN:]
+        return Reading(
+            self.setting.placed(scalars[:free]),
+            state,
+            float(scalars[free] if self._has_period else self._period),
+            np.minimum(*ends),
+            np.maximum(*ends),
+            self._multipliers(row),
+            Orbit(mesh, values, self._signs, self._stiff),
+        )
 
     def extras(self, place: Place) -> Array:
         """The problem's scalars other than the period."""
         first = len(self.setting.free) + self._has_period
-        return self._points[place].u[first : first + len(self.equations.extras)].copy()
+        return self._point(place).u[first : first + len(self.equations.extras)].copy()
 
     def multiplier_error(self, place: Place) -> float:
-        return float(self._points[place].record[_ERROR])
+        return float(self._point(place).record[_ERROR])

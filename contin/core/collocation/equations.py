@@ -144,7 +144,6 @@ class Equations:
         outputs += [x for row in matrix for x in row[n:]]
         outputs += [total(matrix[i][i] for i in range(len(chart.y))), *chart.invasions.values()]
         self.field = NativeFunction(outputs, unknowns, settings, WIDTH)
-        self.flow = NativeFunction(chart.flow, chart.y, settings, WIDTH)
         ends = [*at_start(unknowns), *at_end(unknowns)]
         rows = zip(jacobian(problem.boundary, ends + scalars), problem.boundary, strict=True)
         self.boundary = NativeFunction([x for row, g in rows for x in (*row, g)], ends, settings)

@@ -40,7 +40,7 @@ _CANARD = 0.1 / MESH_ERROR  # transient growth that makes the mesh error a tenth
 
 class Floquet(Record):
     size: Fixed  # of the cycle itself, without the variations that a curve may add
-    flow: Fixed  # writes F alone; 0 if stiffness drowns F in noise, so that the slope must do
+    has_flow: Fixed  # or else stiffness drowns F in noise, so that the slope must do
     slope: Floats  # of the polynomial at the mesh point, from its values at the nodes
     reflectors: LaneMatrix  # the reflection that turns the flow into the first axis, at each point
     turned: LaneMatrix
@@ -72,9 +72,10 @@ def _find_reflectors(work: Collocation, floquet: Floquet, u: Floats) -> None:
             v[i] = 0.0
             for j in range(1, NODES):
                 v[i] += floquet.slope[j] * (y[j * stride + i] - y[i])
-        if floquet.flow:
-            call_native(floquet.flow, (y, work.settings, v))
+        if floquet.has_flow:
+            call_native(work.field, (y, work.settings, work.out))
         for i in range(n):
+            v[i] = work.out[i] if floquet.has_flow else v[i]
             square += v[i] * v[i]
         length = where_less(v[0], 0.0, -lane_sqrt(square), lane_sqrt(square))
         v[0] += length

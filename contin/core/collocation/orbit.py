@@ -58,10 +58,11 @@ class Orbit(NamedTuple):
         return cls(mesh, function(times.ravel()).reshape(*times.shape, -1), signs, stiff)
 
     def __call__(self, times: Array) -> Array:
-        interval = np.searchsorted(self.mesh, times, side="right").clip(1, len(self.values)) - 1
-        x = (times - self.mesh[interval]) / np.diff(self.mesh)[interval]
-        weights = x[:, None] ** np.arange(NODES) @ scheme(self.stiff).monomials
-        return np.einsum("tj,tjs->ts", weights, self.values[interval])
+        interval = self.mesh[1:-1].searchsorted(times, side="right")
+        start = self.mesh[interval]
+        powers = np.vander((times - start) / (self.mesh[interval + 1] - start), NODES, True)
+        weights = powers @ scheme(self.stiff).monomials
+        return np.einsum("tj,tjs->ts", weights, self.values.take(interval, axis=0))
 
     @property
     def node_times(self) -> Array:
@@ -106,5 +107,7 @@ class Orbit(NamedTuple):
 
 
 def unlogged(values: Array, signs: Array) -> Array:
+    if not signs.any():
+        return values.copy(order="K")
     with np.errstate(over="ignore", invalid="ignore"):
         return np.where(signs != 0, signs * np.exp(values), values)

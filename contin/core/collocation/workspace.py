@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 
 from contin.core.collocation.equations import PERIOD, Equations
@@ -10,115 +13,156 @@ from contin.core.collocation.hooks import BoundaryValue
 from contin.core.collocation.mesh import Mesh
 from contin.core.collocation.newton import NODES, STAGES, Collocation
 from contin.core.collocation.orbit import Orbit, scheme
-from contin.core.compiling.language import WIDTH, padded, zeros
-from contin.core.linear_algebra.eigen import spectrum_for
+from contin.core.compiling.language import WIDTH, padded
+from contin.core.compiling.layout import Layout
+from contin.core.linear_algebra.eigen import prepare_spectrum, spectrum_layout
 from contin.model.setting import Setting
+from contin.model.values import Array
 
 # Below these sizes, changes count as absolute: of a logarithm, of a state over its size, and of
 # an unknown that a curve adds.
 _LOG_FLOOR, _STATE_FLOOR, _ADDED_FLOOR = 0.1, 0.03, 1.0
 _ADDED_IMPORTANCE = 0.02  # in the metric; a variation must not hold back the steps of its cycle
+_REMEMBERED = 32  # layouts
 _MESH_MEMORY = 60_000  # the most batches of intervals, times the square of the unknowns
 
 
-def _collocation_for(code: Equations, batches: int, settings: int, stiff: bool) -> Collocation:
-    n, scalars, rule = code.size, len(code.slots), scheme(stiff)
+class _Sizes(NamedTuple):
+    unknowns: int
+    states: int  # among them
+    scalars: int
+    conditions: int  # at the boundary
+    settings: int
+    outputs: int
+    integrands: int
+    multipliers: int
+    batches: int  # at most
+
+    @property
+    def vector(self) -> int:
+        return WIDTH * (1 + self.batches * NODES * self.unknowns)
+
+
+def _collocation(sizes: _Sizes) -> Layout[Collocation]:
+    n, scalars, batches = sizes.unknowns, sizes.scalars, sizes.batches
     columns, pile, dense = n + scalars + 1, 3 * n + scalars + 1, (WIDTH + 1) * n + scalars
-    conditions = len(code.problem.boundary)
-    return Collocation(
-        field=code.field.address,
-        size=n,
-        scalars=scalars,
-        integral_count=code.integrands,
-        settings=zeros(settings),
-        scalar_slots=code.slots,
-        scalar_scale=zeros(scalars),
-        boundary=code.boundary.address,
-        boundary_count=conditions,
-        boundary_values=zeros(2 * n),
-        boundary_rows=zeros(conditions, 2 * n + scalars + 1),
-        boundary_defect=zeros(conditions),
-        condition_count=len(code.problem.integrals),
-        differentiation=rule.differentiation,
-        closing=rule.closing,
-        quadrature=rule.quadrature,
-        widths=zeros(batches, WIDTH),
-        conditions=zeros(scalars, WIDTH * (1 + batches * NODES * n)),
-        targets=zeros(scalars),
-        pattern=code.pattern,
-        out=zeros(code.field.outputs, WIDTH),
-        work=zeros(STAGES * n, STAGES * n + columns | 1, WIDTH),
-        stages=zeros(batches, STAGES * n, columns, WIDTH),
-        transfers=zeros(batches, n, columns, WIDTH),
-        pile=zeros(2 * n + scalars, pile, WIDTH),
-        pivots=zeros(batches, n, pile, WIDTH),
-        ends=zeros(1, pile, WIDTH),
-        table=zeros(dense, padded(dense + 2)),
-        rates=zeros(batches, WIDTH),
-        integrals=zeros(code.integrands, WIDTH),
+    return Layout(
+        Collocation,
+        settings=(sizes.settings,),
+        scalar_scale=(scalars,),
+        boundary_values=(2 * n,),
+        boundary_rows=(sizes.conditions, 2 * n + scalars + 1),
+        boundary_defect=(sizes.conditions,),
+        targets=(scalars,),
+        out=(sizes.outputs,),
+        work=(STAGES * n, STAGES * n + columns | 1),
+        pile=(2 * n + scalars, pile),
+        ends=(1, pile),
+        table=(dense, padded(dense + 2)),
+        integrals=(sizes.integrands,),
+        widths=(batches,),
+        rates=(batches,),
+        conditions=(scalars, sizes.vector),
+        stages=(batches, STAGES * n, columns),
+        transfers=(batches, n, columns),
+        pivots=(batches, n, pile),
     )
 
 
-def _mesh_for(n: int, fewest: int, most: int, stiff: bool) -> Mesh:
-    return Mesh(
-        nodes=scheme(stiff).nodes,
-        monomials=scheme(stiff).monomials,
-        fewest_batches=fewest,
-        most_batches=most,
-        **{name: zeros(n) for name in ("low", "high", "scale")},
-        leading=zeros(most * n, WIDTH),
-        **{name: zeros(WIDTH * (most + 1)) for name in ("density", "times", "new_times")},
-        old=zeros(WIDTH * (1 + most * NODES * n)),
-        spare=zeros(2, WIDTH),
+def _mesh(sizes: _Sizes) -> Layout[Mesh]:
+    return Layout(
+        Mesh,
+        **dict.fromkeys(("low", "high", "scale"), (sizes.unknowns,)),
+        spare=(2,),
+        leading=(sizes.batches * sizes.unknowns,),
+        **dict.fromkeys(("density", "times", "new_times"), (WIDTH * (sizes.batches + 1),)),
+        old=(sizes.vector,),
     )
 
 
-def _floquet_for(code: Equations, batches: int, count: int, stiff: bool) -> Floquet:
-    n = len(code.active)
-    generic = np.outer(np.arange(1, n), np.arange(2, n + 1))  # a start that no symmetry traps
-    return Floquet(
-        size=n,
-        flow=0 if stiff else code.flow.address,
-        slope=scheme(stiff).monomials[1],
-        reflectors=zeros(batches + 1, n, WIDTH),
-        **{name: zeros(n, n, WIDTH) for name in ("turned", "product")},
-        groups=zeros(batches, n, n, WIDTH),
-        triangles=zeros(WIDTH * batches, n, n),
-        basis=np.linalg.qr(np.cos(generic * np.sqrt(generic)))[0].copy(),
-        **{name: zeros(n, n) for name in ("start", "image", "overlap")},
-        spectrum=spectrum_for(n),
-        **{name: zeros(count + 1) for name in ("growth", "logs", "cosines", "sines")},
+def _floquet(sizes: _Sizes) -> Layout[Floquet]:
+    n, batches = sizes.states, sizes.batches
+    return Layout(
+        Floquet,
+        **dict.fromkeys(("turned", "product", "start", "image", "overlap"), (n, n)),
+        **dict.fromkeys(("growth", "logs", "cosines", "sines"), (sizes.multipliers + 1,)),
+        spectrum=spectrum_layout(n),
+        reflectors=(batches + 1, n),
+        groups=(batches, n, n),
+        triangles=(WIDTH * batches, n, n),
     )
+
+
+@lru_cache(_REMEMBERED)
+def _layout(sizes: _Sizes) -> Layout[BoundaryValue]:
+    return Layout(
+        BoundaryValue,
+        sources=(sizes.scalars, sizes.unknowns),
+        factors=(3, sizes.scalars, sizes.unknowns),
+        collocation=_collocation(sizes),
+        mesh=_mesh(sizes),
+        floquet=_floquet(sizes),
+        **dict.fromkeys(("reference", "amplitude"), (sizes.vector,)),
+    )
+
+
+@lru_cache(_REMEMBERED)
+def _generic_basis(n: int) -> Array:
+    """A start that no symmetry traps."""
+    generic = np.outer(np.arange(1, n), np.arange(2, n + 1))
+    return np.linalg.qr(np.cos(generic * np.sqrt(generic)))[0]
 
 
 def work_for(setting: Setting, code: Equations, orbit: Orbit, multipliers: int) -> BoundaryValue:
-    n, own, scalars = code.size, len(code.active), len(code.slots)
-    fewest, most = 3, int(np.clip(_MESH_MEMORY // n**2, 24, 2048))
+    n, own, conditions = code.size, len(code.active), code.problem.integrals
+    fewest, most, rule = 3, min(2048, max(24, _MESH_MEMORY // n**2)), scheme(orbit.stiff)
     if setting.intervals:
         fewest = most = -(-setting.intervals // WIDTH)
-    settings = len(setting.parameters) + own + 1 + len(code.extras)
-    collocation = _collocation_for(code, most, settings, orbit.stiff)
-    sources, factors = np.zeros((scalars, n), dtype=np.int64), zeros(3, scalars, n)
-    conditions = code.problem.integrals
-    for r, condition in enumerate(conditions):
-        for unknown, source, kind, factor in condition.terms:
-            sources[r, unknown], factors[kind, r, unknown] = source, factor
+    sizes = _Sizes(
+        unknowns=n,
+        states=own,
+        scalars=len(code.slots),
+        conditions=len(code.problem.boundary),
+        settings=len(setting.parameters) + own + 1 + len(code.extras),
+        outputs=code.field.outputs,
+        integrands=code.integrands,
+        multipliers=multipliers,
+        batches=most,
+    )
     floors = [0.0 if scalar is PERIOD else _ADDED_FLOOR for scalar in code.problem.scalars]
-    state_floors = np.where(orbit.signs[code.active] != 0, _LOG_FLOOR, _STATE_FLOOR)
-    shares = np.full(own, 1 / max(1, own / 3))
-    return BoundaryValue(
-        collocation=collocation,
-        mesh=_mesh_for(n, fewest, most, orbit.stiff),
-        floquet=_floquet_for(code, most, multipliers, orbit.stiff),
+    logged, added = (orbit.signs[code.active] != 0).tolist(), n - own
+    state_floors = [_LOG_FLOOR if is_so else _STATE_FLOOR for is_so in logged]
+    work = _layout(sizes).new(
         multiplier_count=multipliers,
-        scalar_floor=np.append(setting.floors, floors),
-        scalar_ceiling=np.append(setting.widths, np.full(len(floors), np.inf)),
-        peaks=np.where(orbit.signs[code.active] != 0, 0, np.nan),
-        state_floor=np.append(state_floors, np.full(n - own, _ADDED_FLOOR)),
-        importance=np.append(shares, np.full(n - own, _ADDED_IMPORTANCE)),
-        sources=sources,
-        factors=factors,
+        scalar_floor=np.array([*setting.floors, *floors]),
+        scalar_ceiling=np.array([*setting.widths] + [np.inf] * len(floors)),
+        peaks=np.where(logged, 0, np.nan),
+        state_floor=np.array(state_floors + [_ADDED_FLOOR] * added),
+        importance=np.array([1 / max(1, own / 3)] * own + [_ADDED_IMPORTANCE] * added),
         anchored=np.array([condition.anchored for condition in conditions], dtype=float),
         in_metric=np.array([condition.in_metric for condition in conditions], dtype=float),
-        **{name: zeros(collocation.conditions.shape[1]) for name in ("reference", "amplitude")},
     )
+    for r, condition in enumerate(conditions):
+        for unknown, source, kind, factor in condition.terms:
+            work.sources[r, unknown], work.factors[kind, r, unknown] = source, factor
+    work.collocation.set(
+        field=code.field.address,
+        size=n,
+        scalars=sizes.scalars,
+        integral_count=code.integrands,
+        scalar_slots=code.slots,
+        boundary=code.boundary.address,
+        boundary_count=sizes.conditions,
+        condition_count=len(conditions),
+        differentiation=rule.differentiation,
+        closing=rule.closing,
+        quadrature=rule.quadrature,
+        pattern=code.pattern,
+    )
+    work.mesh.set(
+        nodes=rule.nodes, monomials=rule.monomials, fewest_batches=fewest, most_batches=most
+    )
+    basis = _generic_basis(own).copy()
+    work.floquet.set(size=own, has_flow=not orbit.stiff, slope=rule.monomials[1], basis=basis)
+    prepare_spectrum(work.floquet.spectrum, own)
+    return work

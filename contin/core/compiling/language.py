@@ -10,7 +10,7 @@ import math
 import mmap
 import typing
 from collections.abc import Callable
-from typing import Annotated, Any, ClassVar, NamedTuple, ParamSpec, TypeVar, cast
+from typing import Annotated, Any, ClassVar, NamedTuple, ParamSpec, Self, TypeVar, cast
 
 import numpy as np
 
@@ -40,7 +40,7 @@ LaneMatrices = Annotated[Any, Shape("lanes", 3)]
 Fixed = Annotated[int, "only Python changes it"]
 
 
-def _address(array: Any) -> int:
+def address_of(array: Any) -> int:
     """As `array.ctypes.data`, in a third of the time. The array must be contiguous."""
     return ctypes.addressof(_NO_BYTES.from_buffer(array))
 
@@ -51,7 +51,7 @@ def zeros(*shape: int) -> Any:
     if count >= _LARGE:
         return np.frombuffer(mmap.mmap(-1, 8 * count, access=mmap.ACCESS_COPY)).reshape(shape)
     block = np.zeros(count + WIDTH)
-    return np.ndarray(shape, float, block, -_address(block) % 64)
+    return np.ndarray(shape, float, block, -address_of(block) % 64)
 
 
 def padded(count: int) -> int:
@@ -79,12 +79,24 @@ class Record:
             cls.slots += kind.dimensions if isinstance(kind, Shape) else 1
 
     def __init__(self, **fields: Any) -> None:
-        self._integers = (ctypes.c_int64 * self.slots)()
-        self._floats = (ctypes.c_double * self.slots).from_buffer(self._integers)
-        self._held: dict[int, Any] = {}
-        self.address = ctypes.addressof(self._integers)
+        self._attach((ctypes.c_int64 * self.slots)(), {})
+        self.set(**fields)
+
+    @classmethod
+    def over(cls, integers: Any, held: dict[int, Any]) -> Self:
+        """In memory that is already filled in, with what its pointers lead to."""
+        record = cls.__new__(cls)
+        record._attach(integers, held)
+        return record
+
+    def _attach(self, integers: Any, held: dict[int, Any]) -> None:
+        self._integers, self._held, self.address = integers, held, ctypes.addressof(integers)
+        self._floats = (ctypes.c_double * self.slots).from_address(self.address)
+
+    def set(self, **fields: Any) -> Self:
         for name, value in fields.items():
             setattr(self, name, value)
+        return self
 
 
 def _field(slot: int, kind: Any) -> property:
@@ -103,7 +115,7 @@ def _field(slot: int, kind: Any) -> property:
 
     def hold(record: Record, value: Any) -> None:
         assert value.dtype == dtype and value.ndim == rank
-        record._held[slot], record._integers[slot] = value, _address(value)
+        record._held[slot], record._integers[slot] = value, address_of(value)
         for axis in axes:
             record._integers[slot + 1 + axis] = value.strides[axis] // (8 * WIDTH if wide else 8)
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from contin.core.compiling.language import WIDTH, zeros
+from contin.core.compiling.layout import Layout
 from contin.core.integration.steps import EXTRAPOLATION, STAGES, TABLEAU, Run
-from contin.core.linear_algebra.shifted import Pattern, shifted_for
+from contin.core.linear_algebra.shifted import Pattern, shifted_layout
 from contin.core.work import explicit_work, implicit_work, iteration_work
 from contin.model.expressions.calculus import directional, jacobian
 from contin.model.expressions.expression import (
@@ -33,6 +34,7 @@ from contin.tolerances import TINY
 _FLOOR = 0.01  # errors are absolute below this share of a state's size; for a logarithm, above 1/it
 _FIRST_STEP = 0.001  # of the model's time scale
 _LOWEST = -230.0  # below this logarithm a state acts as 1e-100, so that ratios stay finite
+_REMEMBERED = 32  # layouts
 _BATCH_WORK = 0.02  # in one call of the kernel, so that Ctrl-C gets through
 
 
@@ -73,31 +75,35 @@ class Field(NamedTuple):
         self, setting: Setting, logged: Any, y: Array, settings: Array, tolerance: float, rows: int
     ) -> Run:
         """Work arrays for the unknowns `y`: the states, some of them `logged`, then any others."""
-        size, n = len(y), len(logged)
-        floor, relative = np.ones(size), np.zeros(size)
-        floor[:n] = np.where(logged, 1, _FLOOR * setting.sizes)
-        relative[:n] = np.where(logged, _FLOOR, 1)
-        vectors = ("slope", "change", "error", "inner", "reflected")
-        return Run(
+        size, n, count = len(y), len(logged), len(self.pattern.entries)
+        run = _layout(size, count).new(
             size=size,
             field=self.rates.address,
             jacobian=self.jacobian.address if self.jacobian else 0,
             outcomes=self.outcomes.address if self.outcomes else 0,
             settings=settings,
             y=y,
-            floor=floor,
-            relative=relative,
             step=_FIRST_STEP * setting.time,
             tolerance=tolerance,
             rows=np.empty((min(rows, self.batch), 1 + 2 * size)),
-            **dict(zip(vectors, np.zeros((len(vectors), size)), strict=True)),
             tableau=TABLEAU,
-            stages=np.zeros((STAGES, size)),
             extrapolation=EXTRAPOLATION,
-            system=shifted_for(self.pattern),
-            changes=zeros(size, WIDTH),
-            increments=zeros(size, WIDTH),
         )
+        run.system.set(size=size, count=count, **self.pattern.indices)
+        run.floor[:n], run.floor[n:] = np.where(logged, 1, _FLOOR * setting.sizes), 1
+        run.relative[:n] = np.where(logged, _FLOOR, 1)
+        return run
+
+
+@lru_cache(_REMEMBERED)
+def _layout(size: int, entries: int) -> Layout[Run]:
+    vectors = ("floor", "relative", "reflected", "slope", "change", "error", "inner")
+    return Layout(
+        Run,
+        **dict.fromkeys((*vectors, "changes", "increments"), (size,)),
+        stages=(STAGES, size),
+        system=shifted_layout(size, entries),
+    )
 
 
 def _with_real_roots(system: System, rates: Sequence[Expr]) -> list[Expr]:

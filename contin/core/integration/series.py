@@ -34,9 +34,9 @@ class TimeSeries(NamedTuple):
 
     def __call__(self, times: Array) -> Array:
         """Cubic Hermite interpolation."""
-        k = np.searchsorted(self.times, times, side="right").clip(1, len(self.times) - 1) - 1
-        step = (self.times[k + 1] - self.times[k])[:, None]
-        x = (times - self.times[k])[:, None] / step
-        chord = (self.values[k + 1] - self.values[k]) / step
-        bend = (1 - x) * (self.slopes[k] - chord) - x * (self.slopes[k + 1] - chord)
-        return self.values[k] + step * x * (chord + (1 - x) * bend)
+        k = self.times[1:-1].searchsorted(times, side="right")
+        start, (values, slopes) = self.times[k], (self.values.T, self.slopes.T)
+        step, first = self.times[k + 1] - start, values.take(k, axis=1)
+        x, chord = (times - start) / step, (values.take(k + 1, axis=1) - first) / step
+        early, late = slopes.take(k, axis=1) - chord, slopes.take(k + 1, axis=1) - chord
+        return (first + step * x * (chord + (1 - x) * ((1 - x) * early - x * late))).T

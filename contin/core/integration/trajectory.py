@@ -90,12 +90,13 @@ class _Integrator:
 
 
 def _capture(setting: Setting, logged: Any, signs: Array, targets: Sequence[Target]) -> Capture:
+    if not targets:
+        return Capture()
     n, count = len(signs), len(targets)
     table = np.empty((count, 3, n))
     low, high, scale = (table[:, k] for k in (capturing.LOW, capturing.HIGH, capturing.SCALE))
-    if targets:
-        low[:], high[:] = [t.low for t in targets], [t.high for t in targets]
-        scale[:] = setting.state_scale(np.maximum(-low, high))
+    low[:], high[:] = [t.low for t in targets], [t.high for t in targets]
+    scale[:] = setting.state_scale(np.maximum(-low, high))
     return Capture(
         size=n,
         logged=logged.astype(np.int64),
@@ -170,6 +171,7 @@ class Trajectory(_Integrator):
     ) -> TimeSeries:
         """Go on to a time, or for a number of steps. The series begins where the last ended."""
         run, parts, taken, n = self._run, list[Array](), 0, len(self.signs)
+        before = self._step_work
         run.until, run.longest_step, status = until, longest_step, core.FULL
         while status == core.FULL and taken < steps:
             run.row_count, run.row_limit = 0, int(min(len(run.rows), steps - taken + 1))
@@ -178,6 +180,8 @@ class Trajectory(_Integrator):
             taken += run.row_count - 1
         self.failed, self.has_rested = status in (core.FAILED, core.ESCAPED), status == core.RESTED
         self.captor = self._course.capture.captor if status == core.CAPTURED else None
+        self._field.rates.used(self._step_work - before)
+        run.field = self._field.rates.address
         self._row_work += CALL_WORK + taken * run.size * ROW_WORK
         rows = (np.concatenate(parts, axis=1) if parts[1:] else parts[0]).T  # each state in a run
         slopes = rows[:, 1 + run.size : 1 + run.size + n]
@@ -235,6 +239,7 @@ class Ensemble(_Integrator):
         while batch.done < count:
             pause()
             core.run_batch(self._course, batch)
+        self._field.rates.used(self._step_work)
         last = TimeSeries(np.zeros(count), batch.states, y, signs).states
         return [
             End(

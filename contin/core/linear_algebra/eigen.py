@@ -16,8 +16,8 @@ from contin.core.compiling.language import (
     kernel,
     padded,
     shifted,
-    zeros,
 )
+from contin.core.compiling.layout import Layout
 from contin.core.linear_algebra.dense import lanes_for
 from contin.tolerances import EPSILON
 
@@ -36,16 +36,17 @@ class Spectrum(Record):
     arguments: Integers  # its integer arguments, by reference
 
 
-def spectrum_for(size: int) -> Spectrum:
+def spectrum_layout(size: int) -> Layout[Spectrum]:
     stride = padded(size + 1)
-    return Spectrum(
-        matrix=zeros(size + 1, stride),
-        real=zeros(stride),
-        imaginary=zeros(stride),
-        work=zeros(_WORK * stride),
-        lapack=_dgeev() if size >= _LAPACK_FROM else 0,
-        arguments=np.array([0, ord("N"), stride, 1, _WORK * stride, 0], dtype=np.int64),
-    )
+    vectors = {"real": (stride,), "imaginary": (stride,), "work": (_WORK * stride,)}
+    return Layout(Spectrum, matrix=(size + 1, stride), **vectors)
+
+
+def prepare_spectrum(spectrum: Spectrum, size: int) -> None:
+    if size >= _LAPACK_FROM:
+        stride = spectrum.matrix.shape[1]
+        arguments = np.array([0, ord("N"), stride, 1, _WORK * stride, 0], dtype=np.int64)
+        spectrum.set(lapack=_dgeev(), arguments=arguments)
 
 
 def _dgeev() -> int:

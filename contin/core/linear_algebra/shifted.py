@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from contin.core.compiling.language import (
-    WIDTH,
     Fixed,
     Floats,
     Integers,
@@ -20,8 +19,8 @@ from contin.core.compiling.language import (
     LaneVector,
     Record,
     kernel,
-    zeros,
 )
+from contin.core.compiling.layout import Layout
 
 
 class Pattern(NamedTuple):
@@ -79,16 +78,8 @@ class Shifted(Record):
     row: LaneVector
 
 
-def shifted_for(pattern: Pattern) -> Shifted:
-    size, count = len(pattern.indices["order"]), len(pattern.entries)
-    return Shifted(
-        size=size,
-        count=count,
-        jacobian=zeros(count + 1),
-        factors=zeros(count, WIDTH),
-        row=zeros(size, WIDTH),
-        **pattern.indices,
-    )
+def shifted_layout(size: int, count: int) -> Layout[Shifted]:
+    return Layout(Shifted, jacobian=(count + 1,), factors=(count,), row=(size,))
 
 
 @kernel

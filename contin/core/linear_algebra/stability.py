@@ -2,10 +2,11 @@
 
 import math
 
-from contin.core.compiling.language import Fixed, Floats, Matrix, Record, kernel, padded, zeros
+from contin.core.compiling.language import Fixed, Floats, Matrix, Record, kernel, padded
+from contin.core.compiling.layout import Layout
 from contin.core.critical import MINUS_ONE, NOTHING, PAIR, ZERO_OR_ONE
 from contin.core.linear_algebra.dense import clear, equilibrate, solve_in_place, sort_descending
-from contin.core.linear_algebra.eigen import Spectrum, eigenvalues, spectrum_for
+from contin.core.linear_algebra.eigen import Spectrum, eigenvalues, spectrum_layout
 from contin.tolerances import NEWTON, ROUNDING, SAME_SOLUTION, TEST_NOISE
 
 _STIFF = ROUNDING / SAME_SOLUTION  # a ratio of eigenvalues at which the smaller loses accuracy
@@ -22,15 +23,13 @@ class Stability(Record):
     table: Matrix
 
 
-def stability_for(size: int, is_map: bool, critical: int) -> Stability:
-    return Stability(
-        size=size,
-        is_map=is_map,
-        critical=critical,
-        spectrum=spectrum_for(size),
-        real=zeros(size),
-        imaginary=zeros(size),
-        table=zeros(size, padded(2 * size)),
+def stability_layout(size: int) -> Layout[Stability]:
+    return Layout(
+        Stability,
+        spectrum=spectrum_layout(size),
+        real=(size,),
+        imaginary=(size,),
+        table=(size, padded(2 * size)),
     )
 
 

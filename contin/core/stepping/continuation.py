@@ -7,11 +7,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from enum import IntEnum, StrEnum, auto
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from contin.core.compiling.language import Entry, Record, padded, zeros
+from contin.core.compiling.language import WIDTH, Entry, Record, padded
+from contin.core.compiling.layout import Layout
 from contin.core.stepping import stepper
 from contin.core.stepping.path import (
     BRANCHING,
@@ -25,6 +27,7 @@ from contin.core.stepping.path import (
 )
 from contin.core.stepping.samples import History, Samples
 from contin.core.work import CALL_WORK
+from contin.model.expressions.native import NativeFunction
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.tolerances import NEGLIGIBLE, ROUNDING, SAME_POINT, TINY, VISIBLE
@@ -34,6 +37,7 @@ _FIRST_STEP = 0.1  # of the longest
 _CRAWLING = 10 * SAME_POINT  # a step this share of the longest is hardly longer than an event
 _JUMP = 0.3  # of its change over the whole step, which a test makes within the event's bracket
 _POINTS = ("before", "last", "trial", "left", "right", "probe", "event")
+_REMEMBERED = 32  # layouts
 _HOOK = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 3)
 
 # The latest point; and about an event: the event itself, and the two ends of its step.
@@ -69,10 +73,6 @@ class Section(NamedTuple):
     asked: bool = False  # the user wants the solutions here
     name: str = ""  # if it has one, it is a test function of that name
 
-    @property
-    def is_plain(self) -> bool:
-        return not (self.inward or self.asked or self.name)
-
 
 class LinearAlgebra(NamedTuple):
     """A bordered solve and a spectrum. Each makes its `Hook` from the kernels' record of a run."""
@@ -99,6 +99,21 @@ def hook(entry: Entry, work: Record) -> Hook:
     return Hook(function=entry.address, work=work)
 
 
+@lru_cache(_REMEMBERED)
+def _layout(unknowns: int, tests: int, record: int, batch: int) -> Layout[Path]:
+    vector, row = (padded(unknowns),), (padded(tests),)
+    point = Layout(Point, tests=row, noise=row, record=(padded(record),), u=vector, tangent=vector)
+    return Layout(
+        Path,
+        **dict.fromkeys(("section_axis", "section_value", "is_plain", "signs", "fired"), (tests,)),
+        marks=(batch + 1, 2),
+        spare=(WIDTH,),
+        rows=(batch + 1, padded(record)),
+        **dict.fromkeys(("weights", "heading", "border", "change"), vector),
+        **dict.fromkeys(_POINTS, point),
+    )
+
+
 class Continuation(ABC):
     """Load a solution, start, and advance until the branch ends. One thread at a time uses it."""
 
@@ -110,54 +125,37 @@ class Continuation(ABC):
         sections: Sequence[Section],
         dimensions: Dimensions,
         hooks: Mapping[str, Hook],
+        code: NativeFunction,
     ) -> None:
+        """`code` is the function of the model that the hooks call most."""
         self.setting, self._sections, self._unit = setting, list(sections), dimensions.work
-        self._calls = 0
+        self._calls, self._code = 0, code
         watched = FIRST_OWN_TEST + dimensions.margins
         first = watched + dimensions.own_tests
         count = first + len(sections)
-        values = np.array([0.0] * first + [section.value for section in sections])
-        vectors = iter(zeros(2 * len(_POINTS) + 4, padded(dimensions.unknowns)))
-        tests = iter(zeros(2 * len(_POINTS), padded(count)))
-        records = iter(zeros(len(_POINTS), padded(dimensions.record)))
-        self._points = {
-            name: Point(
-                u=next(vectors),
-                tangent=next(vectors),
-                tests=next(tests),
-                noise=next(tests),
-                record=next(records),
-            )
-            for name in _POINTS
-        }
-        self._path = Path(
+        self._path = path = _layout(
+            dimensions.unknowns, count, dimensions.record, dimensions.batch
+        ).new(
             size=dimensions.unknowns,
             record_size=dimensions.record,
             watched=watched,
             first_section=first,
             test_count=count,
-            section_axis=np.array([0] * first + [s.axis for s in sections], dtype=np.int64),
-            section_value=values,
-            is_plain=np.array([0] * first + [s.is_plain for s in sections], dtype=np.int64),
             clear_margin=np.inf,
-            marks=np.empty((dimensions.batch + 1, 2), dtype=np.int64),
-            signs=zeros(count),
-            fired=np.zeros(count, dtype=np.int64),
-            **{name: next(vectors) for name in ("weights", "heading", "border", "change")},
-            spare=zeros(8),
-            rows=zeros(dimensions.batch + 1, padded(dimensions.record)),
             row_limit=dimensions.batch,
             spectrum_effort=dimensions.spectrum_effort,
-            **self._points,
             **hooks,
         )
+        path.section_axis[first:] = [section.axis for section in sections]
+        path.section_value[first:] = [section.value for section in sections]
+        path.is_plain[first:] = [not (s.inward or s.asked or s.name) for s in sections]
         self._tests: dict[str, range] = {
             TestFunction.BRANCHING: range(BRANCHING, BRANCHING + 1),
             TestFunction.FOLD: range(FOLD, FOLD + 1),
             TestFunction.SPECTRUM: range(FIRST_OWN_TEST, watched),
         }
         self._tests |= {s.name: range(k, k + 1) for k, s in enumerate(sections, first) if s.name}
-        self._set_noise(range(first, count), ROUNDING * np.abs(values[first:]))
+        self._set_noise(range(first, count), ROUNDING * np.abs(path.section_value[first:]))
         # The tests that bound the range or the domain, with their signs inside it.
         self._inside = {k: s.inward for k, s in enumerate(sections, first) if s.inward}
         self._batches: list[Array] = []
@@ -166,8 +164,11 @@ class Continuation(ABC):
         self._batches_in_history = 0
 
     def _set_noise(self, tests: range, level: float | Array) -> None:
-        for point in self._points.values():
-            point.noise[tests.start : tests.stop] = level
+        """For the last point, from which the stepper's others take it."""
+        self._path.last.noise[tests.start : tests.stop] = level
+
+    def _point(self, place: Place) -> Point:
+        return getattr(self._path, place)  # type: ignore[no-any-return]
 
     def _call(self, function: Hook) -> int:
         return int(
@@ -271,7 +272,8 @@ class Continuation(ABC):
     def advance(self) -> Outcome:
         self._keep_rows()
         self._path.mark_count, self._earlier = 0, self._count
-        outcome = Outcome(self._run(stepper.advance))
+        effort, outcome = self._path.effort, Outcome(self._run(stepper.advance))
+        self._code.used((self._path.effort - effort) * self._unit)
         self._keep_rows()
         return outcome
 
@@ -333,10 +335,10 @@ class Continuation(ABC):
 
     def unstable(self, place: Place) -> float:
         """The count of unstable directions, as in `Samples`."""
-        return float(self._points[place].record[UNSTABLE])
+        return float(self._point(place).record[UNSTABLE])
 
     def value(self, test: str, place: Place) -> float:
-        return float(self._points[place].tests[self._tests[test].start])
+        return float(self._point(place).tests[self._tests[test].start])
 
     def tangent(self) -> Array:
         """At the start or the event, of length 1 in the metric."""

@@ -50,6 +50,8 @@ def begin(path: Path) -> int:
         path.signs[k] = 0.0
     remember_signs(path, last)
     path.has_history = path.pending = path.row_count = 0
+    assign(path, last, path.event)  # for the levels of noise that never change
+    assign(path, last, path.trial)
     keep(path, last)
     return 1
 

@@ -85,7 +85,7 @@ class Audit:
         self._most_turns = max(_MOST_TURNS, 2**plan.doublings)
         self._exploration, self._graph, self._plan = exploration, exploration.graph, plan
         self._setting, self._budget = exploration.setting, exploration.budget
-        self._settler = Settler(self._setting, plan.cancelled, _LONG_RUNS * traces)
+        self._settler = Settler(self._setting, plan.cancelled, _LONG_RUNS * traces, plan.cycles)
         self._ends: dict[float, Destination] = {}  # of the initial state, at each value
         self._screened: set[float] = set()  # by a brief run from there
         self._probed: set[float] = set()  # from the other starts too
@@ -128,11 +128,10 @@ class Audit:
         graph, setting = self._graph, self._setting
         nodes = (node for curve in graph.curves for _, node in curve.stops)
         places = (float(node.solution.parameters[setting.free[0]]) for node in nodes)
-        stable = np.array(graph.stable_ranges()).reshape(-1, 2)
+        stable = graph.stable_ranges()
         for low, high in itertools.pairwise(sorted({*setting.ranges[0], *places})):
             middle = (low + high) / 2
-            is_covered = bool(np.any((stable[:, 0] <= middle) & (middle <= stable[:, 1])))
-            yield (low, high), setting.width_of(low, high), is_covered
+            yield (low, high), setting.width_of(low, high), any(a <= middle <= b for a, b in stable)
 
     def _bare_values(self, values: Sequence[float]) -> list[float]:
         untried = (value for value in dict.fromkeys(values) if value not in self._ends)
@@ -140,11 +139,11 @@ class Audit:
 
     def _wanted_values(self, asked: Sequence[float], only_bare: bool = False) -> list[float]:
         """Stretches in which nothing stable is shown come first, and the widest."""
-        tried, wanted = np.array(list(self._ends)), []
+        tried, wanted = sorted(self._ends), []
         for (low, high), width, is_covered in self._stretches():
             is_spared = only_bare or not self._plan.cycles
             least = (np.inf if is_spared else _COVERED) if is_covered else _BARE
-            if width > least and not np.any((low < tried) & (tried < high)):
+            if width > least and bisect.bisect(tried, low) >= bisect.bisect_left(tried, high):
                 wanted.append((is_covered, -width, low + (high - low) * GOLDEN))
         traced = tracing.wanted_values(
             self._graph, self._unfollowed() if self._traces else {}, asked

@@ -48,7 +48,7 @@ class Destination(NamedTuple):
 
 
 class Capture(NamedTuple):
-    """What a brief run has shown. If it has neither a solution nor stopped, it has shown nothing."""
+    """What a brief run has shown."""
 
     start: Array
     state: Array  # the last
@@ -73,8 +73,14 @@ def _targets(setting: Setting, known: Sequence[Solution]) -> tuple[list[Solution
 class Settler:
     """One thread at a time may use it."""
 
-    def __init__(self, setting: Setting, cancelled: threading.Event, trials: int = 0) -> None:
-        """So many runs go on for long before they count as irregular."""
+    def __init__(
+        self, setting: Setting, cancelled: threading.Event, trials: int = 0, cycles: bool = True
+    ) -> None:
+        """So many `trials` go on for long before they count as irregular.
+
+        Without `cycles`, a flow that does not come to rest is not looked into.
+        """
+        self._only_rests = not (cycles or setting.system.is_map)
         self._trials, self._longest = trials, 0  # the most rounds in which a cycle has closed
         self.setting, self._cancelled, self.search = setting, cancelled, Search(setting)
         self.work = 0.0  # of its trajectories
@@ -167,6 +173,8 @@ class Settler:
                 return self.destination(parameters, start, known, rounds, most_work, sees)
             if end:
                 return end
+            if self._only_rests:
+                continue
             answer = self._recurrence(parameters, series, cycles)
             if is_rough and self._is_doubtful(answer):
                 trajectory.tighten(_TIGHTER)

@@ -59,14 +59,15 @@ def _chain(item: Expr, inner: Sequence[Expr]) -> Expr:
             partials = tuple(external(function, item.args, (*orders, k)) for k in range(len(inner)))
         case _:
             partials = _PARTIALS[item.op](item, *item.args)
-    return total(map(times, partials, inner))
+    terms = [times(a, b) for a, b in zip(partials, inner, strict=True) if b is not ZERO]
+    return terms[0] if len(terms) == 1 else total(terms)
 
 
 def directional(roots: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list[Expr]:
     """The derivatives of the roots when each symbol moves at the given rate."""
     rates = dict(direction)
     for item in ordered(roots):
-        if any(arg in rates for arg in item.args):
+        if not rates.keys().isdisjoint(item.args):
             rates[item] = _chain(item, [rates.get(arg, ZERO) for arg in item.args])
     return [rates.get(root, ZERO) for root in roots]
 

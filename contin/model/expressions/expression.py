@@ -5,6 +5,7 @@ Nothing is reordered or expanded, so a model is computed as its author wrote it.
 
 from __future__ import annotations
 
+import functools
 import operator
 import threading
 import weakref
@@ -52,7 +53,7 @@ class Expr:
     def __init__(self, op: str, args: tuple[Expr, ...], data: Any) -> None:
         self.op, self.args, self.data = op, args, data
         # Rough expressions hold a root or a real power, so their derivatives can be infinite.
-        self.rough: bool = op in ("pow", "sqrt") or any(arg.rough for arg in args)
+        self.rough: bool = op in ("pow", "sqrt") or True in [arg.rough for arg in args]
 
     def __add__(self, other: Operand) -> Expr:
         return apply("add", self, other)
@@ -107,9 +108,14 @@ def symbol(name: str) -> Expr:
     return node("symbol", (), name)
 
 
+@functools.lru_cache
+def _internal(stem: str, count: int) -> tuple[Expr, ...]:
+    return tuple(symbol(f"#{stem}{index}") for index in range(count))
+
+
 def internal(stem: str, count: int) -> list[Expr]:
     """Symbols that cannot clash with a user's names."""
-    return [symbol(f"#{stem}{index}") for index in range(count)]
+    return list(_internal(stem, count))
 
 
 ZERO, ONE, TIME = constant(0), constant(1), symbol("#time")
@@ -121,7 +127,7 @@ def wrap(value: Operand) -> Expr:
 
 def apply(op: str, *operands: Operand) -> Expr:
     """An operation on expressions, with constants folded and neutral elements dropped."""
-    args = tuple(map(wrap, operands))
+    args = tuple([x if isinstance(x, Expr) else constant(x) for x in operands])
     if args[0].op == "constant" and all(arg.op == "constant" for arg in args):
         with np.errstate(all="ignore"):
             return constant(OPERATIONS[op](*(arg.data for arg in args)))
@@ -237,7 +243,7 @@ def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list
     new = dict(replacements)
     for item in ordered(roots):
         if item not in new:
-            new[item] = rebuilt(item, tuple(new[arg] for arg in item.args))
+            new[item] = rebuilt(item, tuple([new[arg] for arg in item.args]))
     return [new[root] for root in roots]
 
 

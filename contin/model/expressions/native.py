@@ -7,137 +7,135 @@ T is `double`, or a vector of doubles that evaluates many points at once.
 import ctypes
 import functools
 import math
-import struct
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from contin.host import PREFIX, MachineCode
+from contin.host import PREFIX, MachineCode, register_lanes
 from contin.model.expressions.expression import ZERO, Column, Expr, ordered
+from contin.model.expressions.lanes import WIDE_REGISTERS, bits, exp_address
 
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq"}
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.POINTER(ctypes.c_double))
 _FUNCTION = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)
-_LARGE = 4000  # instructions beyond which careful scheduling costs more than it saves
+_REPAID = 2e-4  # of work for each instruction: optimising takes a sixth of that, and saves a tenth
+_LARGE = 4000  # instructions beyond which its cost grows faster than that
+_REMEMBERED = 64  # texts, whose code is kept. Many functions are the same for all models of a size
 
-# ln 2 in two parts; the first has so few bits that its multiples are exact.
-_LN2 = (45426 / 2**16, 1.4286068203094173e-06)
-
-
-def _bits(value: float) -> str:
-    return "0x" + struct.pack(">d", value).hex()
+_Value = tuple[bool, str]  # whether it differs from lane to lane, and its register or number
 
 
 class _Writer:
-    """Writes one function as LLVM text. Values are pairs of a type and a register."""
+    """Writes one function as LLVM text, with instructions that LLVM can translate one by one.
+
+    What is the same in all lanes comes first. A loop then does the rest, a register at a time.
+    """
 
     def __init__(self, lanes: int) -> None:
-        self.lanes = lanes
-        self.wide = f"<{lanes} x double>" if lanes > 1 else "double"
-        self.lines: list[str] = []
+        self.lanes, self.width = lanes, min(lanes, register_lanes())
+        self.wide = f"<{self.width} x double>" if lanes > 1 else "double"
+        self.lines: tuple[list[str], list[str]] = ([], [])  # before the loop, and in it
+        self.count, self.is_looping = 0, False
         self.declarations: dict[str, None] = {}
         self.callbacks: dict[Any, Any] = {}
+        self._splats: dict[str, str] = {}
 
     def emit(self, instruction: str) -> str:
-        register = f"%v{len(self.lines)}"
-        self.lines.append(f"{register} = {instruction}")
-        return register
+        self.count += 1
+        self.lines[self.is_looping].append(f"%v{self.count} = {instruction}")
+        return f"%v{self.count}"
 
-    def slot(self, kind: str, array: str, index: int | str) -> str:
-        return self.emit(f"getelementptr {kind}, {kind}* {array}, i64 {index}")
+    def _slot(self, array: str, index: int | str) -> str:
+        return self.emit(f"getelementptr double, ptr {array}, i64 {index}")
 
-    def load(self, kind: str, array: str, index: int | str) -> tuple[str, str]:
-        return kind, self.emit(f"load {kind}, {kind}* {self.slot(kind, array, index)}, align 8")
+    def _load(self, kind: str, array: str, index: int | str) -> str:
+        return self.emit(f"load {kind}, ptr {self._slot(array, index)}, align 8")
 
-    def store(self, kind: str, register: str, array: str, index: int) -> None:
-        self.lines.append(
-            f"store {kind} {register}, {kind}* {self.slot(kind, array, index)}, align 8"
-        )
+    def _store(self, kind: str, register: str, array: str, index: int) -> None:
+        slot = self._slot(array, index)
+        self.lines[self.is_looping].append(f"store {kind} {register}, ptr {slot}, align 8")
 
-    def widened(self, value: tuple[str, str], kind: str) -> str:
-        if value[0] == kind:
-            return value[1]
-        first = self.emit(f"insertelement {kind} undef, double {value[1]}, i32 0")
-        mask = f"<{self.lanes} x i32> zeroinitializer"
-        return self.emit(f"shufflevector {kind} {first}, {kind} undef, {mask}")
+    def setting(self, index: int) -> _Value:
+        self.is_looping = False
+        return False, self._load("double", "%settings", index)
 
-    def operation(self, item: Expr, values: list[tuple[str, str]]) -> tuple[str, str]:
-        kind = self.wide if any(value[0] != "double" for value in values) else "double"
-        args = [self.widened(value, kind) for value in values]
-        return kind, self._instruction(item, kind, args)
+    def unknown(self, index: int) -> _Value:
+        self.is_looping = self.lanes > 1
+        return self.is_looping, self._load(self.wide, "%unknowns", index * self.lanes)
+
+    def output(self, value: _Value, index: int) -> None:
+        self.is_looping = self.lanes > 1
+        self._store(self.wide, self._widened(value), "%out", index * self.lanes)
+
+    def _widened(self, value: _Value) -> str:
+        """As the present instruction needs it."""
+        is_wide, register = value
+        if is_wide or not self.is_looping:
+            return register
+        if register not in self._splats:
+            kind, mask, self.is_looping = self.wide, f"<{self.width} x i32> zeroinitializer", False
+            first = self.emit(f"insertelement {kind} undef, double {register}, i32 0")
+            self._splats[register] = self.emit(
+                f"shufflevector {kind} {first}, {kind} undef, {mask}"
+            )
+            self.is_looping = True
+        return self._splats[register]
+
+    def operation(self, item: Expr, values: list[_Value]) -> _Value:
+        self.is_looping = is_wide = values[0][0] or any(value[0] for value in values)
+        kind, args = self.wide if is_wide else "double", [self._widened(v) for v in values]
+        if item.op in _ARITHMETIC:
+            return is_wide, self.emit(f"{_ARITHMETIC[item.op]} {kind} {args[0]}, {args[1]}")
+        return is_wide, self._instruction(item, kind, args)
+
+    def _number(self, value: float) -> str:
+        return self._widened((False, bits(value)))
+
+    def _choice(self, kind: str, test: str, a: str, b: str, if_so: str, if_not: str) -> str:
+        flag, holds = "i1", self.emit(f"fcmp {test} {kind} {a}, {b}")
+        flag = flag if kind == "double" else f"<{self.width} x i1>"
+        return self.emit(f"select {flag} {holds}, {kind} {if_so}, {kind} {if_not}")
 
     def _instruction(self, item: Expr, kind: str, args: list[str]) -> str:
-        a, b, zero = args[0], args[-1], "zeroinitializer"
-        flag = "i1" if kind == "double" else f"<{self.lanes} x i1>"
-        if item.op in _ARITHMETIC:
-            return self.emit(f"{_ARITHMETIC[item.op]} {kind} {a}, {b}")
+        a, b, number = args[0], args[-1], self._number
         if item.op in _COMPARISONS:
-            holds = self.emit(f"fcmp {_COMPARISONS[item.op]} {kind} {a}, {b}")
-            return self.emit(f"uitofp {flag} {holds} to {kind}")
+            return self._choice(kind, _COMPARISONS[item.op], a, b, number(1), number(0))
         if item.op == "neg":
-            return self.emit(f"fneg {kind} {a}")
+            return self.emit(f"fmul {kind} {a}, {number(-1)}")
         if item.op == "select":
-            holds = self.emit(f"fcmp une {kind} {a}, {zero}")
-            return self.emit(f"select {flag} {holds}, {kind} {args[1]}, {kind} {b}")
+            return self._choice(kind, "une", a, number(0), args[1], b)
         if item.op == "mul0":
             product = self.emit(f"fmul {kind} {a}, {b}")
             for factor in args:
-                holds = self.emit(f"fcmp une {kind} {factor}, {zero}")
-                product = self.emit(f"select {flag} {holds}, {kind} {product}, {kind} {zero}")
+                product = self._choice(kind, "une", factor, number(0), product, number(0))
             return product
         if kind == "double":
             return self._call(item, args)
         if item.op == "exp":
-            return self._wide_exp(a)
-        result = "undef"
-        for lane in range(self.lanes):
-            scalars = [self.emit(f"extractelement {kind} {arg}, i32 {lane}") for arg in args]
-            value = self._call(item, scalars)
-            result = self.emit(f"insertelement {kind} {result}, double {value}, i32 {lane}")
-        return result
+            return self.emit(
+                f"call {kind} inttoptr (i64 {exp_address(self.width)} to ptr)({kind} {a})"
+            )
+        buffer = self._buffer(self.width * len(args))
+        for k, arg in enumerate(args):
+            self._store(kind, arg, buffer, self.width * k)
+        for lane in range(self.width):
+            scalars = [
+                self._load("double", buffer, self.width * k + lane) for k in range(len(args))
+            ]
+            self._store("double", self._call(item, scalars), buffer, lane)
+        return self._load(kind, buffer, 0)
 
-    def _constant(self, value: float) -> str:
-        return "<" + ", ".join([f"double {_bits(value)}"] * self.lanes) + ">"
-
-    def _multiply_add(self, a: str, b: str, c: str) -> str:
-        kind, name = self.wide, f"@llvm.fmuladd.v{self.lanes}f64"
-        self.declarations[f"declare {kind} {name}({kind}, {kind}, {kind})"] = None
-        return self.emit(f"call {kind} {name}({kind} {a}, {kind} {b}, {kind} {c})")
-
-    def _wide_exp(self, x: str) -> str:
-        """exp(x) = 2^k exp(r) with |r| <= ln(2)/2, in all lanes at once: libm takes one at a time.
-
-        The power is applied in two halves, so that overflow and underflow come out as in libm.
-        """
-        kind, whole, constant = self.wide, f"<{self.lanes} x i64>", self._constant
-        for test, limit in (("olt", constant(-750)), ("ogt", constant(750))):
-            beyond = self.emit(f"fcmp {test} {kind} {x}, {limit}")
-            x = self.emit(f"select <{self.lanes} x i1> {beyond}, {kind} {limit}, {kind} {x}")
-        # Adding this rounds to a whole number, and leaves its biased exponent in the low bits.
-        rounder = constant(3 * 2**51 + 1023)
-        rounded = self._multiply_add(x, constant(1 / math.log(2)), rounder)
-        k = self.emit(f"fsub {kind} {rounded}, {rounder}")
-        for part in _LN2:
-            x = self._multiply_add(k, constant(-part), x)
-        result = constant(1 / math.factorial(13))
-        for power in range(12, -1, -1):
-            result = self._multiply_add(result, x, constant(1 / math.factorial(power)))
-        first = self._multiply_add(k, constant(0.5), rounder)
-        second = self.emit(f"fadd {kind} {self.emit(f'fsub {kind} {rounded}, {first}')}, {rounder}")
-        for half in (first, second):
-            bits = self.emit(f"bitcast {kind} {half} to {whole}")
-            bits = self.emit(f"shl {whole} {bits}, <{', '.join(['i64 52'] * self.lanes)}>")
-            factor = self.emit(f"bitcast {whole} {bits} to {kind}")
-            result = self.emit(f"fmul {kind} {result}, {factor}")
-        return result
+    def _buffer(self, count: int) -> str:
+        was_looping, self.is_looping = self.is_looping, False
+        buffer, self.is_looping = self.emit(f"alloca double, i32 {count}"), was_looping
+        return buffer
 
     def _entry(self, column: Column, row: str) -> str:
         self.callbacks[column] = column  # the code must not outlive the numbers
-        for test, limit in (("ogt", _bits(0)), ("olt", _bits(len(column.values) - 1))):
-            inside = self.emit(f"fcmp {test} double {row}, {limit}")
-            row = self.emit(f"select i1 {inside}, double {row}, double {limit}")
-        first = self.emit(f"inttoptr i64 {column.values.ctypes.data} to double*")
-        return self.load("double", first, self.emit(f"fptosi double {row} to i64"))[1]
+        for test, limit in (("ogt", bits(0)), ("olt", bits(len(column.values) - 1))):
+            row = self._choice("double", test, row, limit, row, limit)
+        first = self.emit(f"inttoptr i64 {column.values.ctypes.data} to ptr")
+        return self._load("double", first, self.emit(f"fptosi double {row} to i64"))
 
     def _call(self, item: Expr, args: list[str]) -> str:
         if item.op == "entry":
@@ -150,20 +148,32 @@ class _Writer:
         callback = self.callbacks.setdefault(
             item.data, _CALLBACK(lambda at: function.value(orders, at[:count]))
         )
-        buffer = self.emit(f"alloca double, i32 {count}")
+        buffer, address = self._buffer(count), ctypes.cast(callback, ctypes.c_void_p).value
         for index, arg in enumerate(args):
-            self.store("double", arg, buffer, index)
-        address = ctypes.cast(callback, ctypes.c_void_p).value
-        target = self.emit(f"inttoptr i64 {address} to double (double*)*")
-        return self.emit(f"call double {target}(double* {buffer})")
+            self._store("double", arg, buffer, index)
+        return self.emit(f"call double inttoptr (i64 {address} to ptr)(ptr {buffer})")
 
     def text(self) -> str:
-        head = (
-            f"define void @{PREFIX}model({self.wide}* noalias %unknowns, "
-            f"double* noalias %settings, {self.wide}* noalias %out) "
-            '"min-legal-vector-width"="512" {'
-        )
-        return "\n".join([*self.declarations, head, *self.lines, "ret void", "}"])
+        (before, loop), part = self.lines, ".all" * (self.lanes > 1)
+        pointers = f"ptr noalias %unknowns{part}, ptr noalias %settings, ptr noalias %out{part}"
+        head = f"define void @{PREFIX}model({pointers}) nounwind {WIDE_REGISTERS} {{\nfirst:"
+        if self.lanes > 1:
+            loop = [
+                "br label %loop\nloop:",
+                "%lane = phi i64 [0, %first], [%next, %loop]",
+                "%unknowns = getelementptr double, ptr %unknowns.all, i64 %lane",
+                "%out = getelementptr double, ptr %out.all, i64 %lane",
+                *loop,
+                f"%next = add i64 %lane, {self.width}",
+                f"%more = icmp slt i64 %next, {self.lanes}",
+                "br i1 %more, label %loop, label %end\nend:",
+            ]
+        return "\n".join([*self.declarations, head, *before, *loop, "ret void", "}"])
+
+
+@functools.lru_cache(_REMEMBERED)
+def _machine_code(text: str, effort: int) -> MachineCode:
+    return MachineCode(text, effort)
 
 
 class NativeFunction:
@@ -177,28 +187,36 @@ class NativeFunction:
         lanes: int = 1,
     ) -> None:
         writer = _Writer(lanes)
-        sources = {name: ("double", "%settings", k) for k, name in enumerate(settings)}
-        sources |= {name: (writer.wide, "%unknowns", k) for k, name in enumerate(unknowns)}
+        sources = {name: (writer.setting, k) for k, name in enumerate(settings)}
+        sources |= {name: (writer.unknown, k) for k, name in enumerate(unknowns)}
         places: dict[Expr, list[int]] = {}
         for index, output in enumerate(outputs):
             if output is not ZERO:
                 places.setdefault(output, []).append(index)
-        values: dict[Expr, tuple[str, str]] = {}
+        values: dict[Expr, _Value] = {}
         for item in ordered(places):
             if item.op == "constant":
-                values[item] = ("double", _bits(item.data))
+                values[item] = (False, bits(item.data))
             elif item.op == "symbol":
-                values[item] = writer.load(*sources[item])
+                load, position = sources[item]
+                values[item] = load(position)
             else:
                 values[item] = writer.operation(item, [values[arg] for arg in item.args])
             for index in places.get(item, ()):
-                writer.store(writer.wide, writer.widened(values[item], writer.wide), "%out", index)
-        self._code = MachineCode(
-            writer.text(), effort=0 if lanes == 1 or len(writer.lines) > _LARGE else 1
-        )
-        self.address = self._code.address("model")
-        self._callbacks = writer.callbacks
-        self.outputs, self.length = len(outputs), len(writer.lines)
+                writer.output(values[item], index)
+        self._text, self._callbacks = writer.text(), writer.callbacks
+        self.outputs, self.length = len(outputs), sum(map(len, writer.lines))
+        self._codes = [_machine_code(self._text, 0)]  # a kernel may still be in an older one
+        self.address = self._codes[0].address("model")
+        self._until_optimised = _REPAID * (self.length + 100) if self.length < _LARGE else math.inf
+
+    def used(self, work: float) -> None:
+        """Once the work with it repays that, `address` leads to faster code with equal results."""
+        self._until_optimised -= work
+        if self._until_optimised < 0:
+            self._until_optimised = math.inf
+            self._codes.append(code := _machine_code(self._text, 1))
+            self.address = code.address("model")
 
     def on(self, unknowns: Any, settings: Any, out: Any) -> Callable[[], None]:
         """A call on these contiguous arrays of floats, which it keeps alive."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from contin.model.expressions.expression import Formulas, internal
 from contin.model.setting import Setting
-from contin.model.values import Array
+from contin.model.values import Array, median
 from contin.problems.contract import Solution
 from contin.tolerances import NEGLIGIBLE, NEWTON, SAME_SOLUTION, TINY, VISIBLE, ZERO_LEVEL
 
@@ -34,7 +34,8 @@ class Expansion:
         self._at = setting.point(solution.parameters, solution.state)
         whole = self.form(np.eye(len(self.moving)))
         self.sensitivity, self.matrix = whole[:, : -self.n], whole[:, -self.n :]
-        self.balanced = np.nan_to_num(self.matrix * self.scale / self.scale[:, None])
+        balanced = self.matrix * self.scale / self.scale[:, None]
+        self.balanced = balanced if np.isfinite(balanced).all() else np.nan_to_num(balanced)
 
     def form(self, *vectors: Any) -> Any:
         """D^k f [v1, ..., vk]. Vectors hold the states, or the free parameters and the states."""
@@ -43,7 +44,13 @@ class Expansion:
         for order, vector in enumerate(vectors, 1):
             entries = [0.0] * (len(self.moving) - len(vector)) + list(vector)
             at |= zip(internal(f"v{order}_", len(entries)), entries, strict=True)
-        return np.array(np.broadcast_arrays(vectors[0][0], *formulas(at))[1:])
+        values = formulas(at)
+        if not (shape := np.shape(vectors[0][0])):
+            return np.array(values)
+        table = np.empty((self.n, *shape), np.result_type(*values))
+        for k, row in enumerate(values):
+            table[k] = row
+        return table
 
     def eigenvectors(self, eigenvalue: complex) -> tuple[Any, Any]:
         """q with A q = lambda q, and the row p with p A = lambda p and p q = 1."""
@@ -54,9 +61,7 @@ class Expansion:
         shifted = self.balanced - eigenvalue * np.eye(self.n)
         rows = np.abs(self.balanced).max(axis=1) + abs(eigenvalue)
         rows = (
-            np.maximum(rows, SAME_SOLUTION * np.median(rows)) + TINY
-            if eigenvalue
-            else np.ones(self.n)
+            np.maximum(rows, SAME_SOLUTION * median(rows)) + TINY if eigenvalue else np.ones(self.n)
         )
         left, _, right = np.linalg.svd(shifted / rows[:, None])
         q = right[-1].conj() * self.scale
