@@ -15,16 +15,16 @@ class Account(IntEnum):
 
 
 _SHARES = {
-    Account.PILOTS: 8.0,
+    Account.PILOTS: 4.0,
     Account.SEARCH: 4.0,
     Account.POINTS: 16.0,
     Account.CYCLES: 9.0,
     Account.DETAIL: 4.0,
-    Account.AUDIT: 10.0,
-    Account.GAPS: 12.0,
+    Account.AUDIT: 6.0,
+    Account.GAPS: 7.0,
 }
-_OF_SEED = {Account.AUDIT: 2.0, Account.GAPS: 0.0}  # a plane's regions are simulated themselves
-_TOTAL, _KEPT_FOR_AUDIT = 30.0, 8.0  # few models draw on all accounts
+_OF_SEED = {Account.AUDIT: 1.2, Account.GAPS: 0.0}  # a plane's regions are simulated themselves
+_TOTAL, _KEPT_FOR_AUDIT = 24.0, 5.0  # few models draw on all accounts
 
 
 class Budget:

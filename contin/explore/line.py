@@ -1,6 +1,7 @@
 """The whole diagram in one parameter."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -22,7 +23,8 @@ from contin.problems.contract import BranchStart, Solution, by_type
 
 _FINITE = 0.01  # of the largest state: beyond it, a roaming search is on its way to infinity
 _INNER_VALUES, _INNER_VALUES_OF_SEED = 22, 7
-_MANY, _IN_VAIN, _SEARCH_WORK = 9, 8, 0.01  # solutions; further searches; the Python of one
+_MANY, _MANY_ON_A_FACE = 9, 5  # solutions at one value, of which one search finds only some
+_IN_VAIN, _SEARCH_WORK = 8, 0.01  # further searches; the Python of one
 _FIRST_SEARCH = 0.6  # of the work for searching
 
 
@@ -99,7 +101,9 @@ class OneParameterDiagram:
         search = search if search.setting is setting else Search(setting)
         fresh = self._survey(search, self._values[1::3], 1000, exploration.budget, 1.0)
         exploration.seed(self._starts(list(itertools.chain(*fresh))))
-        if len(richest := max([[], *found, *fresh], key=len)) >= _MANY:
+        richest = max([[], *found, *fresh], key=len)
+        on_one_face = max(Counter(solution.face for solution in richest).values(), default=0)
+        if len(richest) >= _MANY or on_one_face >= _MANY_ON_A_FACE:
             self._exhaust(search, richest[0].parameters)
         if lacking := len(self._values) - len(found) - len(fresh):
             self.graph.remarks.leave_out(f"the search at {lacking} of {len(self._values)} values")

@@ -150,17 +150,15 @@ class FixedPoint(BranchingFamily):
         low, high = states.min(axis=0), states.max(axis=0)
         return Solution(family, parameters, states[0], family.iterates, low, high, np.zeros(0))
 
-    def _orbits(self, setting: Setting, free: Array, states: Array) -> Array:
+    def _orbits(self, setting: Setting, parameters: Array, states: Array) -> Array:
         """The iterates of each state, as (points, moments, states)."""
-        moments, system = [states], setting.system
+        moments = [states]
         while len(moments) < self.iterates:
-            at = setting.point(setting.parameters, moments[-1].T)
-            at |= zip(setting.moving, free.T, strict=True)
-            moments.append(np.stack(np.broadcast_arrays(free[:, 0], *system.rates(at))[1:], axis=1))
+            moments.append(setting.rates(parameters, moments[-1]).T)
         return np.stack(moments, axis=1)
 
     def _orbit(self, setting: Setting, parameters: Array, state: Array) -> Array:
-        return self._orbits(setting, parameters[None, list(setting.free)], state[None])[0]
+        return self._orbits(setting, parameters, state[None])[0]
 
     def completed(self, setting: Setting, zero: Reading) -> Solution:
         orbit = self._orbit(setting, zero.parameters, zero.state)
@@ -168,7 +166,7 @@ class FixedPoint(BranchingFamily):
         return Solution(self, zero.parameters, zero.state, self.iterates, low, high, zero.spectrum)
 
     def completed_rows(self, setting: Setting, zeros: Samples) -> Samples:
-        profile = self._orbits(setting, zeros.free, zeros.profile[:, 0])
+        profile = self._orbits(setting, setting.placed(zeros.free), zeros.profile[:, 0])
         return zeros._replace(
             period=np.full(len(profile), float(self.iterates)),
             low=profile.min(axis=1),

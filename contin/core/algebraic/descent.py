@@ -22,6 +22,8 @@ PLACE, FACE = range(2)
 MOST_EARLIER = 16  # zeros of the place before, which serve as starts too
 _MOST_SHRINKING = 0.05  # a positive unknown keeps this share of itself in a step
 _CONVERGED = NEWTON / 10  # so that a branch can begin from the result without a correction
+_MOST_TURNS = 4  # back, without getting nearer; from then on it only wanders
+_TO_FACE = 4  # iterations in which a start on a face may yet leave it
 _HOMING = 0.1  # a short step that ends within this share of itself from a known zero leads there
 
 
@@ -36,7 +38,8 @@ class Search(Record):
     start_count: Fixed
     floating: Fixed  # whether u[0] may move too, which finds curves however small they are
     positive: Integers  # unknowns that Newton's method must not take below zero
-    turns: Floats  # 2 pi for an angle, else 0
+    ceiling: Floats  # beyond it, a state is infinite
+    periods: Floats  # 2 pi for an angle, else 0
     floor: Floats  # two zeros are one if they differ by less than `within` times |u| + floor
     within: float
     usual_rates: Floats
@@ -108,8 +111,8 @@ def _is_found(job: Search, path: Path, within: float, floor: Floats) -> bool:
 def _keep(job: Search, path: Path) -> None:
     u, k = path.last.u, job.zero_count
     for j in range(path.size):
-        if job.turns[j]:  # as `Setting.wrapped`
-            u[j] = (u[j] + 3) % job.turns[j] - 3
+        if job.periods[j]:  # as `Setting.wrapped`
+            u[j] = (u[j] + 3) % job.periods[j] - 3
         job.zeros[k, j] = u[j]
     job.origins[k, PLACE], job.origins[k, FACE] = job.place, job.face
     job.zero_count += job.floating != 0 or not _is_found(job, path, job.within, job.floor)
@@ -156,6 +159,7 @@ def _shorten(path: Path) -> None:
 def _descend(problem: Algebraic, path: Path, job: Search, careful: bool) -> bool:
     """Careful runs step back when the correction grows; bold ones only clip it."""
     u, back, previous, retreats = path.last.u, path.before.u, math.inf, 0
+    shortest, turns = math.inf, 0
     for iteration in range(80):
         rescale(problem, path, u)
         path.effort += path.size
@@ -174,14 +178,24 @@ def _descend(problem: Algebraic, path: Path, job: Search, careful: bool) -> bool
                 u[j] = 0.5 * (u[j] + back[j])
             continue
         previous, retreats = length, 0
+        along = 0.0
+        for j in range(path.size if iteration else 0):
+            along += path.change[j] * (u[j] - back[j]) / (problem.scale[j] * problem.scale[j])
+        turns = 0 if length < 0.5 * shortest else turns + (along < 0)
+        shortest = min(shortest, length)
+        if turns > _MOST_TURNS and length > SAME_SOLUTION:
+            return False
         damping = min(1.0, 2 / length) if careful else 1.0
         for j in range(path.size):
             back[j], limit = u[j], 3 * problem.scale[j]
             u[j] += max(-limit, min(limit, damping * path.change[j]))
+            if j and abs(u[j]) > job.ceiling[j]:
+                return False
             if job.positive[j] and length > SAME_SOLUTION:
-                u[j] = max(u[j], _MOST_SHRINKING * back[j])
-                if job.positive[j] == OFF_FACE and 0 < u[j] < NEWTON * problem.floor[j]:
-                    return False  # pressed against a face, which has a search of its own
+                if u[j] < _MOST_SHRINKING * back[j]:
+                    u[j], previous = _MOST_SHRINKING * back[j], math.inf  # it was no Newton step
+                    if job.positive[j] == OFF_FACE and u[j] < NEWTON * problem.floor[j] and iteration > _TO_FACE:
+                        return False  # pressed against a face, which has a search of its own
         if length < _CONVERGED:
             return True
         if length < _HOMING and not job.floating:

@@ -40,13 +40,14 @@ class RootFinder(AlgebraicContinuation):
         super().__init__(setting, equations, (), linear_algebra)
         self._work.floor[1:] *= _FINER_FLOOR
         self.restrict(frozenset())
-        has_face, turns = setting.system.has_face, np.zeros(equations.size)
+        has_face, periods = setting.system.has_face, np.zeros(equations.size)
         kinds = np.where(has_face, descent.OFF_FACE, 1) * setting.system.positive
-        turns[1:][setting.angles] = 2 * np.pi
+        periods[1:][setting.angles] = 2 * np.pi
         self._job = descent.Search(
             parameter_count=len(setting.parameters),
             positive=np.array([0, *kinds], dtype=np.int64),
-            turns=turns,
+            ceiling=np.append(0, _FAR_BEYOND * setting.largest),
+            periods=periods,
             floor=np.append(0, FLOOR * setting.sizes),
             within=within,
             usual_rates=np.where(has_face, 1, setting.sizes) / setting.time,
@@ -83,9 +84,7 @@ class RootFinder(AlgebraicContinuation):
         stop, self._calls = self.work + most_work, self._calls + 1
         while job.place < places and (job.face or job.start or self.work < stop):
             descent.search(self._work, self._path, job)
-        u = job.zeros[: job.zero_count]
-        kept = (np.abs(u[:, 1:]) < _FAR_BEYOND * self.setting.largest).all(axis=1)
-        u, (place, face) = u[kept], job.origins[: job.zero_count][kept].T
+        u, (place, face) = job.zeros[: job.zero_count].copy(), job.origins[: job.zero_count].T.copy()
         (parameters := parameters[place])[:, free] = u[:, 0]
         return Zeros(place, face, parameters, u[:, 1:]), job.place
 

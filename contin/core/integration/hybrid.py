@@ -82,6 +82,7 @@ class HybridTrajectory:
         run = compiled.field.run(
             self.setting, self._system.logged, self._y, self._settings, self._tolerance, _ROWS
         )
+        run.avoids_ends = 1
         watch = Watch(
             function=compiled.watch.address,
             guards=compiled.guards,

@@ -64,6 +64,7 @@ class Run(Record):
     field: Fixed
     jacobian: Fixed
     outcomes: Fixed  # a function whose one value changes at each switch, or 0
+    avoids_ends: Fixed  # of steps, which may lie on a 0/0. Extrapolation samples none
     settings: Floats
     y: Floats
     floor: Floats  # errors are measured against floor + relative * |y|
@@ -127,7 +128,7 @@ def accurate_step(run: Run, until: float) -> float:
             break
         if not run.has_jacobian and (run.fresh <= 0 or _is_stiff(run, step)):
             linearise(run)
-        order = _IMPLICIT_ORDER if _is_stiff(run, step) else _EXPLICIT_ORDER
+        order = _IMPLICIT_ORDER if _is_stiff(run, step) or run.avoids_ends else _EXPLICIT_ORDER
         error = try_step(run, step)
         factor = _SAFETY * error ** (-1 / order) if error == error else 0.0
         factor = min(_MOST_FACTOR, max(_LEAST_FACTOR, factor))
@@ -165,14 +166,16 @@ def _explicit(run: Run, step: float) -> None:
 
 
 @kernel
-def _implicit(run: Run, step: float) -> None:
+def _extrapolate(run: Run, step: float, is_stiff: bool) -> None:
     n, stages, changes, increments = run.size, run.stages, run.changes, run.increments
     steps = step * as_lanes(run.extrapolation[_SHARES])[0]
-    factorise(run.system, steps)
+    if is_stiff:
+        factorise(run.system, steps)
     for i in range(n):
         increments[i], changes[i] = steps * run.slope[i], 0.0
     for substep in range(1, _IMPLICIT_ORDER + 1):
-        solve(run.system, increments)
+        if is_stiff:
+            solve(run.system, increments)
         for i in range(n):
             changes[i] += increments[i]
             increments[i] = 0.0
@@ -235,8 +238,8 @@ def _error_of_switch(run: Run, step: float, is_stiff: bool) -> float:
 def try_step(run: Run, step: float) -> float:
     """Returns the error over the tolerance."""
     is_stiff = _is_stiff(run, step)
-    if is_stiff:
-        _implicit(run, step)
+    if is_stiff or run.avoids_ends:
+        _extrapolate(run, step, is_stiff)
     else:
         _explicit(run, step)
     error = _scaled_error(run)

@@ -87,6 +87,7 @@ class Audit:
         self._setting, self._budget = exploration.setting, exploration.budget
         self._settler = Settler(self._setting, plan.cancelled, _LONG_RUNS * traces, plan.cycles)
         self._ends: dict[float, Destination] = {}  # of the initial state, at each value
+        self._blind: list[float] = []  # irregular, when no stable cycle was known there
         self._screened: set[float] = set()  # by a brief run from there
         self._probed: set[float] = set()  # from the other starts too
         self._unshown: list[Destination] = []  # that those have reached
@@ -105,6 +106,7 @@ class Audit:
             self._from_initial_states(waiting, _KEPT_FOR_OTHER_STARTS, len(waiting))
             self._ends = {v: end for v, end in self._ends.items() if not self._has_waited(end)}
         for kept in (_KEPT_FOR_OTHER_STARTS, 0):
+            self._reconsider(kept)
             self._fill(lambda: self._wanted_values(first), kept)
             self._probe(self._unprobed() if self._plan.cycles else [])
         self._account = Account.GAPS
@@ -113,6 +115,12 @@ class Audit:
             self._account = Account.AUDIT  # what is left goes to windows narrower than a pixel
             self._fill(self._values_in_chaos)
             self._report(values)
+
+    def _reconsider(self, kept: float) -> None:
+        """Rounding can keep a run from closing. It knows such a cycle only once that is shown."""
+        for value in [v for v in self._blind if self._ends[v].ending is Ending.IRREGULAR]:
+            if self._has_work(kept) and any(s.problem.is_cycle for s in self._stable_at(value)):
+                self._from_initial_state(value)
 
     def _has_work(self, kept: float = 0) -> bool:
         return self._budget.left(self._account) > kept * self._whole
@@ -289,6 +297,7 @@ class Audit:
 
     def _from_initial_state(self, value: float) -> None:
         setting, stable = self._setting, self._stable_at(value)
+        knows_cycle = any(solution.problem.is_cycle for solution in stable)
         parameters, rounds = setting.placed([value]), PATIENT if self._plan.cycles else BRIEF
         end = self._settle(value, start := setting.origin(parameters), stable, rounds)
         if end.ending in (Ending.SOLUTION, Ending.UNKNOWN) and not (end.solution and end.is_stable):
@@ -299,6 +308,8 @@ class Audit:
             is_steady = end.solution and not end.solution.problem.is_cycle
             end = end if is_steady else end._replace(ending=Ending.UNKNOWN, solution=None)
         self._ends[value] = end
+        self._blind = [v for v in self._blind if v != value]
+        self._blind += [value] * (end.ending is Ending.IRREGULAR and not knows_cycle)
 
     def _probe(self, values: Sequence[float], count: int = _FAR_STARTS) -> None:
         """From other starts than the initial state, at groups of values while nothing turns up."""

@@ -17,7 +17,7 @@ from contin.problems.algebraic.degeneracy import dormant
 from contin.problems.algebraic.normal_forms import Expansion
 from contin.problems.algebraic.problem import AlgebraicFamily
 from contin.problems.contract import Finder, Recurrence, Solution
-from contin.tolerances import NEGLIGIBLE, SAME_SOLUTION, TINY, VISIBLE, ZERO_LEVEL
+from contin.tolerances import NEGLIGIBLE, SAME_POINT, SAME_SOLUTION, TINY, VISIBLE, ZERO_LEVEL
 
 _MOST_FACES, _MOST_SETS = 64, 12
 _NEAR_REST = 10 * VISIBLE  # how far a trajectory may stop from its equilibrium, or start from one
@@ -167,7 +167,19 @@ class NewtonSearch(Finder):
 
     def refine(self, guess: Solution) -> Solution | None:
         twice = np.array([guess.state] * 2)  # once with care, and once boldly
-        return next(iter(self.solve(guess.parameters, twice, guess.face)), None)
+        found = self.solve(guess.parameters, twice, guess.face)
+        return found[0] if found else self._beside_fold(guess)
+
+    def _beside_fold(self, guess: Solution) -> Solution | None:
+        """On a fold, Newton's method converges only if the parameter may move a little."""
+        setting, n = self.setting, len(guess.state)
+        push = VISIBLE * setting.state_scale(guess.state) * np.cos(np.arange(n) ** 2.0)
+        value, starts = guess.parameters[list(setting.free)], (guess.state + push)[None, None]
+        places, mask = np.array([guess.parameters]), _masks([guess.face], n)
+        zeros, _ = self._roots.descend(places, mask, starts, value)
+        moves = np.abs(zeros.parameters[:, setting.free[0]] - value)
+        near = zeros.take(moves < SAME_POINT * setting.parameter_scale(value))
+        return next((solution for *_, solution in self._confirmed(near, [guess.face])), None)
 
     def solve(self, parameters: Array, starts: Array, face: Face) -> list[Solution]:
         """The distinct solutions on a face to which the starts lead."""
