@@ -78,7 +78,7 @@ class OrbitDiagram:
 
 def _maxima(setting: Setting, free: Array, series: TimeSeries, name: str) -> Array:
     def height(times: Array) -> Array:
-        return observed(setting, free, series._replace(values=series(times)).states)[name]
+        return observed(setting, free, series.states_at(times))[name]
 
     values = observed(setting, free, series.states)[name]
     peaks = 1 + np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))[-_KEPT:]

@@ -1,20 +1,24 @@
 """Grows a graph: which starts are followed, and in what order."""
 
+import itertools
 import math
+import threading
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from contin.core.stepping.continuation import Section
-from contin.explore.branch import Work
+from contin.explore.branch import Branch, Limits, Work
 from contin.explore.budget import Account, Budget
 from contin.explore.curve import Node
-from contin.explore.follow import follow
+from contin.explore.follow import follow, is_same_under
 from contin.explore.graph import Graph
 from contin.explore.physical import is_physical
 from contin.explore.plan import Plan
+from contin.explore.threads import Lookahead
 from contin.model.setting import Setting
 from contin.model.values import Array, median
 from contin.problems.contract import BranchStart
@@ -24,12 +28,23 @@ _MOST = 2000  # curves, or special points
 _BRANCH_WORK = 0.015  # of setting up a branch, and merging it
 _LAST_DETAIL = 0.5  # of work
 _CHEAP = 0.15  # of the budget: an attempt that took more is not repeated
+_Followed = tuple[Branch, Limits]
 
 
 def _is_new_cycle(start: BranchStart) -> bool:
     """Whether it is born at an equilibrium or a doubling, and not on a cycle of its own period."""
     on_cycle = start.at is not None and start.at.solution.problem.is_cycle
     return start.problem.family.is_cycle and (start.doublings > 0 or not on_cycle)
+
+
+def _follow_ahead(
+    setting: Setting, start: BranchStart, limits: Limits, dropped: threading.Event
+) -> _Followed:
+    def report(free: Array) -> None:
+        if dropped.is_set():
+            raise KeyboardInterrupt
+
+    return follow(setting, start, limits, report), limits
 
 
 class Exploration:
@@ -48,18 +63,30 @@ class Exploration:
 
     def run(self, starts: Iterable[BranchStart]) -> None:
         """Follow these branches, and all that they lead to if the plan says to switch."""
+        with Lookahead[_Followed]() as ahead:
+            self._run(starts, (), ahead)
+
+    def seed(self, starts: Iterable[BranchStart]) -> None:
+        """Each start waits for all that the one before leads to, which mostly passes it."""
+        later = starts if isinstance(starts, list) else []
+        with Lookahead[_Followed]() as ahead:
+            for count, start in enumerate(starts, 1):
+                self._run([start], later[count:], ahead)
+
+    def _run(
+        self,
+        starts: Iterable[BranchStart],
+        later: Sequence[BranchStart],
+        ahead: Lookahead[_Followed],
+    ) -> None:
         queue = deque(starts)
         while queue:
             start = queue.popleft()
             if start.problem.rank > self._rank:
                 self.waiting.append(start)
-            elif self.graph.lacks(start):
-                queue.extend(self._wanted(self._follow(start)))
-
-    def seed(self, starts: Iterable[BranchStart]) -> None:
-        """Each start waits for all that the one before leads to, which mostly passes it."""
-        for start in starts:
-            self.run([start])
+            elif self.graph.lacks(start) and (account := self._account(start)):
+                branch = self._followed(start, account, itertools.chain(queue, later), ahead)
+                queue.extend(self._wanted(self._add(branch, account)))
 
     def seed_anywhere(self, start: BranchStart) -> None:
         """From a solution at any parameter value, unless a known curve passes through it."""
@@ -85,22 +112,61 @@ class Exploration:
                 )
         return starts
 
-    def _follow(self, start: BranchStart) -> list[BranchStart]:
-        graph, budget = self.graph, self.budget
+    def _account(self, start: BranchStart) -> Account | None:
+        """That pays for the branch. If it is not to be followed, the remarks say why."""
+        graph = self.graph
         if start.at and (note := self._omission(start, graph.node(start.at))):
             graph.remarks.notes.append(note)
-            return []
+            return None
         account = Account.CYCLES if start.problem.rank else Account.POINTS
         account = account if self._is_physical(start) else Account.DETAIL
-        if not self._can_afford(start, account):
-            where = self.setting.where(start.solution.parameters, 4)
-            graph.remarks.leave_out("branches that were not begun", where)
-            return []
+        if self._can_afford(start, account):
+            return account
+        where = self.setting.where(start.solution.parameters, 4)
+        graph.remarks.leave_out("branches that were not begun", where)
+        return None
+
+    def _limits(self, account: Account) -> Limits:
         # Each branch may take half of what is left for detail, so that none goes without.
-        work = Work(budget.left(account), budget.left(Account.DETAIL) / 2)
-        limits = graph.limits()._replace(work=work, length=max(1.0, budget.factor))
+        work = Work(self.budget.left(account), self.budget.left(Account.DETAIL) / 2)
+        return self.graph.limits()._replace(work=work, length=max(1.0, self.budget.factor))
+
+    def _followed(
+        self,
+        start: BranchStart,
+        account: Account,
+        upcoming: Iterator[BranchStart],
+        ahead: Lookahead[_Followed],
+    ) -> Branch:
+        """Meanwhile, spare cores begin the next branches of cycles."""
+        limits, has_offered = self._limits(account), False
+
+        def offer() -> None:
+            nonlocal has_offered
+            if ahead.room and not has_offered:
+                has_offered, guess = True, self._limits(Account.CYCLES)
+                likely = itertools.islice(filter(self._is_likely, upcoming), ahead.room)
+                ahead.offer({s: partial(_follow_ahead, self.setting, s, guess) for s in likely})
+
+        def report(free: Array) -> None:
+            self._report(start, free)
+            offer()
+
         self._report(start, start.solution.parameters[list(self.setting.free)])
-        branch = follow(self.setting, start, limits, lambda free: self._report(start, free))
+        return ahead.result(
+            start,
+            lambda: (follow(self.setting, start, limits, report), limits),
+            offer,
+            lambda followed: is_same_under(*followed, limits),
+        )[0]
+
+    def _is_likely(self, start: BranchStart) -> bool:
+        if not 0 < start.problem.rank <= self._rank or not self.graph.lacks(start):
+            return False
+        return not (start.at and self._omission(start, self.graph.node(start.at)))
+
+    def _add(self, branch: Branch, account: Account) -> list[BranchStart]:
+        graph, budget = self.graph, self.budget
         budget.spend(account, branch.work.wanted + _BRANCH_WORK)
         budget.spend(Account.DETAIL if budget.left(Account.DETAIL) else account, branch.work.detail)
         starts = graph.add(branch)

@@ -66,6 +66,24 @@ def follow(
     return Branch(start, tuple(arcs), failed, work=spent)
 
 
+def is_same_under(branch: Branch, given: Limits, later: Limits) -> bool:
+    """Whether the later limits would have given the very same branch."""
+    problem, (wanted, detail) = branch.start.problem, branch.work
+    if (given.sections, given.length) != (later.sections, later.length):
+        return False
+    if given.work != later.work and not all(
+        wanted < _FIRST_SIDE * work.wanted and detail < work.detail
+        for work in (given.work, later.work)
+    ):
+        return False
+    changed = set(given.points).symmetric_difference(later.points)
+    if junctions(list(changed)) or any(p.solution.problem.rank < problem.rank for p in changed):
+        return False
+    met = (passage.met for arc in branch.arcs for passage in arc.passages)
+    inner = (each for each in met if isinstance(each, Crossing) and not each.is_edge)
+    return not any(later.crossings.has(crossing, problem.same_within) for crossing in inner)
+
+
 def _sections(setting: Setting, limits: Limits) -> list[Section]:
     values = dict.fromkeys(j.solution.parameters[setting.free[0]] for j in junctions(limits.points))
     return [*limits.sections, *(Section(0, value, name=_JUNCTION) for value in values)]

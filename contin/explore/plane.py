@@ -92,7 +92,7 @@ class TwoParameterDiagram:
         first = [start for start in starts if not start.problem.rank]
         self._exploration = best_attempt(setting, lambda tried: self._attempt(tried, first))
         self._exploration.release()
-        self._exploration.seed(start for start in starts if start.problem.rank)
+        self._exploration.seed([start for start in starts if start.problem.rank])
         for point in list(self.graph.points) if self._plan.cycles else ():
             if point.singularity.hidden_curve:
                 self._seed_beside(point, *point.singularity.hidden_curve)

@@ -34,7 +34,7 @@ _SLIVER = 2 * SAME_POINT  # area over perimeter, of a cell between curves that c
 _DEPTH_ERROR = 0.05  # a probe need only be about as deep as can be
 _SMALL = 0.003  # of the plane: such a cell has one probe, as a cascade makes hundreds of them
 _EFFORTS = (3, 8)  # starts of each kind at a probe: at first, and once the probes disagree
-_PATCH_WORK, _PROBE_WORK = 12.0, 0.01  # for dividing the whole plane; and of the Python at a probe
+_PATCH_WORK, _PROBE_WORK = 6.0, 0.005  # for dividing the whole plane; and of the Python at a probe
 _SIMULATED_EDGE = (
     "The edge of irregular or unbounded motion is no curve that can be followed. It is placed by "
     "simulation, and narrow windows of periodic motion are not outlined."

@@ -2,14 +2,17 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+import time
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
+_SLOW = 0.004  # seconds. Shorter jobs are mostly Python, which only one thread can run at a time
+_own = threading.local()
 
 
 def core_count() -> int:
@@ -20,21 +23,107 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _spare_cores() -> int:
+    """A job that is itself one of several has none."""
+    return 0 if getattr(_own, "is_worker", False) else core_count() - 1
+
+
+def _as_worker(work: Callable[[Job], Result], job: Job) -> Result:
+    _own.is_worker = True
+    with np.errstate(all="ignore"):
+        return work(job)
+
+
 def in_parallel(
     work: Callable[[Job], Result], jobs: Iterable[Job], cancelled: threading.Event | None = None
 ) -> list[Result]:
     """The results in the order of the jobs. `cancelled` tells running jobs about Ctrl-C."""
-
-    def quietly(job: Job) -> Result:
+    if len(jobs := list(jobs)) < 2 or not _spare_cores():
         with np.errstate(all="ignore"):
-            return work(job)
-
+            return [work(job) for job in jobs]
     pool = ThreadPoolExecutor(core_count())
     try:
-        return list(pool.map(quietly, jobs))
+        return list(pool.map(lambda job: _as_worker(work, job), jobs))
     except BaseException:
         if cancelled:
             cancelled.set()
         raise
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+class _Begun(NamedTuple, Generic[Result]):
+    work: Callable[[threading.Event], Result]
+    dropped: threading.Event
+    future: Future[Result]
+
+
+class Lookahead(Generic[Result]):
+    """Does jobs on the spare cores before it is certain that they are needed.
+
+    A job must change nothing, and give what the caller would have got by doing it in its turn. So
+    the clock and the number of cores decide only how soon a result is there. A job gets an event
+    that says when it has been dropped.
+    """
+
+    def __init__(self) -> None:
+        self._spare, self._begun = _spare_cores(), dict[Hashable, _Begun[Result]]()
+        self._pools: list[ThreadPoolExecutor] = []  # the second stands in for a caller that waits
+        self._since, self._was_slow = time.perf_counter(), False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.offer({})
+        for pool in self._pools:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    @property
+    def room(self) -> int:
+        """For how many jobs an offer is worth making: none, while jobs are quick."""
+        is_slow = self._was_slow or time.perf_counter() - self._since > _SLOW
+        return (2 * self._spare + 1) * bool(self._spare and is_slow)
+
+    def offer(self, jobs: Mapping[Hashable, Callable[[threading.Event], Result]]) -> None:
+        """The likeliest first. They take the place of those offered before."""
+        for key in [key for key in self._begun if key not in jobs]:
+            (begun := self._begun.pop(key)).dropped.set()
+            begun.future.cancel()
+        for key, work in jobs.items():
+            if key not in self._begun:
+                self._begun[key] = self._submitted(0, work)
+
+    def _submitted(self, pool: int, work: Callable[[threading.Event], Result]) -> _Begun[Result]:
+        self._pools = self._pools or [ThreadPoolExecutor(count) for count in (self._spare, 1)]
+        dropped = threading.Event()
+        return _Begun(work, dropped, self._pools[pool].submit(_as_worker, work, dropped))
+
+    def result(
+        self,
+        key: Hashable,
+        work: Callable[[], Result],
+        offer_more: Callable[[], None],
+        holds: Callable[[Result], bool] = lambda result: True,
+    ) -> Result:
+        """That of the job with this key, if it was begun and still `holds`; or else of `work`."""
+        begun, self._since = self._begun.pop(key, None), time.perf_counter()
+        begun = None if begun is None or begun.future.cancel() else begun
+        try:
+            offer_more()
+            if begun and holds(result := self._awaited(begun)):
+                return result
+        except BaseException:
+            if begun:
+                begun.dropped.set()
+            raise
+        result = work()
+        self._was_slow = time.perf_counter() - self._since > _SLOW
+        return result
+
+    def _awaited(self, begun: _Begun[Result]) -> Result:
+        for key, other in () if begun.future.done() else self._begun.items():
+            if other.future.cancel():
+                self._begun[key] = self._submitted(1, other.work)
+                break
+        return begun.future.result()

@@ -194,7 +194,11 @@ def _descend(problem: Algebraic, path: Path, job: Search, careful: bool) -> bool
             if job.positive[j] and length > SAME_SOLUTION:
                 if u[j] < _MOST_SHRINKING * back[j]:
                     u[j], previous = _MOST_SHRINKING * back[j], math.inf  # it was no Newton step
-                    if job.positive[j] == OFF_FACE and u[j] < NEWTON * problem.floor[j] and iteration > _TO_FACE:
+                    if (
+                        job.positive[j] == OFF_FACE
+                        and u[j] < NEWTON * problem.floor[j]
+                        and iteration > _TO_FACE
+                    ):
                         return False  # pressed against a face, which has a search of its own
         if length < _CONVERGED:
             return True

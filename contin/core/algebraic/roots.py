@@ -84,7 +84,10 @@ class RootFinder(AlgebraicContinuation):
         stop, self._calls = self.work + most_work, self._calls + 1
         while job.place < places and (job.face or job.start or self.work < stop):
             descent.search(self._work, self._path, job)
-        u, (place, face) = job.zeros[: job.zero_count].copy(), job.origins[: job.zero_count].T.copy()
+        u, (place, face) = (
+            job.zeros[: job.zero_count].copy(),
+            job.origins[: job.zero_count].T.copy(),
+        )
         (parameters := parameters[place])[:, free] = u[:, 0]
         return Zeros(place, face, parameters, u[:, 1:]), job.place
 

@@ -13,6 +13,7 @@ from contin.core.collocation.newton import NODES, STAGES
 from contin.model.values import Array
 from contin.tolerances import NEWTON
 
+_GLANCE = 16  # points, which show of most orbits that they do not repeat
 _LEAST_EXTENT = 0.01  # of the widest state's, or a constant state's noise would decide
 
 
@@ -87,19 +88,28 @@ class Orbit(NamedTuple):
         mesh = np.concatenate([self.mesh[:-1], 1 + self.mesh]) / 2
         return self._replace(mesh=mesh, values=np.concatenate([self.values] * 2))
 
+    def _extent(self, sizes: Array) -> Array:
+        by_state = np.ascontiguousarray(self.values.reshape(-1, len(sizes)).T)
+        extent, unit = by_state.max(axis=1) - by_state.min(axis=1), np.where(self.signs, 1, sizes)
+        return extent + _LEAST_EXTENT * (extent / unit).max() * unit
+
+    def _repeats(self, laps: int, allowed: Array) -> bool:
+        for every in (1 + len(self.values) // _GLANCE, 1):
+            times, values = self.mesh[:-1:every], self.values[::every, 0]
+            if not (np.abs(values - self((times + 1 / laps) % 1)) <= allowed).all():
+                return False
+        return True
+
     def repeats(self, laps: int, sizes: Array, within: float) -> bool:
         """Whether the orbit runs `laps` times through a shorter one."""
-        times = self.mesh[:-1]
-        extent, unit = np.ptp(self.values, axis=(0, 1)), np.where(self.signs, 1, sizes)
-        extent += _LEAST_EXTENT * (extent / unit).max() * unit
-        return bool(np.all(np.abs(self(times) - self((times + 1 / laps) % 1)) <= within * extent))
+        return self._repeats(laps, within * self._extent(sizes))
 
     def laps(self, sizes: Array, within: float) -> int:
         """How often the orbit repeats. In each lap, some state rises through its mean."""
-        values = self.values[:, 0]
+        values, allowed = self.values[:, 0], within * self._extent(sizes)
         above = values > values.mean(axis=0)
         most = int((above & ~np.roll(above, 1, axis=0)).sum(axis=0).max())
-        return next((laps for laps in range(most, 1, -1) if self.repeats(laps, sizes, within)), 1)
+        return next((laps for laps in range(most, 1, -1) if self._repeats(laps, allowed)), 1)
 
     def first_lap(self, laps: int) -> Orbit:
         mesh = np.append(laps * self.mesh[self.mesh < 1 / laps - NEWTON], 1.0)
@@ -110,4 +120,6 @@ def unlogged(values: Array, signs: Array) -> Array:
     if not signs.any():
         return values.copy(order="K")
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.where(signs != 0, signs * np.exp(values), values)
+        states = np.exp(values)
+        states *= signs
+    return states if signs.all() else np.where(signs != 0, states, values)

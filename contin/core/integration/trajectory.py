@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from contin.core.collocation.orbit import unlogged
 from contin.core.integration import capturing
 from contin.core.integration import integrate as core
 from contin.core.integration.capturing import Capture, Troughs
@@ -240,7 +241,7 @@ class Ensemble(_Integrator):
             pause()
             core.run_batch(self._course, batch)
         self._field.rates.used(self._step_work)
-        last = TimeSeries(np.zeros(count), batch.states, y, signs).states
+        last = unlogged(batch.states, signs)
         return [
             End(
                 state,

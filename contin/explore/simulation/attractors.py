@@ -8,6 +8,7 @@ import numpy as np
 
 from contin.explore.physical import physicality
 from contin.explore.search import without_obstacles
+from contin.explore.simulation.captures import captures
 from contin.explore.simulation.settling import BRIEF, PATIENT, USUAL, Destination, Ending, Settler
 from contin.explore.simulation.starts import NEAR, other_starts, scattered
 from contin.model.setting import Setting
@@ -71,8 +72,7 @@ def attractors_at(
     saddles = [s for s, is_so in zip(solutions, is_stable, strict=True) if not is_so]
     places, counts = np.array([parameters]), (effort, effort)
     starts = other_starts(settler.search, places, [solutions], [saddles], counts, seed)
-    [captures] = settler.captures(places, starts, [found.isolated])
-    for capture in captures:
+    for capture in captures(settler, places, starts, [found.isolated])[0]:
         if not capture.solution:
             settle(capture.start, USUAL)
     return found

@@ -4,36 +4,22 @@ What is reached and missing is continued. What cannot be continued is traced by 
 """
 
 import bisect
-import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
 
 from contin.explore.budget import Account
 from contin.explore.exploration import Exploration
-from contin.explore.physical import physicality
 from contin.explore.plan import Plan
 from contin.explore.sections import GOLDEN, coarse_to_fine
 from contin.explore.simulation import tracing
-from contin.explore.simulation.settling import (
-    BRIEF,
-    PATIENT,
-    TOLERANCE,
-    USUAL,
-    Capture,
-    Destination,
-    Ending,
-    Settler,
-)
-from contin.explore.simulation.starts import (
-    NEAR,
-    Starts,
-    beside_attractors,
-    other_starts,
-    scattered,
-)
+from contin.explore.simulation.captures import most_captures
+from contin.explore.simulation.runs import Open, Outcome, Run, Runs
+from contin.explore.simulation.settling import BRIEF, PATIENT, USUAL, Destination, Ending
+from contin.explore.simulation.starts import NEAR, beyond, scattered
+from contin.explore.threads import Lookahead
 from contin.model.values import Array, Range
 from contin.problems.contract import Solution
 from contin.tolerances import VISIBLE
@@ -43,7 +29,7 @@ _COVERED, _BARE = 3 * VISIBLE, VISIBLE / 10
 _WIDE_GAP = 10 * VISIBLE  # with nothing stable and no explanation, it is worth a warning
 _LONG_RUNS = 2
 _SADDLES, _FAR_STARTS, _AFTER_A_FIND = 4, 2, 10  # at one value
-_KEPT_FOR_OTHER_STARTS, _ONE_RUN = 0.25, 0.25  # of the audit's work
+_KEPT_FOR_OTHER_STARTS = 0.25  # of the audit's work
 _TRIAL = 0.3  # of the work for cycles, after which it is clear what they cost
 _MOST_TURNS = 12  # amid chaos, a cycle with more lies in a window that is too narrow to see
 _UNSETTLED = (
@@ -60,20 +46,6 @@ _UNCONFIRMED = (
 )
 
 
-def _chosen(known: Sequence[Sequence[tuple[Solution, bool]]], stable: bool) -> list[list[Solution]]:
-    return [[solution for solution, is_stable in each if is_stable == stable] for each in known]
-
-
-def _repels(solution: Solution) -> bool:
-    """In all directions, if it lies in a plane of states."""
-    growing = np.count_nonzero(solution.problem.growth(solution.spectrum) > 0)
-    return solution.problem.is_cycle or growing == len(solution.state)
-
-
-def _beyond(repeller: Array, start: Array) -> Array:
-    return repeller + 10 * _WIDE_GAP * (repeller - start)
-
-
 def _doublings(end: Destination) -> int:
     return (end.turns & -end.turns).bit_length() - 1
 
@@ -85,17 +57,21 @@ class Audit:
         self._most_turns = max(_MOST_TURNS, 2**plan.doublings)
         self._exploration, self._graph, self._plan = exploration, exploration.graph, plan
         self._setting, self._budget = exploration.setting, exploration.budget
-        self._settler = Settler(self._setting, plan.cancelled, _LONG_RUNS * traces, plan.cycles)
+        self._ahead = Lookahead[Outcome]()
+        self._runs = Runs(exploration, plan, _LONG_RUNS * traces, self._ahead)
         self._ends: dict[float, Destination] = {}  # of the initial state, at each value
         self._blind: list[float] = []  # irregular, when no stable cycle was known there
         self._screened: set[float] = set()  # by a brief run from there
         self._probed: set[float] = set()  # from the other starts too
         self._unshown: list[Destination] = []  # that those have reached
-        self._account, self._whole = Account.AUDIT, self._budget.left(Account.AUDIT)
         self._for_cycles, self._bare = self._budget.left(Account.CYCLES), self._bare_width()
 
     def run(self, values: Sequence[float]) -> None:
         """At the model's own value and those asked for, at these, and in every stretch."""
+        with self._ahead:
+            self._run(values)
+
+    def _run(self, values: Sequence[float]) -> None:
         [(low, high)] = self._setting.ranges
         own = self._setting.parameters[self._setting.free[0]]
         first = [value for _, value in self._plan.asked] + [float(own)] * bool(low < own < high)
@@ -109,24 +85,23 @@ class Audit:
             self._reconsider(kept)
             self._fill(lambda: self._wanted_values(first), kept)
             self._probe(self._unprobed() if self._plan.cycles else [])
-        self._account = Account.GAPS
+        self._runs.account = Account.GAPS
         self._fill(lambda: self._bare_values(waiting) or self._wanted_values(first, only_bare=True))
         if self._traces:
-            self._account = Account.AUDIT  # what is left goes to windows narrower than a pixel
+            self._runs.account = Account.AUDIT  # what is left goes to windows narrower than a pixel
             self._fill(self._values_in_chaos)
             self._report(values)
 
     def _reconsider(self, kept: float) -> None:
         """Rounding can keep a run from closing. It knows such a cycle only once that is shown."""
         for value in [v for v in self._blind if self._ends[v].ending is Ending.IRREGULAR]:
-            if self._has_work(kept) and any(s.problem.is_cycle for s in self._stable_at(value)):
+            if self._runs.has_work(kept) and any(
+                s.problem.is_cycle for s in self._runs.stable_at(value)
+            ):
                 self._from_initial_state(value)
 
-    def _has_work(self, kept: float = 0) -> bool:
-        return self._budget.left(self._account) > kept * self._whole
-
     def _fill(self, wanted: Callable[[], list[float]], kept: float = 0) -> None:
-        while self._has_work(kept) and (values := wanted()):
+        while self._runs.has_work(kept) and (values := wanted()):
             self._from_initial_states(values, kept, 1 + len(values) // 4)  # then ask again
 
     # --- Where to simulate ---
@@ -137,7 +112,7 @@ class Audit:
         nodes = (node for curve in graph.curves for _, node in curve.stops)
         places = (float(node.solution.parameters[setting.free[0]]) for node in nodes)
         stable = graph.stable_ranges()
-        for low, high in itertools.pairwise(sorted({*setting.ranges[0], *places})):
+        for low, high in pairwise(sorted({*setting.ranges[0], *places})):
             middle = (low + high) / 2
             yield (low, high), setting.width_of(low, high), any(a <= middle <= b for a, b in stable)
 
@@ -189,48 +164,25 @@ class Audit:
 
     # --- Simulating ---
 
-    def _stable_at(self, value: float) -> list[Solution]:
-        return _chosen(self._graph.solutions_at([value]), True)[0]
-
-    def _captures(
-        self, places: Array, starts: Starts, known: Sequence[Sequence[Solution]], **how: Any
-    ) -> list[list[Capture]]:
-        settler, before = self._settler, self._settler.work
-        self._plan.progress(f"simulating at {self._setting.where(places[0], 4)}")
-        captures = settler.captures(places, starts, known, **how)
-        self._budget.spend(self._account, settler.work - before)
-        for value, each in zip(places[:, self._setting.free[0]].tolist(), captures, strict=True):
-            if any(c.solution and c.solution.problem.is_cycle for c in each) and not how.get(
-                "direction"
-            ):
-                self._graph.reached.append(value)
-        return captures
-
-    def _simulate(
+    def _settle(
         self,
-        doing: str,
         value: float,
         state: Array,
         stable: list[Solution],
         rounds: int,
-        sees: bool = False,
-    ) -> tuple[Destination, float]:
-        """It charges for the steps, and returns the work of Newton's method."""
-        settler, parameters = self._settler, self._setting.placed([value])
-        self._plan.progress(f"{doing} at {self._setting.where(parameters, 4)}")
-        simulated, solved = settler.work, settler.search.work
-        end = settler.destination(parameters, state, stable, rounds, _ONE_RUN * self._whole, sees)
-        self._budget.spend(self._account, settler.work - simulated)
-        return end, settler.search.work - solved
-
-    def _settle(
-        self, value: float, state: Array, stable: list[Solution], rounds: int
+        upcoming: Iterable[tuple[float, Array]] = (),
     ) -> Destination:
         """And follow what is reached, if it is new. It then joins the `stable` ones."""
-        self._settler.search.allow_cycles(self._plan.cycles and self._can_follow_cycles())
-        end, solved = self._simulate("simulating", value, state, stable, rounds)
-        is_cycle = end.solution and end.solution.problem.is_cycle
-        self._budget.spend(Account.CYCLES if is_cycle else self._account, solved)
+        run = Run(
+            value, state, tuple(stable), rounds, self._plan.cycles and self._can_follow_cycles()
+        )
+        likely = (
+            run._replace(
+                value=v, state=x, stable=tuple(stable if v == value else self._runs.stable_at(v))
+            )
+            for v, x in upcoming
+        )
+        end = self._runs.destination(run, likely)
         if (solution := end.solution) and solution.problem.is_cycle and end.seen:
             self._graph.reached += [value] * (end.ending is Ending.SOLUTION)
         if end.ending is not Ending.SOLUTION or not solution or any(solution is s for s in stable):
@@ -276,30 +228,24 @@ class Audit:
     def _from_initial_states(self, values: Sequence[float], kept: float, most: int) -> None:
         """Brief runs side by side settle most values. Of the others, so many get a whole run."""
         for k, value in enumerate(values):
-            if value not in self._ends and most and self._has_work(kept):
+            if value not in self._ends and most and self._runs.has_work(kept):
                 if value not in self._screened:
-                    self._screen(values[k:])
+                    group = [v for v in values[k:] if not (v in self._screened or v in self._ends)]
+                    self._screened.update(group := group[: most_captures(self._setting)])
+                    self._ends |= self._runs.captured_initial_states(group)
                 if value not in self._ends:
-                    self._from_initial_state(value)
+                    later = (
+                        v for v in values[k + 1 :] if v in self._screened and v not in self._ends
+                    )
+                    self._from_initial_state(value, later)
                     most -= 1
 
-    def _screen(self, values: Sequence[float]) -> None:
-        values = [v for v in values if v not in self._screened and v not in self._ends]
-        values = values[: max(1, self._settler.most_captures)]
-        self._screened.update(values)
-        places = self._setting.placed(np.array(values)[:, None])
-        starts = [[origin] for origin in self._setting.origins(places)]
-        stable = _chosen(self._graph.solutions_at(values), True)
-        captures = self._captures(places, starts, stable, tolerance=TOLERANCE)
-        self._ends |= {
-            v: c.destination for v, [c] in zip(values, captures, strict=True) if c.solution
-        }
-
-    def _from_initial_state(self, value: float) -> None:
-        setting, stable = self._setting, self._stable_at(value)
+    def _from_initial_state(self, value: float, later: Iterable[float] = ()) -> None:
+        setting, stable = self._setting, self._runs.stable_at(value)
         knows_cycle = any(solution.problem.is_cycle for solution in stable)
         parameters, rounds = setting.placed([value]), PATIENT if self._plan.cycles else BRIEF
-        end = self._settle(value, start := setting.origin(parameters), stable, rounds)
+        upcoming = ((v, setting.origin(setting.placed([v]))) for v in later)
+        end = self._settle(value, start := setting.origin(parameters), stable, rounds, upcoming)
         if end.ending in (Ending.SOLUTION, Ending.UNKNOWN) and not (end.solution and end.is_stable):
             if end.solution or np.array_equal(end.state, start):  # a face or a symmetry holds it
                 start = scattered(setting, parameters, start, NEAR, np.random.default_rng(0))
@@ -313,99 +259,53 @@ class Audit:
 
     def _probe(self, values: Sequence[float], count: int = _FAR_STARTS) -> None:
         """From other starts than the initial state, at groups of values while nothing turns up."""
-        most = size = max(1, self._settler.most_captures // (_SADDLES + count))
-        while values and self._has_work():
-            curves = len(self._graph.curves)
-            for value, *starts in self._uncaptured(values[:size], count):
-                self._from_other_starts(value, *starts)
+        most = size = max(1, most_captures(self._setting) // (_SADDLES + count))
+        while values and self._runs.has_work():
+            curves, seed = len(self._graph.curves), len(self._probed) + count
+            group = self._runs.open_starts(values[:size], (_SADDLES, count), seed)
+            for k, starts in enumerate(group, 1):
+                self._from_other_starts(starts, group[k:])
                 values = values[1:]
                 if len(self._graph.curves) > curves:
                     if count < _AFTER_A_FIND:  # it may have mirror images
-                        self._probe([value], _AFTER_A_FIND)
+                        self._probe([starts.value], _AFTER_A_FIND)
                     size = 0
                     break
             size = min(most, 2 * size + 1)
 
-    def _uncaptured(
-        self, values: Sequence[float], count: int
-    ) -> Iterator[tuple[float, list[Array], list[Array]]]:
-        """Each value, with the starts that brief runs leave open: forward in time, and back.
-
-        In a plane of states, an unstable cycle that bounds a basin attracts when time runs back.
-        """
-        setting, known = self._setting, self._graph.solutions_at(values)
-        places = setting.placed(np.array(values)[:, None])
-        stable, unstable = _chosen(known, True), _chosen(known, False)
-        steady = [[s for s in each if not s.problem.is_cycle] for each in unstable]
-        physical = iter(physicality(setting, list(itertools.chain(*steady))))
-        saddles = [[s for s in each if next(physical)] for each in steady]
-        steady = [
-            [*a, *(s for s in b if not s.problem.is_cycle)]
-            for a, b in zip(saddles, stable, strict=True)
-        ]
-        seed = len(self._probed) + count
-        starts = other_starts(
-            self._settler.search, places, steady, saddles, (_SADDLES, count), seed
-        )
-        repellers = [[s for s in each if _repels(s)] for each in unstable]
-        back = self._captures(places, beside_attractors(setting, stable), repellers, direction=-1)
-        for own, each in zip(starts, back, strict=True):
-            own += [
-                _beyond(c.state, c.start)
-                for c in each
-                if c.solution and c.solution.problem.is_cycle
-            ]
-        for value, ahead, behind in zip(
-            values, self._captures(places, starts, stable), back, strict=True
-        ):
-            yield (
-                value,
-                [capture.start for capture in ahead if not capture.solution],
-                [capture.start for capture in behind if not capture.has_stopped],
-            )
-
-    def _from_other_starts(self, value: float, ahead: list[Array], behind: list[Array]) -> None:
-        self._probed.add(value)
-        stable, own = self._stable_at(value) if ahead or behind else [], self._ends[value]
-        for state in ahead:
-            if not self._has_work():
+    def _from_other_starts(self, starts: Open, later: Sequence[Open]) -> None:
+        value, ahead, behind = starts
+        stable, own = self._runs.stable_at(value) if ahead or behind else [], self._ends[value]
+        for k, state in enumerate(ahead, 1):
+            if not self._runs.has_work():
                 return
             rounds = BRIEF if own.ending is Ending.IRREGULAR else USUAL
-            end = self._settle(value, state, stable, rounds)
+            waiting = [starts._replace(ahead=ahead[k:]), *later]
+            upcoming = ((each.value, x) for each in waiting for x in each.ahead)
+            end = self._settle(value, state, stable, rounds, upcoming)
             if end.ending is Ending.IRREGULAR and own.ending is not Ending.SEEN:
                 own = self._ends[value] = end
             elif tracing.is_seen_cycle(end) and not tracing.are_alike(self._setting, end, own):
                 self._unshown.append(end)
+        self._probed.add(value)
         for state in behind:
-            if self._has_work() and (repeller := self._repeller(value, state)):
+            if self._runs.has_work() and (repeller := self._runs.repeller(value, state)):
                 self._follow(repeller)
-                self._settle(value, _beyond(repeller.state, state), stable, USUAL)
-
-    def _repeller(self, value: float, start: Array) -> Solution | None:
-        settler, parameters = self._settler, self._setting.placed([value])
-        simulated, solved = settler.work, settler.search.work
-        found = settler.repeller(parameters, start)
-        self._budget.spend(self._account, settler.work - simulated)
-        self._budget.spend(Account.DETAIL, settler.search.work - solved)
-        return found if found and self._setting.in_domain(parameters, found.low) else None
+                self._settle(value, beyond(repeller.state, state), stable, USUAL)
 
     # --- What is left over ---
 
     def _seen_from(self, value: float, state: Array) -> Destination:
         """Without Newton's method."""
-        if not self._has_work():
+        if not self._runs.has_work():
             return Destination(Ending.UNKNOWN, state)
-        self._settler.search.allow_cycles(False)
-        stable = self._stable_at(value)
-        end, solved = self._simulate("tracing an attractor", value, state, stable, PATIENT, True)
-        self._budget.spend(self._account, solved)
-        return end
+        stable = tuple(self._runs.stable_at(value))
+        return self._runs.destination(Run(value, state, stable, PATIENT, sees=True))
 
     def _seen_cycle(self, value: float, end: Destination) -> Solution | None:
         """A trace may need the orbit of a run that a known cycle has captured."""
-        self._settler.search.allow_cycles(False)
-        known = [end.solution] if end.solution else []
-        return self._simulate("tracing an attractor", value, end.state, known, USUAL, True)[0].seen
+        known = (end.solution,) if end.solution else ()
+        return self._runs.destination(Run(value, end.state, known, USUAL, sees=True)).seen
 
     def _report(self, values: Sequence[float]) -> None:
         graph, setting, ends = self._graph, self._setting, self._unfollowed()

@@ -3,28 +3,24 @@
 import threading
 from collections.abc import Sequence
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from contin.core.integration.series import TimeSeries
-from contin.core.integration.trajectory import Ensemble, Target, Trajectory, step_work
+from contin.core.integration.trajectory import Target, Trajectory
 from contin.explore.search import Search
-from contin.explore.simulation.starts import Starts
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems.contract import Recurrence, Solution
 from contin.tolerances import MESH_ERROR, SAME_CYCLE, VISIBLE
 
 TOLERANCE = 10 * MESH_ERROR  # simulation only proposes, so it may be coarser than collocation
-_ROUGH = 10 * TOLERANCE  # of a run whose start is arbitrary anyway
 _FIRST_STEPS = 500  # each later round doubles them
 BRIEF, USUAL, PATIENT = 3, 6, 10  # rounds
 _STATIONARY = 0.1  # of its extent: how far the extremes of irregular motion differ between rounds
 _SHRINKING_ROUNDS = 4
 _SAME_EXTREMES = 20 * VISIBLE  # of a cycle's extent
-_GROUP_WORK = 1.0  # that one ensemble of runs could take at worst
-_CAPTURE_STEPS = 8 * _FIRST_STEPS
 _TIGHTER = 0.01  # of the tolerance, which doubles the steps
 
 
@@ -47,87 +43,58 @@ class Destination(NamedTuple):
     seen: Solution | None = None  # as simulation has shown it, confirmed or not
 
 
-class Capture(NamedTuple):
-    """What a brief run has shown."""
-
-    start: Array
-    state: Array  # the last
-    solution: Solution | None = None  # a known one
-    has_stopped: bool = False
-
-    @property
-    def destination(self) -> Destination:
-        return _captured(self.state, self.solution)
-
-
-def _captured(state: Array, solution: Solution | None) -> Destination:
+def captured(state: Array, solution: Solution | None) -> Destination:
     seen = solution if solution and solution.problem.is_cycle else None
     return Destination(Ending.SOLUTION, state, solution, seen=seen)
 
 
-def _targets(setting: Setting, known: Sequence[Solution]) -> tuple[list[Solution], list[Target]]:
+def targets_among(
+    setting: Setting, known: Sequence[Solution]
+) -> tuple[list[Solution], list[Target]]:
     kept = [s for s in known if not (s.problem.is_cycle and setting.system.is_map)]
     return kept, [Target(s.period * s.problem.is_cycle, s.low, s.high) for s in kept]
+
+
+class Experience(NamedTuple):
+    """What earlier runs have taught."""
+
+    trials: int = 0  # so many more go on for long before they count as irregular
+    longest: int = USUAL - 1  # the most rounds in which a cycle has closed
+    is_deep: bool = False  # one has passed through a deep trough
+
+    @property
+    def patience(self) -> int:
+        """A long transient, or a burst with hundreds of spikes, looks irregular at first."""
+        return PATIENT if self.trials else self.longest + 1
+
+
+_NONE = Experience()
 
 
 class Settler:
     """One thread at a time may use it."""
 
     def __init__(
-        self, setting: Setting, cancelled: threading.Event, trials: int = 0, cycles: bool = True
+        self,
+        setting: Setting,
+        cancelled: threading.Event,
+        experience: Experience = _NONE,
+        cycles: bool = True,
     ) -> None:
-        """So many `trials` go on for long before they count as irregular.
-
-        Without `cycles`, a flow that does not come to rest is not looked into.
-        """
-        self._only_rests = not (cycles or setting.system.is_map)
-        self._trials, self._longest = trials, 0  # the most rounds in which a cycle has closed
-        self.setting, self._cancelled, self.search = setting, cancelled, Search(setting)
+        """Without `cycles`, a flow that does not come to rest is not looked into."""
+        self.setting, self.cancelled, self.search = setting, cancelled, Search(setting)
+        self.experience, self._only_rests = experience, not (cycles or setting.system.is_map)
         self.work = 0.0  # of its trajectories
-        self._is_deep = False  # until one of them has passed through a deep trough
 
-    @property
-    def _patience(self) -> int:
-        """A long transient, or a burst with hundreds of spikes, looks irregular at first."""
-        return PATIENT if self._trials > 0 else max(USUAL, self._longest + 1)
-
-    def _check(self) -> None:
-        if self._cancelled.is_set():
+    def check(self) -> None:
+        if self.cancelled.is_set():
             raise KeyboardInterrupt
 
-    @property
-    def most_captures(self) -> int:
-        """How many brief runs are cheap enough to be made at once."""
-        return int(_GROUP_WORK / (_CAPTURE_STEPS * step_work(self.setting)))
-
-    def captures(
-        self,
-        places: Array,
-        starts: Starts,
-        known: Sequence[Sequence[Solution]],
-        direction: int = 1,
-        tolerance: float = _ROUGH,
-    ) -> list[list[Capture]]:
-        """Brief runs at each row of parameters, which stop at the solutions `known` there."""
-        setting, found = self.setting, [list[Capture]() for _ in starts]
-        solutions, targets = zip(*(_targets(setting, each) for each in known), strict=True)
-        runs = [(k, state) for k, each in enumerate(starts) for state in each]
-        for k, state in runs:
-            found[k] += [Capture(state, state)] * (direction > 0 and not targets[k])
-        if not (runs := [(k, state) for k, state in runs if direction < 0 or targets[k]]):
-            return found
-        ensemble = Ensemble(setting, targets, tolerance, direction, self._is_deep and direction > 0)
-        owners, states = map(np.array, zip(*runs, strict=True))
-        ends = ensemble.ends(places, owners, states, _CAPTURE_STEPS, self._check)
-        self.work += ensemble.work
-        for (k, start), (state, captor, has_stopped, has_rebounded) in zip(runs, ends, strict=True):
-            is_sure = captor is not None and (self._is_deep or direction < 0 or not has_rebounded)
-            solution = solutions[k][captor] if is_sure else None
-            found[k].append(Capture(start, state, solution, has_stopped))
-        return found
+    def _learn(self, **lessons: Any) -> None:
+        self.experience = self.experience._replace(**lessons)
 
     def _advance(self, trajectory: Trajectory, round_: int) -> TimeSeries:
-        self._check()
+        self.check()
         before, series = trajectory.work, trajectory.advance(steps=_FIRST_STEPS * 2**round_)
         self.work += trajectory.work - before
         return series
@@ -147,14 +114,14 @@ class Settler:
         """
         setting, steady = self.setting, [s for s in known if not s.problem.is_cycle]
         cycles = [solution for solution in known if solution.problem.is_cycle]
-        captors, targets = _targets(setting, steady if sees else known)
+        captors, targets = targets_among(setting, steady if sees else known)
         trajectory = Trajectory(
             setting,
             parameters,
             start,
             TOLERANCE,
             rests=True,
-            is_deep=self._is_deep,
+            is_deep=self.experience.is_deep,
             targets=targets,
         )
         gaps, extents, is_rough = [], [], not setting.system.is_map
@@ -165,11 +132,11 @@ class Settler:
             if trajectory.captor is None:
                 end = self._end(parameters, trajectory, states, steady)
             else:
-                end = _captured(state, captors[trajectory.captor])
-            if not (self._is_deep or setting.system.is_map) and (
+                end = captured(state, captors[trajectory.captor])
+            if not (self.experience.is_deep or setting.system.is_map) and (
                 trajectory.has_rebounded or (trajectory.has_lost and end and not end.is_stable)
             ):
-                self._is_deep = True
+                self._learn(is_deep=True)
                 return self.destination(parameters, start, known, rounds, most_work, sees)
             if end:
                 return end
@@ -185,7 +152,7 @@ class Settler:
             if not answer.attractor and answer.seen and self._is_within(answer.seen, VISIBLE):
                 return self._at_rest(parameters, state)  # but for the errors of its steps
             if answer.attractor or answer.seen:
-                self._longest = max(self._longest, round_ + 1)
+                self._learn(longest=max(self.experience.longest, round_ + 1))
                 return _destination(state, answer)
             gaps.append([np.abs((states - s.state) / setting.sizes).max() for s in steady])
             latest = np.diff(gaps[-_SHRINKING_ROUNDS:], axis=0)
@@ -194,12 +161,12 @@ class Settler:
                 return Destination(Ending.SOLUTION, state, steady[int(np.argmax(into))])
             extents.append(np.array([states.min(axis=0), states.max(axis=0)]))
             is_last = round_ + 1 == rounds or 2 * trajectory.work > most_work
-            is_due = round_ + 1 >= min(rounds, USUAL if is_last else self._patience)
+            is_due = round_ + 1 >= min(rounds, USUAL if is_last else self.experience.patience)
             if is_due and not answer.drifts and self._is_stationary(series, extents[-2:]):
                 # Beside a Hopf point, a small cycle attracts too weakly to overcome the rounding.
                 if cycles and np.all(np.ptp(states, axis=0) < 0.5 * setting.state_scale(state)):
                     break
-                self._trials -= rounds == PATIENT
+                self._learn(trials=max(0, self.experience.trials - (rounds == PATIENT)))
                 return Destination(Ending.IRREGULAR, state)
             if is_last:
                 break

@@ -104,3 +104,8 @@ def beside_attractors(setting: Setting, attractors: Sequence[Sequence[Solution]]
     ):
         starts[k] += sides[: 1 + is_cycle]
     return starts
+
+
+def beyond(repeller: Array, start: Array) -> Array:
+    """Just across an unstable cycle, from a start on one side of it."""
+    return repeller + 10 * _BESIDE_ATTRACTOR * (repeller - start)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from contin.core.collocation.orbit import Orbit
+from contin.core.collocation.orbit import Orbit, unlogged
 from contin.core.integration.series import TimeSeries
 from contin.model.setting import Setting
 from contin.model.values import Array
@@ -22,15 +22,19 @@ def simulated(
 ) -> Solution:
     """The guess that a trajectory from `start` to its end is one period."""
     period = float(series.times[-1] - start)
-    inner = (series.times[(series.times > start + SAME_SOLUTION * period)] - start) / period
+    first = series.times.searchsorted(start + SAME_SOLUTION * period, side="right")
+    inner = (series.times[first:] - start) / period
     steps = np.append(0, inner)
-    count = int(np.clip(len(steps), 24, max(1024, len(steps) // 2)))
+    count = max(24, len(steps) // 2)
     mesh = np.interp(np.linspace(0, len(inner), count + 1), np.arange(len(steps)), steps)
     gap = series.values[-1] - series(np.array([start]))[0]
     orbit = Orbit.through(
         mesh, lambda t: series(start + period * t) - t[:, None] * gap, series.signs
     )
-    states, family = orbit.states(mesh), family.on(setting.face_of(series.signs))
+    states, family = (
+        unlogged(orbit.values[:, 0], series.signs),
+        family.on(setting.face_of(series.signs)),
+    )
     low, high = states.min(axis=0), states.max(axis=0)
     return Solution(family, parameters, states[0], period, low, high, np.zeros(0), orbit)
 

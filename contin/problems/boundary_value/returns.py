@@ -38,12 +38,12 @@ def _returns(setting: Setting, series: TimeSeries) -> tuple[Array, Array]:
     states = series.states
     extent = np.ptp(states, axis=0) + VISIBLE * setting.state_scale(states[-1])
     normal = series.slopes[-1] * np.where(series.signs != 0, states[-1], 1) / extent**2
-    heights = (states - states[-1]) @ normal
+    heights = states @ normal - states[-1] @ normal
     k = np.flatnonzero((heights[:-2] < 0) & (heights[1:-1] >= 0))[::-1][:_MOST_RETURNS]
     low, high, below, above = series.times[k], series.times[k + 1], heights[k], heights[k + 1]
     for _ in range(4):  # regula falsi
         times = low + (high - low) * below / (below - above)
-        passed = series._replace(values=series(times)).states - states[-1]
+        passed = series.states_at(times) - states[-1]
         is_below = (height := passed @ normal) < 0
         low, below = np.where(is_below, times, low), np.where(is_below, height, below)
         high, above = np.where(is_below, high, times), np.where(is_below, above, height)
@@ -56,7 +56,7 @@ def _until_quiet(series: TimeSeries) -> TimeSeries:
     if len(steps) < _SHORTEST_BURSTS:
         return series
     end = np.flatnonzero(steps > 0.5 * steps[-len(steps) // 2 :].max())[-1] + 2
-    return TimeSeries(series.times[:end], series.values[:end], series.slopes[:end], series.signs)
+    return series.until(end)
 
 
 def _turns(series: TimeSeries, start: float) -> int:
@@ -64,8 +64,9 @@ def _turns(series: TimeSeries, start: float) -> int:
 
     So a burst is one, as its slow state rises and falls once.
     """
-    values = series.values[series.times >= start]
-    middle = np.median(series(np.linspace(start, series.times[-1], _MOMENTS)), axis=0)
+    values = series.values[series.times.searchsorted(start) :]
+    moments = np.sort(series(np.linspace(start, series.times[-1], _MOMENTS)), axis=0)
+    middle = moments[_MOMENTS // 2]
     extent = np.ptp(values, axis=0)
     rises = ((values < middle) & (np.roll(values, -1, axis=0) >= middle)).sum(axis=0)
     counts = rises[extent > VISIBLE * np.abs(middle)]
@@ -82,12 +83,7 @@ def _grows(gaps: Array) -> bool:
 
 class ReturnSearch(Finder):
     def __init__(self, setting: Setting, family: Family) -> None:
-        self._setting, self._family, self._guesses = setting, family, 0
-        self._runs: dict[object, CollocationContinuation] = {}  # their arrays are worth keeping
-
-    @property
-    def work(self) -> float:  # type: ignore[override]
-        return GUESS_WORK * self._guesses + sum(run.work for run in self._runs.values())
+        self._setting, self._family = setting, family
 
     def refine(self, guess: Solution) -> Solution | None:
         """By collocation at the guess's parameters."""
@@ -95,7 +91,7 @@ class ReturnSearch(Finder):
 
     def _refined(self, guess: Solution, must_attract: bool = False) -> tuple[Solution | None, bool]:
         """And whether its multipliers can be trusted."""
-        self._guesses += 1
+        self.work += GUESS_WORK
         if len(guess.state) - len(guess.face) < 2:
             return None, False
         setting, orbit = self._setting.along(0, guess.parameters), orbit_of(guess)
@@ -103,11 +99,10 @@ class ReturnSearch(Finder):
         if guess.period * np.abs(rates).max() > STIFF:
             orbit = orbit.on_radau_points()
             guess = guess._replace(orbit=orbit)
-        if run := self._runs.get(key := (orbit.signs.tobytes(), orbit.stiff)):
-            run.load(guess.parameters, guess.period, orbit)
-        else:
-            run = self._runs[key] = family.continuation(setting, family.through(guess), ())
-        if not run.start_on_section(0, 1):
+        run: CollocationContinuation = family.continuation(setting, family.through(guess), ())
+        has_converged = run.start_on_section(0, 1)
+        self.work += run.work
+        if not has_converged:
             return None, False
         found = family.solution(run, "last")._replace(parameters=guess.parameters)
         flat = np.all(found.high - found.low < SAME_CYCLE * setting.state_scale(found.state))
@@ -158,13 +153,15 @@ class ReturnSearch(Finder):
         has_trend = _grows(repeated)
         drifts = bool(len(repeated) > 8 and repeated[0] < _DRIFTING and has_trend)
         drifts |= len(gaps) > 8 and bool(gaps[:8].max() < _PROMISING)  # or the trend is in noise
-        turns = _turns(series, times[turn])
         # Chaos comes back by chance, but seldom twice running.
-        by_chance = turns > _MOST_CHANCE_TURNS or repeated[:2].max() > _SECOND_RETURN
-        if repeated[0] > VISIBLE and by_chance or turns > _MOST_REPEATS:
+        if (is_open := repeated[0] > VISIBLE) and repeated[:2].max() > _SECOND_RETURN:
+            return Recurrence(drifts=drifts)
+        if (turns := _turns(series, times[turn])) > (
+            _MOST_CHANCE_TURNS if is_open else _MOST_REPEATS
+        ):
             return Recurrence(drifts=drifts)
         guess = simulated(setting, self._family, parameters, series, times[turn])
-        states = series.states[series.times >= times[turn]]
+        states = series.states[series.times.searchsorted(times[turn]) :]
         seen = guess._replace(
             low=states.min(axis=0),
             high=states.max(axis=0),
