@@ -16,12 +16,12 @@ def iteration_work(length: int) -> float:
 
 def explicit_work(size: int, length: int) -> float:
     """Of a step with six evaluations."""
-    return _NANO * (60 + 4 * length)
+    return _NANO * (80 + 2 * length)
 
 
 def implicit_work(size: int, length: int, entries: int, operations: int) -> float:
     """Of a step with the Jacobian and 16 evaluations; and one factorisation and six solves."""
-    return _NANO * (200 + 8 * length + 60 * size + 4 * entries + 2 * operations)
+    return _NANO * (300 + 5 * length + 60 * size + 6 * entries + 2 * operations)
 
 
 def point_work(size: int, length: int) -> float:

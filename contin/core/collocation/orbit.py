@@ -61,9 +61,13 @@ class Orbit(NamedTuple):
     def __call__(self, times: Array) -> Array:
         interval = self.mesh[1:-1].searchsorted(times, side="right")
         start = self.mesh[interval]
-        powers = np.vander((times - start) / (self.mesh[interval + 1] - start), NODES, True)
-        weights = powers @ scheme(self.stiff).monomials
-        return np.einsum("tj,tjs->ts", weights, self.values.take(interval, axis=0))
+        x, monomials = (times - start) / (self.mesh[interval + 1] - start), scheme(self.stiff).monomials
+        weights = monomials[-1, :, None] * x
+        for row in monomials[-2:0:-1, :, None]:
+            weights += row
+            weights *= x
+        weights[0] += 1
+        return np.einsum("jt,tjs->ts", weights, self.values.take(interval, axis=0))
 
     @property
     def node_times(self) -> Array:

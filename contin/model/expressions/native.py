@@ -20,6 +20,7 @@ _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.POINTER(ctypes.c_double))
 _FUNCTION = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)
 _REPAID = 2e-4  # of work for each instruction: optimising takes a sixth of that, and saves a tenth
 _LARGE = 4000  # instructions beyond which its cost grows faster than that
+_CALL = 25  # instructions, in the time of which libm gives an exponential
 _REMEMBERED = 64  # texts, whose code is kept. Many functions are the same for all models of a size
 
 _Value = tuple[bool, str]  # whether it differs from lane to lane, and its register or number
@@ -35,7 +36,7 @@ class _Writer:
         self.lanes, self.width = lanes, min(lanes, register_lanes())
         self.wide = f"<{self.width} x double>" if lanes > 1 else "double"
         self.lines: tuple[list[str], list[str]] = ([], [])  # before the loop, and in it
-        self.count, self.is_looping = 0, False
+        self.count, self.calls, self.is_looping = 0, 0, False
         self.declarations: dict[str, None] = {}
         self.callbacks: dict[Any, Any] = {}
         self._splats: dict[str, str] = {}
@@ -109,6 +110,7 @@ class _Writer:
             for factor in args:
                 product = self._choice(kind, "une", factor, number(0), product, number(0))
             return product
+        self.calls += _CALL * (2 if item.op == "pow" else 1) * (1 if kind == "double" or item.op == "exp" else 4)
         if kind == "double":
             return self._call(item, args)
         if item.op == "exp":
@@ -205,10 +207,11 @@ class NativeFunction:
             for index in places.get(item, ()):
                 writer.output(values[item], index)
         self._text, self._callbacks = writer.text(), writer.callbacks
-        self.outputs, self.length = len(outputs), sum(map(len, writer.lines))
+        self.outputs, lines = len(outputs), sum(map(len, writer.lines))
+        self.length = lines + writer.calls  # in the time of one instruction
         self._codes = [_machine_code(self._text, 0)]  # a kernel may still be in an older one
         self.address = self._codes[0].address("model")
-        self._until_optimised = _REPAID * (self.length + 100) if self.length < _LARGE else math.inf
+        self._until_optimised = _REPAID * (lines + 100) if lines < _LARGE else math.inf
 
     def used(self, work: float) -> None:
         """Once the work with it repays that, `address` leads to faster code with equal results."""
