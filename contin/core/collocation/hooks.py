@@ -28,11 +28,12 @@ from contin.core.compiling.language import (
     Matrices,
     Record,
     as_floats,
+    as_lanes,
     kernel,
     shifted,
     splat,
 )
-from contin.core.linear_algebra.dense import clear, copy, sort_descending
+from contin.core.linear_algebra.dense import clear, copy, lanes_for, sort_descending
 from contin.core.stepping.path import (
     BRANCHING,
     FIRST_OWN_COLUMN,
@@ -43,6 +44,7 @@ from contin.core.stepping.path import (
     Point,
     count_unstable,
     inner,
+    norm,
 )
 from contin.tolerances import (
     ACCURATE_MULTIPLIER,
@@ -58,8 +60,8 @@ VALUE, SLOPE, CONSTANT = 0, 1, 2  # what of the reference orbit an integral cond
 _FOLD_NOISE = 100 * CYCLE_NEWTON  # of the tangent, which rounding spoils sooner than the solution
 _MOST_NOISE = 0.9  # margins lie between -1 and 1, and those near the ends always have a sign
 _OFFSET_SHARE = 0.05  # a state's scale is its range, and this share of its distance from zero
-# The reference is renewed at this squared distance, or when the amplitude changes by this factor.
-_DRIFT, _AMPLITUDE_DRIFT = 0.04, 5.0
+# The reference is renewed at this distance, or when the amplitude changes by this factor.
+_DRIFT, _AMPLITUDE_DRIFT = 0.2, 5.0
 _DELICATE = VISIBLE / MESH_ERROR  # transient growth that makes the mesh error visible
 _MOST_RISE = 0.3  # of a logarithm's peak in a step; the chord then errs by 1%
 # A new mesh has some intervals to spare, and grows by a bounded factor. It serves until one
@@ -275,11 +277,13 @@ def _set_amplitude(problem: BoundaryValue, path: Path, u: Floats) -> None:
 @kernel
 def _has_drifted(problem: BoundaryValue, path: Path, u: Floats) -> bool:
     """Whether the cycle has moved far from the reference, or shrunk to a fraction of it."""
-    square = 0.0
-    for k in range(WIDTH, path.size):
-        square += path.weights[k] * (u[k] - problem.reference[k]) ** 2
+    shift, reference = as_lanes(path.change), as_lanes(problem.reference)
+    for k in range(lanes_for(path.size)):
+        shift[k] = as_lanes(u)[k] - reference[k]
+    shift[0] = 0.0
+    distance = norm(path, path.change)
     then, now = inner(path, problem.amplitude, problem.reference), inner(path, problem.amplitude, u)
-    return bool(square > _DRIFT or not then / _AMPLITUDE_DRIFT < now < then * _AMPLITUDE_DRIFT)
+    return bool(distance > _DRIFT or not then / _AMPLITUDE_DRIFT < now < then * _AMPLITUDE_DRIFT)
 
 
 @kernel

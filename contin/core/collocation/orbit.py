@@ -61,7 +61,10 @@ class Orbit(NamedTuple):
     def __call__(self, times: Array) -> Array:
         interval = self.mesh[1:-1].searchsorted(times, side="right")
         start = self.mesh[interval]
-        x, monomials = (times - start) / (self.mesh[interval + 1] - start), scheme(self.stiff).monomials
+        x, monomials = (
+            (times - start) / (self.mesh[interval + 1] - start),
+            scheme(self.stiff).monomials,
+        )
         weights = monomials[-1, :, None] * x
         for row in monomials[-2:0:-1, :, None]:
             weights += row

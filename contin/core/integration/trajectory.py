@@ -11,12 +11,11 @@ from contin.core.collocation.orbit import unlogged
 from contin.core.integration import capturing
 from contin.core.integration import integrate as core
 from contin.core.integration.capturing import Capture, Troughs
-from contin.core.integration.fields import Field, field_of
+from contin.core.integration.fields import field_of
 from contin.core.integration.resting import Rest
 from contin.core.integration.series import TimeSeries
 from contin.core.work import CALL_WORK, ROW_WORK
 from contin.model.setting import Setting
-from contin.model.structure.system import System
 from contin.model.values import Array
 from contin.tolerances import MESH_ERROR, NEWTON
 
@@ -32,15 +31,6 @@ class Target(NamedTuple):
     high: Array
 
 
-def step_work(setting: Setting) -> float:
-    """Of the dearer kind of step."""
-    return max(_field(setting.system, False).step_work)
-
-
-def _field(system: System, tangent: bool) -> Field:
-    return system.once(("ivp", tangent), lambda: field_of(system, tangent))
-
-
 class _Integrator:
     def __init__(
         self,
@@ -54,7 +44,7 @@ class _Integrator:
         rows: int,
     ) -> None:
         system, n = setting.system, len(setting.sizes)
-        self._field = _field(system, tangent)
+        self._field = system.once(("ivp", tangent), lambda: field_of(system, tangent))
         self._logged = logged = system.has_face & (not system.is_map)
         size, count = self._field.rates.outputs, len(setting.parameters)
         settings = np.concatenate([setting.parameters, np.zeros(n), setting.sizes, [direction]])
@@ -220,9 +210,12 @@ class Ensemble(_Integrator):
         return self._step_work + 4 * CALL_WORK
 
     def ends(
-        self, parameters: Array, places: Any, states: Array, steps: int, pause: Callable[[], None]
+        self, parameters: Array, places: Any, states: Array, work: float, pause: Callable[[], None]
     ) -> list[End]:
-        """Each row of the states sets out at a place, which is a row of the parameters."""
+        """Each row of the states sets out at a place, which is a row of the parameters.
+
+        It may take so much `work`. `pause` is called now and then.
+        """
         run, count = self._run, len(states)
         y, signs = self._charted(states)
         settings = np.repeat(run.settings[None], count, axis=0)
@@ -234,7 +227,7 @@ class Ensemble(_Integrator):
             targets=self._bounds[np.add.outer(places, [0, 1])],
             ends=np.zeros((count, 3), dtype=np.int64),
             count=count,
-            most_steps=steps,
+            most_steps=min(_ROWS, 1 + int(work / max(self._field.step_work))),
             pause=self._field.batch,
         )
         while batch.done < count:

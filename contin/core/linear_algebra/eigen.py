@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from contin.core.compiling.language import (
+    WIDTH,
     Fixed,
     Floats,
     Integers,
@@ -19,7 +20,7 @@ from contin.core.compiling.language import (
 )
 from contin.core.compiling.layout import Layout
 from contin.core.linear_algebra.dense import lanes_for
-from contin.tolerances import EPSILON
+from contin.tolerances import EPSILON, TINY
 
 _LAPACK_FROM = 80  # the size from which LAPACK's blocked algorithm wins
 _WORK = 64
@@ -37,7 +38,7 @@ class Spectrum(Record):
 
 
 def spectrum_layout(size: int) -> Layout[Spectrum]:
-    stride = padded(size + 1)
+    stride = padded(size + WIDTH)
     vectors = {"real": (stride,), "imaginary": (stride,), "work": (_WORK * stride,)}
     return Layout(Spectrum, matrix=(size + 1, stride), **vectors)
 
@@ -149,11 +150,10 @@ def _hessenberg(a: Matrix, size: int, factors: Floats) -> None:
                 for j in range((k - 1) >> 3, lanes_for(size)):
                     row[j] -= factor * top[j]
                 factors[i], a[i, k - 1] = factor, 0.0
-        for j in range(size):
-            total = a[j, k]
-            for i in range(k + 1, end):
-                total += factors[i] * a[j, i]
-            a[j, k] = total
+        for i in range(k + 1, end):
+            factor = factors[i]
+            for j in range(size if factor != 0 else 0):
+                a[j, k] += factor * a[j, i]
 
 
 @kernel
@@ -185,7 +185,9 @@ def _francis(a: Matrix, size: int, real: Floats, imaginary: Floats) -> None:
 def _negligible(a: Matrix, k: int, sweeps: int) -> bool:
     nearby = abs(a[k - 1, k - 1]) + abs(a[k, k])
     if sweeps > 20:  # a zero diagonal, or a multiple eigenvalue
-        nearby = (nearby + abs(a[k - 1, k])) * _IMPATIENCE ** float(sweeps - 20)
+        nearby += abs(a[k - 1, k])
+        for _ in range(sweeps - 20):
+            nearby *= _IMPATIENCE
     return bool(abs(a[k, k - 1]) <= EPSILON * nearby)
 
 
@@ -216,23 +218,25 @@ def _chase_bulge(a: Matrix, low: int, high: int, trace: float, product: float) -
         if k > low:
             x, y, z = first[k - 1], second[k - 1], last[k - 1] if third else 0.0
         length = math.copysign(math.sqrt(x * x + y * y + z * z), x)
-        if length == 0:
+        if length * length < TINY:
             continue
-        # The reflection I - weight v v^T, with v = (1, y, z). A spare row takes the last z = 0.
-        weight, inverse = (x + length) / length, 1 / (x + length)
-        y, z = y * inverse, z * inverse
+        # The reflection I - v w^T, with v = (x, y, z). A spare row takes the last z = 0.
+        x += length
+        weight = 1 / (length * x)
+        wx, wy, wz = weight * x, weight * y, weight * z
         if k > low:
             first[k - 1], second[k - 1] = -length, 0.0
             if third:
                 last[k - 1] = 0.0
-        for j in range(k, high + 1):
-            total = weight * (first[j] + y * second[j] + z * last[j])
-            first[j] -= total
-            second[j] -= total * y
-            last[j] -= total * z
-        for i in range(low, min(k + 3, high) + 1):
+        for j in range(k, high + 1, WIDTH):  # the columns beyond `high` no longer matter
+            p, q, r = (
+                as_lanes(shifted(first, j)),
+                as_lanes(shifted(second, j)),
+                as_lanes(shifted(last, j)),
+            )
+            sums = x * p[0] + y * q[0] + z * r[0]
+            p[0], q[0], r[0] = p[0] - wx * sums, q[0] - wy * sums, r[0] - wz * sums
+        for i in range(min(k + 3, high), low - 1, -1):  # the next reflection waits for the lowest
             row = shifted(a[i], k)
-            total = weight * (row[0] + y * row[1] + z * row[2])
-            row[0] -= total
-            row[1] -= total * y
-            row[2] -= total * z
+            total = x * row[0] + y * row[1] + z * row[2]
+            row[0], row[1], row[2] = row[0] - total * wx, row[1] - total * wy, row[2] - total * wz

@@ -15,7 +15,6 @@ from contin.explore.exploration import Exploration
 from contin.explore.plan import Plan
 from contin.explore.sections import GOLDEN, coarse_to_fine
 from contin.explore.simulation import tracing
-from contin.explore.simulation.captures import most_captures
 from contin.explore.simulation.runs import Open, Outcome, Run, Runs
 from contin.explore.simulation.settling import BRIEF, PATIENT, USUAL, Destination, Ending
 from contin.explore.simulation.starts import NEAR, beyond, scattered
@@ -231,12 +230,10 @@ class Audit:
             if value not in self._ends and most and self._runs.has_work(kept):
                 if value not in self._screened:
                     group = [v for v in values[k:] if not (v in self._screened or v in self._ends)]
-                    self._screened.update(group := group[: most_captures(self._setting)])
+                    self._screened.update(group)
                     self._ends |= self._runs.captured_initial_states(group)
                 if value not in self._ends:
-                    later = (
-                        v for v in values[k + 1 :] if v in self._screened and v not in self._ends
-                    )
+                    later = (v for v in values[k + 1 :] if v not in self._ends)
                     self._from_initial_state(value, later)
                     most -= 1
 
@@ -259,7 +256,7 @@ class Audit:
 
     def _probe(self, values: Sequence[float], count: int = _FAR_STARTS) -> None:
         """From other starts than the initial state, at groups of values while nothing turns up."""
-        most = size = max(1, most_captures(self._setting) // (_SADDLES + count))
+        size = len(values)
         while values and self._runs.has_work():
             curves, seed = len(self._graph.curves), len(self._probed) + count
             group = self._runs.open_starts(values[:size], (_SADDLES, count), seed)
@@ -271,7 +268,7 @@ class Audit:
                         self._probe([starts.value], _AFTER_A_FIND)
                     size = 0
                     break
-            size = min(most, 2 * size + 1)
+            size = 2 * size + 1
 
     def _from_other_starts(self, starts: Open, later: Sequence[Open]) -> None:
         value, ahead, behind = starts

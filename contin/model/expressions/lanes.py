@@ -1,4 +1,4 @@
-"""exp in all lanes of a SIMD register at once. libm takes one at a time."""
+"""Exponentials in all lanes of a SIMD register at once. libm takes one at a time."""
 
 import functools
 import math
@@ -7,6 +7,10 @@ import threading
 
 from contin.host import PREFIX, MachineCode
 
+IN_LANES = ("exp", "expm1", "tanh")
+_Operand = str | float
+# Adding this rounds to a whole number, and leaves its biased exponent in the low bits.
+_ROUNDER = 3 * 2**51 + 1023
 # ln 2 in two parts; the first has so few bits that its multiples are exact.
 _LN2 = (45426 / 2**16, 1.4286068203094173e-06)
 _compiling = threading.Lock()  # or the code at an address that is in use might be dropped
@@ -18,58 +22,86 @@ def bits(value: float) -> str:
     return "0x" + struct.pack(">d", value).hex()
 
 
-def _exp_text(lanes: int) -> str:
-    """exp(x) = 2^k exp(r) with |r| <= ln(2)/2.
+class _Text:
+    """Of one function from a vector %x to a vector."""
 
-    The power is applied in two halves, so that overflow and underflow come out as in libm.
-    """
-    kind, whole, lines = f"<{lanes} x double>", f"<{lanes} x i64>", list[str]()
-    fused, x = f"@llvm.fmuladd.v{lanes}f64", "%x"
+    def __init__(self, lanes: int) -> None:
+        self.lanes, self.kind, self.lines = lanes, f"<{lanes} x double>", list[str]()
+        self.fused = f"{self.kind} @llvm.fmuladd.v{lanes}f64"
 
-    def emit(instruction: str) -> str:
-        lines.append(f"%v{len(lines)} = {instruction}")
-        return f"%v{len(lines) - 1}"
+    def emit(self, instruction: str) -> str:
+        self.lines.append(f"%v{len(self.lines)} = {instruction}")
+        return f"%v{len(self.lines) - 1}"
 
-    def constant(value: float) -> str:
-        return "<" + ", ".join([f"double {bits(value)}"] * lanes) + ">"
+    def _vector(self, value: _Operand) -> str:
+        if isinstance(value, str):
+            return value
+        return "<" + ", ".join([f"double {bits(value)}"] * self.lanes) + ">"
 
-    def multiply_add(a: str, b: str, c: str) -> str:
-        return emit(f"call {kind} {fused}({kind} {a}, {kind} {b}, {kind} {c})")
+    def do(self, operation: str, a: _Operand, b: _Operand) -> str:
+        return self.emit(f"{operation} {self.kind} {self._vector(a)}, {self._vector(b)}")
 
-    for test, limit in (("olt", constant(-750)), ("ogt", constant(750))):
-        beyond = emit(f"fcmp {test} {kind} {x}, {limit}")
-        x = emit(f"select <{lanes} x i1> {beyond}, {kind} {limit}, {kind} {x}")
-    # Adding this rounds to a whole number, and leaves its biased exponent in the low bits.
-    rounder = constant(3 * 2**51 + 1023)
-    rounded = multiply_add(x, constant(1 / math.log(2)), rounder)
-    k = emit(f"fsub {kind} {rounded}, {rounder}")
-    for part in _LN2:
-        x = multiply_add(k, constant(-part), x)
-    # The series from x^2 on, as two chains in x^2 that do not wait for each other.
-    square = emit(f"fmul {kind} {x}, {x}")
-    even, odd = (constant(1 / math.factorial(power)) for power in (12, 13))
-    for power in range(10, 0, -2):
-        even = multiply_add(even, square, constant(1 / math.factorial(power)))
-        odd = multiply_add(odd, square, constant(1 / math.factorial(power + 1)))
-    result = emit(
-        f"fadd {kind} {multiply_add(multiply_add(odd, x, even), square, x)}, {constant(1)}"
-    )
-    first = multiply_add(k, constant(0.5), rounder)
-    second = emit(f"fadd {kind} {emit(f'fsub {kind} {rounded}, {first}')}, {rounder}")
-    for half in (first, second):
-        exponent = emit(f"bitcast {kind} {half} to {whole}")
-        exponent = emit(f"shl {whole} {exponent}, <{', '.join(['i64 52'] * lanes)}>")
-        result = emit(f"fmul {kind} {result}, {emit(f'bitcast {whole} {exponent} to {kind}')}")
-    declaration = f"declare {kind} {fused}({kind}, {kind}, {kind})"
-    head = f"define {kind} @{PREFIX}exp({kind} %x) nounwind {WIDE_REGISTERS} {{"
-    return "\n".join([declaration, head, *lines, f"ret {kind} {result}", "}"])
+    def multiply_add(self, *operands: _Operand) -> str:
+        listed = ", ".join(f"{self.kind} {self._vector(each)}" for each in operands)
+        return self.emit(f"call {self.fused}({listed})")
+
+    def clipped(self, x: str, low: float, high: float) -> str:
+        for test, limit in (("olt", low), ("ogt", high)):
+            beyond = f"<{self.lanes} x i1> {self.do(f'fcmp {test}', x, limit)}"
+            x = self.emit(f"select {beyond}, {self.kind} {self._vector(limit)}, {self.kind} {x}")
+        return x
+
+    def power_of_two(self, rounded: str) -> str:
+        whole = f"<{self.lanes} x i64>"
+        exponent = self.emit(f"bitcast {self.kind} {rounded} to {whole}")
+        exponent = self.emit(f"shl {whole} {exponent}, <{', '.join(['i64 52'] * self.lanes)}>")
+        return self.emit(f"bitcast {whole} {exponent} to {self.kind}")
+
+    def parts(self, x: str) -> tuple[str, str, str]:
+        """p, a and b in exp(x) = (1 + p) a b, where |log(1 + p)| <= ln(2)/2.
+
+        With two powers of 2, overflow and underflow come out as in libm.
+        """
+        rounded = self.multiply_add(x, 1 / math.log(2), _ROUNDER)
+        k = self.do("fsub", rounded, _ROUNDER)
+        for part in _LN2:
+            x = self.multiply_add(k, -part, x)
+        # The series from x^2 on, as two chains in x^2 that do not wait for each other.
+        square, chains = self.do("fmul", x, x), []
+        for last in (12, 13):
+            total: _Operand = 1 / math.factorial(last)
+            for power in range(last - 2, 1, -2):
+                total = self.multiply_add(total, square, 1 / math.factorial(power))
+            chains.append(total)
+        p = self.multiply_add(self.multiply_add(chains[1], x, chains[0]), square, x)
+        first = self.multiply_add(k, 0.5, _ROUNDER)
+        second = self.do("fadd", self.do("fsub", rounded, first), _ROUNDER)
+        return p, self.power_of_two(first), self.power_of_two(second)
+
+    def exp(self, x: str) -> str:
+        p, a, b = self.parts(self.clipped(x, -750, 750))
+        return self.do("fmul", self.multiply_add(p, a, a), b)
+
+    def expm1(self, x: str) -> str:
+        p, a, b = self.parts(self.clipped(x, -40, 750))
+        whole = self.do("fsub", a, self.do("fdiv", 1, b))
+        return self.do("fmul", self.multiply_add(p, a, whole), b)
+
+    def tanh(self, x: str) -> str:
+        x = self.clipped(x, -20, 20)
+        grown = self.expm1(self.do("fadd", x, x))
+        return self.do("fdiv", grown, self.do("fadd", grown, 2))
 
 
 @functools.cache
-def _exp_code(lanes: int) -> MachineCode:
-    return MachineCode(_exp_text(lanes), effort=2)
+def _code(name: str, lanes: int) -> MachineCode:
+    text = _Text(lanes)
+    result, kind = getattr(text, name)("%x"), text.kind
+    head = f"define {kind} @{PREFIX}{name}({kind} %x) nounwind {WIDE_REGISTERS} {{"
+    lines = [f"declare {text.fused}({kind}, {kind}, {kind})", head, *text.lines]
+    return MachineCode("\n".join([*lines, f"ret {kind} {result}", "}"]), effort=2)
 
 
-def exp_address(lanes: int) -> int:
+def address_in_lanes(name: str, lanes: int) -> int:
     with _compiling:
-        return _exp_code(lanes).address("exp")
+        return _code(name, lanes).address(name)

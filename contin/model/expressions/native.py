@@ -12,7 +12,7 @@ from typing import Any
 
 from contin.host import PREFIX, MachineCode, register_lanes
 from contin.model.expressions.expression import ZERO, Column, Expr, ordered
-from contin.model.expressions.lanes import WIDE_REGISTERS, bits, exp_address
+from contin.model.expressions.lanes import IN_LANES, WIDE_REGISTERS, address_in_lanes, bits
 
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq"}
@@ -110,13 +110,13 @@ class _Writer:
             for factor in args:
                 product = self._choice(kind, "une", factor, number(0), product, number(0))
             return product
-        self.calls += _CALL * (2 if item.op == "pow" else 1) * (1 if kind == "double" or item.op == "exp" else 4)
+        is_one_call = kind == "double" or item.op in IN_LANES
+        self.calls += _CALL * (2 if item.op == "pow" else 1) * (1 if is_one_call else self.width)
         if kind == "double":
             return self._call(item, args)
-        if item.op == "exp":
-            return self.emit(
-                f"call {kind} inttoptr (i64 {exp_address(self.width)} to ptr)({kind} {a})"
-            )
+        if is_one_call:
+            address = address_in_lanes(item.op, self.width)
+            return self.emit(f"call {kind} inttoptr (i64 {address} to ptr)({kind} {a})")
         buffer = self._buffer(self.width * len(args))
         for k, arg in enumerate(args):
             self._store(kind, arg, buffer, self.width * k)

@@ -26,7 +26,7 @@ _SAME_GUESS = 5 * VISIBLE  # Newton's method would lead to a known cycle
 _PROMISING = 30 * VISIBLE  # it is worth a try by Newton's method
 _SECOND_RETURN = 70 * VISIBLE  # a little over twice that, for two periods
 _CLOSED = 3 * SAME_CYCLE  # simulation's own error may account for it
-_LEAVING = 1.1  # times the gap of the period before
+_SAME_TRY = 0.1  # of a period. Where Newton's method has failed, it waits for half the gap
 _MOST_RETURNS, _MOST_REPEATS, _MOST_CHANCE_TURNS = 2000, 48, 15
 _MOMENTS = 256  # of a period, for the level that a state is above half the time
 _SHORTEST_BURSTS = 1000  # steps that can hold two of them
@@ -35,10 +35,7 @@ _REPELS = 1 + 100 * MESH_ERROR  # a multiplier that the mesh error cannot accoun
 
 
 def _returns(setting: Setting, series: TimeSeries) -> tuple[Array, Array]:
-    """Earlier passes through the plane across the flow at the end, latest first, and their misses.
-
-    A miss is the state there less that at the end, relative to the orbit's extent.
-    """
+    """Earlier passes through the plane across the flow at the end, latest first, and their gaps."""
     states = series.states
     extent = np.ptp(states, axis=0) + VISIBLE * setting.state_scale(states[-1])
     normal = series.slopes[-1] * np.where(series.signs != 0, states[-1], 1) / extent**2
@@ -52,7 +49,7 @@ def _returns(setting: Setting, series: TimeSeries) -> tuple[Array, Array]:
         is_below = (height := passed @ normal) < 0
         low, below = np.where(is_below, times, low), np.where(is_below, height, below)
         high, above = np.where(is_below, high, times), np.where(is_below, above, height)
-    return times, passed / extent
+    return times, (np.abs(passed) / extent).max(axis=1)
 
 
 def _until_quiet(series: TimeSeries) -> TimeSeries:
@@ -89,6 +86,7 @@ def _grows(gaps: Array) -> bool:
 class ReturnSearch(Finder):
     def __init__(self, setting: Setting, family: Family) -> None:
         self._setting, self._family = setting, family
+        self._in_vain: dict[bytes, list[tuple[float, float]]] = {}  # by parameters: periods, gaps
 
     def refine(self, guess: Solution) -> Solution | None:
         """By collocation at the guess's parameters."""
@@ -122,8 +120,8 @@ class ReturnSearch(Finder):
         return self._refined(found._replace(period=found.period / laps, orbit=once))
 
     def repeller(self, parameters: Array, series: TimeSeries) -> Solution | None:
-        times, misses = _returns(self._setting, series)
-        if not len(times) or np.abs(misses[0]).max() > _PROMISING:
+        times, gaps = _returns(self._setting, series)
+        if not len(times) or gaps[0] > _PROMISING:
             return None
         guess = simulated(self._setting, self._family, parameters, series, times[0])
         return self.refine(guess._replace(orbit=orbit_of(guess).reversed()))
@@ -132,8 +130,7 @@ class ReturnSearch(Finder):
         self, parameters: Array, series: TimeSeries, known: Sequence[Solution]
     ) -> Recurrence | None:
         series = _until_quiet(series)
-        times, misses = returns = _returns(self._setting, series)
-        gaps = np.abs(misses).max(axis=1)
+        times, gaps = returns = _returns(self._setting, series)
         if len(self._setting.sizes) < 2 or not len(times) or not gaps.min() < _PROMISING:
             return None
         turn = int(np.argmax(gaps < 3 * gaps.min() + VISIBLE))
@@ -154,8 +151,7 @@ class ReturnSearch(Finder):
         turn: int,
     ) -> Recurrence:
         """That whose period reaches back to this one of the returns."""
-        setting, (times, misses) = self._setting, returns
-        gaps = np.abs(misses).max(axis=1)
+        setting, (times, gaps) = self._setting, returns
         repeated = gaps[turn :: turn + 1][:_MOST_REPEATS]
         has_trend = _grows(repeated)
         drifts = bool(len(repeated) > 8 and repeated[0] < _DRIFTING and has_trend)
@@ -163,9 +159,13 @@ class ReturnSearch(Finder):
         # Chaos comes back by chance, but seldom twice running.
         if (is_open := repeated[0] > VISIBLE) and repeated[:2].max() > _SECOND_RETURN:
             return Recurrence(drifts=drifts)
-        if len(repeated) > 1 and repeated[0] > _CLOSED:  # or it is leaving an unstable cycle
-            if repeated[0] > _LEAVING * np.abs(misses[2 * turn + 1] - misses[turn]).max():
-                return Recurrence(drifts=drifts)
+        in_vain = self._in_vain.setdefault(parameters.tobytes(), [])
+        period = series.times[-1] - times[turn]
+        if any(
+            abs(period - p) < _SAME_TRY * p and repeated[0] > gap / 2 > _CLOSED
+            for p, gap in in_vain
+        ):
+            return Recurrence(drifts=drifts)
         if (turns := _turns(series, times[turn])) > (
             _MOST_CHANCE_TURNS if is_open else _MOST_REPEATS
         ):
@@ -194,6 +194,7 @@ class ReturnSearch(Finder):
                 is_reached = guess.distance(setting, found) < _SAME_GUESS
                 return Recurrence(found, turns, seen if is_reached else None)
         if not is_closed:
+            in_vain.append((period, repeated[0]))
             return Recurrence(drifts=drifts)
         if found and is_trusted and np.abs(found.spectrum).max() > _REPELS:
             is_same = guess.distance(setting, found) < _SAME_GUESS  # a symmetry holds it there
