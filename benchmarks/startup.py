@@ -1,5 +1,6 @@
 """The whole command, as a multiple of the time that Python takes to import Numba and pyplot."""
 
+import compileall
 import os
 import random
 import statistics
@@ -11,6 +12,7 @@ from pathlib import Path
 
 from workloads import MODELS
 
+import branches
 import contin
 
 PLANES = {
@@ -33,6 +35,8 @@ def baseline() -> float:
 
 
 def main() -> None:
+    for package in (contin, branches):  # as pip does when it installs them
+        compileall.compile_dir(package.__path__[0], quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "unseen.ode")
 
@@ -45,9 +49,9 @@ def main() -> None:
             return own / statistics.median([before, baseline(), baseline()])
 
         print(f"baseline: {min(baseline() for _ in range(5)):.2f} s")
-        print(f"first run: {ratio(str(path)):.1f} times (at most 60)")
+        print(f"first run: {ratio(str(path)):.1f} times (at most 25)")
         print(
-            f"warm: {statistics.median(ratio(str(path)) for _ in range(5)):.1f} times (at most 3)"
+            f"warm: {statistics.median(ratio(str(path)) for _ in range(5)):.2f} times (at most 1.7)"
         )
         for model, (first, second) in PLANES.items():
             times = ratio(model, "--vary", first, "--vary", second)

@@ -1,6 +1,7 @@
 """The `contin` command."""
 
 import argparse
+import gc
 import inspect
 import io
 import logging
@@ -27,6 +28,7 @@ _COMMANDS = {
     "info": models,
 }
 BAD_INPUT = 2
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def parser() -> argparse.ArgumentParser:
@@ -74,6 +76,9 @@ def main(arguments: Sequence[str]) -> int:
 
 
 def run() -> None:
+    # Modules last as long as the process. Searching them for garbage takes a tenth of a short run.
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     logging.basicConfig(format="%(message)s")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -83,4 +88,5 @@ def run() -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 1
+    gc.freeze()
     sys.exit(status)
