@@ -167,3 +167,16 @@ def test_tries_from_a_multiple_point_on_a_face_do_not_repeat_one_another():
     # Each of three rays folds where 1 - a^2 = -1/4.
     assert places(result, "LP") == pytest.approx(np.repeat([-(1.25**0.5), 1.25**0.5], 3))
     assert reasons(result) == ["range"] * 2
+
+
+@pytest.mark.parametrize("high", [0.7, 0.9, 1.0, 1.15, 1.25, 1.4])
+def test_all_27_equilibria_of_thomas_system(high):
+    """Each is a fixed point of x -> sin(x)/b, applied three times."""
+    x = image = np.linspace(-5, 5, 1_000_000)
+    for _ in range(3):
+        image = np.sin(image) / 0.225
+    wanted = x[np.flatnonzero(np.diff(np.sign(image - x)))]
+    source = model("x'=sin(y)-b*x;y'=sin(z)-b*y;z'=sin(x)-b*z;par b=.5;init x=1")
+    result = contin.diagram(source, b=(0.22, high), at={"b": 0.225}, cycles=False)
+    found = sorted(point.state["x"] for point in result.points("AT"))
+    assert len(wanted) == 27 and found == pytest.approx(wanted, abs=1e-4)

@@ -24,7 +24,7 @@ from contin.problems.contract import BranchStart, Solution, by_type
 _FINITE = 0.01  # of the largest state: beyond it, a roaming search is on its way to infinity
 _INNER_VALUES, _INNER_VALUES_OF_SEED = 22, 7
 _MANY, _MANY_ON_A_FACE = 9, 5  # solutions at one value, of which one search finds only some
-_IN_VAIN, _SEARCH_WORK = 8, 0.01  # further searches; the Python of one
+_AT_A_TIME, _IN_VAIN, _SEARCH_WORK = 8, 4, 0.01  # further searches; such rounds; the Python of one
 _FIRST_SEARCH = 0.6  # of the work for searching
 
 
@@ -117,9 +117,10 @@ class OneParameterDiagram:
     def _exhaust(self, search: Search, parameters: Array) -> None:
         """Where there are many solutions, one search finds only some. Go on while more turn up."""
         exploration, seed, in_vain = self.exploration, 3000, 0
-        while in_vain < _IN_VAIN and exploration.budget.left(Account.SEARCH):
+        while in_vain < _IN_VAIN and (left := exploration.budget.left(Account.SEARCH)):
             before, known, seed = search.work, len(self.graph.curves), seed + 1
-            exploration.seed(self._starts(search.at(parameters, seed)))
+            found = search.survey([parameters] * _AT_A_TIME, seed, most_work=left)
+            exploration.seed(self._starts(list(itertools.chain(*found))))
             exploration.budget.spend(Account.SEARCH, search.work - before + _SEARCH_WORK)
             in_vain = 0 if len(self.graph.curves) > known else in_vain + 1
 

@@ -63,7 +63,8 @@ class _Views(dict[int, Any]):
         offset, part = self._parts[slot]
         offset += self._offset
         if isinstance(part, Layout):
-            view = self[slot] = part.at(self._block, offset)
+            self[slot] = part.at(self._block, offset)
         else:
-            view = self[slot] = np.ndarray(*part, self._block, 8 * offset)
-        return view
+            shape, dtype = part
+            self[slot] = np.ndarray(shape, dtype, self._block, 8 * offset)
+        return self[slot]

@@ -95,7 +95,7 @@ def beside_attractors(setting: Setting, attractors: Sequence[Sequence[Solution]]
         (low + high) / 2 - states,
         [[i not in s.face for i in range(n)] for _, s in pairs],
     )
-    moves = shifts.any(axis=1)
+    moves: Any = shifts.any(axis=1)
     shifts = (
         _BESIDE_ATTRACTOR * np.where(moves[:, None], shifts, setting.state_scale(states)) * inside
     )

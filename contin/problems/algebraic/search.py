@@ -101,8 +101,8 @@ class NewtonSearch(Finder):
         random, setting = np.random.default_rng(seed), self.setting
         places, (low, high) = setting.parameters[None], setting.ranges[0]
         starts = self._starts(places, random, ())
-        values = random.uniform(low, high, starts.shape[1])
-        zeros, _ = self._roots.descend(places, self._masks, starts, values)
+        first = low + (high - low) * random.random((len(places), starts.shape[1]))
+        zeros, _ = self._roots.descend(places, self._masks, starts, first)
         rank = np.arange(len(zeros.faces)) - np.searchsorted(zeros.faces, zeros.faces)
         values = zeros.parameters[:, setting.free[0]]
         zeros = zeros.take((rank < _MOST_ROAMING) & (low < values) & (values < high))
