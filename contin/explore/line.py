@@ -28,6 +28,11 @@ _AT_A_TIME, _IN_VAIN, _SEARCH_WORK = 8, 4, 0.01  # further searches; such rounds
 _FIRST_SEARCH = 0.6  # of the work for searching
 
 
+def _are_many(solutions: Sequence[Solution]) -> bool:
+    on_faces = Counter(solution.face for solution in solutions).values()
+    return len(solutions) >= _MANY or max(on_faces, default=0) >= _MANY_ON_A_FACE
+
+
 class OneParameterDiagram:
     def __init__(
         self, setting: Setting, plan: Plan, is_whole: bool = True, budget: Budget | None = None
@@ -101,10 +106,8 @@ class OneParameterDiagram:
         search = search if search.setting is setting else Search(setting)
         fresh = self._survey(search, self._values[1::3], 1000, exploration.budget, 1.0)
         exploration.seed(self._starts(list(itertools.chain(*fresh))))
-        richest = max([[], *found, *fresh], key=len)
-        on_one_face = max(Counter(solution.face for solution in richest).values(), default=0)
-        if len(richest) >= _MANY or on_one_face >= _MANY_ON_A_FACE:
-            self._exhaust(search, richest[0].parameters)
+        if rich := sorted(filter(_are_many, [*found, *fresh]), key=len, reverse=True):
+            self._exhaust(search, [solutions[0].parameters for solutions in rich])
         if lacking := len(self._values) - len(found) - len(fresh):
             self.graph.remarks.leave_out(f"the search at {lacking} of {len(self._values)} values")
         for solution in () if lacking else self.graph.unshown(search.roam(seed=2000)):
@@ -114,12 +117,13 @@ class OneParameterDiagram:
                     replace(solution.problem.through(solution), optional=True)
                 )
 
-    def _exhaust(self, search: Search, parameters: Array) -> None:
+    def _exhaust(self, search: Search, places: list[Array]) -> None:
         """Where there are many solutions, one search finds only some. Go on while more turn up."""
         exploration, seed, in_vain = self.exploration, 3000, 0
+        turns = itertools.cycle(places)
         while in_vain < _IN_VAIN and (left := exploration.budget.left(Account.SEARCH)):
             before, known, seed = search.work, len(self.graph.curves), seed + 1
-            found = search.survey([parameters] * _AT_A_TIME, seed, most_work=left)
+            found = search.survey(list(itertools.islice(turns, _AT_A_TIME)), seed, most_work=left)
             exploration.seed(self._starts(list(itertools.chain(*found))))
             exploration.budget.spend(Account.SEARCH, search.work - before + _SEARCH_WORK)
             in_vain = 0 if len(self.graph.curves) > known else in_vain + 1
