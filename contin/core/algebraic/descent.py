@@ -33,6 +33,7 @@ class Search(Record):
     parameters: Matrix  # of each place
     parameter_count: Fixed
     faces: IntegerMatrix  # 1 for each state that is held at zero
+    strides: Integers  # each face is searched at one in so many places
     starts: Matrices  # of each place
     face_count: Fixed
     start_count: Fixed
@@ -74,7 +75,8 @@ def search(problem: Algebraic, path: Path, job: Search) -> int:
     """Collect the distinct zeros, until a place is done or it is time for a pause."""
     stop, u = path.effort + job.pause, path.last.u
     while job.face < job.face_count:
-        while job.start < job.start_count + min(MOST_EARLIER, job.place_began - job.earlier_began):
+        count = job.start_count + min(MOST_EARLIER, job.place_began - job.earlier_began)
+        while job.start < count and job.place % job.strides[job.face] == 0:
             if path.effort > stop:
                 return 0
             own = job.starts[job.place]

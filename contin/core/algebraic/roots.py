@@ -65,11 +65,13 @@ class RootFinder(AlgebraicContinuation):
         starts: Array,
         values: Sequence[float] | Array | None = None,
         most_work: float = math.inf,
+        strides: Sequence[int] = (),
     ) -> tuple[Zeros, int]:
         """Where the starts lead on each face; and at how many places, before the work ran out.
 
         A place has a row of the parameters and a table of starts. A face is a row with 1 for each
         state that it holds. With `values`, the free parameter sets out from them, and may move.
+        With `strides`, each face is searched at one in so many places.
         """
         job, free, (places, count, n) = self._job, self.setting.free[0], starts.shape
         table = np.empty((places, count, 1 + n))
@@ -77,6 +79,7 @@ class RootFinder(AlgebraicContinuation):
         table[..., 1:] = starts
         most = places * len(faces) * (count + descent.MOST_EARLIER) + 1
         job.parameters, job.faces, job.starts = parameters, faces, table
+        job.strides = np.array(strides or [1] * len(faces), dtype=np.int64)
         job.face_count, job.start_count, job.floating = len(faces), count, values is not None
         job.zeros, job.origins = np.empty((most, 1 + n)), np.empty((most, 2), dtype=np.int64)
         job.zero_count = job.place = job.face = job.start = 0

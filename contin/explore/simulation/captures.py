@@ -8,6 +8,7 @@ import numpy as np
 from contin.core.integration.trajectory import Ensemble
 from contin.explore.simulation.settling import TOLERANCE, Settler, targets_among
 from contin.explore.simulation.starts import Starts
+from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems.contract import Solution
 
@@ -22,6 +23,12 @@ class Capture(NamedTuple):
     state: Array  # the last
     solution: Solution | None = None  # a known one
     has_stopped: bool = False
+    has_escaped: bool = False  # so that nothing more can be learnt from this start
+
+
+def _has_escaped(setting: Setting, state: Array) -> bool:
+    runaway = np.flatnonzero(~(np.abs(state) < setting.largest))
+    return len(runaway) > 0 and not setting.system.are_unread(runaway)
 
 
 def captures(
@@ -50,7 +57,9 @@ def captures(
     settler.work += ensemble.work
     for (k, start), (state, captor, has_stopped, has_rebounded) in zip(runs, ends, strict=True):
         is_sure = captor is not None and (is_deep or is_back or not has_rebounded)
-        found[k].append(
-            Capture(start, state, solutions[k][captor] if is_sure else None, has_stopped)
+        solution = solutions[k][captor] if is_sure else None
+        has_escaped = (
+            has_stopped and captor is None and not is_back and _has_escaped(setting, state)
         )
+        found[k].append(Capture(start, state, solution, has_stopped, has_escaped))
     return found

@@ -172,7 +172,11 @@ class Runs:
         return [
             Open(
                 value,
-                [capture.start for capture in ahead if not capture.solution],
+                [
+                    capture.start
+                    for capture in ahead
+                    if not (capture.solution or capture.has_escaped)
+                ],
                 [capture.start for capture in behind if not capture.has_stopped],
             )
             for value, ahead, behind in zip(

@@ -10,6 +10,7 @@ from contin.core.algebraic.continuation import Reading
 from contin.core.algebraic.roots import RootFinder, Zeros
 from contin.model.setting import Setting
 from contin.model.structure.faces import Face
+from contin.model.structure.influence import influences
 from contin.model.structure.system import System
 from contin.model.values import Array
 from contin.problems.algebraic.branch_points import subsets
@@ -24,6 +25,7 @@ _NEAR_REST = 10 * VISIBLE  # how far a trajectory may stop from its equilibrium,
 _EIGENVECTOR_WORK = 1e-8  # over the cube of the size
 _DECADES = (0.3, 0.7, 0.7, 1.5, 1.5)  # the spreads of successive starts about the states' sizes
 _WORK, _STARTS = 400_000, 200  # operations of one iteration on a face, and starts on all faces
+_ALIKE_PLACES = 8  # of which one is searched
 _MOST_ROAMING = 12  # solutions kept from each face; most lie on the same few branches
 
 
@@ -89,13 +91,25 @@ class NewtonSearch(Finder):
         self, places: Array, seed: int, hints: Sequence[Array], most_work: float
     ) -> list[list[Solution]]:
         starts = self._starts(places, np.random.default_rng(seed), hints)
-        zeros, count = self._roots.descend(places, self._masks, starts, most_work=most_work)
+        strides = self._strides(places)
+        zeros, count = self._roots.descend(places, self._masks, starts, None, most_work, strides)
         found, own = [list[Solution]() for _ in range(count)], {*self.setting.system.faces}
         for place, face, solution in self._confirmed(zeros, self._faces):
             known = () if face <= own else found[place]
             if all(solution.distance(self.setting, s) > SAME_SOLUTION for s in known):
                 found[place].append(solution)
         return found
+
+    def _strides(self, places: Array) -> list[int]:
+        """Where the parameter that varies has no part, all places have the same solutions."""
+        system, varying = self._family.system(self.setting), np.flatnonzero(np.ptp(places, axis=0))
+        if len(varying) != 1 or len(self._faces) == 1:
+            return []
+        parameter = system.parameters[varying[0]]
+        found = system.once(
+            ("influence", parameter), lambda: influences(system, parameter, self._faces)
+        )
+        return [1 if has_part else _ALIKE_PLACES for has_part in found]
 
     def roam(self, seed: int) -> list[Solution]:
         random, setting = np.random.default_rng(seed), self.setting
