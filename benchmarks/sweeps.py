@@ -1,4 +1,4 @@
-"""Sweeps of 1,000 and 10,000 equilibrium diagrams on the local cores."""
+"""Sweeps of 1,024 and 4,096 equilibrium diagrams on the local cores."""
 
 import resource
 import tempfile
@@ -9,7 +9,7 @@ import contin
 
 def main() -> None:
     ranges = {"h1": (0.05, 0.5), "h2": (0.1, 0.3)}
-    for count in (1_000, 10_000):
+    for count in (1024, 4096):
         with tempfile.TemporaryDirectory() as folder:
             began = time.perf_counter()
             result = contin.sweep(

@@ -52,12 +52,12 @@ def workloads() -> dict[str, Workload]:
     uniform = Leg("equilibrium", ("b",), 6.5, 0.005)
     waves = Leg("cycle", ("b",), 5.3, 0.05, ("H", 0), 30)
     return {
-        "equilibria_3": Workload(predators, [to_hopf._replace(step=1.78e-4)], 5),
-        "hopf_curve_3": Workload(predators, [to_hopf, hopf_curve], 5),
-        "cycles_3": Workload(predators, [to_hopf, cycles], 5),
-        "cycles_3_fine": Workload(predators, [to_hopf, cycles._replace(intervals=500)], 5),
-        "cycles_4": Workload(axon, [resting._replace(stop=160), tonic], 5),
-        "fold_of_cycles_4": Workload(axon, [resting, spiking, folds], 5),
-        "equilibria_30": Workload(chain, [uniform], 1.5),
-        "cycles_30": Workload(chain, [uniform, waves], 3),
+        "equilibria_3": Workload(predators, [to_hopf._replace(step=1.78e-4)], 10),
+        "hopf_curve_3": Workload(predators, [to_hopf, hopf_curve], 10),
+        "cycles_3": Workload(predators, [to_hopf, cycles], 10),
+        "cycles_3_fine": Workload(predators, [to_hopf, cycles._replace(intervals=500)], 10),
+        "cycles_4": Workload(axon, [resting._replace(stop=160), tonic], 10),
+        "fold_of_cycles_4": Workload(axon, [resting, spiking, folds], 10),
+        "equilibria_30": Workload(chain, [uniform], 3),
+        "cycles_30": Workload(chain, [uniform, waves], 16),
     }

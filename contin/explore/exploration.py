@@ -145,7 +145,8 @@ class Exploration:
             nonlocal has_offered
             if ahead.room and not has_offered:
                 has_offered, guess = True, self._limits(Account.CYCLES)
-                likely = itertools.islice(filter(self._is_likely, upcoming), ahead.room)
+                likely = list(itertools.islice(filter(self._is_likely, upcoming), 2 * ahead.room))
+                likely = likely[1::2] + likely[::2]  # neighbours are often the ends of one branch
                 ahead.offer({s: partial(_follow_ahead, self.setting, s, guess) for s in likely})
 
         def report(free: Array) -> None:

@@ -159,8 +159,7 @@ class _Tracer:
         problem, run, limits = self._problem, self._run, self._limits
         work = run.work + self._events * event_work(len(self._setting.sizes))
         work, free = work - self.wanted - self.detail, run.history.free[-new_points - 1 :]
-        stands = np.all(np.ptp(free, axis=0) < SAME_POINT * self._setting.parameter_scale(free[-1]))
-        if problem.rank and (run.unstable("last") >= 1 or stands and run.count > _SETTING_OUT):
+        if problem.rank and (run.unstable("last") >= 1 or self._stands(free)):
             self.detail += work
             if self.detail > limits.work.detail + _EARNED_DETAIL * self.wanted:
                 return True
@@ -172,6 +171,11 @@ class _Tracer:
                 return True
         is_long = max(run.count / problem.most_points, self._met / problem.most_special_points)
         return is_long > limits.length or self.wanted > limits.work.wanted
+
+    def _stands(self, free: Array) -> bool:
+        moves = free.max(axis=0) - free.min(axis=0)
+        is_still = (moves < SAME_POINT * self._setting.parameter_scale(free[-1])).all()
+        return bool(is_still) and self._run.count > _SETTING_OUT
 
     def _stalled(self) -> Encounter | None:
         run, setting, end = self._run, self._setting, self._end(reasons.STALLED)

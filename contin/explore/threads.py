@@ -86,8 +86,8 @@ class Lookahead(Generic[Result]):
         return (2 * self._spare + 1) * bool(self._spare and is_slow)
 
     def offer(self, jobs: Mapping[Hashable, Callable[[threading.Event], Result]]) -> None:
-        """The likeliest first. They take the place of those offered before."""
-        for key in [key for key in self._begun if key not in jobs]:
+        """The likeliest first. They take the place of earlier ones that are not yet done."""
+        for key in [k for k, job in self._begun.items() if not (k in jobs or job.future.done())]:
             (begun := self._begun.pop(key)).dropped.set()
             begun.future.cancel()
         for key, work in jobs.items():

@@ -234,7 +234,7 @@ class Continuation(ABC):
             offset = waiting.pop(0)
             restore()
             u, tangent = path.last.u[: path.size], path.last.tangent[: path.size]
-            tangent *= side / np.sqrt(path.weights[: path.size] @ tangent**2)
+            tangent *= side / self._length(tangent)
             u += offset * tangent
             if not self._begin(reach=5 * offset):
                 continue
@@ -344,7 +344,11 @@ class Continuation(ABC):
         """At the start or the event, of length 1 in the metric."""
         path = self._path
         tangent = (path.event if path.pending else path.last).tangent[: path.size]
-        return tangent / np.sqrt(tangent**2 @ path.weights[: path.size])
+        return tangent / self._length(tangent)
+
+    def _length(self, vector: Array) -> float:
+        """Not by BLAS, whose threads would make the rounding depend on their number."""
+        return float(np.sqrt((self._path.weights[: len(vector)] * vector**2).sum()))
 
     def slope_in_parameter(self) -> float:
         """At the last point; its sign says which way the first parameter moves."""

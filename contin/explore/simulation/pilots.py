@@ -18,7 +18,7 @@ from contin.model.fading import Fading, fading, feeding
 from contin.model.model import Model
 from contin.model.setting import Fate, Setting
 from contin.model.structure.faces import Face
-from contin.model.values import Array, Range
+from contin.model.values import Array, Range, median
 from contin.tolerances import NEWTON, ROUNDING, SAME_POINT, SAME_SOLUTION
 
 _BRIEF, _STEPS, _MOST_STEPS = 150, 1200, 20_000  # of a round; they double while states are dying
@@ -38,7 +38,7 @@ class Run(NamedTuple):
 
     def gone(self, share: float) -> np.ndarray:
         """Which states are below this share of their peaks, or lost in the others' rounding."""
-        usual = np.median(self.peak[self.peak > 0]) if np.any(self.peak > 0) else 0
+        usual = median(self.peak[self.peak > 0]) if (self.peak > 0).any() else 0
         return np.abs(self.last) <= share * self.peak + ROUNDING * usual
 
 

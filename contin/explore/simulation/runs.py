@@ -42,7 +42,7 @@ class Open(NamedTuple):
     behind: list[Array]  # from which time runs back
 
 
-Outcome = tuple[Destination, Settler]
+Outcome = tuple[Destination, Experience, Settler]
 
 
 def _chosen(known: _Known, stable: bool) -> list[list[Solution]]:
@@ -97,23 +97,25 @@ class Runs:
             likely = itertools.islice(upcoming, ahead.room)
             ahead.offer({self._key(other): partial(job, other) for other in likely})
 
-        end, settler = ahead.result(self._key(run), partial(job, run, self._plan.cancelled), offer)
-        self._settler.experience = settler.experience
+        end, before, settler = ahead.result(
+            self._key(run), partial(job, run, self._plan.cancelled), offer
+        )
+        self._settler.experience = self._settler.experience.after(before, settler.experience)
         is_refined = run.may_refine and end.solution and end.solution.problem.is_cycle
         self._budget.spend(self.account, settler.work)
         self._budget.spend(Account.CYCLES if is_refined else self.account, settler.search.work)
         return end
 
     def _key(self, run: Run) -> Hashable:
-        known = tuple(map(id, run.stable))
-        return (run.value, run.state.tobytes(), known, *run[3:], self._settler.experience)
+        known, taught = tuple(map(id, run.stable)), self._settler.experience
+        return (run.value, run.state.tobytes(), known, *run[3:], taught.patience, taught.is_deep)
 
     def _outcome(self, experience: Experience, run: Run, cancelled: threading.Event) -> Outcome:
         settler = Settler(self._setting, cancelled, experience, self._plan.cycles)
         settler.search.allow_cycles(run.may_refine)
         parameters, most = self._setting.placed([run.value]), _ONE_RUN * self._whole
         end = settler.destination(parameters, run.state, run.stable, run.rounds, most, run.sees)
-        return end, settler
+        return end, experience, settler
 
     def repeller(self, value: float, start: Array) -> Solution | None:
         settler = Settler(self._setting, self._plan.cancelled)

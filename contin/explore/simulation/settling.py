@@ -67,6 +67,11 @@ class Experience(NamedTuple):
         """A long transient, or a burst with hundreds of spikes, looks irregular at first."""
         return PATIENT if self.trials else self.longest + 1
 
+    def after(self, before: "Experience", later: "Experience") -> "Experience":
+        """With what a run has learnt that set out with another."""
+        trials = max(0, self.trials + later.trials - before.trials)
+        return Experience(trials, max(self.longest, later.longest), later.is_deep)
+
 
 _NONE = Experience()
 
