@@ -1,13 +1,15 @@
 """Compiles the entries of one module to an object file. `cache` runs it in its own process."""
 
+import gc
 import importlib
+import os
 import sys
 from pathlib import Path
 
 import llvmlite.binding as llvm
 
 from branches.errors import InputError
-from contin.core.compiling.cache import CANNOT_WRITE
+from contin.core.compiling.cache import CANNOT_WRITE, UNITS
 from contin.core.compiling.language import Entry
 from contin.core.compiling.lowering import llvm_text
 from contin.core.compiling.sealing import write_sealed
@@ -34,8 +36,12 @@ def object_code(unit: str) -> bytes:
 
 
 if __name__ == "__main__":
+    if sys.argv[1] != UNITS[0] and hasattr(os, "nice"):
+        os.nice(10)  # the first takes longest, and so needs a core to itself
+    gc.set_threshold(100_000)  # Numba keeps most of what it makes
     try:
         write_sealed(Path(sys.argv[2]), object_code(sys.argv[1]))
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(CANNOT_WRITE)
+    os._exit(0)  # nor is that worth taking apart
