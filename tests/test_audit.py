@@ -79,10 +79,18 @@ def test_a_cycle_through_jumps_is_no_irregular_motion():
     result = diagram(text + ";par a=2;init x=1, u=1, v=0.01", a=(1, 3), at={"a": 2}, budget=0.3)
     periods = [point.period for point in result.points("AT") if point.stable]
     assert periods == pytest.approx([np.pi * (1 + 1 / 3)], rel=1e-4) and not result.irregular
+    for branch in (branch for branch in result.branches if branch.kind == "cycle"):
+        assert branch.period == pytest.approx(np.pi * (1 + 1 / (1 + branch["a"])), rel=1e-3)
+
+
+def test_a_rotation_is_not_taken_for_growth_without_bound():
+    result = diagram("x' = a - sin(x);par a=0.5", a=(0, 2))
+    assert any("Nothing stable is shown for 1 < a < 2" in text for text in result.warnings)
+    assert not any("without bound" in text for text in result.notes)
 
 
 def test_a_trace_with_too_few_simulations_is_a_warning():
-    result = diagram("x(t+1) = a*min(x, 1 - x);par a=1.5;init x=0.3", a=(1.2, 1.9), budget=0.002)
+    result = diagram("x(t+1) = a*min(x, 1 - x);par a=1.5;init x=0.3", a=(1.2, 1.9), budget=0.004)
     assert result.irregular and any("so few simulations" in text for text in result.warnings)
 
 

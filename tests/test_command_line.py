@@ -97,10 +97,10 @@ def test_ctrl_c_saves_what_was_found(tmp_path):
 
 
 def test_an_interrupted_branch_ends_with_that_reason():
-    calls = iter(range(40))
+    calls = iter(range(3))
 
     def impatient(text):
-        if next(calls, None) is None:
+        if "of kind cycle" in text and next(calls, None) is None:
             raise KeyboardInterrupt
 
     with pytest.raises(contin.Interrupted) as stop:

@@ -10,8 +10,8 @@ from contin.core.integration.trajectory import Ensemble, Target, Trajectory
 from contin.model.setting import Setting
 
 
-def setting_of(text):
-    return Setting.of(model(text), {}, reduce=False)
+def setting_of(text, reduce=False):
+    return Setting.of(model(text), {}, reduce=reduce)
 
 
 def trajectory(text, tolerance=1e-8, **options):
@@ -83,3 +83,12 @@ def test_each_run_is_captured_by_the_attractor_of_its_basin():
 @pytest.mark.parametrize("other", [circle(1.02), circle(1, 6.2), circle(1, 6.37), circle(0)])
 def test_no_run_is_captured_by_a_solution_that_it_does_not_reach(other):
     assert captors([other], [0.6, 1, 1.9]) == [None] * 3
+
+
+def test_a_deep_run_from_negative_states_stays_negative():
+    setting = setting_of("x'=y-x;y'=2*x-y-y^3;init x=0.5,y=0.5", reduce=True)
+    assert setting.system.set_face == [0, 1]
+    targets = [Target(0, np.full(2, side), np.full(2, side)) for side in (1.0, -1.0)]
+    ensemble, starts = Ensemble(setting, [targets], 1e-6, is_deep=True), np.full((2, 2), 0.5)
+    ends = ensemble.ends(setting.parameters[None], [0, 0], starts * [[1], [-1]], 1, lambda: None)
+    assert [end.captor for end in ends] == [0, 1]

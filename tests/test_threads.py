@@ -63,3 +63,19 @@ def test_a_job_is_done_ahead_and_used_only_if_it_holds(monkeypatch):
         ahead.offer({"job": endless})
         begun.wait(10)
     assert dropped.wait(10)
+
+
+def test_a_function_that_cannot_be_traced_stays_on_one_thread(monkeypatch):
+    monkeypatch.setattr(threads, "_SLOW", 0)
+    monkeypatch.setenv("CONTIN_THREADS", "3")
+    callers = set()
+
+    def circle(t, u, p=0.5):
+        callers.add(threading.get_ident())
+        x, y = float(u[0]), float(u[1])
+        growth = float(p) - x * x - y * y
+        return [growth * x - y, growth * y + x]
+
+    result = contin.diagram(contin.Model.from_function(circle, [1, 0]), p=(0.5, 1), budget=0.01)
+    assert any(branch.kind == "cycle" for branch in result.branches)
+    assert callers == {threading.get_ident()}

@@ -63,13 +63,13 @@ class Exploration:
 
     def run(self, starts: Iterable[BranchStart]) -> None:
         """Follow these branches, and all that they lead to if the plan says to switch."""
-        with Lookahead[_Followed]() as ahead:
+        with Lookahead[_Followed](self.setting.system.is_compiled) as ahead:
             self._run(starts, (), ahead)
 
     def seed(self, starts: Iterable[BranchStart]) -> None:
         """Each start waits for all that the one before leads to, which mostly passes it."""
         later = starts if isinstance(starts, list) else []
-        with Lookahead[_Followed]() as ahead:
+        with Lookahead[_Followed](self.setting.system.is_compiled) as ahead:
             for count, start in enumerate(starts, 1):
                 self._run([start], later[count:], ahead)
 

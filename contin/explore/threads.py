@@ -23,13 +23,18 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def keep_to_this_thread() -> None:
+    """For work that is one of many, which others have already spread over the cores."""
+    _own.is_worker = True
+
+
 def _spare_cores() -> int:
     """A job that is itself one of several has none."""
     return 0 if getattr(_own, "is_worker", False) else core_count() - 1
 
 
 def _as_worker(work: Callable[[Job], Result], job: Job) -> Result:
-    _own.is_worker = True
+    keep_to_this_thread()
     with np.errstate(all="ignore"):
         return work(job)
 
@@ -66,8 +71,8 @@ class Lookahead(Generic[Result]):
     that says when it has been dropped.
     """
 
-    def __init__(self) -> None:
-        self._spare, self._begun = _spare_cores(), dict[Hashable, _Begun[Result]]()
+    def __init__(self, is_allowed: bool = True) -> None:
+        self._spare, self._begun = _spare_cores() * is_allowed, dict[Hashable, _Begun[Result]]()
         self._pools: list[ThreadPoolExecutor] = []  # the second stands in for a caller that waits
         self._since, self._was_slow = time.perf_counter(), False
 
@@ -111,7 +116,7 @@ class Lookahead(Generic[Result]):
         begun = None if begun is None or begun.future.cancel() else begun
         try:
             offer_more()
-            if begun and holds(result := self._awaited(begun)):
+            if begun and not self._has_failed(begun) and holds(result := begun.future.result()):
                 return result
         except BaseException:
             if begun:
@@ -121,9 +126,10 @@ class Lookahead(Generic[Result]):
         self._was_slow = time.perf_counter() - self._since > _SLOW
         return result
 
-    def _awaited(self, begun: _Begun[Result]) -> Result:
+    def _has_failed(self, begun: _Begun[Result]) -> bool:
+        """It waits. An error counts only if the job meets it in its turn too."""
         for key, other in () if begun.future.done() else self._begun.items():
             if other.future.cancel():
                 self._begun[key] = self._submitted(1, other.work)
                 break
-        return begun.future.result()
+        return begun.future.exception() is not None

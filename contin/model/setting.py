@@ -173,6 +173,10 @@ class Setting:
             states[..., self.angles] = (states[..., self.angles] + 3) % (2 * np.pi) - 3
         return states
 
+    def runaway(self, state: Array) -> Any:
+        """Which states count as infinite. An angle may turn for ever."""
+        return ~(np.abs(self.wrapped(state)) < self.largest)
+
     def parameter_scale(self, values: Array) -> Array:
         return np.minimum(self.widths, np.abs(values) + self.floors)
 

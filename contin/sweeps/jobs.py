@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from branches import tables
 from branches.rows import Row, beside, csv_text
 from contin.api.diagrams import diagram
+from contin.explore.threads import keep_to_this_thread
 from contin.model.model import Model
 from contin.model.values import Range
 from contin.sweeps.sets import Sets
@@ -57,6 +58,7 @@ class Batch(NamedTuple):
 
 def _rows(job: Job, values: list[float]) -> list[Row]:
     """One row for each special point, or one without a point if there is none."""
+    keep_to_this_thread()
     try:
         model = job.model.with_values(dict(zip(job.names, values, strict=True)))
         result = diagram(model, job.ranges, cycles=job.cycles)

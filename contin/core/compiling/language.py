@@ -17,9 +17,8 @@ import numpy as np
 from contin.core.compiling.cache import load_unit
 
 WIDTH = 8  # numbers in one value of type Lanes
-_LARGE = (
-    2**16
-)  # numbers. Most of such an array is never used, so it gets its pages as it needs them
+# From so many numbers on, most of an array is never used, so it gets its pages as it needs them.
+_LARGE = 2**16
 _NO_BYTES = ctypes.c_char * 0
 
 

@@ -31,6 +31,7 @@ class Course(Record):
     troughs: Troughs
     first_step: float
     rests: Fixed
+    is_deep: Fixed
     ceiling: Floats  # beyond this it has escaped
 
 
@@ -69,6 +70,8 @@ def _set_out(course: Course) -> None:
     rest.due, rest.change, rest.calm = 0.0 if course.rests else math.inf, 0.0, 0
     for i in range(run.size):
         rest.mark[i], run.change[i] = run.y[i], 0.0
+    for k in range(course.troughs.count * course.is_deep):
+        run.reflected[course.troughs.states[k]] = run.y[course.troughs.states[k]] >= 0
     aim(run, course.capture)
     watch_troughs(run, course.troughs, True)
 
@@ -146,7 +149,7 @@ def run_batch(course: Course, batch: Batch) -> int:
 
 @Entry
 def advance_watched(run: Run, watch: Watch) -> int:
-    """As `integrate`, or as `iterate` without a Jacobian, but only up to the next switch.
+    """As `integrate`, but only up to the next switch.
 
     At each of the watch's `draw_times`, a row of random numbers becomes the first settings.
     """

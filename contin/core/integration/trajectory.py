@@ -62,13 +62,13 @@ class _Integrator:
             troughs=Troughs(count=len(sets), states=sets, floor=run.floor[sets], stages=0 * sets),
             first_step=run.step,
             rests=rests,
+            is_deep=is_deep,
             ceiling=np.full(2 * size, np.inf),
         )
         if direction < 0:  # from there, nothing of interest comes back
             self._course.ceiling[:] = np.append(most, np.where(logged, np.inf, largest))
         if is_deep:
             run.floor[sets] *= _DEEPEST
-            run.reflected[sets] = 1
 
     def _charted(self, states: Array) -> tuple[Array, Array]:
         signs = np.sign(states) * self._logged
@@ -129,8 +129,6 @@ class Trajectory(_Integrator):
         if tangent:
             push = np.cos(np.arange(1, n + 1) ** 2.0)
             run.y[n : 2 * n] = push / np.linalg.norm(push)
-        if is_deep:
-            run.reflected[:n] *= state >= 0
         self.failed = self.has_rested = False
         self.captor: int | None = None  # among the targets
         self._row_work = 0.0
@@ -174,12 +172,14 @@ class Trajectory(_Integrator):
         self._field.rates.used(self._step_work - before)
         run.field = self._field.rates.address
         self._row_work += CALL_WORK + taken * run.size * ROW_WORK
-        rows = (np.concatenate(parts, axis=1) if parts[1:] else parts[0]).T  # each state in a run
+        rows = (
+            np.concatenate(parts, axis=1) if parts[1:] else parts[0]
+        ).T  # columns are contiguous
         slopes = rows[:, 1 + run.size : 1 + run.size + n]
         return TimeSeries(rows[:, 0], rows[:, 1 : 1 + n], slopes, self.signs)
 
 
-class End(NamedTuple):
+class RunEnd(NamedTuple):
     """Of one run of an ensemble."""
 
     state: Array
@@ -210,21 +210,21 @@ class Ensemble(_Integrator):
         return self._step_work + 4 * CALL_WORK
 
     def ends(
-        self, parameters: Array, places: Any, states: Array, work: float, pause: Callable[[], None]
-    ) -> list[End]:
-        """Each row of the states sets out at a place, which is a row of the parameters.
+        self, places: Array, owners: Any, states: Array, work: float, pause: Callable[[], None]
+    ) -> list[RunEnd]:
+        """Each row of the states sets out at its owner among the places: rows of parameters.
 
         It may take so much `work`. `pause` is called now and then.
         """
         run, count = self._run, len(states)
         y, signs = self._charted(states)
         settings = np.repeat(run.settings[None], count, axis=0)
-        settings[:, self._parameters], settings[:, self._signs] = parameters[places], signs
+        settings[:, self._parameters], settings[:, self._signs] = places[owners], signs
         batch = core.Batch(
             settings=settings,
             setting_count=len(run.settings),
             states=np.ascontiguousarray(y),
-            targets=self._bounds[np.add.outer(places, [0, 1])],
+            targets=self._bounds[np.add.outer(owners, [0, 1])],
             ends=np.zeros((count, 3), dtype=np.int64),
             count=count,
             most_steps=min(_ROWS, 1 + int(work / max(self._field.step_work))),
@@ -236,7 +236,7 @@ class Ensemble(_Integrator):
         self._field.rates.used(self._step_work)
         last = unlogged(batch.states, signs)
         return [
-            End(
+            RunEnd(
                 state,
                 captor - first if outcome == core.CAPTURED else None,
                 outcome != core.FULL,

@@ -15,7 +15,7 @@ from contin.explore.exploration import Exploration
 from contin.explore.plan import Plan
 from contin.explore.sections import GOLDEN, coarse_to_fine
 from contin.explore.simulation import tracing
-from contin.explore.simulation.runs import Open, Outcome, Run, Runs
+from contin.explore.simulation.runs import Open, Runs, Settled, WholeRun
 from contin.explore.simulation.settling import BRIEF, PATIENT, USUAL, Destination, Ending
 from contin.explore.simulation.starts import NEAR, beyond, scattered
 from contin.explore.threads import Lookahead
@@ -56,7 +56,7 @@ class Audit:
         self._most_turns = max(_MOST_TURNS, 2**plan.doublings)
         self._exploration, self._graph, self._plan = exploration, exploration.graph, plan
         self._setting, self._budget = exploration.setting, exploration.budget
-        self._ahead = Lookahead[Outcome]()
+        self._ahead = Lookahead[Settled](self._setting.system.is_compiled)
         self._runs = Runs(exploration, plan, _LONG_RUNS * traces, self._ahead)
         self._ends: dict[float, Destination] = {}  # of the initial state, at each value
         self._blind: list[float] = []  # irregular, when no stable cycle was known there
@@ -172,7 +172,7 @@ class Audit:
         upcoming: Iterable[tuple[float, Array]] = (),
     ) -> Destination:
         """And follow what is reached, if it is new. It then joins the `stable` ones."""
-        run = Run(
+        run = WholeRun(
             value, state, tuple(stable), rounds, self._plan.cycles and self._can_follow_cycles()
         )
         likely = (
@@ -297,12 +297,15 @@ class Audit:
         if not self._runs.has_work():
             return Destination(Ending.UNKNOWN, state)
         stable = tuple(self._runs.stable_at(value))
-        return self._runs.destination(Run(value, state, stable, PATIENT, sees=True))
+        return self._runs.destination(WholeRun(value, state, stable, PATIENT, sees=True))
 
     def _seen_cycle(self, value: float, end: Destination) -> Solution | None:
-        """A trace may need the orbit of a run that a known cycle has captured."""
+        """A trace may need the orbit of a run that a known cycle has captured.
+
+        It begins on that cycle, and so is short. Without it, the trace would have a hole.
+        """
         known = (end.solution,) if end.solution else ()
-        return self._runs.destination(Run(value, end.state, known, USUAL, sees=True)).seen
+        return self._runs.destination(WholeRun(value, end.state, known, USUAL, sees=True)).seen
 
     def _report(self, values: Sequence[float]) -> None:
         graph, setting, ends = self._graph, self._setting, self._unfollowed()

@@ -16,7 +16,7 @@ ROUGH = 10 * TOLERANCE  # of a run whose start is arbitrary anyway
 _RUN_WORK = 0.005  # a longer run costs so much more than its Python that it may as well be whole
 
 
-class Capture(NamedTuple):
+class BriefRun(NamedTuple):
     """What a brief run has shown."""
 
     start: Array
@@ -27,7 +27,7 @@ class Capture(NamedTuple):
 
 
 def _has_escaped(setting: Setting, state: Array) -> bool:
-    runaway = np.flatnonzero(~(np.abs(state) < setting.largest))
+    runaway = np.flatnonzero(setting.runaway(state))
     return len(runaway) > 0 and not setting.system.are_unread(runaway)
 
 
@@ -38,13 +38,13 @@ def captures(
     known: Sequence[Sequence[Solution]],
     tolerance: float = ROUGH,
     direction: int = 1,
-) -> list[list[Capture]]:
+) -> list[list[BriefRun]]:
     """At each row of parameters. The runs stop at the solutions `known` there."""
     setting, is_back = settler.setting, direction < 0
     is_deep = settler.experience.is_deep and not is_back
     solutions, targets = zip(*(targets_among(setting, each) for each in known), strict=True)
     found = [
-        [Capture(state, state) for state in each if not (is_back or aims)]
+        [BriefRun(state, state) for state in each if not (is_back or aims)]
         for each, aims in zip(starts, targets, strict=True)
     ]
     runs = [(k, state) for k, each in enumerate(starts) for state in each if is_back or targets[k]]
@@ -61,5 +61,5 @@ def captures(
         has_escaped = (
             has_stopped and captor is None and not is_back and _has_escaped(setting, state)
         )
-        found[k].append(Capture(start, state, solution, has_stopped, has_escaped))
+        found[k].append(BriefRun(start, state, solution, has_stopped, has_escaped))
     return found

@@ -12,7 +12,7 @@ from contin.explore.budget import Account
 from contin.explore.exploration import Exploration
 from contin.explore.physical import physicality
 from contin.explore.plan import Plan
-from contin.explore.simulation.captures import ROUGH, Capture, captures
+from contin.explore.simulation.captures import ROUGH, BriefRun, captures
 from contin.explore.simulation.settling import TOLERANCE, Destination, Experience, Settler, captured
 from contin.explore.simulation.starts import Starts, beside_attractors, beyond, other_starts
 from contin.explore.threads import Lookahead
@@ -23,7 +23,7 @@ _ONE_RUN = 0.25  # of the audit's work
 _Known = Sequence[Sequence[tuple[Solution, bool]]]
 
 
-class Run(NamedTuple):
+class WholeRun(NamedTuple):
     """As `Settler.destination` takes it."""
 
     value: float
@@ -42,7 +42,7 @@ class Open(NamedTuple):
     behind: list[Array]  # from which time runs back
 
 
-Outcome = tuple[Destination, Experience, Settler]
+Settled = tuple[Destination, Experience, Settler]
 
 
 def _chosen(known: _Known, stable: bool) -> list[list[Solution]]:
@@ -59,13 +59,13 @@ def _repels(solution: Solution) -> bool:
     return solution.problem.is_cycle or growing == len(solution.state)
 
 
-def _is_on_cycle(capture: Capture) -> bool:
+def _is_on_cycle(capture: BriefRun) -> bool:
     return bool(capture.solution and capture.solution.problem.is_cycle)
 
 
 class Runs:
     def __init__(
-        self, exploration: Exploration, plan: Plan, trials: int, ahead: Lookahead[Outcome]
+        self, exploration: Exploration, plan: Plan, trials: int, ahead: Lookahead[Settled]
     ) -> None:
         self._setting, self._graph, self._plan = exploration.setting, exploration.graph, plan
         self._budget, self._ahead = exploration.budget, ahead
@@ -85,13 +85,13 @@ class Runs:
 
     # --- Whole runs ---
 
-    def destination(self, run: Run, upcoming: Iterable[Run] = ()) -> Destination:
+    def destination(self, run: WholeRun, upcoming: Iterable[WholeRun] = ()) -> Destination:
         """Meanwhile, spare cores begin the runs that are likely to come next."""
         doing = "tracing an attractor" if run.sees else "simulating"
         self._plan.progress(
             f"{doing} at {self._setting.where(self._setting.placed([run.value]), 4)}"
         )
-        ahead, job = self._ahead, partial(self._outcome, self._settler.experience)
+        ahead, job = self._ahead, partial(self._settled, self._settler.experience)
 
         def offer() -> None:
             likely = itertools.islice(upcoming, ahead.room)
@@ -106,11 +106,13 @@ class Runs:
         self._budget.spend(Account.CYCLES if is_refined else self.account, settler.search.work)
         return end
 
-    def _key(self, run: Run) -> Hashable:
+    def _key(self, run: WholeRun) -> Hashable:
         known, taught = tuple(map(id, run.stable)), self._settler.experience
         return (run.value, run.state.tobytes(), known, *run[3:], taught.patience, taught.is_deep)
 
-    def _outcome(self, experience: Experience, run: Run, cancelled: threading.Event) -> Outcome:
+    def _settled(
+        self, experience: Experience, run: WholeRun, cancelled: threading.Event
+    ) -> Settled:
         settler = Settler(self._setting, cancelled, experience, self._plan.cycles)
         settler.search.allow_cycles(run.may_refine)
         parameters, most = self._setting.placed([run.value]), _ONE_RUN * self._whole
@@ -133,7 +135,7 @@ class Runs:
         known: Sequence[Sequence[Solution]],
         tolerance: float = ROUGH,
         direction: int = 1,
-    ) -> list[list[Capture]]:
+    ) -> list[list[BriefRun]]:
         if not any(starts):
             return [[] for _ in starts]
         self._plan.progress(f"simulating at {self._setting.where(places[0], 4)}")

@@ -151,6 +151,8 @@ class Settler:
             if is_rough and self._is_doubtful(answer):
                 trajectory.tighten(_TIGHTER)
                 is_rough, series = False, self._advance(trajectory, round_ + 1)
+                if trajectory.captor is not None:
+                    return captured(series.states[-1], captors[trajectory.captor])
                 answer = self._recurrence(parameters, series, cycles)
             if round_ + 1 >= BRIEF and not answer.attractor and (cycle := _filled(states, cycles)):
                 return Destination(Ending.SOLUTION, state, cycle, seen=answer.seen)
@@ -205,7 +207,7 @@ class Settler:
         self, parameters: Array, trajectory: Trajectory, states: Array, steady: Sequence[Solution]
     ) -> Destination | None:
         setting, last = self.setting, states[-1]
-        scale, runaway = setting.state_scale(last), ~(np.abs(last) < setting.largest)
+        scale, runaway = setting.state_scale(last), setting.runaway(last)
         if runaway.any():
             if not setting.system.are_unread(np.flatnonzero(runaway)):
                 return Destination(Ending.UNBOUNDED, last)

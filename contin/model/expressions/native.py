@@ -93,8 +93,8 @@ class _Writer:
         return self._widened((False, bits(value)))
 
     def _choice(self, kind: str, test: str, a: str, b: str, if_so: str, if_not: str) -> str:
-        flag, holds = "i1", self.emit(f"fcmp {test} {kind} {a}, {b}")
-        flag = flag if kind == "double" else f"<{self.width} x i1>"
+        holds = self.emit(f"fcmp {test} {kind} {a}, {b}")
+        flag = "i1" if kind == "double" else f"<{self.width} x i1>"
         return self.emit(f"select {flag} {holds}, {kind} {if_so}, {kind} {if_not}")
 
     def _instruction(self, item: Expr, kind: str, args: list[str]) -> str:

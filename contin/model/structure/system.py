@@ -72,6 +72,15 @@ class System:
         return np.array([rate is not None for rate in self.per_capita])
 
     @cached_property
+    def is_compiled(self) -> bool:
+        """Or else it calls a user's Python function, which may keep a state of its own."""
+        return all(item.op != "external" for item in ordered(self.rhs))
+
+    @cached_property
+    def has_switches(self) -> bool:
+        return any(item.op in ("lt", "le", "floor") for item in ordered(self.rhs))
+
+    @cached_property
     def rates(self) -> Formulas:
         return Formulas(self.rhs)
 

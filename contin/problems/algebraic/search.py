@@ -76,9 +76,8 @@ class NewtonSearch(Finder):
         """A table for each row of parameters."""
         setting, shape = self.setting, (len(places), self._count, len(self.setting.sizes))
         logs = np.resize(_DECADES, self._count)[:, None] * random.normal(size=shape)
-        logs[:, ::4] = logs[
-            :, ::4, :1
-        ]  # starts that are alike in all states find uniform solutions
+        # Starts that are alike in all states find uniform solutions.
+        logs[:, ::4] = logs[:, ::4, :1]
         signs = np.where(setting.system.positive | (3 * random.random(shape) > 1), 1, -1)
         signs[:, ::3] = np.where(setting.initial < 0, -1, 1)
         fixed = [setting.initial, setting.initial, 0 * setting.sizes, *hints]

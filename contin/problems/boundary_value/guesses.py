@@ -25,7 +25,7 @@ def simulated(
     first = series.times.searchsorted(start + SAME_SOLUTION * period, side="right")
     inner = (series.times[first:] - start) / period
     steps = np.append(0, inner)
-    count = max(24, len(steps) // 2)
+    count = int(np.clip(len(steps), 24, max(1024, len(steps) // 2)))
     mesh = np.interp(np.linspace(0, len(inner), count + 1), np.arange(len(steps)), steps)
     gap = series.values[-1] - series(np.array([start]))[0]
     orbit = Orbit.through(

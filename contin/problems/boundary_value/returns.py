@@ -27,6 +27,7 @@ _PROMISING = 30 * VISIBLE  # it is worth a try by Newton's method
 _SECOND_RETURN = 70 * VISIBLE  # a little over twice that, for two periods
 _CLOSED = 3 * SAME_CYCLE  # simulation's own error may account for it
 _SAME_TRY = 0.1  # of a period. Where Newton's method has failed, it waits for half the gap
+_JUMP = 0.1  # of the range of a rate
 _MOST_RETURNS, _MOST_REPEATS, _MOST_CHANCE_TURNS = 2000, 48, 15
 _MOMENTS = 256  # of a period, for the level that a state is above half the time
 _SHORTEST_BURSTS = 1000  # steps that can hold two of them
@@ -73,6 +74,14 @@ def _turns(series: TimeSeries, start: float) -> int:
     rises = ((values < middle) & (np.roll(values, -1, axis=0) >= middle)).sum(axis=0)
     counts = rises[extent > VISIBLE * np.abs(middle)]
     return max(1, int(counts.min())) if len(counts) else 1
+
+
+def _has_jump(series: TimeSeries, start: float) -> bool:
+    """Whether, after this time, a rate changes markedly in a step that hardly moves the state."""
+    first = series.times.searchsorted(start)
+    values, slopes = series.values[first:], series.slopes[first:]
+    is_short = (np.abs(np.diff(values, axis=0)) <= SAME_CYCLE * np.ptp(values, axis=0)).all(axis=1)
+    return bool((np.abs(np.diff(slopes, axis=0))[is_short] > _JUMP * np.ptp(slopes, axis=0)).any())
 
 
 def _grows(gaps: Array) -> bool:
@@ -187,7 +196,9 @@ class ReturnSearch(Finder):
         is_closed = repeats and gaps[turn] < _CLOSED and fall.max() < _CLOSED
         found, is_trusted = None, False
         candidates = [without(guess, dying.tolist())] * bool(len(dying)) + [guess]
-        for candidate in candidates if self.may_refine else ():
+        # Collocation takes no account of a jump, and converges on cycles that are off by 1%.
+        is_smooth = not (setting.system.has_switches and _has_jump(series, times[turn]))
+        for candidate in candidates if self.may_refine and is_smooth else ():
             found, is_trusted = self._refined(candidate, must_attract=not is_closed)
             if found and found.is_stable:
                 turns = max(1, round(turns * found.period / guess.period))
