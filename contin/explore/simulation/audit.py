@@ -233,7 +233,9 @@ class Audit:
                     self._screened.update(group)
                     self._ends |= self._runs.captured_initial_states(group)
                 if value not in self._ends:
-                    later = (v for v in values[k + 1 :] if v not in self._ends)
+                    # An initial state can cost a pilot run, which must not depend on looking ahead.
+                    waiting = self._screened.difference(self._ends)
+                    later = (v for v in values[k + 1 :] if v in waiting)
                     self._from_initial_state(value, later)
                     most -= 1
 
