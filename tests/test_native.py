@@ -17,8 +17,8 @@ def in_lanes(formula, *columns, setting=0.0):
     return found.ravel()
 
 
-@pytest.mark.parametrize("name", ["exp", "expm1", "tanh"])
-def test_exponentials_in_lanes_are_numpys(name):
+@pytest.mark.parametrize(("name", "error"), [("exp", 5e-16), ("expm1", 7e-16), ("tanh", 7e-16)])
+def test_exponentials_in_lanes_are_numpys(name, error):
     random = np.random.default_rng(0)
     edges = [0, np.nan, np.inf, -np.inf, 709.78, 709.79, -745.1, 1e300]
     small = random.normal(size=4000) * 10 ** random.uniform(-30, 1, 4000)
@@ -27,7 +27,7 @@ def test_exponentials_in_lanes_are_numpys(name):
     )
     with np.errstate(all="ignore"):
         wanted = getattr(np, name)(given)
-    np.testing.assert_allclose(in_lanes(apply(name, X), given), wanted, rtol=7e-16, atol=1e-323)
+    np.testing.assert_allclose(in_lanes(apply(name, X), given), wanted, rtol=error, atol=1e-323)
 
 
 def operands(name):
