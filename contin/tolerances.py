@@ -58,3 +58,7 @@ ACCURATE_MULTIPLIER = MULTIPLIER_ERROR**2
 
 # One pixel of a figure. Over this distance a curve is straight, yet far above all noise.
 VISIBLE = 1e-3
+# A simulated lap with a known cycle's period and extremes to within this is that cycle.
+SAME_LAP = 5 * VISIBLE
+# One that ends within this share of its extent from its start is worth comparing, or refining.
+CLOSED_LAP = 30 * VISIBLE

@@ -14,7 +14,7 @@ def iteration_work(length: int) -> float:
     return _NANO * (30 + length)
 
 
-def explicit_work(size: int, length: int) -> float:
+def explicit_work(length: int) -> float:
     """Of a step with six evaluations."""
     return _NANO * (80 + 2 * length)
 

@@ -37,7 +37,6 @@ _LONGEST_STEP, _TURN = 0.03, 0.08  # in scaled arclength, and in radians
 _ADDED_IMPORTANCE = 0.3  # in the metric, of the unknowns that an extension adds
 _BATCH_WORK = 2 * 10**7  # operations in one call of the kernel, so that Ctrl-C gets through
 _SPECTRUM_EFFORT = 12  # the QR iteration costs as much as so many eliminations
-_REMEMBERED = 32  # layouts
 _HELD_NOISE = 10 * NEWTON  # of the other eigenvalues, where Newton's method holds some critical
 
 # Gaussian elimination, and all eigenvalues by the QR iteration.
@@ -54,7 +53,7 @@ def _unit(vector: Array) -> Array:
     return vector / np.linalg.norm(vector)
 
 
-@lru_cache(_REMEMBERED)
+@lru_cache
 def _layout(
     size: int, eigenvalues: int, widest: int, settings: int, outputs: tuple[int, int, int]
 ) -> Layout[Algebraic]:

@@ -12,7 +12,7 @@ from contin.core.algebraic.equations import Equations
 from contin.core.stepping.continuation import LinearAlgebra
 from contin.core.stepping.path import FIRST_OWN_COLUMN
 from contin.core.work import CALL_WORK
-from contin.model.setting import FLOOR, Setting
+from contin.model.setting import Setting
 from contin.model.values import Array
 
 _FINER_FLOOR = 0.1  # the sizes are still guesses, so small states count for more than on a curve
@@ -48,7 +48,7 @@ class RootFinder(AlgebraicContinuation):
             positive=np.array([0, *kinds], dtype=np.int64),
             ceiling=np.append(0, _FAR_BEYOND * setting.largest),
             periods=periods,
-            floor=np.append(0, FLOOR * setting.sizes),
+            floor=np.append(0, setting.state_floors),
             within=within,
             usual_rates=np.where(has_face, 1, setting.sizes) / setting.time,
             pause=int(_PAUSE / self._unit),

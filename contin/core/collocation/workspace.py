@@ -23,7 +23,6 @@ from contin.model.values import Array
 # an unknown that a curve adds.
 _LOG_FLOOR, _STATE_FLOOR, _ADDED_FLOOR = 0.1, 0.03, 1.0
 _ADDED_IMPORTANCE = 0.02  # in the metric; a variation must not hold back the steps of its cycle
-_REMEMBERED = 32  # layouts
 _MESH_MEMORY = 60_000  # the most batches of intervals, times the square of the unknowns
 
 
@@ -93,7 +92,7 @@ def _floquet(sizes: _Sizes) -> Layout[Floquet]:
     )
 
 
-@lru_cache(_REMEMBERED)
+@lru_cache
 def _layout(sizes: _Sizes) -> Layout[BoundaryValue]:
     return Layout(
         BoundaryValue,
@@ -106,7 +105,7 @@ def _layout(sizes: _Sizes) -> Layout[BoundaryValue]:
     )
 
 
-@lru_cache(_REMEMBERED)
+@lru_cache
 def _generic_basis(n: int) -> Array:
     """A start that no symmetry traps."""
     generic = np.outer(np.arange(1, n), np.arange(2, n + 1))

@@ -3,15 +3,13 @@
 import math
 
 from contin.core.compiling.language import Fixed, Floats, Integers, Matrices, Matrix, Record, kernel
-from contin.core.integration.steps import STAGES, Run
-from contin.tolerances import VISIBLE
+from contin.core.integration.steps import STAGES, Run, cubic
+from contin.tolerances import CLOSED_LAP, SAME_LAP, VISIBLE
 
 NONE = -1
 LOW, HIGH, SCALE = range(3)  # of a target
 _AT_SECTION, _LEAST, _MOST = range(3)  # of a lap
 _CALM_STEPS = 6  # within a pixel of an equilibrium
-# As for the returns of a longer run: relative to the states' scales, and to the cycle's extent.
-SAME_LAP, CLOSED_LAP = 5 * VISIBLE, 30 * VISIBLE
 _REBOUND = 1000  # times the allowed error
 _RESOLVED, LOST, REBOUNDED = 1, 2, 3
 
@@ -42,8 +40,7 @@ def _state(capture: Capture, i: int, y: float) -> float:
 def _within_step(run: Run, capture: Capture, i: int, step: float, x: float) -> float:
     """A state at the share x of the step that is about to be taken, by the cubic."""
     chord, early, late = run.change[i], step * run.slope[i], step * run.stages[STAGES - 1, i]
-    bend = (1 - x) * (early - chord) - x * (late - chord)
-    return _state(capture, i, run.y[i] + x * (chord + (1 - x) * bend))
+    return _state(capture, i, run.y[i] + cubic(chord, early, late, x))
 
 
 @kernel

@@ -34,7 +34,7 @@ from contin.tolerances import TINY
 _FLOOR = 0.01  # errors are absolute below this share of a state's size; for a logarithm, above 1/it
 _FIRST_STEP = 0.001  # of the model's time scale
 _LOWEST = -230.0  # below this logarithm a state acts as 1e-100, so that ratios stay finite
-_REMEMBERED = 32  # layouts
+ROWS = 4000  # steps in one call of the kernel, at most
 _BATCH_WORK = 0.02  # in one call of the kernel, so that Ctrl-C gets through
 
 
@@ -64,7 +64,7 @@ class Field(NamedTuple):
         derivative = NativeFunction([matrix[i][j] for i, j in pattern.entries], y, settings)
         switches = NativeFunction(outcomes, y, settings) if outcomes else None
         stiff = implicit_work(n, native.length, len(pattern.entries), pattern.operations)
-        return cls(native, derivative, pattern, switches, (explicit_work(n, native.length), stiff))
+        return cls(native, derivative, pattern, switches, (explicit_work(native.length), stiff))
 
     @property
     def batch(self) -> int:
@@ -95,7 +95,7 @@ class Field(NamedTuple):
         return run
 
 
-@lru_cache(_REMEMBERED)
+@lru_cache
 def _layout(size: int, entries: int) -> Layout[Run]:
     vectors = ("floor", "relative", "reflected", "slope", "change", "error", "inner")
     return Layout(
@@ -117,9 +117,8 @@ def _with_real_roots(system: System, rates: Sequence[Expr]) -> list[Expr]:
 
 def _outcomes(system: System) -> list[Expr]:
     """One number that changes whenever a switch does. Empty for smooth equations and for maps."""
-    order = ordered(system.rhs)
-    moving = dependents(order, system.states)
-    switches = [item for item in order if item in moving and item.op in ("lt", "le", "floor")]
+    moving = dependents(ordered(system.switches), system.states)
+    switches = [item for item in system.switches if item in moving]
     total = dot(switches, np.exp(np.sin(np.arange(len(switches)))).tolist())
     return [total] if switches and not system.is_map else []
 

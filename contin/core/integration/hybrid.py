@@ -10,6 +10,7 @@ import numpy as np
 from contin.core.collocation.orbit import unlogged
 from contin.core.compiling.language import zeros
 from contin.core.integration import integrate as core
+from contin.core.integration.fields import ROWS
 from contin.core.integration.held_system import Compiled, HeldSystem, Slide
 from contin.core.integration.schedule import Firing, Moment, Schedule
 from contin.core.integration.steps import Run
@@ -23,7 +24,6 @@ from contin.model.values import Array
 from contin.tolerances import NEWTON
 
 _GLOBAL_ERROR = 100  # times the error of one step
-_ROWS = 4000  # steps in one call of the kernel
 _DRAWS = 1024  # rows of random numbers that are drawn at a time
 _LONGEST_CASCADE = 100_000  # events at one instant
 _PILED_EVENTS, _PILED_SWITCHES = 5, 1000  # so many in no time will never end
@@ -80,7 +80,7 @@ class HybridTrajectory:
         """What the kernel needs for the present slides."""
         compiled, size = self._system.compiled(self._slides), len(self._y)
         run = compiled.field.run(
-            self.setting, self._system.logged, self._y, self._settings, self._tolerance, _ROWS
+            self.setting, self._system.logged, self._y, self._settings, self._tolerance, ROWS
         )
         run.avoids_ends = 1
         watch = Watch(

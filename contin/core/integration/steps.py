@@ -106,6 +106,12 @@ def keep(run: Run) -> None:
 
 
 @kernel
+def cubic(chord: float, early: float, late: float, x: float) -> float:
+    """The change up to the share x of a step, from the whole change and the two tangents."""
+    return x * (chord + (1 - x) * ((1 - x) * (early - chord) - x * (late - chord)))
+
+
+@kernel
 def linearise(run: Run) -> None:
     call_native(run.jacobian, (run.y, run.settings, run.system.jacobian))
     run.stiffness, run.fresh, run.has_jacobian = squared_rate(run.system), _FRESH, 1

@@ -11,7 +11,7 @@ from contin.core.collocation.orbit import unlogged
 from contin.core.integration import capturing
 from contin.core.integration import integrate as core
 from contin.core.integration.capturing import Capture, Troughs
-from contin.core.integration.fields import field_of
+from contin.core.integration.fields import ROWS, field_of
 from contin.core.integration.resting import Rest
 from contin.core.integration.series import TimeSeries
 from contin.core.work import CALL_WORK, ROW_WORK
@@ -20,7 +20,6 @@ from contin.model.values import Array
 from contin.tolerances import MESH_ERROR, NEWTON
 
 _DEEPEST = 1e-60  # times the usual floor. A set that dies out costs a step for each decade to it
-_ROWS = 4000
 
 
 class Target(NamedTuple):
@@ -122,7 +121,7 @@ class Trajectory(_Integrator):
         In the `direction` -1, it runs back in time. If it `is_deep`, the states that vanish only as
         a set keep their relative accuracy in a trough, as those with a face of their own always do.
         """
-        super().__init__(setting, tolerance, tangent, rests, direction, is_deep, targets, _ROWS)
+        super().__init__(setting, tolerance, tangent, rests, direction, is_deep, targets, ROWS)
         run, n = self._run, len(state)
         run.y[:n], self.signs = self._charted(state)
         run.settings[self._parameters], run.settings[self._signs] = parameters, self.signs
@@ -227,7 +226,7 @@ class Ensemble(_Integrator):
             targets=self._bounds[np.add.outer(owners, [0, 1])],
             ends=np.zeros((count, 3), dtype=np.int64),
             count=count,
-            most_steps=min(_ROWS, 1 + int(work / max(self._field.step_work))),
+            most_steps=min(ROWS, 1 + int(work / max(self._field.step_work))),
             pause=self._field.batch,
         )
         while batch.done < count:

@@ -7,7 +7,7 @@ The time is the last unknown.
 """
 
 from contin.core.compiling.language import Fixed, Floats, Matrix, Record, call_native, kernel
-from contin.core.integration.steps import STAGES, Run, accurate_step, linearise, try_step
+from contin.core.integration.steps import STAGES, Run, accurate_step, cubic, linearise, try_step
 from contin.tolerances import EPSILON, ROUNDING, TINY, VISIBLE
 
 # The watch's function gives three numbers for each. A signal's third is its rounding error.
@@ -55,12 +55,6 @@ def _copy(source: Floats, target: Floats, count: int) -> None:
 
 
 @kernel
-def _cubic(chord: float, early: float, late: float, x: float) -> float:
-    """The change up to the share x of a step, from the whole change and the two tangents."""
-    return x * (chord + (1 - x) * ((1 - x) * (early - chord) - x * (late - chord)))
-
-
-@kernel
 def _resolves_signals(run: Run, watch: Watch) -> bool:
     """Whether each signal is nearly the cubic through its values and rates at both ends."""
     step, x = watch.high_y[run.size - 1] - run.time, _PROBE
@@ -69,7 +63,7 @@ def _resolves_signals(run: Run, watch: Watch) -> bool:
     call_native(run.field, (watch.high_y, run.settings, run.stages[STAGES - 1]))
     for i in range(run.size):
         early, late = step * run.slope[i], step * run.stages[STAGES - 1, i]
-        watch.middle_y[i] = run.y[i] + _cubic(watch.high_y[i] - run.y[i], early, late, x)
+        watch.middle_y[i] = run.y[i] + cubic(watch.high_y[i] - run.y[i], early, late, x)
     call_native(watch.function, (watch.middle_y, run.settings, watch.middle))
     for j in range(watch.signals):
         k = STRIDE * (watch.guards + j)
@@ -78,7 +72,7 @@ def _resolves_signals(run: Run, watch: Watch) -> bool:
         watch.peaks[j] = max(watch.peaks[j], abs(first))
         noise = ROUNDING * (watch.peaks[j] + watch.start[k + _NOISE] + watch.high[k + _NOISE])
         allowed = VISIBLE * (abs(chord) + abs(early) + abs(late)) + noise
-        if abs(watch.middle[k] - first - _cubic(chord, early, late, x)) > allowed + TINY:
+        if abs(watch.middle[k] - first - cubic(chord, early, late, x)) > allowed + TINY:
             return False
     return True
 

@@ -37,7 +37,6 @@ _FIRST_STEP = 0.1  # of the longest
 _CRAWLING = 10 * SAME_POINT  # a step this share of the longest is hardly longer than an event
 _JUMP = 0.3  # of its change over the whole step, which a test makes within the event's bracket
 _POINTS = ("before", "last", "trial", "left", "right", "probe", "event")
-_REMEMBERED = 32  # layouts
 _HOOK = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 3)
 
 # The latest point; and about an event: the event itself, and the two ends of its step.
@@ -99,7 +98,7 @@ def hook(entry: Entry, work: Record) -> Hook:
     return Hook(function=entry.address, work=work)
 
 
-@lru_cache(_REMEMBERED)
+@lru_cache
 def _layout(unknowns: int, tests: int, record: int, batch: int) -> Layout[Path]:
     vector, row = (padded(unknowns),), (padded(tests),)
     point = Layout(Point, tests=row, noise=row, record=(padded(record),), u=vector, tangent=vector)

@@ -164,8 +164,9 @@ class Runs:
         setting, known = self._setting, self._graph.solutions_at(values)
         places = setting.placed(np.array(values)[:, None])
         stable, unstable = _chosen(known, True), _chosen(known, False)
-        physical = iter(physicality(setting, list(itertools.chain(*_steady(unstable)))))
-        saddles = [[s for s in each if next(physical)] for each in _steady(unstable)]
+        saddles = _steady(unstable)
+        physical = iter(physicality(setting, list(itertools.chain(*saddles))))
+        saddles = [[s for s in each if next(physical)] for each in saddles]
         steady = _steady(map(itertools.chain, saddles, stable))
         starts = other_starts(self._settler.search, places, steady, saddles, counts, seed)
         inner = beside_attractors(setting, stable)

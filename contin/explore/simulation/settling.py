@@ -87,12 +87,12 @@ class Settler:
         cycles: bool = True,
     ) -> None:
         """Without `cycles`, a flow that does not come to rest is not looked into."""
-        self.setting, self.cancelled, self.search = setting, cancelled, Search(setting)
+        self.setting, self._cancelled, self.search = setting, cancelled, Search(setting)
         self.experience, self._only_rests = experience, not (cycles or setting.system.is_map)
         self.work = 0.0  # of its trajectories
 
     def check(self) -> None:
-        if self.cancelled.is_set():
+        if self._cancelled.is_set():
             raise KeyboardInterrupt
 
     def _learn(self, **lessons: Any) -> None:

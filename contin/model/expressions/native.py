@@ -83,7 +83,7 @@ class _Writer:
         return self._splats[register]
 
     def operation(self, item: Expr, values: list[_Value]) -> _Value:
-        self.is_looping = is_wide = values[0][0] or any(value[0] for value in values)
+        self.is_looping = is_wide = any(value[0] for value in values)
         kind, args = self.wide if is_wide else "double", [self._widened(v) for v in values]
         if item.op in _ARITHMETIC:
             return is_wide, self.emit(f"{_ARITHMETIC[item.op]} {kind} {args[0]}, {args[1]}")

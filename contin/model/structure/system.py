@@ -77,8 +77,8 @@ class System:
         return all(item.op != "external" for item in ordered(self.rhs))
 
     @cached_property
-    def has_switches(self) -> bool:
-        return any(item.op in ("lt", "le", "floor") for item in ordered(self.rhs))
+    def switches(self) -> list[Expr]:
+        return [item for item in ordered(self.rhs) if item.op in ("lt", "le", "floor")]
 
     @cached_property
     def rates(self) -> Formulas:

@@ -17,7 +17,7 @@ from contin.problems.algebraic.branch_points import subsets
 from contin.problems.algebraic.degeneracy import dormant
 from contin.problems.algebraic.normal_forms import Expansion
 from contin.problems.algebraic.problem import AlgebraicFamily
-from contin.problems.contract import Finder, Recurrence, Solution
+from contin.problems.contract import Finder, Recurrence, Solution, stacked
 from contin.tolerances import NEGLIGIBLE, SAME_POINT, SAME_SOLUTION, TINY, VISIBLE, ZERO_LEVEL
 
 _MOST_FACES, _MOST_SETS = 64, 12
@@ -161,9 +161,9 @@ class NewtonSearch(Finder):
         """To both sides along the most unstable direction."""
         if self._family.is_cycle or not solutions:
             return super().beside(solutions)
-        setting, states = self.setting, np.array([solution.state for solution in solutions])
+        setting, (parameters, states) = self.setting, stacked(solutions, "parameters", "state")
         scales, (count, n) = setting.state_scale(states), states.shape
-        matrices = setting.jacobians(np.array([s.parameters for s in solutions]), states)
+        matrices = setting.jacobians(parameters, states)
         values, vectors = np.linalg.eig(
             np.nan_to_num(matrices * scales[:, None] / scales[..., None])
         )

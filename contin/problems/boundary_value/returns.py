@@ -18,13 +18,19 @@ from contin.problems.algebraic.normal_forms import Expansion
 from contin.problems.boundary_value.guesses import simulated, without
 from contin.problems.boundary_value.problem import STIFF, orbit_of
 from contin.problems.contract import Family, Finder, Recurrence, Solution
-from contin.tolerances import MESH_ERROR, MULTIPLIER_ERROR, SAME_CYCLE, SAME_SOLUTION, VISIBLE
+from contin.tolerances import (
+    CLOSED_LAP,
+    MESH_ERROR,
+    MULTIPLIER_ERROR,
+    SAME_CYCLE,
+    SAME_LAP,
+    SAME_SOLUTION,
+    VISIBLE,
+)
 
 # Gaps between returns, relative to the orbit's extent. At VISIBLE an orbit looks closed.
 _DRIFTING = 3 * VISIBLE  # it repeats itself but for a trend
-_SAME_GUESS = 5 * VISIBLE  # Newton's method would lead to a known cycle
-_PROMISING = 30 * VISIBLE  # it is worth a try by Newton's method
-_SECOND_RETURN = 70 * VISIBLE  # a little over twice that, for two periods
+_SECOND_RETURN = 70 * VISIBLE  # a little over twice CLOSED_LAP, for two periods
 _CLOSED = 3 * SAME_CYCLE  # simulation's own error may account for it
 _SAME_TRY = 0.1  # of a period. Where Newton's method has failed, it waits for half the gap
 _JUMP = 0.1  # of the range of a rate
@@ -130,7 +136,7 @@ class ReturnSearch(Finder):
 
     def repeller(self, parameters: Array, series: TimeSeries) -> Solution | None:
         times, gaps = _returns(self._setting, series)
-        if not len(times) or gaps[0] > _PROMISING:
+        if not len(times) or gaps[0] > CLOSED_LAP:
             return None
         guess = simulated(self._setting, self._family, parameters, series, times[0])
         return self.refine(guess._replace(orbit=orbit_of(guess).reversed()))
@@ -140,7 +146,7 @@ class ReturnSearch(Finder):
     ) -> Recurrence | None:
         series = _until_quiet(series)
         times, gaps = returns = _returns(self._setting, series)
-        if len(self._setting.sizes) < 2 or not len(times) or not gaps.min() < _PROMISING:
+        if len(self._setting.sizes) < 2 or not len(times) or not gaps.min() < CLOSED_LAP:
             return None
         turn = int(np.argmax(gaps < 3 * gaps.min() + VISIBLE))
         answer = self._cycle(parameters, series, known, returns, turn)
@@ -164,7 +170,7 @@ class ReturnSearch(Finder):
         repeated = gaps[turn :: turn + 1][:_MOST_REPEATS]
         has_trend = _grows(repeated)
         drifts = bool(len(repeated) > 8 and repeated[0] < _DRIFTING and has_trend)
-        drifts |= len(gaps) > 8 and bool(gaps[:8].max() < _PROMISING)  # or the trend is in noise
+        drifts |= len(gaps) > 8 and bool(gaps[:8].max() < CLOSED_LAP)  # or the trend is in noise
         # Chaos comes back by chance, but seldom twice running.
         if (is_open := repeated[0] > VISIBLE) and repeated[:2].max() > _SECOND_RETURN:
             return Recurrence(drifts=drifts)
@@ -188,7 +194,7 @@ class ReturnSearch(Finder):
         )
         for cycle in known:
             laps = max(1, round(guess.period / cycle.period))
-            if guess._replace(period=guess.period / laps).distance(setting, cycle) < _SAME_GUESS:
+            if guess._replace(period=guess.period / laps).distance(setting, cycle) < SAME_LAP:
                 return Recurrence(cycle, seen=seen if laps == 1 else None)
         fall = (series.values[-1] - series(times[turn : turn + 1])[0]) * (series.signs != 0)
         dying = np.flatnonzero((fall < -SAME_SOLUTION) & (guess.high < _DYING * setting.sizes))
@@ -197,18 +203,18 @@ class ReturnSearch(Finder):
         found, is_trusted = None, False
         candidates = [without(guess, dying.tolist())] * bool(len(dying)) + [guess]
         # Collocation takes no account of a jump, and converges on cycles that are off by 1%.
-        is_smooth = not (setting.system.has_switches and _has_jump(series, times[turn]))
+        is_smooth = not (setting.system.switches and _has_jump(series, times[turn]))
         for candidate in candidates if self.may_refine and is_smooth else ():
             found, is_trusted = self._refined(candidate, must_attract=not is_closed)
             if found and found.is_stable:
                 turns = max(1, round(turns * found.period / guess.period))
-                is_reached = guess.distance(setting, found) < _SAME_GUESS
+                is_reached = guess.distance(setting, found) < SAME_LAP
                 return Recurrence(found, turns, seen if is_reached else None)
         if not is_closed:
             in_vain.append((period, repeated[0]))
             return Recurrence(drifts=drifts)
         if found and is_trusted and np.abs(found.spectrum).max() > _REPELS:
-            is_same = guess.distance(setting, found) < _SAME_GUESS  # a symmetry holds it there
+            is_same = guess.distance(setting, found) < SAME_LAP  # a symmetry holds it there
             return Recurrence(found if is_same else None, turns, is_stable=False, drifts=drifts)
         # A spiral may be damped too weakly for one turn to show it.
         if (contracts := self._contracts(seen)) and len(repeated) > 4 and has_trend:
