@@ -137,9 +137,10 @@ class Audit:
         return [(low + high) / 2 for low, high in sorted(gaps, key=lambda gap: gap[0] - gap[1])]
 
     def _unprobed(self) -> list[float]:
-        """One in each stretch comes first. The values that only refine a trace are left out."""
+        """One in each stretch comes first, from the widest on. Not those that only refine a trace."""
         waiting = [v for v in self._ends if v not in self._probed]
-        inner = ([v for v in waiting if low < v < high] for (low, high), _, _ in self._stretches())
+        stretches = sorted(self._stretches(), key=lambda stretch: -stretch[1])
+        inner = ([v for v in waiting if low < v < high] for (low, high), _, _ in stretches)
         ordinary = (
             v
             for v in waiting[: tracing.COARSE]

@@ -5,6 +5,7 @@ slow transients cannot pass for attractors.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,7 +33,7 @@ from contin.tolerances import (
 _DRIFTING = 3 * VISIBLE  # it repeats itself but for a trend
 _SECOND_RETURN = 70 * VISIBLE  # a little over twice CLOSED_LAP, for two periods
 _CLOSED = 3 * SAME_CYCLE  # simulation's own error may account for it
-_SAME_TRY = 0.1  # of a period. Where Newton's method has failed, it waits for half the gap
+_SAME_ATTEMPT = 0.1  # of the period, and of the states
 _JUMP = 0.1  # of the range of a rate
 _MOST_RETURNS, _MOST_REPEATS, _MOST_CHANCE_TURNS = 2000, 48, 15
 _MOMENTS = 256  # of a period, for the level that a state is above half the time
@@ -98,10 +99,29 @@ def _grows(gaps: Array) -> bool:
     )
 
 
+def _is_chance(gaps: Array) -> bool:
+    """Chaos comes back close after some number of loops, but seldom again and again."""
+    return bool(len(gaps) < 2 or gaps[:3].max() > _SECOND_RETURN)
+
+
+class _Attempt(NamedTuple):
+    """Of Newton's method. Where it has failed, it waits for half the gap, or for another orbit."""
+
+    period: float
+    gap: float
+    high: Array
+
+    def repeats(self, setting: Setting, earlier: "_Attempt") -> bool:
+        if self.gap < earlier.gap / 2 or abs(self.period / earlier.period - 1) > _SAME_ATTEMPT:
+            return False
+        moves = np.abs(self.high - earlier.high) / setting.state_scale(earlier.high)
+        return bool(moves.max() < _SAME_ATTEMPT)
+
+
 class ReturnSearch(Finder):
     def __init__(self, setting: Setting, family: Family) -> None:
         self._setting, self._family = setting, family
-        self._in_vain: dict[bytes, list[tuple[float, float]]] = {}  # by parameters: periods, gaps
+        self._in_vain: dict[bytes, list[_Attempt]] = {}  # by parameters
 
     def refine(self, guess: Solution) -> Solution | None:
         """By collocation at the guess's parameters."""
@@ -171,35 +191,30 @@ class ReturnSearch(Finder):
         has_trend = _grows(repeated)
         drifts = bool(len(repeated) > 8 and repeated[0] < _DRIFTING and has_trend)
         drifts |= len(gaps) > 8 and bool(gaps[:8].max() < CLOSED_LAP)  # or the trend is in noise
-        # Chaos comes back by chance, but seldom twice running.
         if (is_open := repeated[0] > VISIBLE) and repeated[:2].max() > _SECOND_RETURN:
             return Recurrence(drifts=drifts)
+        fall = (series.values[-1] - series(times[turn : turn + 1])[0]) * (series.signs != 0)
+        repeats = len(repeated) > 1 and repeated.max() < VISIBLE
+        is_closed = repeats and gaps[turn] < _CLOSED and fall.max() < _CLOSED
+        states = series.states[series.times.searchsorted(times[turn]) :]
+        low, high = states.min(axis=0), states.max(axis=0)
+        attempt = _Attempt(series.times[-1] - times[turn], repeated[0], high)
         in_vain = self._in_vain.setdefault(parameters.tobytes(), [])
-        period = series.times[-1] - times[turn]
-        if any(
-            abs(period - p) < _SAME_TRY * p and repeated[0] > gap / 2 > _CLOSED
-            for p, gap in in_vain
-        ):
+        if not is_closed and any(attempt.repeats(setting, earlier) for earlier in in_vain):
             return Recurrence(drifts=drifts)
-        if (turns := _turns(series, times[turn])) > (
-            _MOST_CHANCE_TURNS if is_open else _MOST_REPEATS
+        turns = _turns(series, times[turn])
+        if turns > (_MOST_CHANCE_TURNS if is_open else _MOST_REPEATS) or (
+            turns > 1 and _is_chance(repeated)
         ):
             return Recurrence(drifts=drifts)
         guess = simulated(setting, self._family, parameters, series, times[turn])
-        states = series.states[series.times.searchsorted(times[turn]) :]
-        seen = guess._replace(
-            low=states.min(axis=0),
-            high=states.max(axis=0),
-            spectrum=np.full(len(guess.state) - 1, np.nan, dtype=complex),
-        )
+        unknown = np.full(len(guess.state) - 1, np.nan, dtype=complex)
+        seen = guess._replace(low=low, high=high, spectrum=unknown)
         for cycle in known:
             laps = max(1, round(guess.period / cycle.period))
             if guess._replace(period=guess.period / laps).distance(setting, cycle) < SAME_LAP:
                 return Recurrence(cycle, seen=seen if laps == 1 else None)
-        fall = (series.values[-1] - series(times[turn : turn + 1])[0]) * (series.signs != 0)
         dying = np.flatnonzero((fall < -SAME_SOLUTION) & (guess.high < _DYING * setting.sizes))
-        repeats = len(repeated) > 1 and repeated.max() < VISIBLE
-        is_closed = repeats and gaps[turn] < _CLOSED and fall.max() < _CLOSED
         found, is_trusted = None, False
         candidates = [without(guess, dying.tolist())] * bool(len(dying)) + [guess]
         # Collocation takes no account of a jump, and converges on cycles that are off by 1%.
@@ -211,7 +226,7 @@ class ReturnSearch(Finder):
                 is_reached = guess.distance(setting, found) < SAME_LAP
                 return Recurrence(found, turns, seen if is_reached else None)
         if not is_closed:
-            in_vain.append((period, repeated[0]))
+            in_vain.append(attempt)
             return Recurrence(drifts=drifts)
         if found and is_trusted and np.abs(found.spectrum).max() > _REPELS:
             is_same = guess.distance(setting, found) < SAME_LAP  # a symmetry holds it there
