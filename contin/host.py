@@ -6,6 +6,7 @@ import weakref
 from typing import Any
 
 PREFIX = "contin_"  # of the functions that loaded code exports
+_SHARED_BYTES = 50_000  # small functions share a loader, which costs half as much as compiling one
 _lock = threading.RLock()
 
 
@@ -53,6 +54,30 @@ def _release(engine: Any, context: Any) -> None:
     context.close()
 
 
+class _Loader:
+    """Holds loaded code, all of which is freed with it."""
+
+    def __init__(self) -> None:
+        import llvmlite.binding as llvm
+
+        self.context, self.count, self.size = llvm.create_context(), 0, 0
+        with llvm.parse_assembly("", self.context) as empty:
+            self.engine = llvm.create_mcjit_compiler(empty, target_machine(0))
+            self.engine.remove_module(empty)  # the engine only loads
+        # Left to the garbage collector, the context could be freed before the engine in it.
+        weakref.finalize(self, _release, self.engine, self.context).atexit = False
+
+    def load(self, object_code: bytes) -> None:
+        import llvmlite.binding as llvm
+
+        self.count, self.size = self.count + 1, self.size + len(object_code)
+        self.engine.add_object_file(llvm.ObjectFileRef.from_data(object_code))
+        self.engine.finalize_object()
+
+
+_shared_loader = functools.cache(_Loader)
+
+
 class MachineCode:
     """Loaded code, from LLVM text or an object file. Its functions live as long as it does."""
 
@@ -60,16 +85,18 @@ class MachineCode:
         import llvmlite.binding as llvm
 
         with _lock:
-            context = llvm.create_context()
-            with llvm.parse_assembly(text, context) as module:
-                self._engine = llvm.create_mcjit_compiler(module, target_machine(0))
-                self._engine.remove_module(module)  # the engine only loads
-                object_code = object_code or _translator(effort).emit_object(module)
-            # Left to the garbage collector, the context could be freed before the engine in it.
-            weakref.finalize(self, _release, self._engine, context).atexit = False
-            self._engine.add_object_file(llvm.ObjectFileRef.from_data(object_code))
-            self._engine.finalize_object()
+            if object_code:
+                self._loader, self._prefix = _Loader(), PREFIX
+            else:
+                if _shared_loader().size > _SHARED_BYTES:
+                    _shared_loader.cache_clear()
+                self._loader = _shared_loader()
+                self._prefix = f"{PREFIX}{self._loader.count}_"
+                named = text.replace(f"@{PREFIX}", f"@{self._prefix}")
+                with llvm.parse_assembly(named, self._loader.context) as module:
+                    object_code = _translator(effort).emit_object(module)
+            self._loader.load(object_code)
 
     def address(self, name: str) -> int:
         with _lock:
-            return int(self._engine.get_function_address(PREFIX + name))
+            return int(self._loader.engine.get_function_address(self._prefix + name))

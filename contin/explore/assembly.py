@@ -122,10 +122,10 @@ def _reaching_nodes(setting: Setting, stretch: Stretch) -> Samples:
     """Its rows, carried on to its two nodes where they stop short."""
     rows = stretch.samples
     before, after = (
-        node.solution.problem.as_row(setting, node.solution, rows.take([end]))
-        for node, end in ((stretch.start, 0), (stretch.finish, -1))
+        node.solution.problem.as_row(setting, node.solution, rows.take(end))
+        for node, end in ((stretch.start, slice(1)), (stretch.finish, slice(-1, None)))
     )
-    return joined([part for part in (before, rows, after) if part])
+    return joined([part for part in (before, rows, after) if part]) if before or after else rows
 
 
 def _branch(

@@ -19,7 +19,7 @@ from contin.explore.identity import Crossing, Crossings, junctions, same_point
 from contin.explore.physical import physicality
 from contin.explore.remarks import Remarks
 from contin.model.setting import Setting
-from contin.model.values import Array, Range
+from contin.model.values import Range
 from contin.problems import reasons, registry
 from contin.problems.contract import (
     Approach,
@@ -50,6 +50,8 @@ class Graph:
         self._unswitched: list[Node] = []  # whose starts have not been handed out
         self._crossings = Crossings()
         self._stable_ranges: list[list[Range]] = []  # of each curve
+        self._solutions: dict[float, list[tuple[Solution, bool]]] = {}  # by value,
+        self._curves_read: dict[float, int] = {}  # from so many curves
 
     def node(self, point: SpecialPoint) -> Node:
         return self._nodes[point]
@@ -58,12 +60,16 @@ class Graph:
         return Limits(tuple(self.sections), self._crossings, tuple(self.points))
 
     def solutions_at(self, values: Sequence[float]) -> list[list[tuple[Solution, bool]]]:
-        """At each value of one free parameter: roughly, each with whether it is stable."""
-        found, array = [list[tuple[Solution, bool]]() for _ in values], np.array(values)
-        for curve in self.curves:
-            for place, solution, is_stable in curve.solutions_at(self.setting, array):
-                found[place].append((solution, is_stable))
-        return found
+        """At each value of one free parameter: roughly, each with whether it is stable.
+
+        A solution is the same object each time.
+        """
+        for index, curve in enumerate(self.curves):
+            if new := [v for v in dict.fromkeys(values) if self._curves_read.get(v, 0) == index]:
+                self._curves_read |= dict.fromkeys(new, index + 1)
+                for place, solution, is_stable in curve.solutions_at(self.setting, np.array(new)):
+                    self._solutions.setdefault(new[place], []).append((solution, is_stable))
+        return [list(self._solutions.get(value, ())) for value in values]
 
     def unshown(self, solutions: Sequence[Solution]) -> list[Solution]:
         """These equilibria, without most of those that `shows` would find. It is much faster."""
@@ -91,7 +97,11 @@ class Graph:
 
     def stable_ranges(self) -> list[Range]:
         """Of physical solutions."""
-        curves = self.curves[len(self._stable_ranges) :]
+        if curves := self.curves[len(self._stable_ranges) :]:
+            self._stable_ranges += self._physical_ranges(curves)
+        return [ends for each in self._stable_ranges for ends in each]
+
+    def _physical_ranges(self, curves: Sequence[Curve]) -> list[list[Range]]:
         middles = [
             (curve, place, solution)
             for curve in curves
@@ -103,14 +113,12 @@ class Graph:
         ]
         physical = physicality(self.setting, [solution for *_, solution in middles])
         kept = {middle[:2] for middle in itertools.compress(middles, physical)}
-        self._stable_ranges += [
+        return [
             [ends for k, ends in enumerate(curve.stable_ranges) if (curve, k) in kept]
             for curve in curves
         ]
-        return [ends for each in self._stable_ranges for ends in each]
 
-    def has_stable(self, parameters: Array) -> bool:
-        value = parameters[self.setting.free[0]]
+    def has_stable(self, value: float) -> bool:
         return any(low <= value <= high for low, high in self.stable_ranges())
 
     def lacks(self, start: BranchStart) -> bool:
@@ -139,6 +147,7 @@ class Graph:
 
     def drop(self, is_void: Callable[[Curve], bool]) -> None:
         self.curves, self._stable_ranges = [c for c in self.curves if not is_void(c)], []
+        self._solutions, self._curves_read = {}, {}
 
     def adopt(self, node: Node) -> list[BranchStart]:
         """Take a special point from another graph, as if one branch through it were here."""

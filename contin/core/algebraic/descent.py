@@ -49,6 +49,8 @@ class Search(Record):
     zero_count: int
     records: Matrix  # of the zeros, as of points on a curve; NaN if the equations do not hold
     pause: Fixed  # the effort after which a kernel returns
+    last_effort: float  # after which no further place is begun
+    place_count: int
     place: int
     face: int
     start: int
@@ -72,13 +74,25 @@ def _set_out(problem: Algebraic, path: Path, job: Search, place: int, face: int,
 
 @Entry
 def search(problem: Algebraic, path: Path, job: Search) -> int:
-    """Collect the distinct zeros, until a place is done or it is time for a pause."""
-    stop, u = path.effort + job.pause, path.last.u
+    """Collect the distinct zeros, until all places are done or it is time for a pause."""
+    stop = path.effort + job.pause
+    while job.place < job.place_count:
+        if not (job.face or job.start or path.effort < job.last_effort):
+            job.place_count = job.place
+        elif not _search_place(problem, path, job, stop):
+            break
+    return 0
+
+
+@kernel
+def _search_place(problem: Algebraic, path: Path, job: Search, stop: int) -> bool:
+    """Whether it is done."""
+    u = path.last.u
     while job.face < job.face_count:
         count = job.start_count + min(MOST_EARLIER, job.place_began - job.earlier_began)
         while job.start < count and job.place % job.strides[job.face] == 0:
             if path.effort > stop:
-                return 0
+                return False
             own = job.starts[job.place]
             if job.start < job.start_count:
                 _set_out(problem, path, job, job.place, job.face, own[job.start])
@@ -94,7 +108,7 @@ def search(problem: Algebraic, path: Path, job: Search) -> int:
         job.face, job.start, job.face_began = job.face + 1, 0, job.zero_count
     job.place, job.face = job.place + 1, 0
     job.earlier_began, job.place_began = job.place_began, job.zero_count
-    return 0
+    return True
 
 
 @kernel

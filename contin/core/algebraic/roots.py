@@ -11,6 +11,7 @@ from contin.core.algebraic.continuation import AlgebraicContinuation
 from contin.core.algebraic.equations import Equations
 from contin.core.stepping.continuation import LinearAlgebra
 from contin.core.stepping.path import FIRST_OWN_COLUMN
+from contin.core.turns import giving_way
 from contin.core.work import CALL_WORK
 from contin.model.setting import Setting
 from contin.model.values import Array
@@ -84,9 +85,10 @@ class RootFinder(AlgebraicContinuation):
         job.zeros, job.origins = np.empty((most, 1 + n)), np.empty((most, 2), dtype=np.int64)
         job.zero_count = job.place = job.face = job.start = 0
         job.face_began = job.place_began = job.earlier_began = 0
-        stop, self._calls = self.work + most_work, self._calls + 1
-        while job.place < places and (job.face or job.start or self.work < stop):
-            descent.search(self._work, self._path, job)
+        job.last_effort, self._calls = self._path.effort + most_work / self._unit, self._calls + 1
+        job.place_count = places
+        while job.place < job.place_count:
+            giving_way(descent.search, self._work, self._path, job)
         u, (place, face) = (
             job.zeros[: job.zero_count].copy(),
             job.origins[: job.zero_count].T.copy(),

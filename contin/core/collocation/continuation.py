@@ -34,6 +34,7 @@ _LONGEST_STEP, _TURN = 0.06, 0.2  # in scaled arclength, and in radians
 # A curve of bifurcations takes shorter steps, and makes up for them with a coarser mesh.
 _CURVE_STEP, _CURVE_MESH_ERROR = 0.7, 10 * MESH_ERROR
 _REACH_OF_GUESS = 3.0  # how far Newton's method may move a simulated or interpolated orbit
+_BATCHES = ((6, 8), (20, 4), (np.inf, 1))  # below so many unknowns, the points between two checks
 _LARGEST_LOG = 700  # of a number that is still finite
 _ERROR, _SHORTFALL, _EXTREMES = (FIRST_OWN_COLUMN + WIDTH + k for k in range(3))  # in a record
 
@@ -55,13 +56,13 @@ class Reading(NamedTuple):
 
 
 class Extent(NamedTuple):
-    """The latest orbit in the chart, for each of `Equations.active`."""
+    """Of one state of the latest orbit, in the chart."""
 
-    low: Array
-    high: Array
-    is_logarithm: Any
-    is_falling: Any  # along the branch
-    shortfall: float  # the mesh intervals that the orbit needs, over those allowed
+    state: int
+    low: float
+    high: float
+    is_logarithm: bool
+    is_falling: bool  # along the branch
 
 
 def _profile_size(orbit: Orbit) -> int:
@@ -103,7 +104,7 @@ class CollocationContinuation(Continuation):
             margins=count - work.critical_count,
             own_tests=hooks.OWN_TESTS,
             record=self._first_profile + work.profile_size * (equations.size + 1),
-            batch=4 if equations.size < 20 else 1,
+            batch=next(points for size, points in _BATCHES if equations.size < size),
             work=orbit_work(equations.size, equations.field.length),
             spectrum_effort=1,
         )
@@ -267,11 +268,17 @@ class CollocationContinuation(Continuation):
         own = len(self._sizes)
         return [rows[..., first : first + own] for first in (_EXTREMES, _EXTREMES + own)]
 
-    def extent(self) -> Extent:
-        row, own = self._batches[-1][-1], len(self._sizes)
-        low, high = self._extremes(row)
-        falling = self._nodes(self._path.last.tangent)[0, 0, 0, :own] < 0
-        return Extent(low, high, self._logged, falling, row[_SHORTFALL])
+    def extents(self) -> list[Extent]:
+        """For each of `Equations.active`."""
+        low, high = self._extremes(self._batches[-1][-1])
+        falling = self._path.last.tangent[WIDTH : WIDTH * (1 + len(low)) : WIDTH] < 0
+        columns = (column.tolist() for column in (low, high, self._logged, falling))
+        return list(map(Extent, self.equations.active, *columns))
+
+    @property
+    def shortfall(self) -> float:
+        """The mesh intervals that the latest orbit needs, over those allowed."""
+        return float(self._batches[-1][-1, _SHORTFALL])
 
     def _summary(self, rows: Array) -> History:
         scalars, free = rows[:, FIRST_OWN_COLUMN:], len(self.setting.free)
@@ -288,7 +295,8 @@ class CollocationContinuation(Continuation):
     def _samples(self, rows: Array) -> Samples:
         summary = self._summary(rows)
         ends = unlogged(self._uncharted(np.array(self._extremes(rows))), self._signs)
-        profile = rows[:, self._first_profile :].reshape(len(rows), self._work.profile_size, -1)
+        profile = rows[:, self._first_profile :].reshape(len(rows), -1, self._work.profile_size)
+        profile = profile.transpose(0, 2, 1)  # NumPy is fast along the moments, which lie together
         return Samples(
             **summary._asdict(),
             low=np.minimum(*ends),
@@ -301,7 +309,7 @@ class CollocationContinuation(Continuation):
 
     def reading(self, place: Place) -> Reading:
         row, free = self._point(place).record, len(self.setting.free)
-        first = row[self._first_profile + 1 :][: len(self._sizes)]
+        first = row[self._first_profile :: self._work.profile_size][1 : 1 + len(self._sizes)]
         state, *ends = unlogged(
             self._uncharted(np.array([first, *self._extremes(row)])), self._signs
         )

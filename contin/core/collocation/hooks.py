@@ -193,14 +193,14 @@ def measure(problem: BoundaryValue, path: Path, point: Point) -> int:
 
 @kernel
 def _profile(problem: BoundaryValue, u: Floats, out: Floats) -> None:
-    """Times and states at points spread as the mesh is."""
-    work, mesh = problem.collocation, problem.mesh
-    stride = WIDTH * work.batches / problem.profile_size
-    for j in range(problem.profile_size):
-        k, row = int(j * stride), shifted(out, j * (work.size + 1))
+    """The times, and then each state, at points spread as the mesh is."""
+    work, mesh, count = problem.collocation, problem.mesh, problem.profile_size
+    stride = WIDTH * work.batches / count
+    for j in range(count):
+        k = int(j * stride)
         x = j * stride - k
-        row[0] = mesh.times[k] + x * (mesh.times[k + 1] - mesh.times[k])
-        sample(work, mesh, u, place(work, k), x, shifted(row, 1), 1)
+        out[j] = mesh.times[k] + x * (mesh.times[k + 1] - mesh.times[k])
+        sample(work, mesh, u, place(work, k), x, shifted(out, count + j), count)
 
 
 @kernel

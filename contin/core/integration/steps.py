@@ -55,7 +55,9 @@ EXTRAPOLATION = np.array(
 _SHARES, _RESULT, _ERROR = range(3)
 
 _SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.2, 4.0  # on the step that the error suggests
-_STABLE = 1.0  # the square of the step times the fastest rate, up to which it may be explicit
+# The square of the step times the fastest rate, up to which it may be explicit. That bound on the
+# rate counts both of a complex pair, which the method would amplify beyond a product of 1.5.
+_STABLE = 4.0
 _FRESH = 10  # explicit steps over which a Jacobian is believed, unless one fails
 
 

@@ -24,7 +24,7 @@ class Samples(NamedTuple):
     criticality: Array  # a multiple of the normal form's coefficient, where a curve watches it
 
     def take(self, rows: Any) -> Samples:
-        return Samples(*(column[rows] for column in self))
+        return Samples(*[column[rows] for column in self])
 
 
 def joined(parts: list[Samples]) -> Samples:

@@ -4,7 +4,7 @@ What is reached and missing is continued. What cannot be continued is traced by 
 """
 
 import bisect
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -63,6 +63,7 @@ class Audit:
         self._screened: set[float] = set()  # by a brief run from there
         self._probed: set[float] = set()  # from the other starts too
         self._unshown: list[Destination] = []  # that those have reached
+        self._known_stretches: dict[int, list[tuple[Range, float, bool]]] = {}  # by count of curves
         self._for_cycles, self._bare = self._budget.left(Account.CYCLES), self._bare_width()
 
     def run(self, values: Sequence[float]) -> None:
@@ -105,19 +106,23 @@ class Audit:
 
     # --- Where to simulate ---
 
-    def _stretches(self) -> Iterator[tuple[Range, float, bool]]:
+    def _stretches(self) -> list[tuple[Range, float, bool]]:
         """Between neighbouring nodes, with the width and whether something stable is shown."""
         graph, setting = self._graph, self._setting
-        nodes = (node for curve in graph.curves for _, node in curve.stops)
-        places = (float(node.solution.parameters[setting.free[0]]) for node in nodes)
-        stable = graph.stable_ranges()
-        for low, high in pairwise(sorted({*setting.ranges[0], *places})):
-            middle = (low + high) / 2
-            yield (low, high), setting.width_of(low, high), any(a <= middle <= b for a, b in stable)
+        if (count := len(graph.curves)) not in self._known_stretches:
+            nodes = (node for curve in graph.curves for _, node in curve.stops)
+            places = (float(node.solution.parameters[setting.free[0]]) for node in nodes)
+            self._known_stretches = {
+                count: [
+                    ((low, high), setting.width_of(low, high), graph.has_stable((low + high) / 2))
+                    for low, high in pairwise(sorted({*setting.ranges[0], *places}))
+                ]
+            }
+        return self._known_stretches[count]
 
     def _bare_values(self, values: Sequence[float]) -> list[float]:
         untried = (value for value in dict.fromkeys(values) if value not in self._ends)
-        return [v for v in untried if not self._graph.has_stable(self._setting.placed([v]))]
+        return [v for v in untried if not self._graph.has_stable(v)]
 
     def _wanted_values(self, asked: Sequence[float], only_bare: bool = False) -> list[float]:
         """Stretches in which nothing stable is shown come first, and the widest."""
@@ -237,7 +242,10 @@ class Audit:
                     # An initial state can cost a pilot run, which must not depend on looking ahead.
                     waiting = self._screened.difference(self._ends)
                     later = (v for v in values[k + 1 :] if v in waiting)
+                    bare, curves = self._bare_values([*waiting]), len(self._graph.curves)
                     self._from_initial_state(value, later)
+                    if len(self._graph.curves) > curves:  # now a brief run has somewhere to go
+                        self._screened.difference_update(filter(self._graph.has_stable, bare))
                     most -= 1
 
     def _from_initial_state(self, value: float, later: Iterable[float] = ()) -> None:

@@ -71,17 +71,13 @@ class Runs:
         self._budget, self._ahead = exploration.budget, ahead
         self._settler = Settler(self._setting, plan.cancelled, Experience(trials), plan.cycles)
         self.account, self._whole = Account.AUDIT, self._budget.left(Account.AUDIT)
-        self._stable: dict[Hashable, tuple[Solution, ...]] = {}
 
     def has_work(self, kept: float = 0) -> bool:
         """Beyond this share of the audit's."""
         return self._budget.left(self.account) > kept * self._whole
 
     def stable_at(self, value: float) -> list[Solution]:
-        """The same objects while the graph shows the same, so that a run can be recognised."""
-        [stable] = _chosen(self._graph.solutions_at([value]), True)
-        key = (value, *((s.period, s.low.tobytes(), s.high.tobytes()) for s in stable))
-        return list(self._stable.setdefault(key, tuple(stable)))
+        return _chosen(self._graph.solutions_at([value]), True)[0]
 
     # --- Whole runs ---
 

@@ -81,6 +81,8 @@ def _across_fragments(graph: Graph, ends: _Ends, overlaps: bool) -> dict[float, 
     to the first value on a long branch, so that no gap is left between them.
     """
     setting, result = graph.setting, dict(ends)
+    if not any(map(is_seen_cycle, ends.values())):
+        return result
     long = [(a, b) for a, b in graph.stable_ranges() if setting.width_of(a, b) > _FRAGMENT]
     values = sorted(value for value, end in ends.items() if end.ending is not Ending.UNKNOWN)
     for order in (values, values[::-1]):
@@ -117,6 +119,8 @@ def unsearched_gaps(setting: Setting, ends: _Ends) -> list[Range]:
 
 def wanted_values(graph: Graph, ends: _Ends, asked: Sequence[float]) -> list[tuple[float, float]]:
     """Where a trace begins, ends or bends. Each comes with the doubt that it halves."""
+    if not any(map(is_traced, ends.values())):
+        return []
     setting, ends = graph.setting, _across_fragments(graph, ends, overlaps=False)
     runs, gaps = list(_runs(ends)), list[tuple[float, float, float, float]]()
     for before, after in itertools.pairwise(runs):
@@ -228,7 +232,7 @@ def add_traces(graph: Graph, ends: _Ends, asked: Sequence[float]) -> list[Destin
         (low, end), high = run[0], run[-1][0]
         if end.ending is Ending.SEEN and end.solution:
             if len(run) == 1 and low not in asked:
-                is_news = is_seen_cycle(end) or not graph.has_stable(end.solution.parameters)
+                is_news = is_seen_cycle(end) or not graph.has_stable(low)
                 lone += [end] * (end.is_stable and is_news)
                 continue
             graph.curves += [_curve(setting, part, asked) for part in _without_jumps(graph, run)]

@@ -24,11 +24,19 @@ def _special(name: str) -> Callable[..., Any]:
     return call
 
 
+def _divide(a: Any, b: Any) -> Any:
+    """On single numbers, the operator takes a tenth of the time of NumPy's function."""
+    try:
+        return a / b
+    except ZeroDivisionError:
+        return np.divide(a, b)
+
+
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "sub": operator.sub,
     "mul": operator.mul,
-    "div": np.divide,
+    "div": _divide,
     "neg": operator.neg,
     "pow": np.power,
     # A product in which zero beats infinity: derivatives of x^theta need it at x = 0.

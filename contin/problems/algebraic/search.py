@@ -1,7 +1,7 @@
 """All zeros at one parameter set, by Newton's method from many starts on every face."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ _NEAR_REST = 10 * VISIBLE  # how far a trajectory may stop from its equilibrium,
 _EIGENVECTOR_WORK = 1e-8  # over the cube of the size
 _DECADES = (0.3, 0.7, 0.7, 1.5, 1.5)  # the spreads of successive starts about the states' sizes
 _WORK, _STARTS = 400_000, 200  # operations of one iteration on a face, and starts on all faces
+_FIXED_STARTS = 3  # the initial state twice, and zero
 _ALIKE_PLACES = 8  # of which one is searched
 _MOST_ROAMING = 12  # solutions kept from each face; most lie on the same few branches
 
@@ -57,6 +58,16 @@ def _masks(faces: Sequence[Face], size: int) -> Any:
     return np.array([[i in face for i in range(size)] for face in faces], dtype=np.int64)
 
 
+@lru_cache(32)
+def _draws(seed: int, shape: tuple[int, int, int]) -> tuple[Array, Array, Array]:
+    """Factors and signs for each place, start and state; and shares of the range, for roaming."""
+    random, (places, count, _) = np.random.default_rng(seed), shape
+    logs = np.resize(_DECADES, count)[:, None] * random.normal(size=shape)
+    logs[:, ::4] = logs[:, ::4, :1]  # starts that are alike in all states find uniform solutions
+    signs = np.where(3 * random.random(shape) > 1, 1.0, -1.0)
+    return 10**logs, signs, random.random((places, _FIXED_STARTS + count))
+
+
 class NewtonSearch(Finder):
     def __init__(self, setting: Setting, family: AlgebraicFamily) -> None:
         self.setting = setting = setting.along(0, setting.parameters)
@@ -72,24 +83,22 @@ class NewtonSearch(Finder):
         algebra = family.linear_algebra(setting)
         return RootFinder(setting, family.equations(setting), algebra, family.same_within)
 
-    def _starts(self, places: Array, random: np.random.Generator, hints: Sequence[Array]) -> Array:
+    def _starts(self, places: Array, seed: int, hints: Sequence[Array]) -> Array:
         """A table for each row of parameters."""
         setting, shape = self.setting, (len(places), self._count, len(self.setting.sizes))
-        logs = np.resize(_DECADES, self._count)[:, None] * random.normal(size=shape)
-        # Starts that are alike in all states find uniform solutions.
-        logs[:, ::4] = logs[:, ::4, :1]
-        signs = np.where(setting.system.positive | (3 * random.random(shape) > 1), 1, -1)
+        factors, signs, _ = _draws(seed, shape)
+        signs = np.where(setting.system.positive, 1, signs)
         signs[:, ::3] = np.where(setting.initial < 0, -1, 1)
         fixed = [setting.initial, setting.initial, 0 * setting.sizes, *hints]
         starts = np.empty((shape[0], len(fixed) + shape[1], shape[2]))
         starts[:, : len(fixed)] = fixed
-        starts[:, len(fixed) :] = setting.inside(places, signs * setting.sizes * 10**logs)
+        starts[:, len(fixed) :] = setting.inside(places, signs * setting.sizes * factors)
         return starts
 
     def search(
         self, places: Array, seed: int, hints: Sequence[Array], most_work: float
     ) -> list[list[Solution]]:
-        starts = self._starts(places, np.random.default_rng(seed), hints)
+        starts = self._starts(places, seed, hints)
         strides = self._strides(places)
         zeros, count = self._roots.descend(places, self._masks, starts, None, most_work, strides)
         found, own = [list[Solution]() for _ in range(count)], {*self.setting.system.faces}
@@ -111,10 +120,10 @@ class NewtonSearch(Finder):
         return [1 if has_part else _ALIKE_PLACES for has_part in found]
 
     def roam(self, seed: int) -> list[Solution]:
-        random, setting = np.random.default_rng(seed), self.setting
+        setting = self.setting
         places, (low, high) = setting.parameters[None], setting.ranges[0]
-        starts = self._starts(places, random, ())
-        first = low + (high - low) * random.random((len(places), starts.shape[1]))
+        starts = self._starts(places, seed, ())
+        first = low + (high - low) * _draws(seed, (1, self._count, starts.shape[2]))[2]
         zeros, _ = self._roots.descend(places, self._masks, starts, first)
         rank = np.arange(len(zeros.faces)) - np.searchsorted(zeros.faces, zeros.faces)
         values = zeros.parameters[:, setting.free[0]]

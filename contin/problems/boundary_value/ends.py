@@ -1,5 +1,6 @@
 """The ways in which a branch of cycles ends without any test function changing sign."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -42,22 +43,25 @@ def at_limits(
     problem: Problem, run: CollocationContinuation, arrival: Singularity, subtype: str | None = None
 ) -> SpecialPoint | End | None:
     """A face, which is the singularity `arrival`; the domain's edge; infinity; the mesh's limit."""
-    setting, active = run.setting, np.array(run.equations.active)
-    low, high, is_logarithm, is_falling, shortfall = run.extent()
-    limit = (setting.largest / setting.sizes)[active]
-    rare = is_logarithm & is_falling & (high < np.log(RARE)) & (high - low < _STEADY_RARITY)
-    negative = ~is_logarithm & np.array(setting.system.nonnegative)[active] & (low < -_BELOW_ZERO)
-    # Outbreaks can exceed any equilibrium by far, and a logarithm holds them at no cost.
-    huge = np.where(is_logarithm, high > 2 * np.log(limit), np.maximum(high, -low) > limit)
-    if not (rare.any() or negative.any() or huge.any() or shortfall > _MESH_SHORTFALL):
+    setting, gone, is_negative, is_huge = run.setting, list[int](), False, False
+    for state, low, high, is_logarithm, is_falling in run.extents():
+        limit = setting.largest[state] / setting.sizes[state]
+        if is_logarithm:
+            gone += [state] * (is_falling and high < math.log(RARE) and high - low < _STEADY_RARITY)
+            # Outbreaks can exceed any equilibrium by far, and a logarithm holds them at no cost.
+            is_huge |= high > 2 * math.log(limit)
+        else:
+            is_negative |= setting.system.nonnegative[state] and low < -_BELOW_ZERO
+            is_huge |= max(high, -low) > limit
+    if not (gone or is_negative or is_huge or run.shortfall > _MESH_SHORTFALL):
         return None
     solution = problem.solution(run, "last")
-    if gone := tuple(map(int, active[rare])):
-        form = NormalForm(subtype, invaders=gone)
+    if gone:
+        form = NormalForm(subtype, invaders=tuple(gone))
         return SpecialPoint(arrival, without(solution, gone), form, arrival.within, is_end=True)
-    if negative.any():
+    if is_negative:
         return End(solution, reasons.DOMAIN)
-    return End(solution, reasons.INFINITY if huge.any() else reasons.MESH)
+    return End(solution, reasons.INFINITY if is_huge else reasons.MESH)
 
 
 def is_vertical(run: CollocationContinuation) -> bool:
@@ -68,8 +72,7 @@ def is_vertical(run: CollocationContinuation) -> bool:
     ):
         return False
     # An invader moves neither the parameter nor a multiplier until it has grown to some size.
-    _, high, is_logarithm, is_falling, _ = run.extent()
-    if np.any(is_logarithm & ~is_falling & (high < np.log(VISIBLE))):
+    if any(e.is_logarithm and not e.is_falling and e.high < math.log(VISIBLE) for e in run.extents()):
         return False
     moves = np.abs(np.diff(free, axis=0)) / run.setting.parameter_scale(free[-1])
     return bool(moves.max() < NEWTON)
