@@ -32,6 +32,7 @@ _THIN = 3 * VISIBLE  # in a region thinner than this, transients are too slow to
 _SHORTEST_CHORD = 10 * SAME_POINT  # that shows the direction of a curve
 _SLIVER = 2 * SAME_POINT  # area over perimeter, of a cell between curves that coincide
 _DEPTH_ERROR = 0.05  # a probe need only be about as deep as can be
+_CHORDS = 15  # across a cell in each direction
 _SMALL = 0.003  # of the plane: such a cell has one probe, as a cascade makes hundreds of them
 _EFFORTS = (3, 8)  # starts of each kind at a probe: at first, and once the probes disagree
 _PATCH_WORK, _PROBE_WORK = 6.0, 0.005  # for dividing the whole plane; and of the Python at a probe
@@ -105,14 +106,22 @@ def _overshooting(points: Array) -> Any:
 
 
 def _deepest(cell: Any) -> tuple[Array, float]:
-    """The point deepest inside a cell, and its depth."""
-    error = max(SAME_SOLUTION, _DEPTH_ERROR * cell.area / cell.length)
-    circle = shapely.maximum_inscribed_circle(cell.simplify(error / 2), error)
-    depth, middle = float(circle.length), cell.centroid
+    """About the deepest point inside a cell, and its depth: the best middle of many chords."""
+    outline = cell.simplify(max(SAME_SOLUTION, _DEPTH_ERROR * cell.area / cell.length) / 2)
+    low, high = np.reshape(outline.bounds, (2, 2))
+    levels, candidates = (np.arange(_CHORDS) + 0.5) / _CHORDS, [cell.representative_point()]
+    for axis in (0, 1):
+        ends = np.tile([low, high], (_CHORDS, 1, 1))
+        ends[..., axis] = (low[axis] + levels * (high - low)[axis])[:, None]
+        chords = shapely.get_parts(outline.intersection(shapely.multilinestrings(ends)))
+        candidates += [*shapely.centroid(chords[~shapely.is_empty(chords)])]
+    points = np.array([*candidates, cell.centroid])
+    depths = shapely.distance(outline.boundary, points) * shapely.contains_xy(
+        cell, *shapely.get_coordinates(points).T
+    )
     # In a strip, any point of the midline is deepest.
-    if cell.contains(middle) and cell.boundary.distance(middle) > (1 - _DEPTH_ERROR) * depth:
-        return np.array(middle.coords[0]), depth
-    return np.array(circle.coords[0]), depth
+    best = -1 if depths[-1] > (1 - _DEPTH_ERROR) * depths.max() else np.argmax(depths)
+    return np.array(points[best].coords[0]), float(depths[best])
 
 
 def _probes(cell: Any) -> tuple[list[Array], float]:

@@ -9,8 +9,6 @@ from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from contin.core.turns import taking
-
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 _SLOW = 0.004  # seconds. Shorter jobs are mostly Python, which only one thread can run at a time
@@ -48,14 +46,9 @@ def in_parallel(
     if len(jobs := list(jobs)) < 2 or not _spare_cores():
         with np.errstate(all="ignore"):
             return [work(job) for job in jobs]
-    pool, turn = ThreadPoolExecutor(core_count()+int(os.environ.get("XT",0))), threading.Lock()
-
-    def in_turn(job: Job) -> Result:
-        with taking(turn):
-            return _as_worker(work, job)
-
+    pool = ThreadPoolExecutor(core_count())
     try:
-        return list(pool.map(in_turn, jobs))
+        return list(pool.map(lambda job: _as_worker(work, job), jobs))
     except BaseException:
         if cancelled:
             cancelled.set()

@@ -11,7 +11,6 @@ from contin.core.algebraic.continuation import AlgebraicContinuation
 from contin.core.algebraic.equations import Equations
 from contin.core.stepping.continuation import LinearAlgebra
 from contin.core.stepping.path import FIRST_OWN_COLUMN
-from contin.core.turns import giving_way
 from contin.core.work import CALL_WORK
 from contin.model.setting import Setting
 from contin.model.values import Array
@@ -88,7 +87,7 @@ class RootFinder(AlgebraicContinuation):
         job.last_effort, self._calls = self._path.effort + most_work / self._unit, self._calls + 1
         job.place_count = places
         while job.place < job.place_count:
-            giving_way(descent.search, self._work, self._path, job)
+            descent.search(self._work, self._path, job)
         u, (place, face) = (
             job.zeros[: job.zero_count].copy(),
             job.origins[: job.zero_count].T.copy(),

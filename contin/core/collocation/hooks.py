@@ -14,7 +14,7 @@ from contin.core.collocation.mesh import (
     find_extremes,
     find_times,
     place,
-    sample,
+    profile,
     transfer,
     worst_interval,
 )
@@ -187,20 +187,8 @@ def measure(problem: BoundaryValue, path: Path, point: Point) -> int:
     for i in range(count):
         record[i], record[count + i] = floquet.logs[i], floquet.cosines[i]
         record[2 * count + i] = floquet.sines[i]
-    _profile(problem, point.u, shifted(record, 3 * count))
+    profile(work, mesh, point.u, shifted(record, 3 * count), problem.profile_size)
     return 0
-
-
-@kernel
-def _profile(problem: BoundaryValue, u: Floats, out: Floats) -> None:
-    """The times, and then each state, at points spread as the mesh is."""
-    work, mesh, count = problem.collocation, problem.mesh, problem.profile_size
-    stride = WIDTH * work.batches / count
-    for j in range(count):
-        k = int(j * stride)
-        x = j * stride - k
-        out[j] = mesh.times[k] + x * (mesh.times[k + 1] - mesh.times[k])
-        sample(work, mesh, u, place(work, k), x, shifted(out, count + j), count)
 
 
 @kernel
@@ -314,7 +302,8 @@ def adapt(problem: BoundaryValue, path: Path, point: Point) -> int:
     """Keep mesh and reference while they serve: between changes the cubic predictor applies."""
     work, mesh = problem.collocation, problem.mesh
     find_times(work, mesh)
-    find_extremes(work, mesh, point.u)
+    if not (problem.is_adapted and point.s > 0):  # after a step, `measure` has just found them
+        find_extremes(work, mesh, point.u)
     _set_scales(problem, point.u)
     _limit_step(problem, path, point.s)
     if problem.is_adapted:

@@ -186,10 +186,8 @@ def equidistribute(work: Collocation, mesh: Mesh, total: float, count: int) -> N
 
 
 @kernel
-def sample(
-    work: Collocation, mesh: Mesh, u: Floats, index: int, x: float, out: Floats, stride: int
-) -> None:
-    """All states at the fraction x of the interval whose `place` is `index`."""
+def _sample(work: Collocation, mesh: Mesh, u: Floats, index: int, x: float, out: Floats) -> None:
+    """All states at the fraction x of the interval whose `place` is `index`, into one lane."""
     step = work.size * WIDTH
     y = shifted(u, WIDTH + (index >> 3) * NODES * step + (index & 7))
     m = mesh.monomials
@@ -200,7 +198,27 @@ def sample(
     for i in range(work.size):
         at = shifted(y, i * WIDTH)
         early = w1 * (at[step] - at[0]) + w2 * (at[2 * step] - at[0])
-        out[i * stride] = at[0] + early + w3 * (at[3 * step] - at[0]) + w4 * (at[4 * step] - at[0])
+        out[i * WIDTH] = at[0] + early + w3 * (at[3 * step] - at[0]) + w4 * (at[4 * step] - at[0])
+
+
+@kernel
+def profile(work: Collocation, mesh: Mesh, u: Floats, out: Floats, count: int) -> None:
+    """The times, and then each state, at `count` points that are spread as the mesh is."""
+    n, each, m, numbers = work.size, count >> 3, mesh.monomials, as_floats(mesh.spare)
+    for j in range(each):
+        batch = j * work.batches // each
+        x, y = j * work.batches / each - batch, nodes_of(work, u, batch)
+        for lane in range(WIDTH):
+            times = shifted(mesh.times, lane * work.batches + batch)
+            out[lane * each + j] = times[0] + x * (times[1] - times[0])
+        for i in range(n):
+            total = y[i]
+            for k in range(1, NODES):
+                weight = x * (m[1, k] + x * (m[2, k] + x * (m[3, k] + x * m[4, k])))
+                total += weight * (y[k * n + i] - y[i])
+            mesh.spare[0] = total
+            for lane in range(WIDTH):
+                out[(1 + i) * count + lane * each + j] = numbers[lane]
 
 
 @kernel
@@ -218,4 +236,4 @@ def transfer(work: Collocation, mesh: Mesh, vector: Floats, batches: int) -> Non
                     index = place(work, k)
                 x = (time - times[k]) / (times[k + 1] - times[k])
                 out = shifted(vector, WIDTH + (batch * NODES + j) * step + lane)
-                sample(work, mesh, mesh.old, index, x, out, WIDTH)
+                _sample(work, mesh, mesh.old, index, x, out)

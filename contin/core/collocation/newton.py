@@ -81,16 +81,19 @@ def nodes_of(work: Collocation, u: Floats, batch: int) -> LaneVector:
 
 @kernel
 def _assemble(work: Collocation, y: LaneVector, batch: int) -> None:
-    """The stage equations of a batch. Unknown 4 i + j is state i at stage j."""
+    """The stage equations of a batch. Unknown 4 i + j is state i at stage j.
+
+    After those columns come the scalars, the residual and dy0.
+    """
     n, scalars, a, out, h = work.size, work.scalars, work.work, work.out, work.widths[batch]
-    first = STAGES * n
+    first, start = STAGES * n, STAGES * n + scalars + 1
     for j in range(STAGES):
         call_native(work.field, (shifted(y, (j + 1) * n), work.settings, out))
         weights = work.differentiation[j]
         for i in range(n):
             row, residual = a[STAGES * i + j], h * out[i]
             for k in range(n):
-                row[first + k] = 0.0
+                row[start + k] = 0.0
                 if work.pattern[i, k]:
                     for stage in range(STAGES):
                         row[STAGES * k + stage] = 0.0
@@ -98,10 +101,10 @@ def _assemble(work: Collocation, y: LaneVector, batch: int) -> None:
             for k in range(STAGES):
                 row[STAGES * i + k] += weights[k]
                 residual -= weights[k] * (y[(k + 1) * n + i] - y[i])
-            row[first + i] = weights[0] + weights[1] + weights[2] + weights[3]
+            row[start + i] = weights[0] + weights[1] + weights[2] + weights[3]
             for k in range(scalars):
-                row[first + n + k] = h * out[n + n * n + i * scalars + k]
-            row[first + n + scalars] = residual
+                row[first + k] = h * out[n + n * n + i * scalars + k]
+            row[first + scalars] = residual
         for k in range(work.integral_count):
             work.integrals[k] += work.quadrature[j] * h * out[n * (1 + n + scalars) + k]
     total = splat(0.0)
@@ -112,12 +115,14 @@ def _assemble(work: Collocation, y: LaneVector, batch: int) -> None:
 
 
 @kernel
-def _subtract_four(row: LaneVector, a: LaneMatrix, top: int, start: int, end: int) -> None:
-    """row -= row[top:top+4] . a[top:top+4], in the columns from start to end."""
-    f0, f1, f2, f3 = row[top], row[top + 1], row[top + 2], row[top + 3]
+def _subtract_block(a: LaneMatrix, own: int, top: int, start: int, end: int) -> None:
+    """From the four rows at `own`, their block at `top` times its rows; in some columns."""
     r0, r1, r2, r3 = a[top], a[top + 1], a[top + 2], a[top + 3]
-    for c in range(start, end):
-        row[c] = row[c] - f0 * r0[c] - f1 * r1[c] - f2 * r2[c] - f3 * r3[c]
+    for i in range(own, own + STAGES):
+        row = a[i]
+        f0, f1, f2, f3 = row[top], row[top + 1], row[top + 2], row[top + 3]
+        for c in range(start, end):
+            row[c] = row[c] - f0 * r0[c] - f1 * r1[c] - f2 * r2[c] - f3 * r3[c]
 
 
 @kernel
@@ -156,19 +161,18 @@ def _eliminate_stages(work: Collocation) -> None:
             if pattern[k, j]:
                 reach = STAGES * (j + 1)
         # Until back-substitution, block row k depends on the first k + 1 entries of dy0 only.
-        spans = ((top + STAGES, reach), (first, first + k + 1), (first + n, end))
+        last = end - n + k + 1
+        spans = ((top + STAGES, reach if reach < first else last), (first, last * (reach < first)))
         for start, stop in spans:
-            _multiply_four(a, top, start, stop)
-        for i in range(k + 1, n):
-            if pattern[i, k]:
-                for row in range(STAGES * i, STAGES * (i + 1)):
-                    for start, stop in spans:
-                        _subtract_four(a[row], a, top, start, stop)
+            if start < stop:
+                _multiply_four(a, top, start, stop)
+                for i in range(k + 1, n):
+                    if pattern[i, k]:
+                        _subtract_block(a, STAGES * i, top, start, stop)
     for k in range(n - 1, 0, -1):
         for i in range(k):
             if pattern[i, k]:
-                for row in range(STAGES * i, STAGES * (i + 1)):
-                    _subtract_four(a[row], a, STAGES * k, first, end)
+                _subtract_block(a, STAGES * i, STAGES * k, first, end)
 
 
 @kernel
@@ -197,9 +201,9 @@ def _condense_interval(work: Collocation, u: Floats, border: Floats, batch: int)
     for i in range(n):
         row = pile[n + i]
         for c in range(count):
-            total = splat(0.0)
+            total, column = splat(0.0), STAGES * n + (c + scalars + 1 if c < n else c - n)
             for j in range(STAGES):
-                value = stages[STAGES * i + j, c] = work.work[STAGES * i + j, STAGES * n + c]
+                value = stages[STAGES * i + j, c] = work.work[STAGES * i + j, column]
                 total += closing[j] * value
             transfer[i, c] = total
         rise = splat(0.0)

@@ -128,5 +128,6 @@ def unlogged(values: Array, signs: Array) -> Array:
         return values.copy(order="K")
     with np.errstate(over="ignore", invalid="ignore"):
         states = np.exp(values)
+    if signs.min() < 0:
         states *= signs
     return states if signs.all() else np.where(signs != 0, states, values)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -45,10 +46,19 @@ class TimeSeries:
         return early
 
     def __call__(self, times: Array) -> Array:
-        """Cubic Hermite interpolation."""
-        k = self.times[1:-1].searchsorted(times, side="right")
-        start, (values, slopes) = self.times[k], (self.values.T, self.slopes.T)
-        step, first = self.times[k + 1] - start, values[:, k]
-        x, chord = (times - start) / step, (values[:, k + 1] - first) / step
-        early, late = slopes[:, k] - chord, slopes[:, k + 1] - chord
-        return (first + step * x * (chord + (1 - x) * ((1 - x) * early - x * late))).T
+        steps = self.times[1:-1].searchsorted(times, side="right")
+        start = self.times[steps]
+        return self.within(steps)((times - start) / (self.times[steps + 1] - start))
+
+    def within(self, steps: Any) -> Callable[[Array], Array]:
+        """The values at a share of each of these steps, by cubic Hermite interpolation."""
+        ends, length = steps + 1, self.times[steps + 1] - self.times[steps]
+        first, last, early, late = (
+            table.T.take(rows, axis=1)
+            for table in (self.values, self.slopes)
+            for rows in (steps, ends)
+        )
+        chord, early = last - first, length * early
+        cubic = early + length * late - 2 * chord
+        square = chord - early - cubic
+        return lambda x: (first + x * (early + x * (square + x * cubic))).T

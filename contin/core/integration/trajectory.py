@@ -14,7 +14,6 @@ from contin.core.integration.capturing import Capture, Troughs
 from contin.core.integration.fields import ROWS, field_of
 from contin.core.integration.resting import Rest
 from contin.core.integration.series import TimeSeries
-from contin.core.turns import giving_way
 from contin.core.work import CALL_WORK, ROW_WORK
 from contin.model.setting import Setting
 from contin.model.values import Array
@@ -164,7 +163,7 @@ class Trajectory(_Integrator):
         run.until, run.longest_step, status = until, longest_step, core.FULL
         while status == core.FULL and taken < steps:
             run.row_count, run.row_limit = 0, int(min(len(run.rows), steps - taken + 1))
-            status = giving_way(core.integrate, self._course)
+            status = core.integrate(self._course)
             parts.append(run.rows[bool(parts) : run.row_count].T.copy())
             taken += run.row_count - 1
         self.failed, self.has_rested = status in (core.FAILED, core.ESCAPED), status == core.RESTED
@@ -232,7 +231,7 @@ class Ensemble(_Integrator):
         )
         while batch.done < count:
             pause()
-            giving_way(core.run_batch, self._course, batch)
+            core.run_batch(self._course, batch)
         self._field.rates.used(self._step_work)
         last = unlogged(batch.states, signs)
         return [

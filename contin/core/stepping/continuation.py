@@ -26,7 +26,6 @@ from contin.core.stepping.path import (
     Point,
 )
 from contin.core.stepping.samples import History, Samples
-from contin.core.turns import giving_way
 from contin.core.work import CALL_WORK
 from contin.model.expressions.native import NativeFunction
 from contin.model.setting import Setting
@@ -34,7 +33,6 @@ from contin.model.values import Array
 from contin.tolerances import NEGLIGIBLE, ROUNDING, SAME_POINT, TINY, VISIBLE
 
 _LONG_SOLVE = 0.002  # from this work on, one call of a kernel can take seconds
-_SHORT_SOLVE = 2e-6  # below it, a call is over before another thread could wake
 _FIRST_STEP = 0.1  # of the longest
 _CRAWLING = 10 * SAME_POINT  # a step this share of the longest is hardly longer than an event
 _JUMP = 0.3  # of its change over the whole step, which a test makes within the event's bracket
@@ -181,11 +179,11 @@ class Continuation(ABC):
     def _run(self, entry: Entry) -> int:
         """Ctrl-C cannot reach a thread that is in a kernel, so long calls get their own."""
         self._calls += 1
-        if (solve := self._path.size * self._unit) < _LONG_SOLVE:
-            return entry(self._path) if solve < _SHORT_SOLVE else giving_way(entry, self._path)
+        if self._path.size * self._unit < _LONG_SOLVE:
+            return entry(self._path)
         with ThreadPoolExecutor(1) as pool:
             try:
-                return giving_way(pool.submit(entry, self._path).result)
+                return pool.submit(entry, self._path).result()
             except KeyboardInterrupt:
                 self._path.cancelled = 1
                 raise

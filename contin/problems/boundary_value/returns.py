@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contin.core.collocation.continuation import CollocationContinuation
+from contin.core.collocation.orbit import unlogged
 from contin.core.integration.series import TimeSeries
 from contin.core.work import GUESS_WORK
 from contin.model.expressions.expression import Formulas
@@ -50,13 +51,14 @@ def _returns(setting: Setting, series: TimeSeries) -> tuple[Array, Array]:
     heights = np.einsum("ts,s->t", states, normal)  # BLAS would wake threads of its own
     heights -= heights[-1]
     k = np.flatnonzero((heights[:-2] < 0) & (heights[1:-1] >= 0))[::-1][:_MOST_RETURNS]
-    low, high, below, above = series.times[k], series.times[k + 1], heights[k], heights[k + 1]
+    low, high, below, above, values = 0.0, 1.0, heights[k], heights[k + 1], series.within(k)
     for _ in range(4):  # regula falsi
-        times = low + (high - low) * below / (below - above)
-        passed = series.states_at(times) - states[-1]
+        shares = low + (high - low) * below / (below - above)
+        passed = unlogged(values(shares), series.signs) - states[-1]
         is_below = (height := passed @ normal) < 0
-        low, below = np.where(is_below, times, low), np.where(is_below, height, below)
-        high, above = np.where(is_below, high, times), np.where(is_below, above, height)
+        low, below = np.where(is_below, shares, low), np.where(is_below, height, below)
+        high, above = np.where(is_below, high, shares), np.where(is_below, above, height)
+    times = series.times[k] + shares * (series.times[k + 1] - series.times[k])
     return times, (np.abs(passed) / extent).max(axis=1)
 
 
