@@ -20,6 +20,7 @@ from contin.explore.assembly import assemble, points_of
 from contin.explore.branch import Requested
 from contin.explore.budget import Budget
 from contin.explore.curve import Node
+from contin.explore.forks import only_here
 from contin.explore.graph import Graph
 from contin.explore.line import OneParameterDiagram
 from contin.explore.plan import Plan
@@ -162,7 +163,8 @@ def _compute(
     with_regions: bool,
 ) -> Diagram:
     shown = autonomous(model, ranges)
-    plan, budget = plan._replace(cancelled=threading.Event()), Budget(plan.budget)
+    plan = plan._replace(cancelled=threading.Event(), progress=only_here(plan.progress))
+    budget = Budget(plan.budget)
     prepared = Prepared(replace(Setting.of(shown, ranges), fineness=1 / step), [])
     explorer, regions, assembled, interrupted = None, [], None, False
     try:

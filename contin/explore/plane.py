@@ -7,14 +7,16 @@ import numpy as np
 
 from contin.core.stepping.continuation import Section
 from contin.explore.budget import Budget
+from contin.explore.curve import Node
 from contin.explore.exploration import Exploration, best_attempt
+from contin.explore.forks import in_copies
 from contin.explore.graph import Graph
 from contin.explore.line import OneParameterDiagram
 from contin.explore.plan import Plan
 from contin.explore.search import Search, sized
 from contin.explore.sections import sections_for, spread
+from contin.explore.seeding import SeedingLine
 from contin.explore.stability import audit_stability
-from contin.explore.threads import in_parallel
 from contin.model.setting import Setting
 from contin.problems import reasons, registry
 from contin.problems.contract import BranchStart, SpecialPoint
@@ -31,8 +33,9 @@ class TwoParameterDiagram:
         self._plan = plan
         self._places = [(axis, value) for axis in (0, 1) for value in spread(setting, axis, _LINES)]
         self._exploration = self._empty(setting)
-        self.lines: list[Graph] = []
-        self._begun: list[OneParameterDiagram] = []
+        self.lines: list[SeedingLine] = []
+        self._begun: list[OneParameterDiagram] = []  # in this process
+        self._from_copies: dict[int, SeedingLine] = {}
 
     @property
     def graph(self) -> Graph:
@@ -48,7 +51,7 @@ class TwoParameterDiagram:
             Budget(_CURVES_BUDGET * plan.budget),
         )
 
-    def _line(self, setting: Setting, axis: int, value: float) -> OneParameterDiagram:
+    def _line(self, setting: Setting, axis: int, value: float) -> SeedingLine:
         """The one-parameter diagram along which the parameter `axis` has this value."""
         parameters = setting.parameters.copy()
         parameters[setting.free[axis]] = value
@@ -58,19 +61,16 @@ class TwoParameterDiagram:
         line = OneParameterDiagram(setting.along(1 - axis, parameters), plan, is_whole=False)
         self._begun.append(line)
         line.explore()
-        return line
+        return SeedingLine.of(line, axis)
 
     def explore(self) -> Graph:
         try:
             return self._explore()
         except KeyboardInterrupt:
-            drawn, lines = (
-                {c.problem.kind for c in self.graph.curves},
-                [line.graph for line in self._begun],
-            )
-            self.graph.loose = [
-                g.node(p) for g in lines for p in list(g.points) if p.type not in drawn
-            ]
+            drawn = {curve.problem.kind for curve in self.graph.curves}
+            found = [point for line in self._begun for point in list(line.graph.points)]
+            found += [point for line in self._from_copies.values() for point in line.points]
+            self.graph.loose = [Node(p, p.solution.problem) for p in found if p.type not in drawn]
             raise
 
     def _explore(self) -> Graph:
@@ -78,17 +78,14 @@ class TwoParameterDiagram:
         grid = [(a, b) for a in spread(setting, 0, 3)[1:-1] for b in spread(setting, 1, 3)[1:-1]]
         places, hints = [setting.placed(pair) for pair in grid], self._plan.hints
         setting = sized(setting, Search(setting).survey(places, hints=hints), hints)
-        lines = in_parallel(
-            lambda place: self._line(setting, *place), self._places, self._plan.cancelled
+        self.lines = in_copies(
+            lambda place: self._line(setting, *place),
+            self._places,
+            self._plan.cancelled,
+            setting.system.is_compiled,
+            self._from_copies,
         )
-        self.lines = [line.graph for line in lines]
-        seeds = [
-            (point, axis)
-            for (axis, _), line in zip(self._places, lines, strict=True)
-            for point in line.graph.points
-            if line.exploration.is_visible(node := line.graph.node(point), node.doublings)
-        ]
-        starts = [start for seed in seeds for start in registry.curves_through(*seed)]
+        starts = [start for line in self.lines for start in line.starts]
         first = [start for start in starts if not start.problem.rank]
         self._exploration = best_attempt(setting, lambda tried: self._attempt(tried, first))
         self._exploration.release()
@@ -96,9 +93,6 @@ class TwoParameterDiagram:
         for point in list(self.graph.points) if self._plan.cycles else ():
             if point.singularity.hidden_curve:
                 self._seed_beside(point, *point.singularity.hidden_curve)
-        for point, _ in seeds:
-            if point.singularity.no_curve:
-                self.graph.remarks.warn(point.singularity.no_curve)
         return self._finished()
 
     def _attempt(self, setting: Setting, starts: Iterable[BranchStart]) -> Exploration:
@@ -118,7 +112,7 @@ class TwoParameterDiagram:
                 row = np.argmin(np.abs(shifts.max(axis=1) - _BESIDE))
                 axis = int(np.argmax(shifts[row]))
                 graph.sections.append(section := Section(axis, curve.samples.free[row, axis]))
-                found = self._line(setting, axis, section.value).graph.points
+                found = self._line(setting, axis, section.value).points
                 starts = (start for p in found for start in registry.curves_through(p, axis))
                 self._exploration.seed(
                     replace(s, optional=True) for s in starts if s.problem.kind == sought
@@ -130,7 +124,7 @@ class TwoParameterDiagram:
         graph.split_boundaries()
         audit_stability(graph)
         for (axis, value), line in zip(self._places, self.lines, strict=True):
-            remarks.take_in(line.remarks, f"{graph.setting.names[axis]} = {value:.7g}")
-            if any(curve.ends_for(reasons.KINK) for curve in line.curves):
-                remarks.warn("Curves on which stability changes at a kink are not drawn.")
+            remarks.take_in(line.said, f"{graph.setting.names[axis]} = {value:.7g}")
+            for warning in line.warnings:
+                remarks.warn(warning)
         return graph

@@ -8,12 +8,13 @@ import shapely
 
 from branches.parts import Region
 from contin.explore.curve import Curve
+from contin.explore.forks import in_copies
 from contin.explore.graph import Graph
 from contin.explore.plan import Plan
+from contin.explore.seeding import SeedingLine
 from contin.explore.simulation.attractors import Attractors, attractors_at
 from contin.explore.simulation.patches import patches
 from contin.explore.simulation.settling import Settler
-from contin.explore.threads import in_parallel
 from contin.model.setting import Setting
 from contin.model.values import Array, median
 from contin.problems.contract import Solution
@@ -137,17 +138,6 @@ def _probes(cell: Any) -> tuple[list[Array], float]:
     return points, depth
 
 
-def _known_cycles(setting: Setting, box: Box, lines: Sequence[Graph]) -> tuple[Array, Array]:
-    """Places at which the seeding lines found stable cycles, and a state on each."""
-    places, states = [np.zeros((0, 2))], [np.zeros((0, len(setting.sizes)))]
-    for line in lines:
-        for rows in (curve.samples for curve in line.curves if curve.problem.family.is_cycle):
-            stable = rows.unstable == 0
-            places.append(box.inward(line.setting.placed(rows.free[stable])[:, list(setting.free)]))
-            states.append(rows.profile[stable, 0])
-    return np.concatenate(places), np.concatenate(states)
-
-
 class _Naming:
     """Of one cell. One thread at a time may use it."""
 
@@ -202,7 +192,7 @@ class _Naming:
 
 
 def find_regions(
-    graph: Graph, lines: Sequence[Graph], states: Sequence[str], plan: Plan
+    graph: Graph, lines: Sequence[SeedingLine], states: Sequence[str], plan: Plan
 ) -> list[Region]:
     setting, square = graph.setting, shapely.box(0, 0, 1, 1)
     box = Box(np.array(setting.ranges)[:, 0], setting.widths)
@@ -211,7 +201,8 @@ def find_regions(
         shapely.polygonize([shapely.union_all(cuts, grid_size=CYCLE_NEWTON)])
     )
     cells = [cell for cell in pieces if square.contains(cell.representative_point())]
-    places, on_cycles = _known_cycles(setting, box, lines)
+    places = np.concatenate([line.cycle_places for line in lines])[:, list(setting.free)]
+    places, on_cycles = box.inward(places), np.concatenate([line.cycle_states for line in lines])
 
     def named(cell: Any) -> tuple[Sequence[tuple[Any, _Names | None]], str | None]:
         if cell.area < _SLIVER * cell.length:
@@ -219,7 +210,7 @@ def find_regions(
         naming, within = _Naming(setting, box, states, plan), shapely.contains_xy(cell, *places.T)
         return naming.parts(cell, places[within], on_cycles[within]), naming.doubt
 
-    results = in_parallel(named, cells, plan.cancelled)
+    results = in_copies(named, cells, plan.cancelled, setting.system.is_compiled)
     for parts, doubt in results:
         if doubt:
             graph.remarks.warn(_MISSING_CURVE, doubt)

@@ -1,5 +1,7 @@
 """The warnings and notes of one diagram. One cause gives one warning, which lists its places."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from contin.explore.physical import is_physical
@@ -14,6 +16,14 @@ _MOST_PLACES = 3
 def listed(items: list[str], most: int = _MOST_PLACES, joint: str = "; ") -> str:
     more = len(items) - most
     return joint.join(items[:most]) + f" and {more} more" * (more > 0)
+
+
+class Said(NamedTuple):
+    """The contents of `Remarks`."""
+
+    notes: list[str]
+    places: dict[str, list[str]]
+    cuts: dict[str, list[str]]
 
 
 class Remarks:
@@ -63,7 +73,11 @@ class Remarks:
         if reason.warning:
             self.warn_at(kind, solution, reason.warning, reason.is_curable)
 
-    def take_in(self, line: "Remarks", where: str) -> None:
+    @property
+    def said(self) -> Said:
+        return Said(self.notes, self.places, self.cuts)
+
+    def take_in(self, line: Said, where: str) -> None:
         """Those of a line that seeds this plane. `where` gives the parameter that it holds."""
         self.notes += line.notes
         for mine, theirs in ((self.places, line.places), (self.cuts, line.cuts)):

@@ -12,6 +12,7 @@ import numpy as np
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 _SLOW = 0.004  # seconds. Shorter jobs are mostly Python, which only one thread can run at a time
+_AHEAD, _TO_END = "contin-ahead", 0.05  # the name of such threads; seconds for a dropped job to end
 _own = threading.local()
 
 
@@ -28,27 +29,38 @@ def keep_to_this_thread() -> None:
     _own.is_worker = True
 
 
-def _spare_cores() -> int:
+def spare_cores() -> int:
     """A job that is itself one of several has none."""
     return 0 if getattr(_own, "is_worker", False) else core_count() - 1
 
 
-def _as_worker(work: Callable[[Job], Result], job: Job) -> Result:
-    keep_to_this_thread()
-    with np.errstate(all="ignore"):
-        return work(job)
+def is_only_thread() -> bool:
+    """Once those that have worked ahead have ended."""
+    for thread in threading.enumerate():
+        if thread.name.startswith(_AHEAD):
+            thread.join(_TO_END)
+    return threading.active_count() == 1
+
+
+def as_worker(work: Callable[[Job], Result], job: Job) -> Result:
+    was_worker, _own.is_worker = getattr(_own, "is_worker", False), True
+    try:
+        with np.errstate(all="ignore"):
+            return work(job)
+    finally:
+        _own.is_worker = was_worker
 
 
 def in_parallel(
     work: Callable[[Job], Result], jobs: Iterable[Job], cancelled: threading.Event | None = None
 ) -> list[Result]:
     """The results in the order of the jobs. `cancelled` tells running jobs about Ctrl-C."""
-    if len(jobs := list(jobs)) < 2 or not _spare_cores():
+    if len(jobs := list(jobs)) < 2 or not spare_cores():
         with np.errstate(all="ignore"):
             return [work(job) for job in jobs]
     pool = ThreadPoolExecutor(core_count())
     try:
-        return list(pool.map(lambda job: _as_worker(work, job), jobs))
+        return list(pool.map(lambda job: as_worker(work, job), jobs))
     except BaseException:
         if cancelled:
             cancelled.set()
@@ -72,7 +84,7 @@ class Lookahead(Generic[Result]):
     """
 
     def __init__(self, is_allowed: bool = True) -> None:
-        self._spare, self._begun = _spare_cores() * is_allowed, dict[Hashable, _Begun[Result]]()
+        self._spare, self._begun = spare_cores() * is_allowed, dict[Hashable, _Begun[Result]]()
         self._pools: list[ThreadPoolExecutor] = []  # the second stands in for a caller that waits
         self._since, self._was_slow = time.perf_counter(), False
 
@@ -100,9 +112,9 @@ class Lookahead(Generic[Result]):
                 self._begun[key] = self._submitted(0, work)
 
     def _submitted(self, pool: int, work: Callable[[threading.Event], Result]) -> _Begun[Result]:
-        self._pools = self._pools or [ThreadPoolExecutor(count) for count in (self._spare, 1)]
+        self._pools = self._pools or [ThreadPoolExecutor(n, _AHEAD) for n in (self._spare, 1)]
         dropped = threading.Event()
-        return _Begun(work, dropped, self._pools[pool].submit(_as_worker, work, dropped))
+        return _Begun(work, dropped, self._pools[pool].submit(as_worker, work, dropped))
 
     def result(
         self,

@@ -146,6 +146,9 @@ class Settler:
             if end:
                 return end
             if self._only_rests:
+                extents.append(_extent(series.values[len(series.times) // 2 :]))
+                if round_ and _is_sustained(*extents[-2:]):
+                    break
                 continue
             answer = self._recurrence(parameters, series, cycles)
             if is_rough and self._is_doubtful(answer):
@@ -166,7 +169,7 @@ class Settler:
             # A slow spiral into a known equilibrium is not an attractor of its own.
             if round_ + 1 >= min(rounds, USUAL) and (into := (latest < 0).all(axis=0)).any():
                 return Destination(Ending.SOLUTION, state, steady[int(np.argmax(into))])
-            extents.append(np.array([states.min(axis=0), states.max(axis=0)]))
+            extents.append(_extent(states))
             is_last = round_ + 1 == rounds or 2 * trajectory.work > most_work
             is_due = round_ + 1 >= min(rounds, USUAL if is_last else self.experience.patience)
             if is_due and not answer.drifts and self._is_stationary(series, extents[-2:]):
@@ -252,9 +255,18 @@ class Settler:
         return None
 
 
+def _extent(rows: Array) -> Array:
+    return np.array([rows.min(axis=0), rows.max(axis=0)])
+
+
+def _is_sustained(before: Array, after: Array) -> bool:
+    """Whether an oscillation has kept its extent, so that no rest is in sight."""
+    return bool(np.all(np.abs(after - before) <= _SAME_EXTREMES * (after[1] - after[0])))
+
+
 def _filled(states: Array, cycles: Sequence[Solution]) -> Solution | None:
     """The known cycle with the same extremes, which rounding may keep a run from closing on."""
-    low, high = states.min(axis=0), states.max(axis=0)
+    low, high = _extent(states)
     for cycle in cycles:
         gaps = np.maximum(np.abs(low - cycle.low), np.abs(high - cycle.high))
         if np.all(gaps <= _SAME_EXTREMES * (cycle.high - cycle.low) + SAME_CYCLE * np.abs(high)):

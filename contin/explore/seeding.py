@@ -1,0 +1,45 @@
+"""What a plane takes from a line through it. It is plain data, which another process can send."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from contin.explore.line import OneParameterDiagram
+from contin.explore.remarks import Said
+from contin.model.values import Array
+from contin.problems import reasons, registry
+from contin.problems.contract import BranchStart, SpecialPoint
+
+
+class SeedingLine(NamedTuple):
+    points: list[SpecialPoint]
+    starts: list[BranchStart]  # of the curves through those that can be seen
+    warnings: list[str]  # of curves that cannot be followed
+    said: Said
+    cycle_places: Array  # all parameters, wherever it has a stable cycle;
+    cycle_states: Array  # and a state on that
+
+    @classmethod
+    def of(cls, line: OneParameterDiagram, axis: int) -> "SeedingLine":
+        """The line holds the parameter `axis`."""
+        graph, setting = line.graph, line.graph.setting
+        visible = [
+            point
+            for point in graph.points
+            if line.exploration.is_visible(node := graph.node(point), node.doublings)
+        ]
+        warnings = [text for point in visible if (text := point.singularity.no_curve)]
+        if any(curve.ends_for(reasons.KINK) for curve in graph.curves):
+            warnings.append("Curves on which stability changes at a kink are not drawn.")
+        free, states = [np.zeros((0, 1))], [np.zeros((0, len(setting.sizes)))]
+        for rows in (curve.samples for curve in graph.curves if curve.problem.family.is_cycle):
+            free.append(rows.free[rows.unstable == 0])
+            states.append(rows.profile[rows.unstable == 0, 0])
+        return cls(
+            graph.points,
+            [start for point in visible for start in registry.curves_through(point, axis)],
+            warnings,
+            graph.remarks.said,
+            setting.placed(np.concatenate(free)),
+            np.concatenate(states),
+        )
