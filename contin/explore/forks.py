@@ -1,7 +1,7 @@
 """Independent jobs that are mostly Python, in copies of this process.
 
-Threads gain nothing on such jobs. A copy has the model and its machine code at once, but can only be
-made safely on Linux, and while no other thread runs. Elsewhere the jobs go to threads.
+Threads gain nothing on such jobs. A copy has the model and its machine code at once, but is safe
+only on Linux, and while no other thread runs. Elsewhere the jobs go to threads.
 """
 
 import contextlib

@@ -142,7 +142,7 @@ class Audit:
         return [(low + high) / 2 for low, high in sorted(gaps, key=lambda gap: gap[0] - gap[1])]
 
     def _unprobed(self) -> list[float]:
-        """One in each stretch comes first, from the widest on. Not those that only refine a trace."""
+        """One in each stretch comes first, from the widest on; none that only refines a trace."""
         waiting = [v for v in self._ends if v not in self._probed]
         stretches = sorted(self._stretches(), key=lambda stretch: -stretch[1])
         inner = ([v for v in waiting if low < v < high] for (low, high), _, _ in stretches)
@@ -245,7 +245,7 @@ class Audit:
                     bare, curves = self._bare_values([*waiting]), len(self._graph.curves)
                     self._from_initial_state(value, later)
                     if len(self._graph.curves) > curves:  # now a brief run has somewhere to go
-                        self._screened.difference_update(filter(self._graph.has_stable, bare))
+                        self._screened -= {v for v in bare if self._graph.has_stable(v)}
                     most -= 1
 
     def _from_initial_state(self, value: float, later: Iterable[float] = ()) -> None:
@@ -325,7 +325,10 @@ class Audit:
             assert end.solution
             if graph.shows(end.solution) or tracing.add_walk(graph, end, self._seen_from):
                 continue
-            graph.remarks.warn(_UNCONFIRMED, setting.where(end.solution.parameters))
+            # If it was not for want of work, the walk has shown it to be narrower than a pixel.
+            value = end.solution.parameters[setting.free[0]]
+            if not (self._runs.has_work() and any(a <= value <= b for a, b in graph.irregular)):
+                graph.remarks.warn(_UNCONFIRMED, setting.where(end.solution.parameters))
         if not self._plan.cycles:
             return
         remarks, values_on = graph.remarks, [c.samples.free for c in graph.curves if c.is_simulated]

@@ -224,10 +224,24 @@ def _without_jumps(
     return [run[a:b] for a, b in itertools.pairwise([0, *cuts, len(run)])]
 
 
+def _without_narrow_windows(setting: Setting, ends: _Ends, asked: Sequence[float]) -> _Ends:
+    """Of cycles amid irregular motion that are too narrow to trace. Its note speaks of them."""
+    runs = list(_runs(ends))
+    narrow = {
+        value
+        for before, [(value, end), *more], after in zip(runs, runs[1:], runs[2:], strict=False)
+        if is_seen_cycle(end) and not (more or value in asked)
+        if before[0][1].ending is after[0][1].ending is Ending.IRREGULAR
+        if setting.width_of(before[-1][0], after[0][0]) < _resolution(end)
+    }
+    return {value: end for value, end in ends.items() if value not in narrow}
+
+
 def add_traces(graph: Graph, ends: _Ends, asked: Sequence[float]) -> list[Destination]:
     """Record the traces in the graph. Returns the attractors that were seen at one value alone."""
     setting, lone, places = graph.setting, [], dict[str, list[str]]()
     asked = [value for value in asked if value in ends and is_traced(ends[value])]
+    ends = _without_narrow_windows(setting, ends, asked)
     for run in _runs(_across_fragments(graph, ends, overlaps=True)):
         (low, end), high = run[0], run[-1][0]
         if end.ending is Ending.SEEN and end.solution:

@@ -72,7 +72,9 @@ def is_vertical(run: CollocationContinuation) -> bool:
     ):
         return False
     # An invader moves neither the parameter nor a multiplier until it has grown to some size.
-    if any(e.is_logarithm and not e.is_falling and e.high < math.log(VISIBLE) for e in run.extents()):
+    if any(
+        e.is_logarithm and not e.is_falling and e.high < math.log(VISIBLE) for e in run.extents()
+    ):
         return False
     moves = np.abs(np.diff(free, axis=0)) / run.setting.parameter_scale(free[-1])
     return bool(moves.max() < NEWTON)

@@ -51,7 +51,8 @@ def _returns(setting: Setting, series: TimeSeries) -> tuple[Array, Array]:
     heights = np.einsum("ts,s->t", states, normal)  # BLAS would wake threads of its own
     heights -= heights[-1]
     k = np.flatnonzero((heights[:-2] < 0) & (heights[1:-1] >= 0))[::-1][:_MOST_RETURNS]
-    low, high, below, above, values = 0.0, 1.0, heights[k], heights[k + 1], series.within(k)
+    below, above, values = heights[k], heights[k + 1], series.within(k)
+    low, high = np.zeros(len(k)), np.ones(len(k))
     for _ in range(4):  # regula falsi
         shares = low + (high - low) * below / (below - above)
         passed = unlogged(values(shares), series.signs) - states[-1]
