@@ -11,8 +11,8 @@ from typing import Any
 import contin
 
 
-def _diagram(text: str, ranges: dict[str, Any]) -> str:
-    result = contin.diagram(contin.Model.from_text(text), ranges)
+def _diagram(ranges: dict[str, Any], text: str = "", path: str = "") -> str:
+    result = contin.diagram(path or contin.Model.from_text(text), ranges)
     counts = Counter(p.type for p in result.points() if p.type not in ("END", "AT"))
     found = [f"{count} {kind}" for kind, count in sorted(counts.items())]
     return ", ".join(found + [f"{len(result.regions)} regions"] * bool(result.regions))

@@ -189,3 +189,19 @@ def test_an_interrupt_in_any_phase_leaves_a_diagram(phase):
 def test_rounding_in_a_stiff_network_is_no_irregular_motion():
     result = contin.diagram(load("conserved_network"), k9=(0.00052, 0.0006))
     assert not result.irregular and "simulated" not in {b.subtype for b in result.branches}
+
+
+def test_a_slow_cycle_beside_a_face_is_found_though_chaos_takes_the_budget():
+    def rates(t, u):
+        eaten = 5 * u[0] * u[1] / (1 + 2.585 * u[0])
+        return [u[0] * (1 - u[0]) - eaten, eaten - 0.4 * u[1], 0.1 * u[1] / (1 + 2 * u[1])]
+
+    def section(t, u):
+        return u[0] - 0.5
+
+    # The top predator invades the cycle of the other two where d2 is its mean intake.
+    section.direction = 1
+    laps = solve_ivp(rates, (0, 500), [0.5, 0.2, 0], rtol=1e-10, atol=1e-12, events=section)
+    intake = np.diff(laps.y_events[0][-2:, 2]) / np.diff(laps.t_events[0][-2:])
+    result = contin.diagram(load("food_chain").with_values(b1=2.585), d2=(0.0105, 0.0118))
+    assert places(result, "BPC") == pytest.approx(intake, rel=1e-6)
