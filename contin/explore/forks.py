@@ -20,10 +20,10 @@ from contin.explore.threads import Job, Result, as_worker, in_parallel, is_only_
 _TICKET, _MOST_TICKETS = 2, 2048  # bytes; and so many fit into the smallest pipe
 
 
-def only_here(function: Callable[[str], None]) -> Callable[[str], None]:
-    """A caller's function, which the copies must not call."""
+def only_here(function: Callable[[Job], None]) -> Callable[[Job], None]:
+    """The function, but in the copies it does nothing."""
     process = os.getpid()
-    return lambda text: function(text) if os.getpid() == process else None
+    return lambda job: function(job) if os.getpid() == process else None
 
 
 def _is_alone() -> bool:

@@ -9,7 +9,7 @@ from contin.core.stepping.continuation import Section
 from contin.explore.budget import Budget
 from contin.explore.curve import Node
 from contin.explore.exploration import Exploration, best_attempt
-from contin.explore.forks import in_copies
+from contin.explore.forks import in_copies, only_here
 from contin.explore.graph import Graph
 from contin.explore.line import OneParameterDiagram
 from contin.explore.plan import Plan
@@ -19,7 +19,7 @@ from contin.explore.seeding import SeedingLine
 from contin.explore.stability import audit_stability
 from contin.model.setting import Setting
 from contin.problems import reasons, registry
-from contin.problems.contract import BranchStart, SpecialPoint
+from contin.problems.contract import BranchStart, Problem, SpecialPoint
 from contin.tolerances import VISIBLE
 
 _LINES = 4  # in each direction, besides the two edges
@@ -63,6 +63,24 @@ class TwoParameterDiagram:
         line.explore()
         return SeedingLine.of(line, axis)
 
+    def _seeding_lines(self, setting: Setting) -> list[SeedingLine]:
+        compiled = set[Problem]()
+
+        @only_here
+        def compile_curve(start: BranchStart) -> None:
+            """Now, while the other cores still have lines to take."""
+            if not (start.problem.rank or start.problem in compiled):
+                compiled.add(start.problem)
+                start.problem.continuation(setting, start, ())
+
+        def seeding(place: tuple[int, float]) -> SeedingLine:
+            for start in (line := self._line(setting, *place)).starts:
+                compile_curve(start)
+            return line
+
+        is_allowed, cancelled = setting.system.is_compiled, self._plan.cancelled
+        return in_copies(seeding, self._places, cancelled, is_allowed, self._from_copies)
+
     def explore(self) -> Graph:
         try:
             return self._explore()
@@ -78,13 +96,7 @@ class TwoParameterDiagram:
         grid = [(a, b) for a in spread(setting, 0, 3)[1:-1] for b in spread(setting, 1, 3)[1:-1]]
         places, hints = [setting.placed(pair) for pair in grid], self._plan.hints
         setting = sized(setting, Search(setting).survey(places, hints=hints), hints)
-        self.lines = in_copies(
-            lambda place: self._line(setting, *place),
-            self._places,
-            self._plan.cancelled,
-            setting.system.is_compiled,
-            self._from_copies,
-        )
+        self.lines = self._seeding_lines(setting)
         starts = [start for line in self.lines for start in line.starts]
         first = [start for start in starts if not start.problem.rank]
         self._exploration = best_attempt(setting, lambda tried: self._attempt(tried, first))
