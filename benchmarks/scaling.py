@@ -1,4 +1,4 @@
-"""Time and peak memory as points, mesh and states grow; and the gain from threads. For Linux."""
+"""Time and peak memory as points, mesh and states grow; and the gain from all cores. For Linux."""
 
 import multiprocessing
 import os
@@ -18,7 +18,10 @@ from contin.explore.threads import core_count
 
 
 def _peak() -> int:
-    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    """Without the pages of libraries, such as LLVM's optimiser when it is first used."""
+    status = Path("/proc/self/status").read_text()
+    peak, files = (int(status.split(f"{name}:")[1].split()[0]) for name in ("VmHWM", "RssFile"))
+    return peak - files
 
 
 def _added_memory(workload: Workload, points: int) -> int:
@@ -83,7 +86,7 @@ def main() -> None:
         "orbit diagram": lambda: contin.orbits(MODELS / "lorenz.ode", rho=(20, 200), count=100),
     }
     for name, job in jobs.items():
-        print(f"{name}: {_gain(job):.2f} times faster on {core_count()} threads")
+        print(f"{name}: {_gain(job):.2f} times faster on {core_count()} cores")
 
 
 if __name__ == "__main__":

@@ -54,9 +54,7 @@ class TimeSeries:
         """The values at a share of each of these steps, by cubic Hermite interpolation."""
         ends, length = steps + 1, self.times[steps + 1] - self.times[steps]
         first, last, early, late = (
-            table.T.take(rows, axis=1)
-            for table in (self.values, self.slopes)
-            for rows in (steps, ends)
+            table.T[:, rows] for table in (self.values, self.slopes) for rows in (steps, ends)
         )
         chord, early = last - first, length * early
         cubic = early + length * late - 2 * chord
