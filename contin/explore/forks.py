@@ -108,7 +108,8 @@ def in_copies(
         with contextlib.closing(_Team(work, jobs)) as team:
             try:
                 if team.add_copy():
-                    all(team.add_copy() for _ in range(count - 1))
+                    for _ in range(count - 1):
+                        team.add_copy()
                     found.update(team.results())
                     others |= team.gathered(waits=True)
             finally:

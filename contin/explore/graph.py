@@ -49,7 +49,8 @@ class Graph:
         self._nodes: dict[SpecialPoint, Node] = {}  # by every version
         self._unswitched: list[Node] = []  # whose starts have not been handed out
         self._crossings = Crossings()
-        self._stable_ranges: list[list[Range]] = []  # of each curve
+        self._stable_ranges: list[Range] = []
+        self._curves_ranged = 0  # so many have given theirs
         self._solutions: dict[float, list[tuple[Solution, bool]]] = {}  # by value,
         self._curves_read: dict[float, int] = {}  # from so many curves
 
@@ -64,8 +65,9 @@ class Graph:
 
         A solution is the same object each time.
         """
+        distinct = dict.fromkeys(values)
         for index, curve in enumerate(self.curves):
-            if new := [v for v in dict.fromkeys(values) if self._curves_read.get(v, 0) == index]:
+            if new := [v for v in distinct if self._curves_read.get(v, 0) == index]:
                 self._curves_read |= dict.fromkeys(new, index + 1)
                 for place, solution, is_stable in curve.solutions_at(self.setting, np.array(new)):
                     self._solutions.setdefault(new[place], []).append((solution, is_stable))
@@ -97,11 +99,12 @@ class Graph:
 
     def stable_ranges(self) -> list[Range]:
         """Of physical solutions."""
-        if curves := self.curves[len(self._stable_ranges) :]:
-            self._stable_ranges += self._physical_ranges(curves)
-        return [ends for each in self._stable_ranges for ends in each]
+        if curves := self.curves[self._curves_ranged :]:
+            self._stable_ranges = self._stable_ranges + self._physical_ranges(curves)
+            self._curves_ranged = len(self.curves)
+        return self._stable_ranges
 
-    def _physical_ranges(self, curves: Sequence[Curve]) -> list[list[Range]]:
+    def _physical_ranges(self, curves: Sequence[Curve]) -> list[Range]:
         middles = [
             (curve, place, solution)
             for curve in curves
@@ -114,8 +117,10 @@ class Graph:
         physical = physicality(self.setting, [solution for *_, solution in middles])
         kept = {middle[:2] for middle in itertools.compress(middles, physical)}
         return [
-            [ends for k, ends in enumerate(curve.stable_ranges) if (curve, k) in kept]
+            ends
             for curve in curves
+            for k, ends in enumerate(curve.stable_ranges)
+            if (curve, k) in kept
         ]
 
     def has_stable(self, value: float) -> bool:
@@ -147,7 +152,7 @@ class Graph:
 
     def drop(self, is_void: Callable[[Curve], bool]) -> None:
         self.curves, self._stable_ranges = [c for c in self.curves if not is_void(c)], []
-        self._solutions, self._curves_read = {}, {}
+        self._curves_ranged, self._solutions, self._curves_read = 0, {}, {}
 
     def adopt(self, node: Node) -> list[BranchStart]:
         """Take a special point from another graph, as if one branch through it were here."""

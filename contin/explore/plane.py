@@ -137,6 +137,4 @@ class TwoParameterDiagram:
         audit_stability(graph)
         for (axis, value), line in zip(self._places, self.lines, strict=True):
             remarks.take_in(line.said, f"{graph.setting.names[axis]} = {value:.7g}")
-            for warning in line.warnings:
-                remarks.warn(warning)
         return graph

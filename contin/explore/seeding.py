@@ -14,8 +14,7 @@ from contin.problems.contract import BranchStart, SpecialPoint
 class SeedingLine(NamedTuple):
     points: list[SpecialPoint]
     starts: list[BranchStart]  # of the curves through those that can be seen
-    warnings: list[str]  # of curves that cannot be followed
-    said: Said
+    said: Said  # also of the curves that cannot be followed
     cycle_places: Array  # all parameters, wherever it has a stable cycle;
     cycle_states: Array  # and a state on that
 
@@ -28,9 +27,10 @@ class SeedingLine(NamedTuple):
             for point in graph.points
             if line.exploration.is_visible(node := graph.node(point), node.doublings)
         ]
-        warnings = [text for point in visible if (text := point.singularity.no_curve)]
+        for warning in filter(None, (point.singularity.no_curve for point in visible)):
+            graph.remarks.warn(warning)
         if any(curve.ends_for(reasons.KINK) for curve in graph.curves):
-            warnings.append("Curves on which stability changes at a kink are not drawn.")
+            graph.remarks.warn("Curves on which stability changes at a kink are not drawn.")
         free, states = [np.zeros((0, 1))], [np.zeros((0, len(setting.sizes)))]
         for rows in (curve.samples for curve in graph.curves if curve.problem.family.is_cycle):
             free.append(rows.free[rows.unstable == 0])
@@ -38,7 +38,6 @@ class SeedingLine(NamedTuple):
         return cls(
             graph.points,
             [start for point in visible for start in registry.curves_through(point, axis)],
-            warnings,
             graph.remarks.said,
             setting.placed(np.concatenate(free)),
             np.concatenate(states),

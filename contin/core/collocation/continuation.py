@@ -271,7 +271,7 @@ class CollocationContinuation(Continuation):
     def extents(self) -> list[Extent]:
         """For each of `Equations.active`."""
         low, high = self._extremes(self._batches[-1][-1])
-        falling = self._path.last.tangent[WIDTH : WIDTH * (1 + len(low)) : WIDTH] < 0
+        falling = self._nodes(self._path.last.tangent)[0, 0, 0, : len(low)] < 0
         columns = (column.tolist() for column in (low, high, self._logged, falling))
         return list(map(Extent, self.equations.active, *columns))
 

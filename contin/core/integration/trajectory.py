@@ -171,9 +171,8 @@ class Trajectory(_Integrator):
         self._field.rates.used(self._step_work - before)
         run.field = self._field.rates.address
         self._row_work += CALL_WORK + taken * run.size * ROW_WORK
-        rows = (
-            np.concatenate(parts, axis=1) if parts[1:] else parts[0]
-        ).T  # columns are contiguous
+        columns = np.concatenate(parts, axis=1) if parts[1:] else parts[0]  # each is contiguous
+        rows = columns.T
         slopes = rows[:, 1 + run.size : 1 + run.size + n]
         return TimeSeries(rows[:, 0], rows[:, 1 : 1 + n], slopes, self.signs)
 

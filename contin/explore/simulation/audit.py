@@ -63,7 +63,8 @@ class Audit:
         self._screened: set[float] = set()  # by a brief run from there
         self._probed: set[float] = set()  # from the other starts too
         self._unshown: list[Destination] = []  # that those have reached
-        self._known_stretches: dict[int, list[tuple[Range, float, bool]]] = {}  # by count of curves
+        self._known_stretches: list[tuple[Range, float, bool]] = []
+        self._curves_cut: int | None = None  # how many curves there were when those were made
         self._for_cycles, self._bare = self._budget.left(Account.CYCLES), self._bare_width()
 
     def run(self, values: Sequence[float]) -> None:
@@ -109,16 +110,15 @@ class Audit:
     def _stretches(self) -> list[tuple[Range, float, bool]]:
         """Between neighbouring nodes, with the width and whether something stable is shown."""
         graph, setting = self._graph, self._setting
-        if (count := len(graph.curves)) not in self._known_stretches:
+        if len(graph.curves) != self._curves_cut:
             nodes = (node for curve in graph.curves for _, node in curve.stops)
             places = (float(node.solution.parameters[setting.free[0]]) for node in nodes)
-            self._known_stretches = {
-                count: [
-                    ((low, high), setting.width_of(low, high), graph.has_stable((low + high) / 2))
-                    for low, high in pairwise(sorted({*setting.ranges[0], *places}))
-                ]
-            }
-        return self._known_stretches[count]
+            self._known_stretches = [
+                ((low, high), setting.width_of(low, high), graph.has_stable((low + high) / 2))
+                for low, high in pairwise(sorted({*setting.ranges[0], *places}))
+            ]
+            self._curves_cut = len(graph.curves)
+        return self._known_stretches
 
     def _bare_values(self, values: Sequence[float]) -> list[float]:
         untried = (value for value in dict.fromkeys(values) if value not in self._ends)
