@@ -31,6 +31,11 @@ class Contents:
     def label(self, name: str) -> str:
         return self.labels.get(name, name)
 
+    @property
+    def _observed(self) -> list[str]:
+        """The names of the states and the outputs."""
+        return list(self.nodes[0].state if self.nodes else self.states)
+
     def _attractors(self, region: Region) -> list[str]:
         """A region's attractors, such as "x, y steady", with the labels of the states."""
         parts = (text.rpartition(" ") for text in region.attractors)

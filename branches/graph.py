@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from branches import storage, tables
+from branches.box import Box
 from branches.contents import Contents
 from branches.errors import InputError
+from branches.figures.options import Options
 from branches.files import replacing
 from branches.names import Names
 from branches.parts import Region, branch_rows
@@ -55,18 +57,13 @@ class BranchGraph(Contents):
         for name, (low, high) in self.ranges.items():
             if not low <= place.get(name, np.nan) <= high:
                 raise InputError(f"Give a value of '{name}' from {low:g} to {high:g}.")
-        widths = np.ptp(list(self.ranges.values()), axis=1)
-        point = shapely.Point([place[name] for name in self.ranges] / widths)
+        box = Box(self.ranges.values())
+        point = shapely.Point(box.inward([place[name] for name in self.ranges]))
+        return min(self.regions, key=lambda region: box.polygon(region.rings).distance(point))
 
-        def gap(region: Region) -> float:
-            outline, *holes = (ring / widths for ring in region.rings)
-            return float(shapely.Polygon(outline, holes).distance(point))
-
-        return min(self.regions, key=gap)
-
-    def table(self) -> str:
-        """The special points and the regions, as text."""
-        return tables.summary(self)
+    def table(self, y: str | Sequence[str] | None = None) -> str:
+        """The special points and the regions, as text. If not all states fit, `y` come first."""
+        return tables.summary(self, [y] if isinstance(y, str) else y or ())
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -111,45 +108,50 @@ class BranchGraph(Contents):
         y: str | Sequence[str] | None = None,
         *,
         ax: Axes | Sequence[Axes] | None = None,
-        labels: bool = True,
+        labels: bool | str | Sequence[str] = True,
         all_curves: bool = False,
+        trajectory: Any = None,
+        **options: Any,
     ) -> Figure:
-        """The diagram, with a panel for each name in `y`: a state, an output or "period".
+        """The diagram, with a panel for each entry of `y`.
 
-        Unless `all_curves`, a plane plays down the curves across which no attractor changes, and
-        a line leaves out the branches that its notes name.
+        An entry is a state, an output, "period", "frequency", or a formula such as "y1+y2".
+        Unless `all_curves`, a line is framed on its physical part, and a plane plays down the
+        curves across which no attractor changes. A `trajectory` is drawn over the diagram: a
+        simulation, a table, or with True the motion of a state that is varied.
+
+        The `options` are xlim, ylim, xscale, yscale, xlabel, ylabel, title, tex, size, font_size,
+        dpi, greyscale, legend, letters, footnote, color and label; see docs/figures.md.
         """
-        if len(self.ranges) == 2:
-            from branches.figures.plane import draw_plane
+        from branches.figures.diagrams import draw_diagrams
 
-            return draw_plane(self, ax, labels, all_curves)
-        from branches.figures.line import draw_line
+        asked = Options.of({**options, "labels": labels or False})
+        if isinstance(trajectory, bool):
+            trajectory = self._own_trajectory() if trajectory else None
+        return draw_diagrams([self], y, ax, asked, all_curves, trajectory)[0]
 
-        undrawn = () if all_curves else self.options.get("undrawn", ())
-        branches = tuple(branch for branch in self.branches if branch.id not in undrawn)
-        gone = {end for b in self.branches if b.id in undrawn for end in (b.start, b.end)}
-        nodes = tuple(point for point in self.nodes if point.id not in gone)
-        return draw_line(replace(self, nodes=nodes, branches=branches), y, ax, labels)
+    def _own_trajectory(self) -> Any:
+        raise InputError("Only a contin.Diagram can simulate. Pass a simulation as trajectory.")
 
-    def plot_graph(self, *, ax: Axes | None = None) -> Figure:
+    def plot_graph(self, *, ax: Axes | None = None, **options: Any) -> Figure:
         """The branch graph itself."""
         from branches.figures.network import draw_network
 
-        return draw_network(self, ax)
+        return draw_network(self, ax, Options.of(options))
 
     def plot_orbits(
-        self, x: str | None = None, y: str | None = None, *, ax: Axes | None = None
+        self, x: str | None = None, y: str | None = None, *, ax: Axes | None = None, **options: Any
     ) -> Figure:
         """The family of cycles in the plane of two states, coloured by the parameter."""
         from branches.figures.cycles import draw_orbits
 
-        return draw_orbits(self, x, y, ax)
+        return draw_orbits(self, x, y, ax, Options.of(options))
 
-    def plot_multipliers(self, *, ax: Axes | None = None) -> Figure:
+    def plot_multipliers(self, *, ax: Axes | None = None, **options: Any) -> Figure:
         """The size of the cycles' multipliers along the parameter."""
         from branches.figures.cycles import draw_multipliers
 
-        return draw_multipliers(self, ax)
+        return draw_multipliers(self, ax, Options.of(options))
 
     def __repr__(self) -> str:
         ranges = ", ".join(f"{name}={low:g}:{high:g}" for name, (low, high) in self.ranges.items())
@@ -158,6 +160,8 @@ class BranchGraph(Contents):
         return f"<Diagram of {self.name}, {ranges}: {special or 'no special points'}; {counts}>"
 
     def _repr_html_(self) -> str:
+        from branches.figures.diagrams import draw_diagrams
         from branches.figures.style import as_image
 
-        return as_image(self.plot()) + tables.html_summary(self)
+        figure, remarks = draw_diagrams([self], None, None, Options())
+        return as_image(figure) + tables.html_summary(self, remarks)

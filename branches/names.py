@@ -16,6 +16,7 @@ GREEK = dict(
     )
 )
 NARROW, WIDE = 20, 48  # letters in one line of a label: beside a small panel, and a whole one
+_MOST_LINES = 3
 _SPELLED = str.maketrans({letter: word for word, letter in GREEK.items()})
 
 
@@ -76,9 +77,12 @@ def axis_label(name: str, width: int = WIDE) -> str:
     """A matplotlib label for a name. Whatever is not a short identifier stays text."""
     if len(name) <= width and re.fullmatch(r"[A-Za-z]\w*", spelled(name), re.A):
         return f"${latex(name)}$"
-    return plain(textwrap.fill(name, width, max_lines=2, placeholder="…"))
+    # Long names tend to differ at their ends, so those are kept.
+    lines = textwrap.wrap(name.replace("_", "_ "), width + 2)
+    lines = lines if len(lines) <= _MOST_LINES else [f"{lines[0]}…", *lines[1 - _MOST_LINES :]]
+    return plain("\n".join(lines).replace("_ ", "_"))
 
 
 def plain(text: str) -> str:
     """Text that matplotlib shows as it is, not as mathematics."""
-    return text.replace("$", r"\$")
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "?", text).replace("$", r"\$")

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 Array = NDArray[np.floating[Any]]
 ComplexArray = NDArray[np.complex128]
-_MOST_STATES = 6
 
 
 def assignments(values: Mapping[str, float], digits: int = 7) -> str:
@@ -169,7 +168,7 @@ def point_rows(
     rows = []
     for point in points:
         cells = {name: f"{value:.10g}" for name, value in point.parameters.items()}
-        for name in states[:_MOST_STATES]:
+        for name in states:
             cells[name] = "-" if np.isnan(value := point.state[name]) else f"{value + 0:.6g}"
             if point.cycle and point.cycle.minima[name] < point.cycle.maxima[name]:
                 cells[name] = f"{point.cycle.minima[name]:.3g}..{point.cycle.maxima[name]:.3g}"

@@ -3,8 +3,10 @@
 import csv
 import html
 import io
+import itertools
 import math
 import os
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -12,6 +14,9 @@ from branches.errors import InputError
 from branches.files import replacing
 
 Row = dict[str, Any]
+COLUMNS = 100
+_NARROWEST = 28  # letters, of a column whose cells are wrapped
+_GAP = "  "
 
 
 def _headings(rows: Sequence[Row]) -> list[str]:
@@ -24,11 +29,55 @@ def beside(facts: Row, named: Mapping[str, Any], reserved: Iterable[str] = ()) -
     return facts | {name + "_" * (name in taken): value for name, value in named.items()}
 
 
+def _columns(rows: Sequence[Row]) -> list[list[str]]:
+    return [[name, *(str(row.get(name, "")) for row in rows)] for name in _headings(rows)]
+
+
+def _span(widths: Sequence[int]) -> int:
+    return sum(widths) + len(_GAP) * (len(widths) - 1)
+
+
+def _widths(columns: Sequence[Sequence[str]]) -> list[int]:
+    """The widest give way, as far as need be and as far as they stay readable."""
+    widths = [max(map(len, column)) for column in columns]
+    least = [
+        min(_NARROWEST, max(len(heading) // 2 + 2, *map(len, cells), _NARROWEST // 2))
+        for heading, *cells in columns
+    ]
+    while _span(widths) > COLUMNS:
+        if not (loose := [k for k, width in enumerate(widths) if width > least[k]]):
+            break
+        widths[max(loose, key=widths.__getitem__)] -= 1
+    return widths
+
+
+def fits(rows: Sequence[Row]) -> bool:
+    """Whether its text is one block."""
+    return _span(_widths(_columns(rows))) <= COLUMNS
+
+
+def _block(columns: Sequence[Sequence[str]]) -> str:
+    widths, lines = _widths(columns), []
+    for cells in zip(*columns, strict=True):
+        wrapped = [
+            textwrap.wrap(cell, width, break_on_hyphens=False) if len(cell) > width else [cell]
+            for cell, width in zip(cells, widths, strict=True)
+        ]
+        lines += itertools.zip_longest(*wrapped, fillvalue="")
+    return "\n".join(_GAP.join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
 def text_table(rows: Sequence[Row]) -> str:
-    names = _headings(rows)
-    cells = [names, *([str(row.get(name, "")) for name in names] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in cells)
+    """Long cells wrap, and the columns that do not fit go in a further block."""
+    if not rows:
+        return ""
+    first, *others = _columns(rows)
+    blocks = [[first]]
+    for column in others:
+        if len(blocks[-1]) > 1 and _span(_widths([*blocks[-1], column])) > COLUMNS:
+            blocks.append([first])
+        blocks[-1].append(column)
+    return "\n\n".join(map(_block, blocks))
 
 
 def html_table(rows: Sequence[Row]) -> str:

@@ -8,7 +8,9 @@ from typing import Any
 
 from branches.contents import Contents
 from branches.parts import Branch, Point, point_rows
-from branches.rows import Row, beside, finite_json, html_table, text_table
+from branches.quantities import Quantity
+from branches.rows import Row, beside, finite_json, fits, html_table, text_table
+from branches.telling import FEW_STATES, default_states, telling_states
 
 _FACTS = ("subtype", "reason", "kind", "stable", "period")
 
@@ -18,8 +20,14 @@ def special_points(graph: Contents) -> list[Point]:
     return [point for point in graph.nodes if point.reason != "range"]
 
 
-def _sections(graph: Contents) -> list[list[Row]]:
-    regions = [
+def by_importance(graph: Contents, points: Sequence[Point]) -> list[Point]:
+    """The bifurcations of attractors first, and mere ends last."""
+    touched = {end for b in graph.branches if b.stable and b.physical for end in (b.start, b.end)}
+    return sorted(points, key=lambda p: (p.type == "END", p.id not in touched, not p.physical))
+
+
+def _region_rows(graph: Contents) -> list[Row]:
+    return [
         beside(
             {"region": region.id},
             {graph.label(n): f"{v:.4g}" for n, v in zip(graph.ranges, region.inside, strict=True)},
@@ -27,18 +35,44 @@ def _sections(graph: Contents) -> list[list[Row]]:
         | {"attractors": " | ".join(graph._attractors(region))}
         for region in graph.regions
     ]
-    points = point_rows(special_points(graph), graph.states, graph.labels)
-    return [rows for rows in (points, regions) if rows]
 
 
-def summary(graph: Contents) -> str:
-    return "\n\n".join(map(text_table, _sections(graph))) or "No special points."
+def _point_table(graph: Contents, asked: Sequence[str]) -> str:
+    """With as many of the most telling states as fit, after those that are `asked` for."""
+    if not (points := special_points(graph)):
+        return ""
+    own = graph._observed
+    wanted = [name for text in asked for name in Quantity.of(graph, text).names if name in own]
+    is_small = len(graph.states) <= FEW_STATES
+    ranked = [
+        *dict.fromkeys(
+            [*wanted, *(graph.states if is_small else telling_states(graph, FEW_STATES))]
+        )
+    ]
+    for count in range(len(ranked), 0, -1):
+        shown = sorted(ranked[:count], key=own.index)
+        if fits(rows := point_rows(points, shown, graph.labels)) or count <= len({*wanted}):
+            break
+    if not (count := len({*graph.states} - {*shown})):
+        return text_table(rows)
+    which = f"{len(graph.states) - count} of {len(graph.states)} states"
+    which += ", chosen to tell the solutions apart" * (not is_small and not wanted)
+    return f"{text_table(rows)}\n({which}. --y NAME adds another; --csv has all.)"
 
 
-def html_summary(graph: Contents) -> str:
-    remarks = [*(f"Warning: {warning}" for warning in graph.warnings), *graph.notes]
+def summary(graph: Contents, asked: Sequence[str] = ()) -> str:
+    parts = [_point_table(graph, asked), text_table(_region_rows(graph))]
+    return "\n\n".join(filter(None, parts)) or "No special points."
+
+
+def html_summary(graph: Contents, more: Sequence[str] = ()) -> str:
+    remarks = [*more, *(f"Warning: {warning}" for warning in graph.warnings), *graph.notes]
     paragraphs = "".join(f"<p>{html.escape(remark)}</p>" for remark in remarks)
-    return "".join(map(html_table, _sections(graph))) + paragraphs
+    states = (
+        graph.states if len(graph.states) <= FEW_STATES else default_states([graph], FEW_STATES)
+    )
+    sections = point_rows(special_points(graph), states, graph.labels), _region_rows(graph)
+    return "".join(html_table(rows) for rows in sections if rows) + paragraphs
 
 
 def _facts(point: Point) -> Row:

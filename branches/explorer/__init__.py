@@ -70,8 +70,8 @@ def _branch(branch: Branch, every: int) -> dict[str, Any]:
 
 
 def _content(graph: Contents) -> dict[str, Any]:
-    from branches.figures.plane import SHADES
-    from branches.figures.style import KIND_COLOURS
+    from branches.figures.palette import _STEADY as SHADES
+    from branches.figures.palette import KIND_COLOURS
 
     states = list(graph.nodes[0].state if graph.nodes else graph.states)
     numbers = sum(b.times.size for b in graph.branches if b.times is not None) * (len(states) + 1)

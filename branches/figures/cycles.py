@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from branches.contents import Contents
 from branches.errors import InputError
-from branches.figures import style
-from branches.figures.labels import label_points, mark_points
-from branches.figures.line import parameter_axis
+from branches.figures import palette
+from branches.figures.canvas import Canvas
+from branches.figures.labels import mark_points
+from branches.figures.options import Options
+from branches.framing import Frame, range_frame
 from branches.names import Names, axis_label
 from branches.parts import Branch
+from branches.quantities import is_of_a_map
 
 _ORBITS = 24
+_LIGHTEST = 0.85  # of a colour scheme, whose end would vanish on white
 _LEAST, _MOST = 1e-6, 1e6
 
 
@@ -27,14 +33,18 @@ def _cycle_branches(graph: Contents) -> list[Branch]:
     raise InputError("This diagram has no cycles to draw.")
 
 
-def draw_orbits(graph: Contents, x: str | None, y: str | None, given: Axes | None) -> Figure:
+def draw_orbits(
+    graph: Contents, x: str | None, y: str | None, given: Axes | None, options: Options
+) -> Figure:
     branches, parameter = _cycle_branches(graph), next(iter(graph.ranges))
     names = Names(branches[0].states, graph.labels)
     x = names.find(x or graph.states[0], "state")
     y = names.find(y or graph.states[:2][-1], "state")
-    figure, [ax] = style.panels(given, top=0.2)
+    [ax] = (canvas := Canvas(options, given)).axes
     values = np.concatenate([branch[parameter] for branch in branches])
-    colours = ScalarMappable(Normalize(values.min(), values.max()), colormaps["viridis"])
+    norm = (LogNorm if range_frame([graph]).is_log else Normalize)(values.min(), values.max())
+    scheme = colormaps["gray" if options.greyscale else "viridis"](np.linspace(0, _LIGHTEST, 200))
+    colours, cycles = ScalarMappable(norm, ListedColormap(scheme)), []
     # Orbits are spaced evenly in how much they change, which the steps are not.
     sizes = [
         np.column_stack([b.minima[x], b.maxima[x], b.minima[y], b.maxima[y]]) for b in branches
@@ -46,17 +56,29 @@ def draw_orbits(graph: Contents, x: str | None, y: str | None, given: Axes | Non
     spacing = sum(change[-1] for change in changes) / _ORBITS + 1e-300
     for branch, change in zip(branches, changes, strict=True):
         for row in np.unique(change // spacing, return_index=True)[1]:
-            cycle, dashes = branch.cycle(row), "-" if branch.stable else style.DASHED
-            colour = colours.to_rgba(branch[parameter][row])
-            ax.plot(cycle[x], cycle[y], color=colour, linestyle=dashes, linewidth=0.9)
-    ax.set(xlabel=axis_label(graph.label(x)), ylabel=axis_label(graph.label(y)))
-    figure.colorbar(colours, ax=ax, label=axis_label(graph.label(parameter)))
-    return figure
+            cycles.append(cycle := branch.cycle(row))
+            look = {"linestyle": "-" if branch.stable else palette.DASHED, "linewidth": 0.9}
+            if is_of_a_map(branch):
+                look = {"linestyle": "", "marker": "." if branch.stable else "+", "markersize": 4}
+            canvas.line(
+                ax, cycle[x], cycle[y], color=colours.to_rgba(branch[parameter][row]), **look
+            )
+            label = f"{'stable' if branch.stable else 'unstable'} cycle"
+            canvas.line(ax, [], [], label, color=palette.BLACK, **look)
+    for axis, name in zip("xy", (x, y), strict=True):
+        canvas.fit(axis, 0, np.concatenate([cycle[name] for cycle in cycles]))
+    canvas.name_axes(axis_label(graph.label(x)), [axis_label(graph.label(y))])
+    bar = canvas.figure.colorbar(colours, ax=ax)
+    bar.set_label(axis_label(graph.label(parameter)), fontsize=canvas.font_size)
+    bar.ax.tick_params(labelsize=canvas.small_size)
+    canvas.legend()
+    return canvas.finish()
 
 
-def draw_multipliers(graph: Contents, given: Axes | None) -> Figure:
-    figure, [ax] = style.panels(given, height=3.6)
-    parameter, handles = parameter_axis(ax, graph), []
+def draw_multipliers(graph: Contents, given: Axes | None, options: Options) -> Figure:
+    parameter = next(iter(graph.ranges))
+    if given is not None and not options.yscale and not given.has_data():
+        options = replace(options, yscale=("log",))
     branches = _cycle_branches(graph)
     mu = np.concatenate(
         [
@@ -66,28 +88,21 @@ def draw_multipliers(graph: Contents, given: Axes | None) -> Figure:
         ]
     )
     x = np.concatenate([branch[parameter] for branch in branches])[:, None] + 0 * mu.real
-    real = mu.imag == 0
+    real, [ax] = mu.imag == 0, (canvas := Canvas(options, given, height=3.6)).axes
     for name, chosen, colour, marker in (
-        ("positive", real & (mu.real > 0), style.BLUE, "."),
-        ("negative", real & (mu.real < 0), style.VERMILION, "x"),
-        ("complex", np.abs(mu.imag) > 0, style.GREEN, "+"),
+        ("positive", real & (mu.real > 0), palette.BLUE, "."),
+        ("negative", real & (mu.real < 0), palette.VERMILION, "x"),
+        ("complex", np.abs(mu.imag) > 0, palette.GREEN, "+"),
     ):
         if chosen.any():
-            handles += ax.plot(
-                x[chosen],
-                np.abs(mu[chosen]),
-                marker,
-                color=colour,
-                markersize=3,
-                label=name,
-                scalex=False,
-            )
-    ax.axhline(1, color=style.GREY, linewidth=0.8)
+            look = {"linestyle": "", "marker": marker, "color": colour, "markersize": 3}
+            canvas.line(ax, x[chosen], np.abs(mu[chosen]), name, **look)
+    ax.axhline(1, color=palette.GREY, linewidth=0.8)
     sizes = np.nan_to_num(np.abs(mu), nan=1).clip(_LEAST, _MOST)
-    ax.set(yscale="log", ylim=(sizes.min() / 2, max(sizes.max(), 2) * 2))
-    ax.set(xlabel=axis_label(graph.label(parameter)), ylabel=r"multiplier $|\mu|$")
-    placed = [(p, p.parameters[parameter], 1.0) for p in graph.points("LPC", "PD", "NS", "BPC")]
-    mark_points(ax, placed)
-    label_points(ax, placed)
-    style.legend_above(ax, handles)
-    return figure
+    canvas.frame("x", 0, range_frame([graph]))
+    canvas.frame("y", 0, Frame(sizes.min() / 2, max(sizes.max(), 2) * 2, True))
+    canvas.name_axes(axis_label(graph.label(parameter)), [r"multiplier $|\mu|$"])
+    points = graph.points("LPC", "PD", "NS", "BPC")
+    mark_points(canvas, ax, [(point, point.parameters[parameter], 1.0) for point in points])
+    canvas.legend()
+    return canvas.finish()

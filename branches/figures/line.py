@@ -1,4 +1,4 @@
-"""The diagram in one parameter."""
+"""Diagrams in one parameter."""
 
 from __future__ import annotations
 
@@ -6,168 +6,149 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from branches.contents import Contents
 from branches.errors import InputError
-from branches.figures import style
-from branches.figures.labels import label_points, mark_points
-from branches.names import NARROW, WIDE, Names, axis_label
-from branches.parts import Array, Branch, Point
-from branches.tables import special_points
-
-_MOST_PANELS = 6
-_PERIOD = "#period"
-
-
-def parameter_axis(ax: Axes, graph: Contents) -> str:
-    """Set the horizontal axis to the range, in decades if it spans many."""
-    name, (low, high) = next(iter(graph.ranges.items()))
-    if low > 0 and high > 2000 * low:
-        ax.set_xscale("log")
-    ax.set_xlim(low, high)
-    return name
-
-
-def _heights(branch: Branch, name: str) -> list[Array]:
-    """An equilibrium's value, a flow cycle's envelope, or every point of a map's cycle."""
-    if name == _PERIOD:
-        return [branch.period] if branch.times is not None and branch.period is not None else []
-    if branch.times is None:
-        return [branch.states[name]]
-    if branch.period is not None and branch.times.shape[1] == branch.period[0]:
-        return list(branch.profiles[name].T)
-    return [branch.maxima[name], branch.minima[name]]
+from branches.figures.canvas import Canvas
+from branches.figures.curves import draw_irregular, draw_traces
+from branches.figures.labels import mark_points
+from branches.figures.options import Options
+from branches.figures.overlays import diagram_colours, draw_trajectory, trajectory_columns
+from branches.figures.palette import BLACK
+from branches.framing import (
+    FLAT,
+    Frame,
+    Trace,
+    height_frame,
+    range_frame,
+    remote_branches,
+    special_heights,
+    traces_of,
+    visible,
+)
+from branches.names import WIDE, axis_label
+from branches.parts import Array, Point
+from branches.quantities import Quantity
+from branches.tables import by_importance, special_points
+from branches.telling import default_states, panel_count
 
 
-def _height(point: Point, name: str) -> float:
-    if name != _PERIOD:
-        return point.cycle.maxima[name] if point.cycle else point.state[name]
-    omega = point.coefficients.get("omega")
-    return point.cycle.period if point.cycle else 2 * np.pi / omega if omega else np.nan
+def _quantities(graphs: Sequence[Contents], texts: Sequence[str]) -> list[list[Quantity]]:
+    """For each panel, that of each diagram."""
+    panels = [[Quantity.of(graph, text) for graph in graphs] for text in texts]
+    has_cycles = any(branch.times is not None for graph in graphs for branch in graph.branches)
+    for first, *_ in panels:
+        if first.needs_cycles and not has_cycles:
+            raise InputError(f"This diagram has no cycles, so there is no {first.text} to draw.")
+    return panels
 
 
-def _set_limits(ax: Axes, graph: Contents, name: str) -> None:
-    """Show all branches, except the far part of those that run to infinity."""
-    endless = {p.id for p in graph.nodes if p.reason in ("infinity", "vertical")}
-    values = [np.array([_height(p, name) for p in graph.nodes if p.id not in endless])]
-    for branch in graph.branches:
-        for heights in _heights(branch, name):
-            sizes = np.abs(heights)
-            modest = sizes <= 30 * np.quantile(sizes, 0.1)
-            values.append(heights[modest] if {branch.start, branch.end} & endless else heights)
-    shown = np.concatenate(values)
-    shown = shown[np.isfinite(shown)]
-    if not len(shown):
-        return
-    low, high = shown.min(), shown.max()
-    if name == _PERIOD and high > 20 * low > 0:
-        ax.set_yscale("log")
-        return
-    margin = 0.07 * (high - low if high - low > 1e-9 * abs(high) else abs(high) or 1)
-    ax.set_ylim(low - margin, high + margin)
+def _is_seen(trace: Trace, across: Frame, up: Frame) -> bool:
+    heights = visible(trace, across)
+    return bool(len(heights)) and heights.min() <= up.high and heights.max() >= up.low
 
 
-def _without_overlaps(pieces: list[tuple[Array, Array]]) -> list[tuple[Array, Array]]:
-    """Branches that coincide in a panel would fill each other's dashes."""
-    kept: dict[object, tuple[Array, Array]] = {}
-    for x, y in sorted(pieces, key=lambda piece: piece[0].min()):
-        key: object = f"{x.min():.6g} {x.max():.6g} {y.min():.6g} {y.max():.6g}"
-        if np.ptp(y) <= 1e-9 * abs(y[0]):  # level lines are joined
-            key, x, y = f"{y[0] + 0:.8g}", np.array([x.min(), x.max()]), y[[0, 0]]
-            if key in kept and x[0] <= kept[key][0][1]:
-                x = np.array([kept[key][0][0], max(x[1], kept[key][0][1])])
-            elif key in kept:
-                kept[len(kept)] = kept[key]
-        kept[key] = (x, y)
-    return list(kept.values())
-
-
-def _look(branch: Branch) -> tuple[str, str, Any, float]:
-    """Its entry in the legend, its colour, its dashes and its width."""
-    is_fixed_point = branch.kind == "equilibrium" and branch.period is not None
-    noun = "fixed point" if is_fixed_point else branch.kind
-    label = f"{'stable' if branch.stable else 'unstable'} {noun}"
-    dashes, width = ("-", 1.9) if branch.stable else (style.DASHED, 1.0)
-    if not branch.physical:
-        return f"unphysical, {label.split()[0]}", style.GREY, dashes, 1.0
-    if branch.subtype == "simulated":
-        label, dashes = f"{label}, simulated", style.DOTTED
-    return label, style.KIND_COLOURS[branch.kind], dashes, width
-
-
-def draw_branches(ax: Axes, graph: Contents, name: str) -> list[Any]:
-    parameter, handles, alike = parameter_axis(ax, graph), list[Any](), dict[Any, list[Branch]]()
-    for b in sorted(
-        graph.branches, key=lambda b: (not b.physical, b.kind == "cycle", not b.stable)
-    ):
-        alike.setdefault(_look(b), []).append(b)
-    for (label, colour, dashes, width), chosen in alike.items():
-        pieces = [(b.parameters[parameter], y) for b in chosen for y in _heights(b, name)]
-        if not pieces:
-            continue
-        attracts = chosen[0].stable and chosen[0].physical
-        handles += ax.plot(
-            *map(style.end_to_end, zip(*_without_overlaps(pieces), strict=True)),
-            color=colour,
-            linestyle=dashes,
-            linewidth=width,
-            zorder=3 if attracts else 2,
-            label=label,
-            scalex=False,
-        )
-        for branch in chosen if attracts else ():
-            if len(envelope := _heights(branch, name)) == 2 and np.ptp(branch.period):  # type: ignore[arg-type]
-                x = branch.parameters[parameter]
-                ax.fill_between(x, envelope[0], envelope[1], color=colour, alpha=0.08, linewidth=0)
-    bands = [
-        ax.axvspan(low, high, color=style.GREY, alpha=0.2, linewidth=0, label="irregular motion")
-        for low, high in graph.irregular
-    ]
-    return handles + bands[:1]
-
-
-def _states_with_values(graph: Contents) -> list[str]:
-    """An output that grows for ever has none."""
+def _marked(graph: Contents, seen: Sequence[Trace]) -> list[Point]:
+    ends = {end for trace in seen for end in (trace.branch.start, trace.branch.end)}
     return [
-        name
-        for name in graph.states
-        if any(np.isfinite(branch.states[name]).any() for branch in graph.branches)
-    ] or list(graph.states)
-
-
-def draw_line(
-    graph: Contents,
-    y: str | Sequence[str] | None,
-    given: Axes | Sequence[Axes] | None,
-    labels: bool,
-) -> Figure:
-    known = Names(graph.nodes[0].state if graph.nodes else graph.states, graph.labels)
-    count = _MOST_PANELS if given is None else np.size(np.array(given, dtype=object))
-    wanted = [y] if isinstance(y, str) else list(y or _states_with_values(graph)[:count])
-    names = [
-        _PERIOD if name == "period" and not known.matches(name) else known.find(name, "state")
-        for name in wanted
+        point
+        for point in by_importance(graph, special_points(graph))
+        if point.reason != "simulated" and (point.physical or point.id in ends)
     ]
-    if _PERIOD in names and all(branch.times is None for branch in graph.branches):
-        raise InputError("This diagram has no cycles, so there is no period to draw.")
-    figure, axes = style.panels(given, len(names), max(1.6, 3.8 / len(names) ** 0.6))
-    parameter = next(iter(graph.ranges))
-    for ax, name in zip(axes, names, strict=True):
-        handles = draw_branches(ax, graph, name)
-        _set_limits(ax, graph, name)
-        ax.set_ylabel(
-            "period"
-            if name == _PERIOD
-            else axis_label(graph.label(name), NARROW if len(names) > 1 else WIDE)
-        )
-        marked = [point for point in special_points(graph) if point.reason != "simulated"]
-        placed = [(p, p.parameters[parameter], _height(p, name)) for p in marked]
-        mark_points(ax, placed)
-        if labels:
-            label_points(ax, [i for i in placed if i[0].type != "AT" and i[0].reason != "budget"])
-        if ax is axes[0]:
-            style.legend_above(ax, handles)
-    axes[-1].set_xlabel(axis_label(graph.label(parameter)))
-    return figure
+
+
+class _Panels:
+    def __init__(
+        self, canvas: Canvas, graphs: Sequence[Contents], all_curves: bool, path: Any
+    ) -> None:
+        self._canvas, self._graphs, self._all_curves, self._path = canvas, graphs, all_curves, path
+        self._colours = diagram_colours(canvas, len(graphs))
+        is_framed = not all_curves and not canvas.options.ylim
+        self._remote = {b for graph in graphs for b in remote_branches(graph) if is_framed}
+        self._outside, self._has_zeros = set(self._remote), False
+
+    def _frame(
+        self, panel: int, quantity: Quantity, traces: Sequence[Trace], spots: Array, across: Frame
+    ) -> Frame:
+        """Set the vertical axis, and return what it shows."""
+        canvas, (limits, is_log) = self._canvas, self._canvas.asked("y", panel)
+        frame = height_frame(quantity, traces, spots, across, is_log, self._all_curves)
+        if canvas.options.of_axis("y", panel)[1] == "log" and limits[0] is None:
+            attracting = [trace for trace in traces if trace.attracts]
+            whole = height_frame(quantity, attracting or traces, np.zeros(0), across, False)
+            if whole and (not frame or whole.low < -FLAT * abs(whole.high)):
+                canvas.options.check_scale("y", (whole.low, None))
+        if not frame and not canvas.is_own:
+            return Frame(-np.inf, np.inf, False)
+        return canvas.frame("y", panel, frame or Frame(1, 1, False), is_padded=True)
+
+    def draw(self, panel: int, quantities: Sequence[Quantity]) -> None:
+        canvas, ax, first = self._canvas, self._canvas.axes[panel], self._graphs[0]
+        across = canvas.frame("x", panel, range_frame(self._graphs))
+        pairs = list(zip(self._graphs, quantities, strict=True))
+        traces = [[t for t in traces_of(*pair) if t.branch not in self._remote] for pair in pairs]
+        spots = [special_heights(*pair, across) for pair in pairs]
+        if self._path:
+            x = self._path[next(iter(first.ranges))]
+            heights = quantities[0].over(self._path) + 0 * x
+            spots.append(heights[across.holds(x)])
+            if not panel and not len(spots[-1]):
+                canvas.remark("The trajectory lies outside the range.")
+        every = [trace for own in traces for trace in own]
+        up = self._frame(panel, quantities[0], every, np.concatenate(spots), across)
+        for (graph, quantity), own, colour in zip(pairs, traces, self._colours, strict=True):
+            seen, unseen = list[Trace](), list[Trace]()
+            for trace in own:
+                (seen if _is_seen(trace, across, up) else unseen).append(trace)
+            if not quantity.needs_cycles:
+                hidden = {trace.branch for trace in unseen if len(visible(trace, across))}
+                self._outside |= hidden
+                self._has_zeros |= up.is_log and any(branch.physical for branch in hidden)
+            # The physical ones are there for whoever widens the limits.
+            draw_traces(canvas, ax, seen, colour, [t for t in unseen if t.branch.physical])
+            draw_irregular(canvas, ax, graph, colour)
+            [parameter], marked = graph.ranges, _marked(graph, seen)
+            placed = [(p, p.parameters[parameter], quantity.at(graph, p)) for p in marked]
+            mark_points(canvas, ax, placed, colour or BLACK)
+        if self._path and np.isfinite(heights).any():
+            draw_trajectory(canvas, ax, first, x, heights)
+
+    def remark_on_frame(self) -> None:
+        options, count = self._canvas.options, len(self._outside)
+        if not count or options.ylim:
+            return
+        kind = "unphysical " * (not any(branch.physical for branch in self._outside))
+        fact = f"{count} {kind}{'branches lie' if count > 1 else 'branch lies'} outside the frame"
+        remedy = options.spelled("all_curves" if kind and not self._all_curves else "ylim")
+        if self._has_zeros:
+            fact, remedy = f"{fact} of a logarithmic axis", f"A linear {options.spelled('yscale')}"
+        self._canvas.remark(f"{fact}.", f"{remedy} shows more.")
+
+
+def draw_lines(
+    graphs: Sequence[Contents],
+    y: Sequence[str],
+    given: Any,
+    options: Options,
+    all_curves: bool,
+    trajectory: Any,
+) -> Canvas:
+    first, parameter = graphs[0], next(iter(graphs[0].ranges))
+    count = panel_count(first.states) if given is None else np.size(np.array(given, dtype=object))
+    texts = y or default_states(graphs, count, at_most=given is None)
+    quantities, path = _quantities(graphs, texts), None
+    if trajectory is not None:
+        path = trajectory_columns(first, trajectory, [n for q, *_ in quantities for n in q.names])
+    height = max(1.5, 3.8 / len(texts) ** 0.6)
+    canvas = Canvas(options, given, len(texts), height, diagrams=len(graphs))
+    if not y and len(texts) < len(first.states):
+        remark = f"{len(texts)} of {len(first.states)} states, chosen to tell the solutions apart."
+        canvas.remark(remark, f"{options.spelled('y')} chooses others.")
+    panels = _Panels(canvas, graphs, all_curves, path)
+    for panel, own in enumerate(quantities):
+        panels.draw(panel, own)
+    panels.remark_on_frame()
+    width = min(WIDE, canvas.letters_across(canvas.panel_size[1], canvas.font_size))
+    canvas.name_axes(axis_label(first.label(parameter)), [q.label(width) for q, *_ in quantities])
+    canvas.legend()
+    return canvas

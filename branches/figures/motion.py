@@ -3,50 +3,63 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from branches.contents import Contents
-from branches.figures import style
-from branches.figures.line import draw_branches
+from branches.figures import palette
+from branches.figures.canvas import Canvas
+from branches.figures.curves import draw_irregular, draw_traces
+from branches.figures.options import Options
 from branches.figures.thinning import envelope, without_repeats
+from branches.framing import traces_of
 from branches.names import NARROW, axis_label
 from branches.parts import Array, Point
+from branches.quantities import Quantity
 
-_DASHES = ("-", style.DASHED, "-.", ":")
+_EXPONENT = "Lyapunov\nexponent"
+_DASHES = ("-", palette.DASHED, "-.", ":")
 _BAND = 40_000  # beyond this many steps a series is a solid band, which would hide the others
 
 
 def draw_series(
-    times: Array, series: Mapping[str, Array], discrete: bool, given: Axes | None
+    times: Array, series: Mapping[str, Array], discrete: bool, given: Axes | None, options: Options
 ) -> Figure:
     """One panel if the states are alike in size, and one for each if not."""
     sizes = [np.nanmax(np.abs(values), initial=0) for values in series.values()]
     are_unlike = max(sizes) > 25 * min(size for size in [*sizes, np.inf] if size)
-    apart = given is None and (are_unlike or len(times) > _BAND)
-    figure, axes = style.panels(given, len(series) if apart else 1, 1.5 if apart else 3.2)
-    handles = []
-    for k, (name, values) in enumerate(series.items()):
-        ax = axes[k if apart else 0]
-        handles += ax.plot(
+    is_each_set = max(map(len, (options.ylim, options.yscale, options.ylabel))) > 1
+    apart = given is None and (are_unlike or len(times) > _BAND or is_each_set)
+    canvas = Canvas(options, given, len(series) if apart else 1, 1.5 if apart else 3.2)
+    names = [axis_label(name, NARROW) for name in series]
+    for k, values in enumerate(series.values()):
+        colour = palette.BLACK if options.greyscale else palette.SERIES[k % len(palette.SERIES)]
+        canvas.line(
+            canvas.axes[k if apart else 0],
             *envelope(times, values),
-            color=style.PALETTE[k % len(style.PALETTE)],
+            " ".join([*options.label, names[k]]),
+            color=options.color[0] if options.color else colour,
             linestyle="-" if apart else _DASHES[k % len(_DASHES)],
             marker="." if discrete and len(times) < 300 else "",
             markersize=3,
             linewidth=0.6 if discrete else 1.2,
-            label=axis_label(name, NARROW),
         )
-        ax.margins(x=0)
-        if apart or len(series) == 1:
-            ax.set_ylabel(axis_label(name, NARROW))
-    axes[-1].set_xlabel("$t$")
-    style.legend_above(axes[0], [] if apart or len(series) == 1 else handles)
-    return figure
+    (low, high), _ = canvas.asked("x")
+    shown = (times >= (-np.inf if low is None else low)) & (
+        times <= (np.inf if high is None else high)
+    )
+    for k, values in enumerate(series.values() if apart else [np.array(list(series.values()))]):
+        canvas.fit("x", k, times, is_padded=False)
+        canvas.fit("y", k, values[..., shown])
+    is_named = apart or len(series) == 1
+    canvas.name_axes("$t$", names if is_named else [""])
+    if options.label or not is_named:
+        canvas.legend()
+    return canvas.finish()
 
 
 def draw_phase(
@@ -56,17 +69,17 @@ def draw_phase(
     discrete: bool,
     labels: Mapping[str, str],
     given: Any,
+    options: Options,
 ) -> Figure:
     titles = {name: axis_label(labels.get(name, name), NARROW) for name in path}
-    if given is None and len(path) == 3:
-        given = style.new_figure(style.WIDTH, 5.4).add_axes((0, 0.05, 0.95, 0.87), projection="3d")
-    figure, [ax] = style.panels(given)
-    columns = np.array(list(path.values()))
+    in_space: dict[str, Any] = {"height": 4.6, "subplot_kw": {"projection": "3d"}}
+    canvas = Canvas(options, given, **in_space if len(path) == 3 else {})
+    [ax], columns = canvas.axes, np.array(list(path.values()))
+    colour, label = (*options.color, palette.BLUE)[0], (*options.label, "trajectory")[0]
     look = {"linestyle": "", "marker": ".", "markersize": 3} if discrete else {"linewidth": 0.9}
-    handles = ax.plot(
-        *without_repeats(columns, not discrete), color=style.BLUE, label="trajectory", **look
-    )
-    handles += ax.plot(*columns[:, :1], ">", color=style.BLUE, markersize=6, label="start")
+    points = without_repeats(columns, not discrete)
+    ax.plot(*points, color=colour, label=canvas.once(ax, label), **look)  # type: ignore[arg-type]
+    ax.plot(*columns[:, :1], ">", color=colour, markersize=6, label=canvas.once(ax, "start"))
     low, high = np.nanmin(columns, axis=1), np.nanmax(columns, axis=1)
     reach = high - low + 0.3 * np.maximum(np.abs(low), np.abs(high))
     for stable in (True, False):
@@ -75,71 +88,71 @@ def draw_phase(
             spot for spot in spots if np.all((low - reach <= spot) & (spot <= high + reach))
         ]:
             noun = "fixed point" if discrete else "equilibrium"
-            handles += ax.plot(
+            columns = np.hstack([columns, np.transpose(spots)])
+            ax.plot(
                 *np.transpose(spots),
                 "o",
-                color=style.BLACK,
-                markerfacecolor=style.BLACK if stable else "white",
+                color=palette.BLACK,
+                markerfacecolor=palette.BLACK if stable else "white",
                 zorder=5,
-                label=f"{'stable' if stable else 'unstable'} {noun}",
+                label=canvas.once(ax, f"{'stable' if stable else 'unstable'} {noun}"),
             )
+    for axis, values in zip("xy", columns, strict=False):
+        canvas.fit(axis, 0, values)
     if rates:
-        x, y = np.meshgrid(np.linspace(*ax.get_xlim(), 300), np.linspace(*ax.get_ylim(), 300))
-        for (name, rate), colour in zip(
-            rates(x, y).items(), (style.VERMILION, style.GREEN), strict=True
-        ):
-            if np.nanmin(rate) < 0 < np.nanmax(rate):
-                ax.contour(x, y, rate, [0], colors=colour, linewidths=1, linestyles="--")
-                handles.append(
-                    Line2D([], [], color=colour, linestyle="--", label=f"{titles[name]} nullcline")
-                )
-    ax.set(**{f"{axis}label": titles[name] for axis, name in zip("xyz", path, strict=False)})
-    ax.legend(
-        handles=handles,
-        loc="lower center",
-        bbox_to_anchor=(0.5, 0.99),
-        ncols=3,
-        frameon=False,
-        fontsize=8,
-    )
-    return figure
+        _draw_nullclines(canvas, rates, titles)
+    across, up, *third = titles.values()
+    canvas.name_axes(across, [up])
+    if third:
+        ax.set(zlabel=third[0])
+        ax.set_box_aspect(None, zoom=0.88)  # type: ignore[call-arg]
+    canvas.legend()
+    return canvas.finish()
 
 
-def draw_orbit_diagram(orbits: Any, overlay: Contents | None, given: Any) -> Figure:
-    figure, (top, bottom) = style.panels(given, 2, 2.5)
-    if given is None:
-        top.get_gridspec().set_height_ratios([5, 2])  # type: ignore[union-attr]
-        for ax in (top, bottom):
-            ax.set_subplotspec(ax.get_subplotspec())  # type: ignore[arg-type]
-    x = np.repeat(orbits.values, [len(samples) for samples in orbits.samples])
-    top.plot(
-        x,
-        np.concatenate(orbits.samples),
-        ".",
-        color=style.BLACK,
-        markersize=0.9,
-        markeredgewidth=0,
-        rasterized=True,
-        zorder=4,
-    )
-    if overlay:
-        limits = top.get_ylim()
-        style.legend_above(top, draw_branches(top, overlay, orbits.state))
-        top.set_ylim(*limits)
-    top.set_ylabel(
-        ("" if orbits.discrete else "maxima of ")
-        + axis_label(orbits.labels.get(orbits.state, orbits.state))
-    )
-    bottom.axhline(0, color=style.GREY, linewidth=0.8)
-    bottom.plot(orbits.values, orbits.lyapunov, color=style.BLUE, linewidth=1)
-    finite = orbits.lyapunov[np.isfinite(orbits.lyapunov)]
-    if len(finite):  # superstable cycles would flatten the rest
-        bottom.set_ylim(
-            bottom=max(bottom.get_ylim()[0], -3 * np.quantile(np.abs(finite), 0.9) - 1e-12)
+def _draw_nullclines(
+    canvas: Canvas, rates: Callable[[Array, Array], Mapping[str, Array]], titles: Mapping[str, str]
+) -> None:
+    [ax] = canvas.axes
+    x, y = np.meshgrid(
+        *(
+            (np.geomspace if scale == "log" else np.linspace)(*limits, 300)
+            for scale, limits in (
+                (ax.get_xscale(), ax.get_xlim()),
+                (ax.get_yscale(), ax.get_ylim()),
+            )
         )
-    bottom.set(
-        xlabel=axis_label(orbits.labels.get(orbits.parameter, orbits.parameter)),
-        ylabel="Lyapunov\nexponent",
-        xlim=orbits.values[[0, -1]],
     )
-    return figure
+    looks = (palette.VERMILION, "dashed"), (palette.GREEN, "dashdot")
+    for (name, rate), (colour, dashes) in zip(rates(x, y).items(), looks, strict=True):
+        if np.nanmin(rate) < 0 < np.nanmax(rate):
+            ax.contour(x, y, rate, [0], colors=colour, linewidths=1, linestyles=dashes)
+            canvas.line(ax, [], [], f"{titles[name]} nullcline", color=colour, linestyle=dashes)
+
+
+def draw_orbit_diagram(
+    orbits: Any, overlay: Contents | None, given: Any, options: Options
+) -> Figure:
+    options.check_ranges([orbits.values[[0, -1]]])
+    # What is given once is for the samples.
+    usual: dict[str, Any] = {"ylim": (None, None), "yscale": None, "ylabel": _EXPONENT}
+    once = {name: other for name, other in usual.items() if len(getattr(options, name)) == 1}
+    options = replace(options, **{n: (*getattr(options, n), other) for n, other in once.items()})
+    top, bottom = (canvas := Canvas(options, given, 2, 2.5, height_ratios=[5, 2])).axes
+    x, y = np.repeat(orbits.values, list(map(len, orbits.samples))), np.concatenate(orbits.samples)
+    look = {"linestyle": "", "marker": ".", "markersize": 0.9, "markeredgewidth": 0, "zorder": 4}
+    canvas.line(top, x, y, color=(*options.color, palette.BLACK)[0], rasterized=True, **look)
+    if overlay:
+        draw_traces(canvas, top, traces_of(overlay, Quantity.of(overlay, orbits.state)))
+        draw_irregular(canvas, top, overlay)
+    bottom.axhline(0, color=palette.GREY, linewidth=0.8)
+    canvas.line(bottom, orbits.values, orbits.lyapunov, color=palette.BLUE, linewidth=1)
+    exponents = np.append(orbits.lyapunov[np.isfinite(orbits.lyapunov)], 0)
+    least = -3 * np.quantile(np.abs(exponents), 0.9)  # superstable cycles would flatten the rest
+    for panel, values in enumerate([y, exponents.clip(min=least)]):
+        canvas.fit("x", panel, orbits.values, is_padded=False)
+        canvas.fit("y", panel, values)
+    across, up = (axis_label(orbits.labels.get(n, n)) for n in (orbits.parameter, orbits.state))
+    canvas.name_axes(across, ["maxima of " * (not orbits.discrete) + up, _EXPONENT])
+    canvas.legend()
+    return canvas.finish()

@@ -6,31 +6,34 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from branches.contents import Contents
-from branches.figures import style
+from branches.figures import palette
+from branches.figures.canvas import WIDTH, Canvas
+from branches.figures.options import Options
 from branches.layout import edge_paths, node_places
 from branches.names import plain
 
+_LARGEST = 30  # inches
 
-def draw_network(graph: Contents, given: Axes | None) -> Figure:
+
+def draw_network(graph: Contents, given: Axes | None, options: Options) -> Figure:
     places = node_places(graph)
     columns, rows = (max((place[k] for place in places.values()), default=0) + 1 for k in (0, 1))
-    if given is None:
-        figure = style.new_figure(min(30, max(6.4, 0.75 * columns)), min(30, 0.5 * rows + 1.2))
-        height = figure.get_figheight()
-        given = figure.add_axes((0.01, 0.1 / height, 0.98, 1 - 0.7 / height))
-    figure, [ax] = style.panels(given)
-    handles = {}
-    for branch, path in edge_paths(graph, places).items():
-        name = f"{'stable' if branch.stable else 'unstable'} {branch.kind}"
-        [handles[name]] = ax.plot(
-            *path.T,
-            color=style.KIND_COLOURS.get(branch.kind, style.BLACK),
-            linestyle="-" if branch.stable else style.DASHED,
+    width, height = min(_LARGEST, max(WIDTH, 0.75 * columns)), min(_LARGEST, 0.5 * rows + 0.3)
+    [ax] = (canvas := Canvas(options, given, 1, height, width)).axes
+    paths = edge_paths(graph, places)
+    for branch in sorted(paths, key=lambda branch: (not branch.stable, branch.kind)):
+        broken = palette.DASH_DOT if branch.kind == "cycle" else palette.DASHED
+        canvas.line(
+            ax,
+            paths[branch][:, 0],
+            paths[branch][:, 1],
+            f"{'stable' if branch.stable else 'unstable'} {branch.kind}",
+            color=palette.KIND_COLOURS.get(branch.kind, palette.BLACK),
+            linestyle="-" if branch.stable else broken,
             linewidth=1.9 if branch.stable else 1.0,
-            label=name,
         )
     for point in graph.nodes:
-        colour = style.GREY if point.type == "END" else style.BLACK
+        colour = palette.GREY if point.type == "END" else palette.BLACK
         frame = {"boxstyle": "round,pad=0.3", "facecolor": "white", "edgecolor": colour}
         text = plain(point.reason or point.id)
         ax.text(
@@ -38,11 +41,11 @@ def draw_network(graph: Contents, given: Axes | None) -> Figure:
             text,
             ha="center",
             va="center",
-            fontsize=7.5,
+            fontsize=options.font_size or 7.5,
             color=colour,
             bbox=frame,
         )
     ax.set(xlim=(-0.5, columns - 0.5), ylim=(rows - 0.4, -0.6))
     ax.set_axis_off()
-    style.legend_above(ax, [handles[name] for name in sorted(handles)])
-    return figure
+    canvas.legend()
+    return canvas.finish()

@@ -1,135 +1,110 @@
-"""The diagram in two parameters."""
+"""Diagrams in two parameters."""
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path
 
+from branches.box import Box
 from branches.contents import Contents
-from branches.figures import style
-from branches.figures.labels import label_points, mark_points
-from branches.names import axis_label, plain
-from branches.parts import Array, Branch, Region
+from branches.figures import palette
+from branches.figures.canvas import WIDTH, Canvas, end_to_end
+from branches.figures.labels import mark_points
+from branches.figures.legends import KEY
+from branches.figures.options import Options
+from branches.figures.overlays import diagram_colours, draw_trajectory, trajectory_columns
+from branches.figures.shading import legend_width, shade_regions
+from branches.framing import range_frame
+from branches.names import axis_label
+from branches.parts import Array, Branch
 from branches.tables import special_points
 
-# Paul Tol's light scheme, made paler. Regions are numbered too, so colour is never the only cue.
-SHADES = "#CFE0F3 #F9D3C5 #F7F0C4 #C4E8DC #FFDDE4 #E2E9B4 #D6F1FF #DCD3EA #E6E6E6 #E8D9C0".split()
-_SHOWN_DEPTH = 0.012
+_ON_EDGE = 3e-5  # of the box: the error of a region's outline
+_MOSTLY = 0.3  # the share of a curve that must bound regions for its ends to be marked
+_ROOMY = 5.5  # inches: from this width on, the legend stands beside the plane
 
 
 def bounding_parts(graph: Contents) -> dict[Branch, Array]:
     """For each branch, whether the attractors differ across each of its steps."""
     import shapely
 
-    widths = np.ptp(list(graph.ranges.values()), axis=1)
-    edges = shapely.MultiLineString([r / widths for region in graph.regions for r in region.rings])
+    box = Box(graph.ranges.values())
+    edges = shapely.MultiLineString(
+        [box.inward(r) for region in graph.regions for r in region.rings]
+    )
     shapely.prepare(edges)
     parts = {}
     for branch in graph.branches:
-        points = np.column_stack(list(branch.parameters.values())) / widths
-        on_edge = shapely.dwithin(edges, shapely.points((points[1:] + points[:-1]) / 2), 3e-5)
+        points = box.inward(np.column_stack(list(branch.parameters.values())))
+        on_edge = shapely.dwithin(edges, shapely.points((points[1:] + points[:-1]) / 2), _ON_EDGE)
         parts[branch] = on_edge | (not graph.regions)
     return parts
 
 
-def _legend_lines(graph: Contents, region: Region) -> list[str]:
-    texts = [f"or {text}" if k else text for k, text in enumerate(graph._attractors(region))]
-    return [line for text in texts for line in textwrap.wrap(plain(text), 28)]
-
-
-def _shade(ax: Axes, graph: Contents) -> list[Any]:
-    import shapely
-
-    handles: dict[str, Any] = {}
-    widths = np.ptp(list(graph.ranges.values()), axis=1)
-    for region in graph.regions:
-        number = [*handles, region.label].index(region.label)
-        outline, *holes = (ring / widths for ring in region.rings)
-        shape = shapely.orient_polygons(shapely.Polygon(outline, holes))
-        rings = [
-            Path(np.array(r.coords) * widths, closed=True)
-            for r in (shape.exterior, *shape.interiors)
-        ]
-        label = f"{number + 1}: " + "\n    ".join(_legend_lines(graph, region))
-        patch = PathPatch(
-            Path.make_compound_path(*rings),
-            facecolor=SHADES[number % len(SHADES)],
-            linewidth=0,
-            label=label,
-        )
-        handles.setdefault(region.label, ax.add_patch(patch))
-        if shape.boundary.distance(shapely.Point(region.inside / widths)) > _SHOWN_DEPTH:
-            ax.text(
-                region.inside[0],
-                region.inside[1],
-                str(number + 1),
-                ha="center",
-                va="center",
-                fontsize=9,
-                color="#555555",
-                style="italic",
-            )
-    return list(handles.values())
-
-
-def draw_plane(
-    graph: Contents, given: Axes | Sequence[Axes] | None, labels: bool, all_curves: bool
-) -> Figure:
-    letters = [len(line) for region in graph.regions for line in _legend_lines(graph, region)]
-    right = 0.75 + 0.065 * max([12, *letters])  # inches, for the legend
-    figure, [ax] = style.panels(given, height=4.6, top=0.2, right=right)
-    first, second = graph.ranges
-    ax.set(xlim=graph.ranges[first], ylim=graph.ranges[second])
-    ax.set(xlabel=axis_label(graph.label(first)), ylabel=axis_label(graph.label(second)))
-    ax.spines[:].set_visible(True)
-    patches, lines, shown = _shade(ax, graph), {}, set[str]()
+def _draw_curves(canvas: Canvas, graph: Contents, common: Any, all_curves: bool) -> set[str]:
+    """Returns the points at the ends of those that stand out."""
+    [ax], (first, second), shown = canvas.axes, graph.ranges, set[str]()
+    alike: dict[str, list[tuple[Branch, Array]]] = {}
     for branch, bounding in bounding_parts(graph).items():
-        x, y, colour = (
-            branch[first],
-            branch[second],
-            style.KIND_COLOURS.get(branch.kind, style.BLACK),
-        )
-        dashes = style.DASHED if branch.subtype == "subcritical" else "-"
         strong = np.append(bounding, False) | np.append(False, bounding)
         strong = strong & branch.physical | all_curves
-        if not strong.all():
-            ax.plot(x, y, color=colour, linestyle=dashes, linewidth=0.6, alpha=0.35)
         name = " ".join(filter(None, [branch.kind, branch.subtype]))
-        if strong.any() or name not in lines:
-            lines[name] = ax.plot(
-                x,
-                np.where(strong, y, np.nan),
-                color=colour,
-                linestyle=dashes,
-                linewidth=1.6,
-                label=name,
-                zorder=3,
-            )[0]
-        if strong.mean() > 0.3:
+        alike.setdefault(name, []).append((branch, strong))
+        if strong.mean() > _MOSTLY:
             shown |= {branch.start, branch.end}
-    placed = [(p, p.parameters[first], p.parameters[second]) for p in special_points(graph)]
-    placed = [
-        item
-        for item in placed
-        if item[0].type != "END" and (item[0].id in shown or item[0].type in ("BT", "CP", "GH"))
-    ]
-    mark_points(ax, placed)
-    if labels:
-        label_points(ax, [item for item in placed if item[0].type != "AT"])
-    if handles := patches + [lines[name] for name in sorted(lines)]:
-        ax.legend(
-            handles=handles,
-            loc="upper left",
-            bbox_to_anchor=(1.02, 1),
-            frameon=False,
-            fontsize=8,
-            borderaxespad=0,
+    for name, curves in sorted(alike.items()):
+        kind, subtype = curves[0][0].kind, curves[0][0].subtype
+        dashes = palette.DASHED if subtype == "subcritical" else palette.KIND_DASHES.get(kind, "-")
+        colour = common or palette.KIND_COLOURS.get(kind, palette.BLACK)
+        look = {"color": colour, "linestyle": dashes, "marker": ""}
+        x, y = (end_to_end(branch[axis] for branch, _ in curves) for axis in (first, second))
+        strong = end_to_end(marks for _, marks in curves) == 1
+        # Where one colour serves for all kinds, a fold is the heavier line.
+        width = canvas.thinning * (1.6 if not common else 2.2 if kind == "LP" else 1.2)
+        faint, bold = {"linewidth": 0.6, "alpha": 0.35}, {"linewidth": width, "zorder": 3}
+        if not all(marks.all() for _, marks in curves):
+            canvas.line(ax, x, y, **look | faint)
+        canvas.line(ax, x, np.where(strong, y, np.nan), **look | bold)
+        key = (
+            look
+            | (bold if strong.any() else faint)
+            | {"color": palette.BLACK if common else colour}
         )
-    return figure
+        canvas.line(ax, [], [], name, gid=KEY, **key)
+    return shown
+
+
+def draw_planes(
+    graphs: Sequence[Contents], given: Any, options: Options, all_curves: bool, trajectory: Any
+) -> Canvas:
+    """Regions are shaded unless the diagram is one of several, or has one colour."""
+    first = graphs[0]
+    path = None if trajectory is None else trajectory_columns(first, trajectory, ())
+    is_shaded = len(graphs) == 1 and not options.label and not options.color
+    is_narrow = bool(options.size and options.size[0] < _ROOMY)
+    place = options.legend or ("below" if is_narrow else "right")
+    beside = legend_width(first if is_shaded else None) * (place == "right")
+    canvas = Canvas(options, given, 1, 4.6, WIDTH - 0.4 + beside, len(graphs))
+    [ax], colours = canvas.axes, diagram_colours(canvas, len(graphs))
+    frames = [canvas.frame(axis, 0, range_frame(graphs, k)) for k, axis in enumerate("xy")]
+    if canvas.is_own:
+        ax.spines[:].set_visible(True)
+    if is_shaded:
+        shade_regions(canvas, first, frames)
+    for graph, colour in zip(graphs, colours, strict=True):
+        common = colour or (palette.BLACK if options.greyscale else None)
+        shown = _draw_curves(canvas, graph, common, all_curves)
+        placed = [
+            (point, *(point.parameters[name] for name in graph.ranges))
+            for point in special_points(graph)
+            if point.type != "END" and (point.id in shown or point.type in ("BT", "CP", "GH"))
+        ]
+        mark_points(canvas, ax, placed, colour or palette.BLACK)  # type: ignore[arg-type]
+    if path:
+        draw_trajectory(canvas, ax, first, *(path[name] for name in first.ranges))
+    across, up = (axis_label(first.label(name)) for name in first.ranges)
+    canvas.name_axes(across, [up])
+    canvas.legend(place)
+    return canvas

@@ -5,7 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from branches.figures import style
+from branches.box import Box
+from branches.figures import palette
+from branches.figures.canvas import Canvas
+from branches.figures.options import Options
+from branches.framing import values_frame
 from branches.names import NARROW, axis_label
 
 
@@ -15,11 +19,16 @@ def draw_sweep(
     varied: str,
     span: tuple[float, float],
     labels: Mapping[str, str],
+    options: Options,
 ) -> Figure:
     """One panel for each swept parameter. Ticks at the edge mark sets that oscillate or failed."""
     groups: dict[str, list[list[float]]] = {}
-    width = span[1] - span[0]
-    edges = {"oscillates": span[1] + 0.03 * width, "failed": span[1] + 0.06 * width}
+    options.check_ranges([span])
+    canvas = Canvas(options, None, len(swept), 3.8 / len(swept) ** 0.6)
+    across = canvas.frame("x", 0, values_frame(np.array(span)))
+    box = Box([across[:2]], [across.is_log])
+    oscillates, failed, end = box.outward(np.array([[1.03], [1.06], [1.08]]))[:, 0]
+    edges = {"oscillates": oscillates, "failed": failed}
     for row in rows:
         values = [float(row[name]) for name in swept]
         if row["type"] not in ("", "END"):
@@ -30,25 +39,27 @@ def draw_sweep(
         ):
             if holds:
                 groups.setdefault(name, []).append([edges[name], *values])
-    figure, axes = style.panels(None, len(swept), 3.8 / len(swept) ** 0.6, top=0.6)
-    for k, (ax, name) in enumerate(zip(axes, swept, strict=True), 1):
-        handles = []
+    for k, ax in enumerate(canvas.axes, 1):
         for kind in sorted(groups):
-            points = np.array(groups[kind])
-            handles += ax.plot(
+            points, other = (
+                np.array(groups[kind]),
+                palette.BLACK if kind == "failed" else palette.GREY,
+            )
+            canvas.line(
+                ax,
                 points[:, 0],
                 points[:, k],
-                "_" if kind in edges else style.MARKERS.get(kind, "o"),
-                color=style.KIND_COLOURS.get(kind, style.BLACK if kind == "failed" else style.GREY),
+                "set oscillates somewhere" if kind == "oscillates" else kind,
+                linestyle="",
+                marker="_" if kind in edges else palette.MARKERS.get(kind, "o"),
+                color=palette.KIND_COLOURS.get(kind, other),
                 markersize=6 if kind in edges else 3.5 if len(points) < 500 else 1.5,
                 markeredgewidth=1 if kind in edges else 0,
                 rasterized=True,
-                label="set oscillates somewhere" if kind == "oscillates" else kind,
             )
-        ax.set(
-            ylabel=axis_label(labels.get(name, name), NARROW),
-            xlim=(span[0], span[1] + 0.08 * width),
-        )
-        style.legend_above(ax, handles if k == 1 else [])
-    axes[-1].set_xlabel(axis_label(labels.get(varied, varied)))
-    return figure
+        canvas.fit("y", k - 1, [point[k] for points in groups.values() for point in points], True)
+    canvas.axes[0].set_xlim(across.low, end)
+    names = [axis_label(labels.get(name, name), NARROW) for name in swept]
+    canvas.name_axes(axis_label(labels.get(varied, varied)), names)
+    canvas.legend()
+    return canvas.finish()

@@ -25,10 +25,10 @@ from contin.explore.graph import Graph
 from contin.explore.line import OneParameterDiagram
 from contin.explore.plan import Plan
 from contin.explore.plane import TwoParameterDiagram
-from contin.explore.remote import remote_branches
 from contin.explore.search import Search, sized
 from contin.explore.simulation.outputs import OutputLimits
 from contin.explore.simulation.pilots import Prepared, prepare
+from contin.model.expressions.expression import TIME, symbols_in
 from contin.model.model import Model, restore
 from contin.model.setting import Setting
 from contin.model.values import Range, finite
@@ -67,6 +67,11 @@ class Diagram(BranchGraph):
         plan = Plan(asked, options["cycles"], options["doublings"], search=options["search"])
         plan = plan._replace(budget=options.get("budget", 1.0))
         return _compute(model, self.ranges, plan, starts, options["step"], False).points("AT")
+
+    def _own_trajectory(self) -> Any:
+        from contin.api.slow_motion import slow_motion
+
+        return slow_motion(self.model, self.ranges)
 
 
 class Interrupted(KeyboardInterrupt):
@@ -153,6 +158,17 @@ def _explorer(prepared: Prepared, plan: Plan, budget: Budget, starts: Sequence[G
     return TwoParameterDiagram(setting, plan)
 
 
+def _flags(model: Model) -> list[str]:
+    """Those that turn the model's file into the model that a diagram shows."""
+    definition = model._definition
+    held = list(definition.frozen_states)
+    if definition.events or TIME in symbols_in(definition.equations.values()):
+        held.append(f"t={definition.frozen_time or 0.0!r}")
+    pairs = [("--freeze", name) for name in held]
+    pairs += [("--set", f"{n}={v!r}") for n, v in model._given.items() if n not in model.states]
+    return [word for pair in pairs for word in pair]
+
+
 @np.errstate(all="ignore")
 def _compute(
     model: Model,
@@ -183,9 +199,8 @@ def _compute(
         graph.remarks.warn("The computation was interrupted, so the diagram is incomplete.")
     points, branches = assembled or assemble(graph)
     label = model._definition.label
-    remote = remote_branches(shown.states, branches) if len(ranges) == 1 else []
     notes = [*model_notes(shown, prepared.setting), *fading_notes(shown, prepared)]
-    notes += [*graph.remarks.all_notes, *unphysical_notes(branches, remote)]
+    notes += [*graph.remarks.all_notes, *unphysical_notes(branches, len(ranges))]
     options = {
         "cycles": plan.cycles,
         "doublings": plan.doublings,
@@ -193,7 +208,8 @@ def _compute(
         "search": plan.search,
         "step": step,
         "starts": [start._as_dict() for start in starts],
-        "undrawn": remote,
+        "source": model._definition.source,
+        "flags": _flags(model),
         "labels": {n: label(n) for n in [*model.labels, *ranges] if label(n) != n},
         "following": [n for n in model._definition.initial_formulas if n not in model._given],
     }

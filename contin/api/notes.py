@@ -71,7 +71,7 @@ def fading_notes(model: Model, prepared: Prepared) -> list[str]:
     return [note]
 
 
-def unphysical_notes(branches: Sequence[Branch], undrawn: Sequence[str]) -> list[str]:
+def unphysical_notes(branches: Sequence[Branch], varied: int) -> list[str]:
     if not (marked := [branch.id for branch in branches if not branch.physical]):
         return []
     note = (
@@ -79,6 +79,6 @@ def unphysical_notes(branches: Sequence[Branch], undrawn: Sequence[str]) -> list
         "state gets there, since a state that stays non-negative is negative, or a pole lies "
         "between."
     )
-    if undrawn:
-        note += f" The figure leaves out {', '.join(undrawn)}; --all-curves draws them."
+    if varied == 1:
+        note += " The figure's frame leaves out what lies beyond the physical part."
     return [note]

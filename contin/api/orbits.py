@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from branches import BranchGraph
+from branches.figures.options import Options
 from branches.rows import beside, data_frame, write_columns
 from contin.api.arguments import ModelLike, whole_number, with_ranges
 from contin.api.freezing import autonomous
@@ -60,11 +61,11 @@ class OrbitDiagram:
     def to_csv(self, path: Any) -> None:
         write_columns(path, self._columns())
 
-    def plot(self, *, overlay: BranchGraph | None = None, ax: Any = None) -> Figure:
+    def plot(self, *, overlay: BranchGraph | None = None, ax: Any = None, **options: Any) -> Figure:
         """Two panels: the samples, under the branches of `overlay`, and the exponent."""
         from branches.figures.motion import draw_orbit_diagram
 
-        return draw_orbit_diagram(self, overlay, ax)
+        return draw_orbit_diagram(self, overlay, ax, Options.of(options))
 
     def __repr__(self) -> str:
         span = f"{self.parameter}={self.values[0]:g}:{self.values[-1]:g}"

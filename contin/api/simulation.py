@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from branches import InputError
+from branches.figures.options import Options
 from branches.rows import beside, data_frame, write_columns
 from contin.api.arguments import ModelLike, as_model, whole_number
 from contin.api.freezing import autonomous
@@ -58,16 +59,18 @@ class Simulation:
     def to_csv(self, path: Any) -> None:
         write_columns(path, self._columns())
 
-    def plot(self, y: str | Sequence[str] | None = None, *, ax: Axes | None = None) -> Figure:
+    def plot(
+        self, y: str | Sequence[str] | None = None, *, ax: Axes | None = None, **options: Any
+    ) -> Figure:
         """The time series of the states, or of those in `y`."""
         from branches.figures.motion import draw_series
 
         wanted = [y] if isinstance(y, str) else y or self.model.states[:7]
         names = [self.model._names(self.states).find(name, "state") for name in wanted]
         series = {self.model._definition.label(name): self.states[name] for name in names}
-        return draw_series(self.times, series, self.model.discrete, ax)
+        return draw_series(self.times, series, self.model.discrete, ax, Options.of(options))
 
-    def plot_phase(self, *names: str, ax: Axes | None = None) -> Figure:
+    def plot_phase(self, *names: str, ax: Axes | None = None, **options: Any) -> Figure:
         """The trajectory in two or three states, with the equilibria.
 
         A model with two states also gets its nullclines.
@@ -93,7 +96,8 @@ class Simulation:
         planar = {*chosen} == {*model.states} and len(chosen) == 2
         planar &= bool(skeleton) and not model.discrete
         path = {name: self.states[name] for name in chosen}
-        return draw_phase(path, points, rates if planar else None, model.discrete, model.labels, ax)
+        field, asked = rates if planar else None, Options.of(options)
+        return draw_phase(path, points, field, model.discrete, model.labels, ax, asked)
 
     def __repr__(self) -> str:
         span = f"t={self.times[0]:g}:{self.times[-1]:g}"

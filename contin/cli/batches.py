@@ -10,6 +10,7 @@ import contin
 from branches import InputError
 from branches.rows import text_table, write_csv
 from contin.cli import options as shared
+from contin.cli.figures import add_figure_flags, figure_options
 from contin.cli.output import Output
 from contin.sweeps.sets import MOST_SETS
 
@@ -32,6 +33,7 @@ def sweep_flags(parser: argparse.ArgumentParser) -> None:
     add("--no-cycles", action="store_true", help="leave out periodic solutions")
     add("--scheduler", metavar="ADDRESS", help="of a Dask cluster to run on")
     shared.add_output(parser)
+    add_figure_flags(parser)
 
 
 def sweep(options: argparse.Namespace) -> int:
@@ -48,9 +50,11 @@ def sweep(options: argparse.Namespace) -> int:
         if count % 1 or not 1 <= count <= 10**6 or name in grid:
             raise InputError(f"--grid {name}: give each name once, with a whole N up to 1000000.")
         grid[name] = np.linspace(low, high, int(count))
+    ranges = shared.ranges_of("--vary", options.vary)
+    looks = figure_options(options, ranges.values())
     result = contin.sweep(
         model,
-        shared.ranges_of("--vary", options.vary),
+        ranges,
         out=options.out,
         samples=options.samples,
         grid=grid,
@@ -63,7 +67,7 @@ def sweep(options: argparse.Namespace) -> int:
     )
     output = Output(options, result.path.stem)
     output.file(result.path.suffix)
-    output.figure(result.plot())
+    output.figure(result.plot(**looks))
     shared.show(f"{result.sets} sets, of which {result.failed} failed")
     output.report(notes=result.notes)
     return 0

@@ -3,52 +3,20 @@
 import argparse
 import json
 import signal
+from collections.abc import Sequence
 from pathlib import Path
 
 import contin
-from branches import BranchGraph
 from branches.errors import InputError
 from contin.api.arguments import with_ranges
 from contin.api.diagrams import MOST_DOUBLINGS
+from contin.api.slow_motion import range_around, slow_motion
 from contin.cli import options as shared
-from contin.cli.output import Output, figure_endings
+from contin.cli.drawing import COMPANIONS, Drawing, add_drawing_flags
+from contin.cli.output import Output
+from contin.model.values import Range
 
 INTERRUPTED = 130
-_FIGURES = ("graph", "orbits", "multipliers")
-_COMPANIONS = [".html", ".graphml", "-points.csv", "-branches.csv", "-partial.contin"]
-_COMPANIONS += figure_endings("", *(f"-{name}" for name in _FIGURES))
-
-
-def _add_figures(parser: argparse.ArgumentParser) -> None:
-    shared.add_output(parser)
-    add = parser.add_argument
-    add(
-        "--y", action="append", metavar="NAME", help="draw only this state, or `period`; repeatable"
-    )
-    add(
-        "--figure",
-        action="append",
-        default=[],
-        choices=_FIGURES,
-        help="also draw the branch graph, the family of cycles, or their multipliers",
-    )
-    add("--all-curves", action="store_true", help="leave out no branch, and play down no curve")
-    add("--html", action="store_true", help="also write a page to explore in the browser")
-    add("--csv", action="store_true", help="also write the points and branches as CSV")
-    add("--graphml", action="store_true", help="also write the graph as GraphML")
-
-
-def _write(graph: BranchGraph, options: argparse.Namespace, output: Output) -> None:
-    output.figure(graph.plot(options.y, all_curves=options.all_curves))
-    for name in options.figure:
-        output.figure(getattr(graph, f"plot_{name}")(), f"-{name}")
-    if options.csv:
-        for what in ("points", "branches"):
-            graph.to_csv(output.file(f"-{what}.csv"), what)
-    if options.graphml:
-        graph.to_graphml(output.file(".graphml"))
-    if options.html:
-        graph.to_html(output.file(".html"))
 
 
 def _orbit(path: str, model: contin.Model) -> contin.Guess:
@@ -98,7 +66,24 @@ def diagram_flags(parser: argparse.ArgumentParser) -> None:
         help="also start from one period of your own",
     )
     shared.add_json(parser)
-    _add_figures(parser)
+    add_drawing_flags(parser)
+
+
+def _ranges(
+    options: argparse.Namespace, model: contin.Model
+) -> tuple[dict[str, Range], contin.Simulation | None]:
+    """With a trajectory, a state that is given no range takes one from it."""
+    bare = [text.strip() for text in options.vary if options.trajectory and "=" not in text]
+    ranges = shared.ranges_of("--vary", [text for text in options.vary if text.strip() not in bare])
+    if not bare:
+        return ranges, None
+    names = [
+        text.strip() if text.strip() in bare else text.rpartition("=")[0].strip()
+        for text in options.vary
+    ]
+    known = {name: model._find(name, "parameter") for name in names}
+    run = slow_motion(model, list(known.values()), options.time)
+    return {name: ranges.get(name) or range_around(run, known[name]) for name in names}, run
 
 
 def diagram(options: argparse.Namespace) -> int:
@@ -107,16 +92,18 @@ def diagram(options: argparse.Namespace) -> int:
     contin diagram competing_predators --vary a1=12:16 --at a1=14.5
     contin diagram additional_food --vary alpha=0.5:2.5 --vary xi=0:10 --html
     contin diagram my_model.ode --vary k=0:2 --set b=0.3 --y x --format pdf
+    contin diagram my_burster.ode --vary z --trajectory --y v
     """
-    model, ranges = with_ranges(
-        shared.model_of(options), shared.ranges_of("--vary", options.vary), 2
-    )
+    drawing, model = Drawing(options), shared.model_of(options)
+    asked, run = _ranges(options, model)
+    whole, (model, ranges) = model, with_ranges(model, asked, 2)
+    drawing.check(model, ranges, not options.no_cycles)
     at: dict[str, list[float]] = {}
     for name, values in (shared.numbers("--at", text, "NAME=VALUE") for text in options.at):
         at.setdefault(name, []).extend(values)
-    for name in options.y or ():
-        model._names([*model.states, *model._definition.outputs, "period"]).find(name, "state")
     starts = [_orbit(path, model) for path in options.orbit]
+    if options.trajectory and not run:
+        run = slow_motion(whole, ranges, options.time)
     output, status = Output(options, model.name), 0
     try:
         result = contin.diagram(
@@ -131,32 +118,60 @@ def diagram(options: argparse.Namespace) -> int:
         )
     except contin.Interrupted as stop:
         result, status = stop.diagram, INTERRUPTED
-    # What an interrupted run found is kept beside an earlier complete result, not in its place.
+    ending, fault = "-partial.contin" if status else ".contin", None
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    output.result(
-        "-partial.contin" if status else ".contin", result.save, [] if status else _COMPANIONS
-    )
-    signal.signal(signal.SIGINT, handler)
-    shared.show(json.dumps(result.to_dict()) if options.json else result.table())
-    if not status:
-        _write(result, options, output)
-    output.report(result.warnings, result.notes)
+    try:
+        if not status:
+            drawing.draw([result], run)
+    except InputError as error:
+        fault, ending = error, "-undrawn.contin" if output.path(ending).exists() else ending
+    finally:
+        # What is incomplete is kept beside an earlier complete result, not in its place.
+        output.result(ending, result.save, COMPANIONS if ending == ".contin" else [])
+        signal.signal(signal.SIGINT, handler)
+    shared.show(json.dumps(result.to_dict()) if options.json else result.table(options.y))
+    if not status and not fault:
+        drawing.write(result, output)
+    _report(output, result.warnings, [*result.notes, *drawing.notes], run)
+    if fault:
+        again = f"contin plot {output.path(ending)}"
+        raise InputError(f"{fault} The diagram is saved, and `{again}` draws it.")
     return status
 
 
+def _report(
+    output: Output, warnings: Sequence[str], notes: Sequence[str], run: contin.Simulation | None
+) -> None:
+    if run:
+        warnings, notes = [*warnings, *run.warnings], [*notes, *run.notes]
+    output.report(dict.fromkeys(warnings), dict.fromkeys(notes))
+
+
 def plot_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("saved", metavar="SAVED", help="a .contin file")
-    _add_figures(parser)
+    text = "a .contin file; several are drawn over each other"
+    parser.add_argument("saved", nargs="+", metavar="SAVED", help=text)
+    add_drawing_flags(parser)
 
 
 def plot(options: argparse.Namespace) -> int:
-    """Draw or export a saved diagram, without recomputing it.
+    """Draw or export saved diagrams, without recomputing them.
 
     contin plot contin-output/competing_predators.contin --y x --y period --format svg
+    contin plot contin-output/competing_predators.contin --y y1+y2 --size 8.5cm --greyscale
     contin plot contin-output/competing_predators.contin --figure graph --html --csv
+    contin plot before.contin after.contin --y x --label before --label after
     """
-    graph = BranchGraph.load(options.saved)
-    output = Output(options, Path(options.saved).stem)
-    _write(graph, options, output)
-    output.report(graph.warnings)
+    drawing, run = Drawing(options), None
+    first, *others = graphs = [contin.Diagram.load(path) for path in options.saved]
+    warnings = list(first.warnings)
+    if others:
+        drawing.name_each(graphs, options.saved)
+        pairs = zip(options.saved, graphs, strict=True)
+        warnings = [f"{path}: {warning}" for path, graph in pairs for warning in graph.warnings]
+    if options.trajectory:
+        run = slow_motion(first.model, first.ranges, options.time)
+    drawing.draw(graphs, run)
+    output = Output(options, Path(options.saved[0]).stem + "-overlay" * bool(others))
+    drawing.write(first, output)
+    _report(output, warnings, drawing.notes, run)
     return 0

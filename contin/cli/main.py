@@ -13,6 +13,7 @@ from typing import Any
 import contin
 from branches.errors import InputError, suggestion
 from contin.cli import batches, diagrams, models, motion
+from contin.cli.figures import with_signed_values
 from contin.cli.options import tell
 from contin.core.compiling.cache import CompileError
 
@@ -62,7 +63,7 @@ def main(arguments: Sequence[str]) -> int:
             raise InputError(
                 f"There is no command '{arguments[0]}'.{suggestion(arguments[0], _COMMANDS)}"
             )
-        options = parser().parse_args(arguments or ["--help"])
+        options = parser().parse_args(with_signed_values(arguments) or ["--help"])
         return int(options.action(options))
     except InputError as error:
         tell(f"contin: {error}")

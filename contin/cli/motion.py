@@ -8,6 +8,7 @@ import contin
 from branches.parts import assignments
 from contin.api.orbits import COUNT_LIMITS, STEP_LIMITS
 from contin.cli import options as shared
+from contin.cli.figures import add_figure_flags, figure_options, page_options
 from contin.cli.output import Output, figure_endings
 
 
@@ -19,6 +20,7 @@ def simulate_flags(parser: argparse.ArgumentParser) -> None:
     add("--phase", metavar="X,Y[,Z]", help="the states of the phase portrait (the first three)")
     add("--seed", type=int, default=0, help="of the noise (%(default)s)")
     shared.add_output(parser)
+    add_figure_flags(parser)
 
 
 def simulate(options: argparse.Namespace) -> int:
@@ -27,14 +29,16 @@ def simulate(options: argparse.Namespace) -> int:
     contin simulate competing_predators --set a1=14.5 --time 600
     contin simulate additional_food --preset fig7 --phase x,y
     """
-    model = shared.model_of(options)
+    looks, model = figure_options(options), shared.model_of(options)
     output = Output(options, model.name)
     names = [name.strip() for name in options.phase.split(",")] if options.phase else []
     run = contin.simulate(model, options.time, seed=options.seed)
-    output.result("-series.csv", run.to_csv, figure_endings("-series", "-phase"))
-    output.figure(run.plot(options.y), "-series")
+    figures = {"-series": run.plot(options.y, **looks)}
     if options.phase or len(model.states) > 1:
-        output.figure(run.plot_phase(*names), "-phase")
+        figures["-phase"] = run.plot_phase(*names, **page_options(looks))
+    output.result("-series.csv", run.to_csv, figure_endings("-series", "-phase"))
+    for ending, figure in figures.items():
+        output.figure(figure, ending)
     shared.show(
         f"at t={run.times[-1]:g}: "
         + assignments({model.labels.get(n, n): v[-1] for n, v in run.states.items()})
@@ -68,6 +72,7 @@ def orbits_flags(parser: argparse.ArgumentParser) -> None:
     )
     add("--overlay", action="store_true", help="also continue the branches, and draw them")
     shared.add_output(parser)
+    add_figure_flags(parser)
 
 
 def orbits(options: argparse.Namespace) -> int:
@@ -76,12 +81,14 @@ def orbits(options: argparse.Namespace) -> int:
     contin orbits discrete_predators --preset fig2 --vary r=2.5:4 --overlay
     """
     model, ranges = shared.model_of(options), shared.ranges_of("--vary", options.vary)
+    looks = figure_options(options, ranges.values(), panels=2)
     output = Output(options, model.name)
     result = contin.orbits(model, ranges, y=options.y, count=options.count, steps=options.steps)
     span = {result.parameter: (result.values[0], result.values[-1])}
     overlay = contin.diagram(model, span, progress=shared.Progress()) if options.overlay else None
+    figure = result.plot(overlay=overlay, **looks)
     output.result("-orbit-diagram.csv", result.to_csv, figure_endings("-orbit-diagram"))
-    output.figure(result.plot(overlay=overlay), "-orbit-diagram")
+    output.figure(figure, "-orbit-diagram")
     lost = int(np.isnan(result.lyapunov).sum())
     if lost < len(result.values):
         k = np.nanargmax(result.lyapunov)

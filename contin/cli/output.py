@@ -40,11 +40,11 @@ class Output:
         self._stem, self._written = re.sub(r"[^\w.-]", "_", name)[:100], list[Path]()
         self._set_aside: list[Path] = []
 
-    def _path(self, ending: str) -> Path:
+    def path(self, ending: str) -> Path:
         return self.folder / f"{self._stem}{ending}"
 
     def file(self, ending: str) -> Path:
-        self._written.append(self._path(ending))
+        self._written.append(self.path(ending))
         return self._written[-1]
 
     def result(self, ending: str, write: Any, companions: Iterable[str]) -> None:
@@ -60,7 +60,7 @@ class Output:
             return
         for companion in companions:
             # A file that is just NAME.pdf, and older than the result, is likely the user's own.
-            old = self._path(companion)
+            old = self.path(companion)
             if old.is_file() and (companion[0] == "-" or old.stat().st_mtime >= since):
                 try:
                     old.replace(writable_folder(self.folder / _STALE) / old.name)

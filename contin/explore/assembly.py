@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from branches.extremes import extremes
 from branches.parts import Branch, Cycle, Point
 from contin.core.stepping.samples import Samples, joined
 from contin.explore.branch import Requested
@@ -13,7 +15,7 @@ from contin.explore.curve import Curve, Node, Stretch
 from contin.explore.graph import Graph
 from contin.explore.physical import physicality, stretches_physicality
 from contin.explore.stability import is_vertical
-from contin.model.expressions.expression import TIME, Formulas
+from contin.model.expressions.expression import TIME, Formulas, symbols_in
 from contin.model.setting import Setting
 from contin.model.values import Array, median
 from contin.problems import reasons
@@ -41,16 +43,30 @@ def _by_stability(family: Family, spectrum: Any) -> Any:
     return np.take_along_axis(spectrum.astype(complex), order, axis=-1)
 
 
-def _extremes(setting: Setting, profile: dict[str, Array], low: Array, high: Array) -> list[Any]:
-    """Exact for the states that were computed; from the profile for the rest."""
-    exact = {x.data: k for k, x in enumerate(setting.system.states)}
-    return [
-        {
-            name: known[..., exact[name]] if name in exact else pick(values, axis=-1)
-            for name, values in profile.items()
-        }
-        for pick, known in ((np.min, low), (np.max, high))
-    ]
+def _extremes(
+    setting: Setting, free: Array, states: Array, low: Array, high: Array
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Of cycles, one in each row. Those of the computed states are known, as `low` and `high`."""
+    system, minima, maxima = setting.system, {}, {}
+    profiles, lows, highs = (
+        dict(zip(system.states, _entries(array), strict=True)) for array in (states, low, high)
+    )
+    fixed = setting.point(setting.parameters, _entries(low[:, None])) | {TIME: 0.0}
+    fixed |= zip(setting.moving, _entries(free[:, None]), strict=True)
+    for name, formula in system.observed.items():
+        if formula in profiles:
+            minima[name], maxima[name] = lows[formula], highs[formula]
+            continue
+        value = system.once(f"observed {name}", partial(Formulas, [formula]))
+        read = [x for x in symbols_in([formula]) if x in profiles] or system.states[:1]
+        minima[name], maxima[name] = extremes(
+            lambda moving, value=value: value({**fixed, **moving})[0],  # type: ignore[misc]
+            {x: profiles[x] for x in read},
+            lows,
+            highs,
+            are_iterates=system.is_map,
+        )
+    return minima, maxima
 
 
 def _cycle(setting: Setting, solution: Solution, free: Array) -> Cycle | None:
@@ -59,8 +75,10 @@ def _cycle(setting: Setting, solution: Solution, free: Array) -> Cycle | None:
     times, states = period
     profile = observed(setting, free, states)
     low, high = (
-        {name: float(value) for name, value in ends.items()}
-        for ends in _extremes(setting, profile, solution.low, solution.high)
+        {name: float(value) for name, [value] in ends.items()}
+        for ends in _extremes(
+            setting, free[None], states[None, :-1], solution.low[None], solution.high[None]
+        )
     )
     multipliers = _by_stability(solution.problem, solution.spectrum)
     return Cycle(
@@ -140,7 +158,9 @@ def _branch(
     rows = _reaching_nodes(setting, stretch)
     profile = observed(setting, rows.free[:, None], rows.profile)
     is_cycle = problem.family.is_cycle
-    low, high = _extremes(setting, profile, rows.low, rows.high) if is_cycle else ({}, {})
+    low, high = (
+        _extremes(setting, rows.free, rows.profile, rows.low, rows.high) if is_cycle else ({}, {})
+    )
     trusted = rows.error < MULTIPLIER_ERROR
     subtype = "vertical" if is_vertical(setting, curve) else problem.subtype(stretch.samples)
     is_continuum = subtype == "vertical" and not is_cycle  # which is judged across itself

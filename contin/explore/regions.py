@@ -1,11 +1,12 @@
 """Cuts a plane into regions along its curves, and names each by its attractors."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import shapely
 
+from branches.box import Box
 from branches.parts import Region
 from contin.explore.curve import Curve
 from contin.explore.forks import in_copies
@@ -46,19 +47,6 @@ _MISSING_CURVE = (
     "a diagram in one parameter between these places may show the bifurcation."
 )
 _Names = tuple[str, ...]
-
-
-class Box(NamedTuple):
-    """Coordinates in which the ranges are the unit square."""
-
-    corner: Array
-    widths: Array
-
-    def inward(self, values: Array) -> Array:
-        return (values - self.corner) / self.widths
-
-    def outward(self, points: Array) -> Array:
-        return self.corner + points * self.widths
 
 
 def attractor_names(setting: Setting, states: Sequence[str], found: Attractors) -> _Names:
@@ -195,7 +183,7 @@ def find_regions(
     graph: Graph, lines: Sequence[SeedingLine], states: Sequence[str], plan: Plan
 ) -> list[Region]:
     setting, square = graph.setting, shapely.box(0, 0, 1, 1)
-    box = Box(np.array(setting.ranges)[:, 0], setting.widths)
+    box = Box(setting.ranges)
     cuts = [square.boundary, *(cut for curve in graph.curves for cut in _cuts(setting, box, curve))]
     pieces = shapely.get_parts(
         shapely.polygonize([shapely.union_all(cuts, grid_size=CYCLE_NEWTON)])
@@ -238,9 +226,7 @@ def _merged(cells: list[Any], labels: list[_Names | None], box: Box) -> list[Reg
         Region(
             id=f"region{number}",
             attractors=names,
-            rings=tuple(
-                box.outward(np.array(ring.coords)) for ring in (part.exterior, *part.interiors)
-            ),
+            rings=box.rings(part),
             inside=tuple(box.outward(_deepest(part)[0]).tolist()),
         )
         for number, (names, part) in enumerate(parts, 1)

@@ -99,6 +99,7 @@ class Definition:
     initial: dict[str, float]
     is_map: bool = False
     description: str = ""
+    source: str = ""  # the file or bundled name, as it was given
     outputs: dict[str, Expr] = field(default_factory=dict)
     presets: dict[str, dict[str, float]] = field(default_factory=dict)
     nonnegative: tuple[str, ...] = ()
@@ -112,6 +113,7 @@ class Definition:
     noise: dict[Expr, Noise] = field(default_factory=dict)
     delays: dict[Expr, Delay] = field(default_factory=dict)
     frozen_time: float | None = None
+    frozen_states: tuple[str, ...] = ()
     labels: dict[str, str] = field(default_factory=dict)  # what people call the names
     quantities: dict[str, Expr] = field(default_factory=dict)  # the parts that the author named
     duration: float | None = None
@@ -221,6 +223,7 @@ class Definition:
             events=tuple(replace(e, assignments=kept(e.assignments)) for e in self.events),
             volumes=kept(self.volumes),
             frozen_time=self.frozen_time if time is None else time,
+            frozen_states=(*self.frozen_states, *states),
         )
 
     def reversed_in_time(self) -> Definition:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
@@ -287,4 +288,4 @@ def load(source: str | Path) -> Model:
         text = sbml_text(text, str(source))
     else:
         text = with_attachments(text, path)
-    return Model(parse_definition(text, str(source)), path.stem)
+    return Model(replace(parse_definition(text, str(source)), source=str(source)), path.stem)

@@ -22,7 +22,9 @@ _STARTS = ((0.4, 0.7), (0.1, 0.2))
 
 def _basins(model: contin.Model) -> Any:
     """Which predator wins from each start with s = 2, by bisection along each column."""
-    from branches.figures import style
+    from branches.figures import palette
+    from branches.figures.canvas import Canvas
+    from branches.figures.options import Options
 
     def first_wins(p1: float, p2: float) -> bool:
         _, first, second = final_state(model.with_values(s=2, p1=p1, p2=p2), 3000)
@@ -35,17 +37,14 @@ def _basins(model: contin.Model) -> Any:
             middle = (low + high) / 2
             low, high = (middle, high) if first_wins(p1, middle) else (low, middle)
         border.append(high)
-    figure, [ax] = style.panels(None)
-    handles = [
-        ax.fill_between(columns, 0, border, color=style.SKY, alpha=0.4, label="$p_1$ survives"),
-        ax.fill_between(columns, border, 3, color=style.ORANGE, alpha=0.4, label="$p_2$ survives"),
-        *ax.plot(*np.transpose(_STARTS), "o", color=style.BLACK, label="the paper's starts"),
-    ]
-    ax.set(
-        xlim=(0, 1), ylim=(0, 1), xlabel="$p_1$ at the start ($s = 2$)", ylabel="$p_2$ at the start"
-    )
-    style.legend_above(ax, handles)
-    return figure
+    [ax] = (canvas := Canvas(Options(), None)).axes
+    ax.fill_between(columns, 0, border, color=palette.SKY, alpha=0.6, label="$p_1$ survives")
+    ax.fill_between(columns, border, 3, color=palette.ORANGE, alpha=0.2, label="$p_2$ survives")
+    ax.plot(*np.transpose(_STARTS), "o", color=palette.BLACK, label="the paper's starts")
+    ax.set(xlim=(0, 1), ylim=(0, 1))
+    canvas.name_axes("$p_1$ at the start ($s = 2$)", ["$p_2$ at the start"])
+    canvas.legend()
+    return canvas.finish()
 
 
 def claims(draw: Draw) -> Iterator[Claim]:

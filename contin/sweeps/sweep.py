@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from branches import InputError
+from branches.figures.options import Options
 from branches.files import writable_folder
 from branches.rows import csv_text, data_frame
 from contin.api.arguments import ModelLike, with_ranges
@@ -48,7 +49,7 @@ class Sweep:
 
         return pandas.read_csv(self.path)
 
-    def plot(self) -> Figure:
+    def plot(self, **options: Any) -> Figure:
         """Where the special points lie, against each of the first swept parameters."""
         from branches.figures.sweep import draw_sweep
 
@@ -56,7 +57,8 @@ class Sweep:
         headings = list(job.columns().values())
         rows = (row for row in self.rows() if int(row["set"]) % every == 0)
         count, [span] = len(job.names), job.ranges.values()
-        return draw_sweep(rows, headings[:count][:4], headings[count], span, job.model.labels)
+        swept, asked = headings[:count][:4], Options.of(options)
+        return draw_sweep(rows, swept, headings[count], span, job.model.labels, asked)
 
 
 def sweep(

@@ -26,6 +26,7 @@ _RATE_PER_INTERVAL = 3.0  # h * rate up to which exp(h * rate) is met to 1e-3
 _RATION = 400.0  # the most intervals that stiffness alone may claim
 _GROWTH_PER_INTERVAL = 1.5  # the logarithm of the growth that one interval follows accurately
 _FEWEST = 8.0  # intervals per unit of time, however smooth the solution
+_EVEN_SHARE = 0.3  # of a profile's points, which every interval gets alike
 _NO_ERROR = EPSILON**2  # keeps the roots of a vanishing error finite
 
 
@@ -186,8 +187,10 @@ def equidistribute(work: Collocation, mesh: Mesh, total: float, count: int) -> N
 
 
 @kernel
-def _sample(work: Collocation, mesh: Mesh, u: Floats, index: int, x: float, out: Floats) -> None:
-    """All states at the fraction x of the interval whose `place` is `index`, into one lane."""
+def _sample(
+    work: Collocation, mesh: Mesh, u: Floats, index: int, x: float, out: Floats, stride: int
+) -> None:
+    """All states, `stride` apart, at the fraction x of the interval whose `place` is `index`."""
     step = work.size * WIDTH
     y = shifted(u, WIDTH + (index >> 3) * NODES * step + (index & 7))
     m = mesh.monomials
@@ -198,27 +201,45 @@ def _sample(work: Collocation, mesh: Mesh, u: Floats, index: int, x: float, out:
     for i in range(work.size):
         at = shifted(y, i * WIDTH)
         early = w1 * (at[step] - at[0]) + w2 * (at[2 * step] - at[0])
-        out[i * WIDTH] = at[0] + early + w3 * (at[3 * step] - at[0]) + w4 * (at[4 * step] - at[0])
+        out[i * stride] = at[0] + early + w3 * (at[3 * step] - at[0]) + w4 * (at[4 * step] - at[0])
+
+
+@kernel
+def _find_bends(work: Collocation, mesh: Mesh, u: Floats) -> float:
+    """Fill `leading` with h |y^(4)|^(1/4) of each interval, and return the sum."""
+    n, total = work.size, splat(0.0)
+    for batch in range(work.batches):
+        square = splat(_NO_ERROR)
+        for i in range(n):
+            value = _coefficient(mesh, shifted(nodes_of(work, u, batch), i), n, STAGES)
+            square += value * value * (1 / mesh.scale[i] ** 2)
+        mesh.leading[batch] = lane_sqrt(lane_sqrt(lane_sqrt(square)))
+        total += mesh.leading[batch]
+    mesh.spare[0], result = total, 0.0
+    for lane in range(WIDTH):
+        result += as_floats(mesh.spare)[lane]
+    return result
 
 
 @kernel
 def profile(work: Collocation, mesh: Mesh, u: Floats, out: Floats, count: int) -> None:
-    """The times, and then each state, at `count` points that are spread as the mesh is."""
-    n, each, m, numbers = work.size, count >> 3, mesh.monomials, as_floats(mesh.spare)
-    for j in range(each):
-        batch = j * work.batches // each
-        x, y = j * work.batches / each - batch, nodes_of(work, u, batch)
-        for lane in range(WIDTH):
-            times = shifted(mesh.times, lane * work.batches + batch)
-            out[lane * each + j] = times[0] + x * (times[1] - times[0])
-        for i in range(n):
-            total = y[i]
-            for k in range(1, NODES):
-                weight = x * (m[1, k] + x * (m[2, k] + x * (m[3, k] + x * m[4, k])))
-                total += weight * (y[k * n + i] - y[i])
-            mesh.spare[0] = total
-            for lane in range(WIDTH):
-                out[(1 + i) * count + lane * each + j] = numbers[lane]
+    """The times, and then each state, at `count` points that lie densest where the orbit bends.
+
+    The mesh is no guide: near a saddle or a SNIC, stiffness claims nearly all of it.
+    """
+    per_bend = (1 - _EVEN_SHARE) * count / _find_bends(work, mesh, u)
+    even, bends = _EVEN_SHARE * count / (WIDTH * work.batches), as_floats(mesh.leading)
+    j, passed, times = 0, 0.0, mesh.times
+    for lane in range(WIDTH):
+        for batch in range(work.batches):
+            index, k = batch * WIDTH + lane, lane * work.batches + batch
+            points = even + per_bend * bends[index]
+            while j < count and j < passed + points:
+                x = (j - passed) / points
+                out[j] = times[k] + x * (times[k + 1] - times[k])
+                _sample(work, mesh, u, index, x, shifted(out, count + j), count)
+                j += 1
+            passed += points
 
 
 @kernel
@@ -236,4 +257,4 @@ def transfer(work: Collocation, mesh: Mesh, vector: Floats, batches: int) -> Non
                     index = place(work, k)
                 x = (time - times[k]) / (times[k + 1] - times[k])
                 out = shifted(vector, WIDTH + (batch * NODES + j) * step + lane)
-                _sample(work, mesh, mesh.old, index, x, out)
+                _sample(work, mesh, mesh.old, index, x, out, WIDTH)

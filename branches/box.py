@@ -1,0 +1,50 @@
+"""Coordinates in which a plane's ranges are the unit square."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from branches.parts import Array
+
+MANY_DECADES = 1000  # the ratio of a range's ends from which it is always taken in logarithms
+_SHORT_EDGE = 0.002  # of the square: such an edge looks straight on either kind of axis
+
+
+class Box:
+    """Unless told otherwise, it takes a range that spans many decades in logarithms."""
+
+    def __init__(self, ranges: Iterable[Sequence[float]], are_logs: Any = None) -> None:
+        low, high = np.array(list(ranges), dtype=float).T
+        self.are_logs = (low > 0) & (high >= MANY_DECADES * low) if are_logs is None else are_logs
+        self._corner = self._warped(low)
+        self._widths = self._warped(high) - self._corner
+
+    def _warped(self, values: Any) -> Array:
+        warped = np.array(values, dtype=float)
+        for axis in np.flatnonzero(self.are_logs):
+            warped[..., axis] = np.log(warped[..., axis].clip(np.finfo(float).tiny))
+        return warped
+
+    def inward(self, values: Any) -> Array:
+        return (self._warped(values) - self._corner) / self._widths
+
+    def outward(self, points: Any) -> Array:
+        values = self._corner + points * self._widths
+        for axis in np.flatnonzero(self.are_logs):
+            values[..., axis] = np.exp(values[..., axis])
+        return np.asarray(values)
+
+    def polygon(self, rings: Sequence[Array]) -> Any:
+        import shapely
+
+        outline, *holes = map(self.inward, rings)
+        return shapely.Polygon(outline, holes)
+
+    def rings(self, polygon: Any, is_divided: bool = False) -> tuple[Array, ...]:
+        """Its outline and its holes. An edge that logarithms bend is divided."""
+        if is_divided or np.any(self.are_logs):
+            polygon = polygon.segmentize(_SHORT_EDGE)
+        return tuple(
+            self.outward(np.array(r.coords)) for r in (polygon.exterior, *polygon.interiors)
+        )

@@ -1,0 +1,72 @@
+"""One legend for an axes, however many diagrams and lines of the user's it holds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.legend import Legend
+from matplotlib.transforms import ScaledTranslation
+
+KEY = "key"  # the gid of an entry that explains a style, and so comes after the names
+_MOST_COLUMNS = 4
+_BELOW_LABEL = 3.2  # font sizes from the axis to beneath its label
+
+
+def entries_of(axes: Iterable[Axes]) -> dict[str, Artist]:
+    """Each text once: those of an earlier legend, and of everything that has a label."""
+    entries: dict[str, Any] = {}
+    for ax in axes:
+        if old := ax.get_legend():
+            entries |= {
+                t.get_text(): h for t, h in zip(old.texts, old.legend_handles, strict=False)
+            }
+        handles, texts = ax.get_legend_handles_labels()
+        entries |= zip(texts, handles, strict=True)
+    return dict(sorted(entries.items(), key=lambda entry: _is_key(entry[1])))
+
+
+def _is_key(handle: Any) -> bool:
+    return isinstance(handle, Artist) and handle.get_gid() == KEY
+
+
+def add_legend(
+    ax: Axes, entries: dict[str, Artist], place: str, width: float, lift: float = 0, **look: Any
+) -> Legend:
+    """Above or below the axes, it has as many columns as fit in `width` inches.
+
+    `lift` is a further gap, in inches.
+    """
+    figure: Any = ax.figure
+    look = {"handles": list(entries.values()), "labels": list(entries), **look}
+    if place not in ("above", "below", "right"):
+        return ax.legend(loc=place, **look)  # type: ignore[call-overload,no-any-return]
+    look |= {"frameon": False, "borderaxespad": 0.1, "columnspacing": 1.1, "handletextpad": 0.5}
+    if place == "right":
+        return ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), handlelength=2.8, **look)
+    if place == "below":
+        lift = -_BELOW_LABEL * float(ax.xaxis.label.get_fontsize()) / 72
+    look["loc"], anchor = ("lower center", 1) if place == "above" else ("upper center", 0)
+    look["bbox_transform"] = ax.transAxes + ScaledTranslation(0, lift, figure.dpi_scale_trans)
+    # The fewest columns for each number of rows, which are then filled evenly.
+    counts = {-(-len(entries) // rows) for rows in range(1, len(entries) + 1)}
+    for columns in sorted((count for count in counts if count <= _MOST_COLUMNS), reverse=True):
+        legend = ax.legend(ncols=columns, bbox_to_anchor=(0.5, anchor), **look)
+        if legend.get_window_extent().width <= width * figure.dpi:
+            break
+    return legend
+
+
+def renew_legend(ax: Axes, old: Legend, entries: dict[str, Artist]) -> None:
+    """With the place and the looks that it has."""
+    look = {"prop": old.prop, "frameon": old.get_frame_on(), "title": old.get_title().get_text()}
+    look |= {
+        name: getattr(old, name) for name in ("borderaxespad", "columnspacing", "handlelength")
+    }
+    look |= {
+        name: getattr(old, f"_{name}") for name in ("loc", "ncols") if hasattr(old, f"_{name}")
+    }
+    anchor = old.get_bbox_to_anchor().transformed(ax.transAxes.inverted())
+    ax.legend(list(entries.values()), list(entries), bbox_to_anchor=anchor, **look)

@@ -1,0 +1,81 @@
+"""What colours, dashes and markers mean, in every figure and on the page.
+
+Wherever two things differ in hue, they also differ in lightness, dashes or pattern.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+from operator import xor
+from typing import NamedTuple
+
+import numpy as np
+
+# From the palettes of Okabe and Ito, and of Tol, for readers with any common colour blindness.
+BLUE, VERMILION, GREEN, PINK = "#004488", "#D55E00", "#009E73", "#CC79A7"
+ORANGE, SKY, PURPLE, BLACK, GREY = "#E69F00", "#56B4E9", "#7F3C8D", "#222222", "#999999"
+SERIES = (BLUE, VERMILION, GREEN, PINK, ORANGE, SKY, BLACK)
+OVERLAID = (BLUE, "#DDAA33", "#BB5566", BLACK, SKY, GREEN, PINK)
+KIND_COLOURS = {
+    "equilibrium": BLUE,
+    "cycle": VERMILION,
+    "LP": BLACK,
+    "BP": BLUE,
+    "H": VERMILION,
+    "LPC": GREEN,
+    "PD": PINK,
+    "NS": ORANGE,
+    "BPC": SKY,
+    "HOM": PURPLE,
+}
+MARKERS = {"H": "o", "LP": "s", "BP": "D", "LPC": "s", "BPC": "D", "PD": "v", "NS": "^"}
+MARKERS |= {"HOM": "*", "SNIC": "h", "AT": ".", "END": "x"}
+DASHED, DOTTED, DASH_DOT = (0, (4, 2)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5))
+BEADS = (0, (0.01, 1.5))  # with round caps
+KIND_DASHES = {
+    "BP": (0, (9, 1.5)),
+    "LPC": DASH_DOT,
+    "PD": (0, (2, 1)),
+    "NS": (0, (5, 1, 1, 1, 1, 1)),
+    "BPC": (0, (7, 1.5, 2, 1.5)),
+    "HOM": DOTTED,
+}
+
+# By who is absent: nobody, the first state, the second, both, the third, and so on.
+_STEADY = "#ACD0F0 #E0F4FC #88AEDA #BAEADC #85C7C5 #E6E7FA #60A4BB #DAD4EE".split()
+_CYCLING = "#F7C1A3 #FFF0C1 #E6996E #FFD5D6 #DCB768 #F9E4D8 #D8857D #E4D98C".split()
+_ABSENCE_CODES = (1, 2, 4, 3, 5, 6, 7)
+_OTHERS = {"all zero": "#E4E4E4", "not periodic": "#D9A8CB", "unbounded": "#BDBDBD"}
+_DARKER_EACH, _HATCH_SHADE = 0.92, 0.72
+
+
+class Shade(NamedTuple):
+    colour: str
+    hatch: str  # in matplotlib's signs
+    hatch_colour: str
+
+
+def _attractor_colour(attractor: str, states: Sequence[str]) -> str:
+    names, _, verb = attractor.rpartition(" ")
+    if verb not in ("steady", "oscillate", "oscillates"):
+        return _OTHERS.get(attractor, "#FFFFFF")
+    present = states if names == "all" and names not in states else names.split(", ")
+    codes = [
+        _ABSENCE_CODES[k % len(_ABSENCE_CODES)] for k, x in enumerate(states) if x not in present
+    ]
+    index = reduce(xor, codes, 0) or -bool(codes)
+    return (_STEADY if verb == "steady" else _CYCLING)[index]
+
+
+def region_shade(attractors: Sequence[str], states: Sequence[str]) -> Shade:
+    """Steady states are cool, and cycles warm and dotted. Several attractors mix, with stripes."""
+    colours = [_attractor_colour(attractor, states) for attractor in attractors] or ["#FFFFFF"]
+    mixed = np.mean([list(bytes.fromhex(colour[1:])) for colour in colours], axis=0)
+    mixed *= _DARKER_EACH ** min(len(colours) - 1, 3)
+    hatch = ".." * any(text.endswith((" oscillate", " oscillates")) for text in attractors)
+    hatch += "||" * ("not periodic" in attractors) + ("", "//", "xx")[min(len(colours), 3) - 1]
+    face, line = (
+        "#" + bytes((mixed * k).round().astype(np.uint8)).hex() for k in (1, _HATCH_SHADE)
+    )
+    return Shade(face, hatch, line)
