@@ -68,12 +68,16 @@ def traces_of(graph: Contents, quantity: Quantity) -> list[Trace]:
     return [
         Trace(b, b.parameters[parameter], lines, not endless.isdisjoint((b.start, b.end)))
         for b in graph.branches
-        if (lines := quantity.along(graph, without_rounding(graph, b)))
+        if (lines := quantity.along(graph, b))
     ]
 
 
-def without_rounding(graph: Contents, branch: Branch) -> Branch:
+def without_rounding(graph: Contents) -> Contents:
     """With zero for a state that is tiny beside the others, and jumps about from step to step."""
+    return replace(graph, branches=tuple(_without_rounding(graph, b) for b in graph.branches))
+
+
+def _without_rounding(graph: Contents, branch: Branch) -> Branch:
     values = np.array(list(branch.states.values()))
     sizes = np.nan_to_num(np.abs(values)).max(axis=1)
     largest = max([sizes.max(), *(abs(graph.values.get(name, 0)) for name in graph.states)])

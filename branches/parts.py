@@ -157,6 +157,11 @@ class Region:
     def label(self) -> str:
         return " | ".join(self.attractors)
 
+    @property
+    def _number(self) -> str:
+        """What figures write on it."""
+        return self.id.removeprefix("region")
+
     def __repr__(self) -> str:
         return f"<Region {self.id}: {self.label}>"
 

@@ -39,7 +39,7 @@ class Quantity:
         words = {"period": PERIOD, "frequency": FREQUENCY}
 
         def find(word: str, is_alone: bool = False) -> str:
-            if word in self._observed:
+            if word in self._observed or word in words.values():
                 return word
             if not is_alone and word in others.names:
                 return word
@@ -51,7 +51,7 @@ class Quantity:
                 Names([*self._observed, *words], labels).find(word, "state")
             return own.find(word, "state")
 
-        is_name = own.matches(text := str(text).strip()) or re.fullmatch(r"\w+", text)
+        is_name = own.matches(text := str(text).strip()) or re.fullmatch(r"#?\w+", text)
         self.text, self.name = text, find(text, is_alone=True) if is_name else None
         self._formula = Formula("w", lambda _: str(self.name)) if is_name else Formula(text, find)
         self.names = [name for _, name in self._formula.columns]

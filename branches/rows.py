@@ -15,7 +15,7 @@ from branches.files import replacing
 
 Row = dict[str, Any]
 COLUMNS = 100
-_NARROWEST = 28  # letters, of a column whose cells are wrapped
+_NARROWEST, _COMFORTABLE = 20, 30  # letters, of a column whose cells are wrapped
 _GAP = "  "
 
 
@@ -37,11 +37,11 @@ def _span(widths: Sequence[int]) -> int:
     return sum(widths) + len(_GAP) * (len(widths) - 1)
 
 
-def _widths(columns: Sequence[Sequence[str]]) -> list[int]:
+def _widths(columns: Sequence[Sequence[str]], narrowest: int = _NARROWEST) -> list[int]:
     """The widest give way, as far as need be and as far as they stay readable."""
     widths = [max(map(len, column)) for column in columns]
     least = [
-        min(_NARROWEST, max(len(heading) // 2 + 2, *map(len, cells), _NARROWEST // 2))
+        min(narrowest, max(len(heading) // 2 + 2, *map(len, cells), _NARROWEST // 2))
         for heading, *cells in columns
     ]
     while _span(widths) > COLUMNS:
@@ -52,8 +52,8 @@ def _widths(columns: Sequence[Sequence[str]]) -> list[int]:
 
 
 def fits(rows: Sequence[Row]) -> bool:
-    """Whether its text is one block."""
-    return _span(_widths(_columns(rows))) <= COLUMNS
+    """Whether its text is one block, with little wrapping."""
+    return _span(_widths(_columns(rows), _COMFORTABLE)) <= COLUMNS
 
 
 def _block(columns: Sequence[Sequence[str]]) -> str:

@@ -25,7 +25,6 @@ def _samples(graph: Contents) -> tuple[Array, Array, Array]:
     sections, parameter = range_frame([graph]).sections(), next(iter(graph.ranges))
     parts = [np.zeros((len(graph.states) + 2, 0))]
     for branch in sorted(branches, key=lambda branch: not branch.stable):
-        branch = without_rounding(graph, branch)
         for side in [branch.maxima, branch.minima] if branch.maxima else [branch.states]:
             columns = np.array([side[name] for name in graph.states])
             which, values = crossings(branch.parameters[parameter], columns, sections)
@@ -57,7 +56,7 @@ def telling_states(graph: Contents, count: int, at_most: bool = False) -> list[s
     ] or list(graph.states)
     if len(graph.states) <= FEW_STATES:
         return valued[:count]
-    sections, weights, values = _samples(graph)
+    sections, weights, values = _samples(without_rounding(graph))
     shares = _shares(values := values[[graph.states.index(name) for name in valued]])
     if not (varies := shares.any(axis=1)).any():
         order = np.argsort(~np.nan_to_num(values).any(axis=1), kind="stable")  # zeros last

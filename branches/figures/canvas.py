@@ -14,6 +14,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 from matplotlib.colors import to_rgba_array
@@ -130,6 +131,9 @@ class Canvas:
         else:
             ends = np.array([data[:2], data[:2]]).T
             ax.update_datalim(ends, updatex=axis == "x", updatey=axis == "y")
+            if not is_padded:  # a range ends at the frame, as an image does
+                ax.add_artist(edges := Artist()).set_in_layout(False)
+                getattr(edges.sticky_edges, axis).extend(data[:2])
             ax.autoscale_view(scalex=axis == "x", scaley=axis == "y")
         return shown
 
@@ -152,6 +156,13 @@ class Canvas:
         line = Line2D(x, y, label=self.once(ax, label), **look)
         ax.add_artist(line)
         return line
+
+    def key(self, ax: Axes, label: str, **look: Any) -> None:
+        """Explain a style in the legend, after all that the axes holds so far."""
+        for old in [line for line in ax.lines if isinstance(line, legends.Key)]:
+            if old.get_label() == label:
+                old.remove()
+        ax.add_artist(legends.Key([], [], label=self.once(ax, label), **look))
 
     def once(self, ax: Axes, label: str) -> str:
         """The label, hidden from legends if the axes has it already."""
@@ -222,8 +233,6 @@ class Canvas:
         lift = 1.4 * self.small_size * bool(formatter.get_offset())
         ax = self.axes[-1 if place == "below" else 0]
         legend = legends.add_legend(ax, entries, place, self.panel_size[0], lift / 72, **look)
-        for artist in legend.legend_handles if self.options.greyscale and self.is_own else ():
-            _to_grey(artist)
         height = legend.get_window_extent().height * 72 / self.figure.dpi
         return height + lift if place == "above" else 0  # type: ignore[no-any-return]
 
@@ -268,8 +277,11 @@ def _to_grey(artist: Any) -> None:
         parts = ["markerfacecolor", "markeredgecolor", "color"]
     elif isinstance(artist, Patch | Collection):
         parts = ["facecolor", "edgecolor"]
+    elif isinstance(artist, Text):
+        parts = ["color"]
+        _to_grey(artist.get_bbox_patch())
     else:
-        parts = ["color"] * isinstance(artist, Text)
+        return
     for part in parts:
         if len(colours := to_rgba_array(getattr(artist, f"get_{part}")()).copy()):
             colours[:, :3] = (colours[:, :3] @ _LUMINANCE).clip(0, 1)[:, None]

@@ -13,7 +13,6 @@ from matplotlib.patches import Rectangle
 from branches.contents import Contents
 from branches.figures import palette
 from branches.figures.canvas import Canvas, end_to_end
-from branches.figures.legends import KEY
 from branches.framing import Trace
 from branches.parts import Array, Branch
 from branches.quantities import is_of_a_map
@@ -40,7 +39,7 @@ def _look(branch: Branch, colour: Any) -> _Look:
     stability, is_cycle = "stable" if branch.stable else "unstable", branch.kind == "cycle"
     label = f"{stability} {'fixed point' if is_fixed_point else branch.kind}"
     dashes: Any = "-" if branch.stable else palette.DASH_DOT if is_cycle else palette.DASHED
-    width = 1.9 if branch.stable else 1.0
+    width = 1.9 if branch.stable else 0.5 if is_of_a_map(branch) else 1.0
     if not branch.physical:
         dashes, alpha = "-" if branch.stable else palette.DASHED, _FAINT if colour else None
         return _Look(f"unphysical, {stability}", colour or palette.GREY, dashes, 1.0, alpha)
@@ -94,7 +93,7 @@ def draw_traces(
         is_seen = first.branch in [trace.branch for trace in seen]
         canvas.line(ax, x, y, label if is_seen and not colour else "", **keywords)
         if is_seen and colour:
-            canvas.line(ax, [], [], label, gid=KEY, **keywords | {"color": palette.BLACK})
+            canvas.key(ax, label, **keywords | {"color": palette.BLACK})
         outlines = [
             np.column_stack([np.append(t.x, t.x[::-1]), np.append(t.lines[0], t.lines[1][::-1])])
             for t in chosen
@@ -112,4 +111,4 @@ def draw_irregular(canvas: Canvas, ax: Axes, graph: Contents, colour: Any = None
             "transform": ax.get_xaxis_transform(),
             "label": canvas.once(ax, "irregular motion"),
         }
-        ax.add_artist(Rectangle((low, 0), high - low, 1, gid=KEY, **look))
+        ax.add_artist(Rectangle((low, 0), high - low, 1, **look))

@@ -16,7 +16,6 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Annotation, Text
 
 from branches.figures.canvas import Canvas, end_to_end
-from branches.figures.legends import KEY
 from branches.figures.palette import BLACK, MARKERS
 from branches.names import plain
 from branches.parts import Array, Point
@@ -58,14 +57,11 @@ def mark_points(canvas: Canvas, ax: Axes, placed: Sequence[Placed], colour: Any 
         look = {"linestyle": "", "marker": marker, "markersize": size, "markeredgewidth": 0.9}
         canvas.line(ax, x, y, color=colour, mfc=colour if is_filled else "w", zorder=5, **look)
         if kind in keys:
-            canvas.line(
+            canvas.key(
                 ax,
-                [],
-                [],
                 keys[kind],
                 color=BLACK,
                 mfc=BLACK if is_filled else "w",
-                gid=KEY,
                 **look,
             )
     for point, x, y in placed[:_MOST_KEPT]:
@@ -125,7 +121,10 @@ class _Placer(Artist):
         ink, taken = _ink(ax, frame, per_point), _obstacles(ax, renderer) / per_point
         room, leaders = _MOST_COVER * np.prod(frame[1] - frame[0]), []
         for spot, members in groups:
-            names, (note, _, is_pointed) = [label.text for label in members], members[0]
+            names, (note, _, is_pointed) = (
+                [*dict.fromkeys(label.text for label in members)],
+                members[0],
+            )
             text = (
                 ", ".join(names) if len(names) < 4 else f"{names[0]}, {names[1]} +{len(names) - 2}"
             )

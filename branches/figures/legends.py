@@ -8,11 +8,16 @@ from typing import Any
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation
 
-KEY = "key"  # the gid of an entry that explains a style, and so comes after the names
 _MOST_COLUMNS = 4
-_BELOW_LABEL = 3.2  # font sizes from the axis to beneath its label
+_BELOW_LABEL = 3.7  # font sizes from the axis to beneath its label
+
+
+class Key(Line2D):
+    """An entry that explains a style, and so comes after those that name things."""
 
 
 def entries_of(axes: Iterable[Axes]) -> dict[str, Artist]:
@@ -25,11 +30,7 @@ def entries_of(axes: Iterable[Axes]) -> dict[str, Artist]:
             }
         handles, texts = ax.get_legend_handles_labels()
         entries |= zip(texts, handles, strict=True)
-    return dict(sorted(entries.items(), key=lambda entry: _is_key(entry[1])))
-
-
-def _is_key(handle: Any) -> bool:
-    return isinstance(handle, Artist) and handle.get_gid() == KEY
+    return dict(sorted(entries.items(), key=lambda entry: isinstance(entry[1], Key)))
 
 
 def add_legend(
@@ -41,6 +42,8 @@ def add_legend(
     """
     figure: Any = ax.figure
     look = {"handles": list(entries.values()), "labels": list(entries), **look}
+    if any(isinstance(handle, Patch) and handle.get_hatch() for handle in entries.values()):
+        look["handleheight"] = 1.3  # room for the pattern
     if place not in ("above", "below", "right"):
         return ax.legend(loc=place, **look)  # type: ignore[call-overload,no-any-return]
     look |= {"frameon": False, "borderaxespad": 0.1, "columnspacing": 1.1, "handletextpad": 0.5}

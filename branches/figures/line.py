@@ -25,6 +25,7 @@ from branches.framing import (
     special_heights,
     traces_of,
     visible,
+    without_rounding,
 )
 from branches.names import WIDE, axis_label
 from branches.parts import Array, Point
@@ -144,7 +145,7 @@ def draw_lines(
     if not y and len(texts) < len(first.states):
         remark = f"{len(texts)} of {len(first.states)} states, chosen to tell the solutions apart."
         canvas.remark(remark, f"{options.spelled('y')} chooses others.")
-    panels = _Panels(canvas, graphs, all_curves, path)
+    panels = _Panels(canvas, [*map(without_rounding, graphs)], all_curves, path)
     for panel, own in enumerate(quantities):
         panels.draw(panel, own)
     panels.remark_on_frame()

@@ -16,17 +16,17 @@ import numpy as np
 BLUE, VERMILION, GREEN, PINK = "#004488", "#D55E00", "#009E73", "#CC79A7"
 ORANGE, SKY, PURPLE, BLACK, GREY = "#E69F00", "#56B4E9", "#7F3C8D", "#222222", "#999999"
 SERIES = (BLUE, VERMILION, GREEN, PINK, ORANGE, SKY, BLACK)
-OVERLAID = (BLUE, "#DDAA33", "#BB5566", BLACK, SKY, GREEN, PINK)
+OVERLAID = (BLUE, "#BB5566", "#DDAA33", BLACK, SKY, GREEN, PINK)
 KIND_COLOURS = {
     "equilibrium": BLUE,
     "cycle": VERMILION,
     "LP": BLACK,
     "BP": BLUE,
     "H": VERMILION,
-    "LPC": GREEN,
-    "PD": PINK,
-    "NS": ORANGE,
-    "BPC": SKY,
+    "LPC": "#007A58",  # these four are darkened, to stand out on a region's shade
+    "PD": "#AA3377",
+    "NS": "#8A6000",
+    "BPC": "#0B7FB0",
     "HOM": PURPLE,
 }
 MARKERS = {"H": "o", "LP": "s", "BP": "D", "LPC": "s", "BPC": "D", "PD": "v", "NS": "^"}

@@ -12,7 +12,6 @@ from branches.contents import Contents
 from branches.figures import palette
 from branches.figures.canvas import WIDTH, Canvas, end_to_end
 from branches.figures.labels import mark_points
-from branches.figures.legends import KEY
 from branches.figures.options import Options
 from branches.figures.overlays import diagram_colours, draw_trajectory, trajectory_columns
 from branches.figures.shading import legend_width, shade_regions
@@ -72,7 +71,7 @@ def _draw_curves(canvas: Canvas, graph: Contents, common: Any, all_curves: bool)
             | (bold if strong.any() else faint)
             | {"color": palette.BLACK if common else colour}
         )
-        canvas.line(ax, [], [], name, gid=KEY, **key)
+        canvas.key(ax, name, **key)
     return shown
 
 

@@ -26,27 +26,27 @@ _DEPTH_ERROR = 0.004  # of the frame
 _MOST_NUMBERS = 6  # in one entry of the legend
 
 
-def _number(region: Region) -> str:
-    return region.id.removeprefix("region")
-
-
-def _entry(graph: Contents, alike: Sequence[Region]) -> list[str]:
-    numbers = ", ".join(map(_number, alike[:_MOST_NUMBERS])) + ", …" * (len(alike) > _MOST_NUMBERS)
-    first, *others = map(plain, graph._attractors(alike[0]))
+def legend_entry(graph: Contents, alike: Sequence[Region]) -> list[str]:
+    numbers = ", ".join(r._number for r in alike[:_MOST_NUMBERS]) + ", …" * (
+        len(alike) > _MOST_NUMBERS
+    )
+    first, *others = graph._attractors(alike[0])
     lines = textwrap.wrap(f"{numbers}: {first}", _LEGEND_LETTERS, subsequent_indent="    ")
     for text in others:
         lines += ["    " + line for line in textwrap.wrap(f"or {text}", _LEGEND_LETTERS - 2)]
     return lines
 
 
-def _grouped(regions: Sequence[Region]) -> list[list[Region]]:
+def grouped(regions: Sequence[Region]) -> list[list[Region]]:
     labels = dict.fromkeys(region.label for region in regions)
     return [[region for region in regions if region.label == label] for label in labels]
 
 
 def legend_width(graph: Contents | None) -> float:
     """Roughly, in inches."""
-    lines = [line for a in _grouped(graph.regions) for line in _entry(graph, a)] if graph else []
+    lines = (
+        [line for a in grouped(graph.regions) for line in legend_entry(graph, a)] if graph else []
+    )
     return 0.6 + 0.062 * max([14, *map(len, lines)])
 
 
@@ -61,7 +61,7 @@ def shade_regions(canvas: Canvas, graph: Contents, frames: Sequence[Frame]) -> N
         pieces = [piece for piece in shapely.get_parts(shapely.get_parts(part)) if piece.area]
         if pieces:
             parts[region] = rings, max(pieces, key=lambda piece: piece.area)
-    for alike in _grouped(list(parts)):
+    for alike in grouped(list(parts)):
         shade = region_shade(alike[0].attractors, graph.states)
         look: dict[str, Any] = {"facecolor": shade.colour, "edgecolor": shade.hatch_colour}
         look |= {"hatch": shade.hatch or None, "linewidth": 0, "zorder": 0.5}
@@ -71,16 +71,18 @@ def shade_regions(canvas: Canvas, graph: Contents, frames: Sequence[Frame]) -> N
             loops = [
                 Path(np.array(r.coords), closed=True) for r in (shape.exterior, *shape.interiors)
             ]
-            label = canvas.once(ax, "\n".join(_entry(graph, alike)))
+            label = canvas.once(ax, plain("\n".join(legend_entry(graph, alike))))
             ax.add_artist(PathPatch(Path.make_compound_path(*loops), label=label, **look))
-            _write_number(canvas, _number(region), part, shown, shade.colour)
+            _write_number(canvas, region._number, part, shown, shade.colour)
 
 
 def _write_number(canvas: Canvas, number: str, part: Any, shown: Box, colour: str) -> None:
     radius = shapely.maximum_inscribed_circle(part.simplify(_DEPTH_ERROR / 10), _DEPTH_ERROR)
-    [ax], centre = canvas.axes, np.array(radius.coords[0])
-    if not part.contains(shapely.Point(centre)):
-        centre = np.array(part.representative_point().coords[0])
+    [ax], spot = canvas.axes, shapely.Point(radius.coords[0])
+    # In a strip, every point of the midline is as deep as any other.
+    if part.contains(part.centroid) and part.boundary.distance(part.centroid) > 0.8 * radius.length:
+        spot = part.centroid
+    centre = np.array((spot if part.contains(spot) else part.representative_point()).coords[0])
     size = canvas.options.font_size or canvas.small_size + 1
     look: dict[str, Any] = {"fontsize": size, "color": "#333333", "style": "italic"}
     if radius.length * min(canvas.panel_size) * 72 > _DEPTH_NEEDED * size:

@@ -12,6 +12,8 @@ from branches.figures.options import Options
 from branches.framing import values_frame
 from branches.names import NARROW, axis_label
 
+_HOLLOW = ("BPC", "LPC")  # which have the markers of BP and LP
+
 
 def draw_sweep(
     rows: Iterable[Mapping[str, str]],
@@ -54,7 +56,8 @@ def draw_sweep(
                 marker="_" if kind in edges else palette.MARKERS.get(kind, "o"),
                 color=palette.KIND_COLOURS.get(kind, other),
                 markersize=6 if kind in edges else 3.5 if len(points) < 500 else 1.5,
-                markeredgewidth=1 if kind in edges else 0,
+                markeredgewidth=1 if kind in edges else 0.6 * (kind in _HOLLOW),
+                fillstyle="none" if kind in _HOLLOW else "full",
                 rasterized=True,
             )
         canvas.fit("y", k - 1, [point[k] for points in groups.values() for point in points], True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -158,14 +158,20 @@ def _explorer(prepared: Prepared, plan: Plan, budget: Budget, starts: Sequence[G
     return TwoParameterDiagram(setting, plan)
 
 
-def _flags(model: Model) -> list[str]:
+def _flags(model: Model, varied: Collection[str]) -> list[str]:
     """Those that turn the model's file into the model that a diagram shows."""
     definition = model._definition
     held = list(definition.frozen_states)
     if definition.events or TIME in symbols_in(definition.equations.values()):
         held.append(f"t={definition.frozen_time or 0.0!r}")
+    values = {name: value for name, value in model._given.items() if name not in model.states}
+    for name, formula in definition.initial_formulas.items():  # which other states would change
+        if name in model.parameters and not {*definition.states}.isdisjoint(symbols_in([formula])):
+            values[name] = model.parameters[name]
     pairs = [("--freeze", name) for name in held]
-    pairs += [("--set", f"{n}={v!r}") for n, v in model._given.items() if n not in model.states]
+    pairs += [
+        ("--set", f"{name}={value!r}") for name, value in values.items() if name not in varied
+    ]
     return [word for pair in pairs for word in pair]
 
 
@@ -209,7 +215,7 @@ def _compute(
         "step": step,
         "starts": [start._as_dict() for start in starts],
         "source": model._definition.source,
-        "flags": _flags(model),
+        "flags": _flags(model, ranges),
         "labels": {n: label(n) for n in [*model.labels, *ranges] if label(n) != n},
         "following": [n for n in model._definition.initial_formulas if n not in model._given],
     }

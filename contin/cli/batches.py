@@ -1,17 +1,22 @@
 """The commands `sweep` and `reproduce`."""
 
 import argparse
-import functools
+import base64
+import inspect
 from typing import Any
 
 import numpy as np
 
 import contin
 from branches import InputError
+from branches.files import replacing
+from branches.names import Names
 from branches.rows import text_table, write_csv
 from contin.cli import options as shared
 from contin.cli.figures import add_figure_flags, figure_options
 from contin.cli.output import Output
+from contin.papers import PAPERS
+from contin.papers.index import Picture, Report, index_page
 from contin.sweeps.sets import MOST_SETS
 
 
@@ -78,8 +83,19 @@ def reproduce_flags(parser: argparse.ArgumentParser) -> None:
     shared.add_output(parser)
 
 
-def _draw(output: Output, figure: Any, ending: str) -> None:
-    output.figure(figure, f"-{ending}")
+def _report(options: argparse.Namespace, name: str) -> Report:
+    output, pictures = Output(options, name), {}
+
+    def draw(figure: Any, ending: str) -> None:
+        file = output.path(f"-{ending}.{options.format}").name
+        pictures[ending] = Picture(file, file)
+        if options.format == "pdf":  # which a page cannot show
+            preview = base64.b64encode(figure._repr_png_()).decode()
+            pictures[ending] = Picture(file, f"data:image/png;base64,{preview}")
+        output.figure(figure, f"-{ending}")
+
+    citation = inspect.getdoc(inspect.getmodule(PAPERS[name])) or ""
+    return Report(name, citation, list(PAPERS[name](draw)), pictures)
 
 
 def reproduce(options: argparse.Namespace) -> int:
@@ -88,17 +104,15 @@ def reproduce(options: argparse.Namespace) -> int:
     contin reproduce --out papers
     contin reproduce competing_predators
     """
-    from branches.names import Names
-    from contin.papers import PAPERS
-
-    rows = []
+    reports = []
     for name in [Names(PAPERS).find(options.model, "paper's model")] if options.model else PAPERS:
-        output = Output(options, name)
-        claims = PAPERS[name](functools.partial(_draw, output))
-        rows += [{"model": name, **claim.row()} for claim in claims]
-        shared.tell(f"{name}: done")
+        reports.append(report := _report(options, name))
+        table = text_table([claim.row() for claim in report.claims])
+        shared.show(f"{name}: {report.tally}\n{table}\n")
     output = Output(options, "papers")
+    rows = [{"model": r.model, **claim.row()} for r in reports for claim in r.claims]
     write_csv(output.file(".csv"), rows)
-    shared.show(text_table(rows))
-    shared.tell(f"wrote papers.csv and the figures to {output.folder}")
+    with replacing(index := output.folder / "index.html") as file:
+        file.write(index_page(reports).encode())
+    shared.tell(f"wrote {index}, with papers.csv and the figures beside it")
     return 0

@@ -1,7 +1,7 @@
 """Recomputes the results of the five papers, through the public interface alone.
 
 Only the printed values are data. Each paper is a function that draws its figures through a
-callback and yields its claims.
+callback and yields its claims. Its module's docstring is its citation.
 """
 
 from collections.abc import Callable, Iterator

@@ -14,6 +14,7 @@ class Claim(NamedTuple):
     quantity: str
     printed: str  # numbers stand as printed, since their digits say how exact they claim to be
     computed: str | Sequence[float]
+    picture: str  # the name of the drawn figure that shows it
 
     @property
     def verdict(self) -> str:
@@ -31,7 +32,8 @@ class Claim(NamedTuple):
     def row(self) -> dict[str, str]:
         computed = self.computed
         shown = computed if isinstance(computed, str) else ", ".join(f"{v:.10g}" for v in computed)
-        return self._replace(computed=shown)._asdict() | {"verdict": self.verdict}
+        texts = {"figures": self.figures, "quantity": self.quantity, "printed": self.printed}
+        return texts | {"computed": shown, "verdict": self.verdict}
 
 
 def stable_solutions(model: contin.Model, parameter: str) -> list[contin.Point]:

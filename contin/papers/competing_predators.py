@@ -1,4 +1,4 @@
-"""Ali and Chakravarty (2015)."""
+"""N. Ali and S. Chakravarty, IJM2C 5(4), 2015, 347-360."""
 
 from collections.abc import Iterator
 
@@ -23,25 +23,35 @@ def claims(draw: Draw) -> Iterator[Claim]:
     diagram, cycling = contin.diagram(model, a1=(12, 16)), model.with_preset("fig7_cycle")
     draw(diagram.plot(), "fig7-diagram")
     printed = "0.4521503585, 0.08218809244, 0.1846819947"
-    yield Claim("7", "equilibrium at a1 = 14", printed, resting_state(model))
-    yield Claim("7", "a1 = 14", "x, y1, y2 steady", behaviour(model, "a1"))
-    yield Claim("7", "a1 = 14.5", "x, y1, y2 cycle", behaviour(cycling, "a1"))
+    yield Claim("7", "equilibrium at a1 = 14", printed, resting_state(model), "fig7-diagram")
+    yield Claim("7", "a1 = 14", "x, y1, y2 steady", behaviour(model, "a1"), "fig7-series")
+    yield Claim("7", "a1 = 14.5", "x, y1, y2 cycle", behaviour(cycling, "a1"), "fig7_cycle-series")
     periods = [point.period or 0 for point in stable_solutions(cycling, "a1")]
-    yield Claim("7", "period at a1 = 14.5", UNSTATED, periods)
-    yield Claim("7", "Hopf point in a1", "14.47465", places(diagram, "H", []))
+    yield Claim("7", "period at a1 = 14.5", UNSTATED, periods, "fig7_cycle-series")
+    yield Claim("7", "Hopf point in a1", "14.47465", places(diagram, "H", []), "fig7-diagram")
 
     diagram = contin.diagram(model.with_preset("fig1"), a1=(2, 10))
     draw(diagram.plot(), "fig1-diagram")
-    yield Claim("1, 2", "Hopf point in a1, y2 = 0", "2.880393", places(diagram, "H", ["y2"]))
-    yield Claim("2", "a1 = 7", "x, y1 cycle", behaviour(model.with_preset("fig2"), "a1"))
+    yield Claim(
+        "1, 2", "Hopf point in a1, y2 = 0", "2.880393", places(diagram, "H", ["y2"]), "fig1-diagram"
+    )
+    yield Claim(
+        "2", "a1 = 7", "x, y1 cycle", behaviour(model.with_preset("fig2"), "a1"), "fig2-series"
+    )
     diagram = contin.diagram(model.with_preset("fig3"), a2=(2, 10))
     draw(diagram.plot(), "fig3-diagram")
-    yield Claim("3, 4", "Hopf point in a2, y1 = 0", "2.88037", places(diagram, "H", ["y1"]))
-    yield Claim("4", "a2 = 6", "x, y2 cycle", behaviour(model.with_preset("fig4"), "a2"))
+    yield Claim(
+        "3, 4", "Hopf point in a2, y1 = 0", "2.88037", places(diagram, "H", ["y1"]), "fig3-diagram"
+    )
+    yield Claim(
+        "4", "a2 = 6", "x, y2 cycle", behaviour(model.with_preset("fig4"), "a2"), "fig4-series"
+    )
 
     for panel, winner in zip("abc", ("y2", "y1", "y2"), strict=True):
         state = zip(model.states, final_state(model.with_preset(f"fig5{panel}")), strict=True)
         alive = ", ".join(name for name, value in list(state)[1:] if value > 0)
-        yield Claim(f"5{panel}", "surviving predator", winner, alive)
+        yield Claim(f"5{panel}", "surviving predator", winner, alive, f"fig5{panel}-series")
     printed = "0.4511575297, 0.2446196414, 0.3154052167"
-    yield Claim("6", "coexistence", printed, resting_state(model.with_preset("fig6")))
+    yield Claim(
+        "6", "coexistence", printed, resting_state(model.with_preset("fig6")), "fig6-series"
+    )

@@ -1,0 +1,127 @@
+// What the page says of the selected solution, and what can be taken away from it.
+const MOST_FACTS = 8;
+const PERIODS_SIMULATED = 5;
+
+function solutionOf(selection) {
+  const { point, branch, row } = selection;
+  const place = placeOf(selection);
+  const onCycle = point ? point.state?.[0] : branch.states?.map((column) => column[row]);
+  const spectrum = point ? point.spectrum[0] : branch.spectra[row];
+  return {
+    name: point ? point.id : `${branch.id}-${row}`,
+    place, period: place[PERIOD], isCycle: Boolean(onCycle),
+    parameters: Array.from(place.slice(0, free), (value) => rounded(value, 12)),
+    state: Array.from(onCycle ?? place.slice(free, PERIOD), (value) => rounded(value, point && !onCycle ? 12 : 7)),
+    real: spectrum.filter((_, k) => k % 2 === 0), imaginary: spectrum.filter((_, k) => k % 2),
+    orbit: point ? point.orbit : branch.orbits[row],
+  };
+}
+
+const quoted = (word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+
+function commandOf({ parameters, state, isCycle, period }) {
+  const values = [
+    ...parameters.map((value, k) => [axes[k].id, value]),
+    ...state.map((value, k) => [observed[k].id, value]).filter(([id, value]) => value && content.states.includes(id)),
+  ];
+  const time = isCycle ? ["--time", rounded(PERIODS_SIMULATED * period, Number.isInteger(period) ? 7 : 4)] : [];
+  const words = [...content.simulation.words, ...values.flatMap(([id, value]) => ["--set", `${id}=${value}`]), ...time];
+  return `contin simulate ${words.map(quoted).join(" ")}`;
+}
+
+function download(name, text) {
+  const link = Object.assign(document.createElement("a"), { download: name, href: URL.createObjectURL(new Blob([text])) });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 10000);
+}
+
+// A heading is quoted if need be, and made inert for spreadsheets.
+const heading = (text) => text.replace(/^[=+\-@\t\r]/, "'$&").replace(/^.*[",\n].*$/s, (whole) => `"${whole.replaceAll('"', '""')}"`);
+
+function downloadTable(name, headings, rows) {
+  const lines = [headings.map(heading), ...rows].map((cells) => `${cells.join(",")}\n`);
+  download(`${content.name}-${name}.csv`, lines.join(""));
+}
+
+function downloadSolution() {
+  const { name, parameters, state, orbit } = solutionOf(view.selection);
+  const ids = axes.slice(0, PERIOD).map(({ id }) => id);
+  if (!orbit) return downloadTable(name, ids, [[...parameters, ...state]]);
+  const [times, ...columns] = orbit;
+  const rows = Array.from(times, (time, k) => [rounded(time, 7), ...parameters, ...columns.map((column) => rounded(column[k], 7))]);
+  return downloadTable(name, ["t", ...ids], rows);
+}
+
+function downloadBranch() {
+  const { id, parameters, sides } = view.selection.branch;
+  const named = (side, name) => observed.map((axis, k) => [name(axis.id), side[k]]);
+  const [high, low] = sides;
+  const columns = [
+    ...parameters.map((column, k) => [axes[k].id, column]),
+    ...(low ? [["period", high.at(-2)], ...named(low, (x) => `min(${x})`), ...named(high, (x) => `max(${x})`)] : named(high, String)),
+  ];
+  const rows = Array.from(parameters[0], (_, row) => columns.map(([, column], k) => rounded(column[row], k < free ? 12 : 7)));
+  downloadTable(id, columns.map(([name]) => name), rows);
+}
+
+function drawSmall(id, traces, across, up, more = {}) {
+  byId(id).hidden = !traces;
+  const layout = { xaxis: titled(across), yaxis: titled(up), showlegend: false, margin: { t: 10, r: 10, b: 35, l: 45 } };
+  if (traces) Plotly.react(id, traces, { ...layout, ...more }, quiet);
+}
+
+function showSpectrum({ real, imaginary, period }) {
+  const { branch, row } = view.selection;
+  const periodic = !Number.isNaN(period);
+  const values = Array.from(real, (x, k) => rounded(x, 6) + (imaginary[k] ? ` ${imaginary[k] > 0 ? "+" : "−"} ${rounded(Math.abs(imaginary[k]), 6)}i` : ""));
+  const doubt = branch?.trusted?.[row] === false ? " (not to be trusted)" : "";
+  const more = values.length > MOST_FACTS ? ", …" : "";
+  byId("numbers").textContent = `${periodic ? "Multipliers" : "Eigenvalues"}${doubt}: ${values.slice(0, MOST_FACTS).join(", ")}${more}`;
+  const angles = Array.from({ length: 65 }, (_, k) => (k * Math.PI) / 32);
+  const reach = Math.max(...imaginary.map(Math.abs), ...real.map(Math.abs));
+  const border = periodic ? { x: angles.map(Math.cos), y: angles.map(Math.sin) } : { x: [0, 0], y: [-reach, reach] };
+  drawSmall("spectrum", [
+    { ...border, mode: "lines", line: { color: "#999", width: 1 }, hoverinfo: "skip" },
+    { x: real, y: imaginary, mode: "markers", name: "", marker: { color: content.colours.equilibrium, size: 8 } },
+  ], "real part", "imaginary part", { yaxis: { ...titled("imaginary part"), scaleanchor: "x" } });
+}
+
+// Positions among the states: those on the axes, and then those that tell most.
+function statesInView() {
+  const telling = content.telling.map((id) => observed.findIndex((axis) => axis.id === id));
+  const wanted = [view.up - free, view.across - free, ...telling, ...observed.keys()];
+  return [...new Set(wanted)].filter((k) => k >= 0 && k < observed.length);
+}
+
+function showSelection() {
+  const { point, branch } = view.selection;
+  const solution = solutionOf(view.selection);
+  const { place, orbit, isCycle } = solution;
+  const inView = statesInView();
+  const states = inView.slice(0, MOST_FACTS).sort((j, k) => j - k).map((k) => k + free);
+  const facts = [...solution.parameters.keys(), ...(isCycle ? [PERIOD] : states)].map((k) => `${axes[k].name} = ${short(place[k])}`);
+  byId("selection").textContent = point ? `${point.id} ${point.details}` : title(branch);
+  byId("facts").textContent = facts.join(", ") + (!isCycle && inView.length > MOST_FACTS ? ", …" : "");
+  showSpectrum(solution);
+  const [up, other = up] = inView;
+  const look = { mode: orbit?.[0].length < 70 ? "lines+markers" : "lines", name: "", line: { color: content.colours.cycle } };
+  drawSmall("orbit", orbit && [{ x: orbit[1 + other], y: orbit[1 + up], ...look }], observed[other].name, observed[up].name);
+  drawSmall("series", orbit && [{ x: orbit[0], y: orbit[1 + up], ...look }], "t", observed[up].name);
+  byId("takeaway").hidden = false;
+  byId("download-branch").hidden = !branch;
+  if (content.simulation) byId("command").textContent = commandOf(solution);
+}
+
+function select(chosen) {
+  const before = view.selection;
+  view.selection = chosen;
+  listed.forEach((point, k) => byId("points").tBodies[0].rows[k].classList.toggle("selected", point === chosen.point));
+  showSelection();
+  moveRing();
+  if (chosen.point !== before?.point || chosen.branch !== before?.branch) drawGraph();
+}
+
+function selectNear(branch, wanted, side = 0) {
+  const row = branch.stops.reduce((best, stop) => (Math.abs(stop - wanted) < Math.abs(best - wanted) ? stop : best));
+  select({ branch, row, side });
+}
