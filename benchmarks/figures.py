@@ -69,15 +69,17 @@ def time_page(diagram: contin.Diagram, folder: Path) -> None:
     plot = "Plotly.newPlot('a', [{y: [0, 1]}]).then(() => document.body.dataset.ready = 1)"
     empty = f'<meta charset="utf-8"><div id="a"></div><script>{get_plotlyjs()};{plot}</script>'
     (folder / "bare.html").write_text(empty, "utf-8")
+    ready = "() => document.body.dataset.ready && performance.now()"
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
 
-        def visit(file: Path) -> None:
+        def visit(file: Path) -> float:
             with browser.new_page() as page:  # with no cache of an earlier visit
                 page.goto(file.as_uri())
-                page.wait_for_selector("body[data-ready]")
+                return float(page.wait_for_function(ready).json_value()) / 1000
 
-        baseline, own = (seconds(partial(visit, file)) for file in (folder / "bare.html", path))
+        files = folder / "bare.html", path
+        baseline, own = (statistics.median(visit(file) for _ in range(5)) for file in files)
     print(f"a bare Plotly page: {baseline:.2f} s. The explorer may take 2 s and 10 MB.")
     size = f"{len(diagram.states)} states, {len(diagram.branches)} branches"
     print(f"{size}: {own:.2f} s ({own / baseline:.1f} times), {path.stat().st_size / 1e6:.1f} MB")

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from branches.parts import Array
 
@@ -20,16 +21,16 @@ class Box:
         self._corner = self._warped(low)
         self._widths = self._warped(high) - self._corner
 
-    def _warped(self, values: Any) -> Array:
+    def _warped(self, values: Any) -> NDArray[np.float64]:
         warped = np.array(values, dtype=float)
         for axis in np.flatnonzero(self.are_logs):
             warped[..., axis] = np.log(warped[..., axis].clip(np.finfo(float).tiny))
         return warped
 
-    def inward(self, values: Any) -> Array:
+    def inward(self, values: Any) -> NDArray[np.float64]:
         return (self._warped(values) - self._corner) / self._widths
 
-    def outward(self, points: Any) -> Array:
+    def outward(self, points: Any) -> NDArray[np.float64]:
         values = self._corner + points * self._widths
         for axis in np.flatnonzero(self.are_logs):
             values[..., axis] = np.exp(values[..., axis])

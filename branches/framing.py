@@ -174,6 +174,8 @@ def height_frame(
     parts, spots = [], _joined([spots])
     if is_log is None and not quantity.is_period:
         is_log = _spans_decades(framed, spots, across)
+        if is_log and with_unphysical:
+            is_log = bool(_joined(visible(trace, across) for trace in framed).min() > 0)
     for trace in framed:
         heights = visible(trace, across)
         if trace.is_endless and len(heights):

@@ -57,7 +57,7 @@ def fits(rows: Sequence[Row]) -> bool:
 
 
 def _block(columns: Sequence[Sequence[str]]) -> str:
-    widths, lines = _widths(columns), []
+    widths, lines = _widths(columns), list[Sequence[str]]()
     for cells in zip(*columns, strict=True):
         wrapped = [
             textwrap.wrap(cell, width, break_on_hyphens=False) if len(cell) > width else [cell]

@@ -1,13 +1,18 @@
 """The page in headless Chromium. CONTIN_SCREENSHOTS names a folder for pictures of it."""
 
+import math
 import os
+import re
+import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
-from support import load
+from support import load, model
 
 import contin
+from contin.cli.main import main
 
 BROWSER = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -102,3 +107,56 @@ def test_text_from_a_model_stays_text(visit):
     )
     assert page.title() == page.inner_text("h1") == "<b>m</b>"
     assert comment in page.inner_text("#equations") and page.locator("img").count() == 0
+
+
+def labels(page):
+    return sorted(filter(None, page.locator("#diagram .textpoint").all_text_contents()))
+
+
+def test_arrow_keys_walk_round_a_fold_and_the_labels_stay(visit):
+    page = visit(contin.diagram(model("x'=p+x-x^3;par p=0"), p=(-1, 1)))
+    assert labels(page) == ["LP1", "LP2"]
+    point_at(page, "diagram", 0, -1)
+    walked = []
+    for _ in range(40):
+        page.keyboard.press("Shift+ArrowRight")
+        p, x = map(float, re.findall(r"= (\S+?)(?:,|$)", page.inner_text("#facts")))
+        assert p == pytest.approx(x**3 - x, abs=1e-5)
+        walked.append((x, page.inner_text("#selection").split()[0]))
+    assert walked == sorted(walked) and [n for _, n in walked if "LP" in n] == ["LP2", "LP1"]
+    assert p == 1 and labels(page) == ["LP1", "LP2"]
+    page.keyboard.press("ArrowLeft")
+    assert page.inner_text("#selection").endswith(" stable equilibrium")
+
+
+def test_a_state_of_a_large_model_is_found_and_shown_in_logarithms(visit):
+    page = visit(contin.diagram(model("x[1..60]'=[j]*p-x[j];par p=1"), p=(1, 20)))
+    page.fill("#search", "X47")
+    assert page.locator("#up option").all_text_contents() == ["x47"]
+    page.check("#up-log")
+    page.wait_for_function("() => diagram.layout.yaxis.type === 'log'")
+    point_at(page, "diagram", 10, math.log10(470))
+    values = dict(re.findall(r"(\w+) = ([\d.]+)", page.inner_text("#facts")))
+    assert float(values["x47"]) == pytest.approx(47 * float(values["p"])) == pytest.approx(470, 0.1)
+
+
+def test_the_command_and_the_download_give_the_selected_cycle(visit, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    equations = "x'=(z-x^2-y^2)*x-w*y\ny'=(z-x^2-y^2)*y+w*x\nz'=-z\npar w=1\ninit x=0.1"
+    Path("my model.ode").write_text(equations)
+    page = visit(contin.diagram(contin.load("my model.ode").with_values(w=3), z=(-1, 1)))
+    point_at(page, "diagram", 0.64, 0.8)
+    with page.expect_download() as download:
+        page.click("#download")
+    cycle = np.genfromtxt(download.value.path(), delimiter=",", names=True)
+    assert cycle["t"][-1] == pytest.approx(2 * np.pi / 3) and abs(cycle["z"][0] - 0.64) < 0.1
+    assert main(shlex.split(page.inner_text("#command"))[1:]) == 0
+    run = np.genfromtxt("contin-output/my_model-series.csv", delimiter=",", names=True)
+    for path in (cycle, run):
+        assert path["x"] ** 2 + path["y"] ** 2 == pytest.approx(cycle["z"][0], rel=1e-5)
+    assert np.ptp(np.unwrap(np.arctan2(run["y"], run["x"]))) == pytest.approx(10 * np.pi, 1e-3)
+
+
+def test_the_legend_names_the_regions_as_the_table_does(visit, food_plane):
+    entries = visit(food_plane).locator("#diagram .legendtext").all_text_contents()
+    assert entries[:4] == [f"{k}: {r.label}" for k, r in enumerate(food_plane.regions, 1)]

@@ -1,6 +1,8 @@
 """`contin reproduce` against values recomputed independently from the papers' equations."""
 
 import csv
+import html
+import re
 
 import pytest
 
@@ -52,7 +54,7 @@ ROWS_AND_ERRORS = {
 
 
 @pytest.mark.parametrize("name", TRUE)
-def test_paper(name, tmp_path):
+def test_paper(name, tmp_path, capsys):
     assert main(["reproduce", name, "--out", str(tmp_path)]) == 0
     rows = list(csv.DictReader((tmp_path / "papers.csv").read_text().splitlines()))
     waiting = dict(TRUE[name])
@@ -66,4 +68,11 @@ def test_paper(name, tmp_path):
             assert row["computed"] == true if true else row["verdict"] == "agrees"
     assert not waiting
     assert (len(rows), sum(row["verdict"] == "differs" for row in rows)) == ROWS_AND_ERRORS[name]
+    index = (tmp_path / "index.html").read_text()
+    table = re.findall(r"<tr[^>]*><td>(.*)</td></tr>", index)
+    for row, line in zip(rows, table, strict=True):
+        *cells, figure = line.split("</td><td>")
+        assert list(map(html.unescape, cells)) == list(row.values())[1:] and "<img" in figure
+    assert {*re.findall(r'src="(.*?)"', index)} == {path.name for path in tmp_path.glob("*.png")}
+    assert max(map(len, capsys.readouterr().out.splitlines())) <= 100
     assert len(list(tmp_path.glob(f"{name}-fig*.png"))) >= 8

@@ -15,6 +15,9 @@ from branches.explorer.content import content
 from branches.rows import finite_json
 
 _SCRIPTS = ("content", "plots", "selection", "stepping", "page")  # each uses those before it
+# Plotly's bundle ends by starting some fifty kinds of chart, which takes most of the time to open
+# the page. Scatter plots are in its core. A bundle that is built otherwise stays as it is.
+_OTHER_CHARTS = re.compile(r"\.register\(\[(?:[\w$]+\(\),){30,}[\w$]+\(\)\]\)")
 
 
 def page(graph: Contents) -> str:
@@ -25,7 +28,7 @@ def page(graph: Contents) -> str:
     folder = Path(__file__).parent
     text = json.dumps(finite_json(content(graph)), separators=(",", ":"))
     parts = {
-        "LIBRARY": get_plotlyjs(),
+        "LIBRARY": _OTHER_CHARTS.sub(".register([])", get_plotlyjs(), count=1),
         "CONTENT": text.replace("<", "\\u003c"),
         "SCRIPT": "\n".join((folder / f"{name}.js").read_text("utf-8") for name in _SCRIPTS),
     }

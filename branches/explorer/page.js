@@ -68,9 +68,12 @@ function fillPage() {
 const onClick = (plot, act) => plot.on("plotly_click", ({ points: [hit] }) => (document.activeElement.blur(), act(hit)));
 
 fillPage();
-Promise.all([drawDiagram(), drawGraph()]).then(([diagram, graph]) => {
-  onClick(diagram, ({ data, pointNumber }) =>
-    data.uid === "points" ? select({ point: listed[pointNumber] }) : selectNear(branches[data.meta[0]], pointNumber, data.meta[1]));
+const painted = () => new Promise((resolve) => setTimeout(resolve));
+drawDiagram().then(async (diagram) => {
+  await painted();
+  const graph = await drawGraph();
+  onClick(diagram, ({ data, pointNumber, customdata: at }) =>
+    data.uid === "points" ? select({ point: listed[pointNumber] }) : selectNear(branches[at[0]], at[1], at[2]));
   onClick(graph, ({ customdata, pointNumber }) => {
     const branch = branches[customdata];
     return branch ? selectNear(branch, branch.parameters[0].length / 2) : select({ point: points[pointNumber] });

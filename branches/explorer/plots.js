@@ -3,6 +3,7 @@
 const modeBarButtons = [["toImage"], ["zoom2d", "pan2d"], ["zoomIn2d", "zoomOut2d", "resetScale2d"]];
 const config = { responsive: true, displaylogo: false, showTips: false, modeBarButtons };
 const quiet = { ...config, displayModeBar: false };
+const MOST_ENTRIES = 24; // of a legend that lists each branch
 const ring = { size: 20, color: "rgba(240,228,66,0.55)", line: { color: "#222", width: 1 } };
 const titled = (name) => ({ title: { text: inert(name), standoff: 6 }, zeroline: false, showline: true, automargin: true, exponentformat: "e" });
 const isPlaneView = () => free === 2 && view.across === 0 && view.up === 1;
@@ -62,21 +63,33 @@ function ringPlace() {
   return { x: [place[view.across]], y: [place[view.up]] };
 }
 
-function drawDiagram() {
+// Each point of a trace knows its branch, row and side. Many branches share traces by their look.
+function branchTraces() {
   const { across, up } = view;
   const isOneLine = [across, up].every((k) => k < free || k >= PERIOD);
+  const traces = new Map();
+  branches.forEach((branch, index) => {
+    const name = inert(title(branches.length > MOST_ENTRIES ? { ...branch, id: "" } : branch));
+    const look = { name, mode: "lines", line: stroke(branch), uid: `branch${index}`, hoverlabel: { namelength: -1 } };
+    if (!traces.has(name)) traces.set(name, { x: [], y: [], customdata: [], ...look });
+    const { x, y, customdata } = traces.get(name);
+    branch.lines.slice(0, isOneLine ? 1 : 2).forEach((columns, side) => {
+      columns[across].forEach((value, row) => (x.push(value), y.push(columns[up][row]), customdata.push([index, row, side])));
+      [x, y, customdata].forEach((list) => list.push(null));
+    });
+  });
+  return [...traces.values()];
+}
+
+function drawDiagram() {
+  const { across, up } = view;
   const layout = {
     xaxis: diagramAxis("across"), yaxis: diagramAxis("up"), uirevision: "kept", legend: { tracegroupgap: 0 },
     margin: { t: 30, r: 10, b: 40, l: 50 }, hovermode: "closest", hoverdistance: 30,
   };
   const traces = [
     ...(isPlaneView() ? regionTraces() : []),
-    ...branches.flatMap((branch, index) =>
-      branch.lines.slice(0, isOneLine ? 1 : 2).map((columns, side) => ({
-        x: columns[across], y: columns[up], mode: "lines", line: stroke(branch), uid: `${branch.id}-${side}`,
-        name: inert(title(branch)), legendgroup: branch.id, showlegend: side === 0,
-        hoverlabel: { namelength: -1 }, meta: [index, side],
-      }))),
+    ...branchTraces(),
     { ...ringPlace(), mode: "markers", marker: ring, hoverinfo: "skip", showlegend: false, uid: "ring" },
     {
       x: listed.map((point) => point.place[across]), y: listed.map((point) => point.place[up]), text: pointLabels(layout),

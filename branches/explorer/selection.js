@@ -75,8 +75,8 @@ function showSpectrum({ real, imaginary, period }) {
   const periodic = !Number.isNaN(period);
   const values = Array.from(real, (x, k) => rounded(x, 6) + (imaginary[k] ? ` ${imaginary[k] > 0 ? "+" : "−"} ${rounded(Math.abs(imaginary[k]), 6)}i` : ""));
   const doubt = branch?.trusted?.[row] === false ? " (not to be trusted)" : "";
-  const more = values.length > MOST_FACTS ? ", …" : "";
-  byId("numbers").textContent = `${periodic ? "Multipliers" : "Eigenvalues"}${doubt}: ${values.slice(0, MOST_FACTS).join(", ")}${more}`;
+  const known = values.slice(0, MOST_FACTS).join(", ") + (values.length > MOST_FACTS ? ", …" : "");
+  byId("numbers").textContent = `${periodic ? "Multipliers" : "Eigenvalues"}${doubt}: ${real.some(Number.isFinite) ? known : "not known"}`;
   const angles = Array.from({ length: 65 }, (_, k) => (k * Math.PI) / 32);
   const reach = Math.max(...imaginary.map(Math.abs), ...real.map(Math.abs));
   const border = periodic ? { x: angles.map(Math.cos), y: angles.map(Math.sin) } : { x: [0, 0], y: [-reach, reach] };
@@ -104,7 +104,7 @@ function showSelection() {
   byId("facts").textContent = facts.join(", ") + (!isCycle && inView.length > MOST_FACTS ? ", …" : "");
   showSpectrum(solution);
   const [up, other = up] = inView;
-  const look = { mode: orbit?.[0].length < 70 ? "lines+markers" : "lines", name: "", line: { color: content.colours.cycle } };
+  const look = { mode: orbit?.[0].every((time, k) => time === k) ? "lines+markers" : "lines", name: "", line: { color: content.colours.cycle } };
   drawSmall("orbit", orbit && [{ x: orbit[1 + other], y: orbit[1 + up], ...look }], observed[other].name, observed[up].name);
   drawSmall("series", orbit && [{ x: orbit[0], y: orbit[1 + up], ...look }], "t", observed[up].name);
   byId("takeaway").hidden = false;

@@ -1,6 +1,7 @@
 // Walking along the branches with the arrow keys. A key keeps its way round a fold, so a selection
 // remembers its `heading`: 1 if the right arrow leads to later rows, and -1 if to earlier ones.
-const LONG_STRIDE = 10;
+const STEP = 0.01; // of the frame, so that zooming in makes the steps finer
+const LONG_STEP = 0.1;
 
 // Whether the rows around this one lead to the right on the screen: 1 or -1.
 function rightward(branch, row) {
@@ -43,12 +44,18 @@ function stepped(selection, key) {
   return { point: pointsById.get(way > 0 ? branch.end : branch.start), arrival: { branch, way, key, side } };
 }
 
+function distance(one, other) {
+  const { xaxis, yaxis } = byId("diagram").layout;
+  const share = (axis, k) => (inAxis(axis, placeOf(one)[k]) - inAxis(axis, placeOf(other)[k])) / (axis.range[1] - axis.range[0]);
+  return Math.hypot(share(xaxis, view.across), share(yaxis, view.up));
+}
+
 function stepWithKey(event) {
   const key = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
   const isElsewhere = event.altKey || event.ctrlKey || event.metaKey || event.target.matches("select, [type=search]");
   if (!key || isElsewhere || !view.selection) return;
   event.preventDefault();
   let next = stepped(view.selection, key);
-  for (let k = 1; event.shiftKey && k < LONG_STRIDE && !next.point; k++) next = stepped(next, key);
+  while (!next.point && distance(view.selection, next) < (event.shiftKey ? LONG_STEP : STEP)) next = stepped(next, key);
   select(next);
 }

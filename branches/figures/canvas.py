@@ -151,7 +151,7 @@ class Canvas:
             frame = frame._replace(is_log=frame.is_log and may_be_log)
             self.frame(axis, panel, frame, is_padded or frame.low == frame.high)
 
-    def line(self, ax: Axes, x: Any, y: Any, label: str = "", **look: Any) -> Line2D:
+    def line(self, ax: Axes, x: Any, y: Any, label: str = "", /, **look: Any) -> Line2D:
         """It moves no limits, and takes no colour from the user's cycle."""
         line = Line2D(x, y, label=self.once(ax, label), **look)
         ax.add_artist(line)
@@ -246,12 +246,12 @@ class Canvas:
 
     def _lay_out(self) -> None:
         self.figure.align_ylabels(self.axes)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "constrained_layout not applied")
-            has_room = self.figure.get_layout_engine().execute(self.figure)
-        boxes = np.array([ax.bbox.size for ax in self.axes]) / self.figure.dpi
-        options = self.options
-        if (options.size or options.font_size) and (not has_room or boxes.min() < _LEAST_PANEL):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.filterwarnings("always", "constrained_layout not applied")
+            self.figure.get_layout_engine().execute(self.figure)
+        options, least = self.options, min(min(ax.bbox.size) for ax in self.axes) / self.figure.dpi
+        has_collapsed = any("constrained_layout" in str(warning.message) for warning in caught)
+        if (options.size or options.font_size) and (has_collapsed or least < _LEAST_PANEL):
             discard(self.figure)
             options.refuse(
                 "size" if options.size else "font_size",

@@ -156,7 +156,8 @@ def _obstacles(ax: Any, renderer: Any) -> Array:
     boxes = [
         item.get_window_extent(renderer) for item in [*others, *filter(None, [ax.get_legend()])]
     ]
-    return np.reshape([[*box.get_points().mean(axis=0), *box.size / 2] for box in boxes], (-1, 4))
+    corners = np.reshape([box.get_points() for box in boxes], (-1, 2, 2))
+    return np.hstack([corners.mean(axis=1), np.ptp(corners, axis=1) / 2])
 
 
 def _ink(ax: Axes, frame: Array, per_point: float) -> Array:

@@ -64,7 +64,11 @@ def add_legend(
 
 def renew_legend(ax: Axes, old: Legend, entries: dict[str, Artist]) -> None:
     """With the place and the looks that it has."""
-    look = {"prop": old.prop, "frameon": old.get_frame_on(), "title": old.get_title().get_text()}
+    look: dict[str, Any] = {
+        "prop": old.prop,
+        "frameon": old.get_frame_on(),
+        "title": old.get_title().get_text(),
+    }
     look |= {
         name: getattr(old, name) for name in ("borderaxespad", "columnspacing", "handlelength")
     }

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from branches.box import Box
 from branches.contents import Contents
 from branches.figures import palette
 from branches.figures.canvas import Canvas
@@ -113,16 +114,9 @@ def draw_phase(
 def _draw_nullclines(
     canvas: Canvas, rates: Callable[[Array, Array], Mapping[str, Array]], titles: Mapping[str, str]
 ) -> None:
-    [ax] = canvas.axes
-    x, y = np.meshgrid(
-        *(
-            (np.geomspace if scale == "log" else np.linspace)(*limits, 300)
-            for scale, limits in (
-                (ax.get_xscale(), ax.get_xlim()),
-                (ax.get_yscale(), ax.get_ylim()),
-            )
-        )
-    )
+    [ax], shares = canvas.axes, np.linspace(0, 1, 300)
+    box = Box([ax.get_xlim(), ax.get_ylim()], [ax.get_xscale() == "log", ax.get_yscale() == "log"])
+    x, y = np.meshgrid(*box.outward(np.column_stack([shares, shares])).T)
     looks = (palette.VERMILION, "dashed"), (palette.GREEN, "dashdot")
     for (name, rate), (colour, dashes) in zip(rates(x, y).items(), looks, strict=True):
         if np.nanmin(rate) < 0 < np.nanmax(rate):
@@ -136,8 +130,9 @@ def draw_orbit_diagram(
     options.check_ranges([orbits.values[[0, -1]]])
     # What is given once is for the samples.
     usual: dict[str, Any] = {"ylim": (None, None), "yscale": None, "ylabel": _EXPONENT}
-    once = {name: other for name, other in usual.items() if len(getattr(options, name)) == 1}
-    options = replace(options, **{n: (*getattr(options, n), other) for n, other in once.items()})
+    for name in (name for name in usual if len(getattr(options, name)) == 1):
+        both: dict[str, Any] = {name: (*getattr(options, name), usual[name])}
+        options = replace(options, **both)
     top, bottom = (canvas := Canvas(options, given, 2, 2.5, height_ratios=[5, 2])).axes
     x, y = np.repeat(orbits.values, list(map(len, orbits.samples))), np.concatenate(orbits.samples)
     look = {"linestyle": "", "marker": ".", "markersize": 0.9, "markeredgewidth": 0, "zorder": 4}

@@ -42,7 +42,8 @@ class PaperFigure(Figure):
         with any_letters(), matplotlib.rc_context(_SAVING):
             if kind.lower() != "svg":
                 return super().savefig(fname, **keywords)
-            super().savefig(text := io.StringIO(), **keywords | {"format": "svg"})
+            keywords["format"] = "svg"
+            super().savefig(text := io.StringIO(), **keywords)
         from branches.figures.fonts import with_fonts
 
         svg = with_fonts(text.getvalue())

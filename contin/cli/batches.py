@@ -106,13 +106,14 @@ def reproduce(options: argparse.Namespace) -> int:
     """
     reports = []
     for name in [Names(PAPERS).find(options.model, "paper's model")] if options.model else PAPERS:
-        reports.append(report := _report(options, name))
-        table = text_table([claim.row() for claim in report.claims])
-        shared.show(f"{name}: {report.tally}\n{table}\n")
+        reports.append(_report(options, name))
+        shared.tell(f"{name}: done")
     output = Output(options, "papers")
     rows = [{"model": r.model, **claim.row()} for r in reports for claim in r.claims]
     write_csv(output.file(".csv"), rows)
     with replacing(index := output.folder / "index.html") as file:
         file.write(index_page(reports).encode())
+    tables = (f"{r.model}: {r.tally}\n{text_table([c.row() for c in r.claims])}" for r in reports)
+    shared.show("\n\n".join(tables))
     shared.tell(f"wrote {index}, with papers.csv and the figures beside it")
     return 0

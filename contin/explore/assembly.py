@@ -47,7 +47,7 @@ def _extremes(
     setting: Setting, free: Array, states: Array, low: Array, high: Array
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     """Of cycles, one in each row. Those of the computed states are known, as `low` and `high`."""
-    system, minima, maxima = setting.system, {}, {}
+    system, minima, maxima = setting.system, dict[str, Any](), dict[str, Any]()
     profiles, lows, highs = (
         dict(zip(system.states, _entries(array), strict=True)) for array in (states, low, high)
     )
