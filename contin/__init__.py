@@ -8,7 +8,8 @@ The names listed here are the public interface. Everything in the subpackages is
 """
 
 from branches import Branch, Cycle, InputError, Point, Region
-from contin.api.diagrams import Diagram, Interrupted, diagram, equilibria, follow
+from contin.api.diagrams import Diagram, Interrupted, diagram, follow
+from contin.api.equilibria import equilibria
 from contin.api.orbits import OrbitDiagram, orbits
 from contin.api.simulation import Simulation, simulate
 from contin.api.starts import Guess

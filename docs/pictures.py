@@ -1,15 +1,21 @@
 """Redraws the pictures of the README and the manual: python docs/pictures.py"""
 
+import shlex
+import tempfile
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 import contin
 from branches.figures.style import save_figure
+from contin.cli.main import main as command
 from contin.papers import PAPERS
 
 FOLDER = Path(__file__).with_name("pictures")
 TUTORIAL = Path(__file__).with_name("bazykin.ode")
+BURSTER = contin.Model.from_equations(  # Hindmarsh and Rose (1984)
+    {"x": "y - x^3 + 3*x^2 + 2 - z", "y": "1 - 5*x^2 - y", "z": "0.001*(4*(x + 1.6) - z)"}
+)
 FROM_PAPERS = {
     "predator_advantage": "fig10-basins",
     "additional_food": "fig1b-plane",
@@ -24,8 +30,18 @@ def _paper_figures(name: str) -> dict[str, Figure]:
     return drawn
 
 
+def _run_last_command() -> None:
+    """The tutorial's, as it stands there, but to a PNG file."""
+    text = TUTORIAL.with_name("tutorial.md").read_text("utf-8").rpartition("```sh")[2]
+    words = shlex.split(text.partition("```")[0].replace("\\\n", ""))
+    with tempfile.TemporaryDirectory() as folder:
+        contin.diagram(TUTORIAL, k=(0.5, 12)).save(saved := f"{folder}/tutorial-paper.contin")
+        command(["plot", saved, *words[3:], "--format", "png", "--out", str(FOLDER)])
+
+
 def main() -> None:
     FOLDER.mkdir(exist_ok=True)
+    _run_last_command()
     predators = contin.diagram("competing_predators")
     figures = {
         "competing_predators": predators.plot(["x", "y2"]),
@@ -33,6 +49,7 @@ def main() -> None:
         "tutorial-line": contin.diagram(TUTORIAL, k=(0.5, 12)).plot(),
         "tutorial-plane": contin.diagram(TUTORIAL, k=(0.5, 12), c=(0, 0.12)).plot(),
     }
+    figures["burster"] = contin.diagram(BURSTER, z=(1.5, 2.3)).plot("x", trajectory=True)
     for name, wanted in FROM_PAPERS.items():
         figures[name] = _paper_figures(name)[wanted]
     for name, figure in figures.items():

@@ -38,7 +38,7 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
         elif kind == "ode":
             assert contin.equilibria(contin.Model.from_text(code))
         elif kind == "sh":
-            for line in code.splitlines():
+            for line in code.replace("\\\n", "").splitlines():
                 assert main(shlex.split(line)[1:]) == 0
         elif kind == "console":
             command, shown = code.split("\n", 1)
@@ -68,7 +68,7 @@ def test_links(page):
 
 
 def test_every_flag_is_in_the_manual():
-    text = "".join((DOCS / f"{page}.md").read_text("utf-8") for page in ("commands", "sweeps"))
+    text = "".join((DOCS / f"{p}.md").read_text("utf-8") for p in ("commands", "figures", "sweeps"))
     for name, command in parser()._subparsers._group_actions[0].choices.items():
         assert f"`contin {name}" in text
         assert set(re.findall(r"--[\w-]+", command.format_usage())) <= set(

@@ -72,7 +72,10 @@ def test_paper(name, tmp_path, capsys):
     table = re.findall(r"<tr[^>]*><td>(.*)</td></tr>", index)
     for row, line in zip(rows, table, strict=True):
         *cells, figure = line.split("</td><td>")
-        assert list(map(html.unescape, cells)) == list(row.values())[1:] and "<img" in figure
+        assert (
+            list(map(html.unescape, cells)) == [c.lstrip("'") for c in row.values()][1:]
+            and "<img" in figure
+        )
     assert {*re.findall(r'src="(.*?)"', index)} == {path.name for path in tmp_path.glob("*.png")}
     assert max(map(len, capsys.readouterr().out.splitlines())) <= 100
     assert len(list(tmp_path.glob(f"{name}-fig*.png"))) >= 8

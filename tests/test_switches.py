@@ -124,7 +124,7 @@ def test_a_very_long_run_can_be_drawn(tmp_path):
     run = contin.Simulation(model("x'=y|y'=-x"), times, waves)
     for figure in (run.plot(), run.plot_phase()):
         figure.savefig(tmp_path / "f.png")
-        assert max(np.nanmax(line.get_ydata()) for line in figure.axes[-1].lines) == 5
+        assert max(np.nanmax([0, *line.get_ydata()]) for line in figure.axes[-1].lines) == 5
         assert max(len(line.get_ydata()) for line in figure.axes[0].lines) < 50_000
 
 

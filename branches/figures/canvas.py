@@ -33,6 +33,7 @@ from branches.framing import FLAT, Frame, values_frame
 WIDTH = 6.4
 _COLUMN = 4.5  # inches: a narrower figure has smaller letters
 _MARGINS = 0.85  # inches: about what ticks and labels take, across or up
+_OVERHANG = 0.3  # inches, by which a legend may be wider than its panel
 _LEAST_PANEL = 0.3  # inches
 _LETTER = 0.56  # the mean width of one, in font sizes
 _TICKS: dict[Any, Any] = {"axes.formatter.limits": (-4, 5), "axes.formatter.offset_threshold": 7}
@@ -162,7 +163,7 @@ class Canvas:
         for old in [line for line in ax.lines if isinstance(line, legends.Key)]:
             if old.get_label() == label:
                 old.remove()
-        ax.add_artist(legends.Key([], [], label=self.once(ax, label), **look))
+        ax.add_artist(legends.Key([np.nan], [np.nan], label=self.once(ax, label), **look))
 
     def once(self, ax: Axes, label: str) -> str:
         """The label, hidden from legends if the axes has it already."""
@@ -214,7 +215,7 @@ class Canvas:
     def _thin_ticks(self, ax: Axes) -> None:
         """So that their labels have room."""
         across, up = self.panel_size * 72 / self.font_size
-        for axis, count in ((ax.xaxis, across / 4.5), (ax.yaxis, up / 2.4)):
+        for axis, count in ((ax.xaxis, across / 3.7), (ax.yaxis, up / 2.4)):
             if axis.get_scale() == "linear":
                 axis.get_major_locator().set_params(nbins=int(np.clip(count, 3, 8)))  # type: ignore[call-arg]
 
@@ -232,7 +233,9 @@ class Canvas:
         formatter.set_locs(list(first.get_yticks()))
         lift = 1.4 * self.small_size * bool(formatter.get_offset())
         ax = self.axes[-1 if place == "below" else 0]
-        legend = legends.add_legend(ax, entries, place, self.panel_size[0], lift / 72, **look)
+        legend = legends.add_legend(
+            ax, entries, place, self.panel_size[0] + _OVERHANG, lift / 72, **look
+        )
         height = legend.get_window_extent().height * 72 / self.figure.dpi
         return height + lift if place == "above" else 0  # type: ignore[no-any-return]
 

@@ -64,7 +64,7 @@ def draw_orbits(
                 ax, cycle[x], cycle[y], color=colours.to_rgba(branch[parameter][row]), **look
             )
             label = f"{'stable' if branch.stable else 'unstable'} cycle"
-            canvas.line(ax, [], [], label, color=palette.BLACK, **look)
+            canvas.key(ax, label, color=palette.BLACK, **look)
     for axis, name in zip("xy", (x, y), strict=True):
         canvas.fit(axis, 0, np.concatenate([cycle[name] for cycle in cycles]))
     canvas.name_axes(axis_label(graph.label(x)), [axis_label(graph.label(y))])

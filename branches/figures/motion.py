@@ -121,7 +121,7 @@ def _draw_nullclines(
     for (name, rate), (colour, dashes) in zip(rates(x, y).items(), looks, strict=True):
         if np.nanmin(rate) < 0 < np.nanmax(rate):
             ax.contour(x, y, rate, [0], colors=colour, linewidths=1, linestyles=dashes)
-            canvas.line(ax, [], [], f"{titles[name]} nullcline", color=colour, linestyle=dashes)
+            canvas.key(ax, f"{titles[name]} nullcline", color=colour, linestyle=dashes)
 
 
 def draw_orbit_diagram(

@@ -1,8 +1,7 @@
-"""Diagrams, single curves and equilibria."""
+"""Diagrams and single curves."""
 
 from __future__ import annotations
 
-import logging
 import threading
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -11,28 +10,25 @@ from typing import Any
 import numpy as np
 
 from branches import BranchGraph, InputError, Point
-from contin.api.arguments import ModelLike, as_model, asked_values, whole_number, with_ranges
+from contin.api.arguments import ModelLike, asked_values, whole_number, with_ranges
 from contin.api.freezing import autonomous
 from contin.api.notes import fading_notes, model_notes, unphysical_notes
 from contin.api.single import SingleCurve
+from contin.api.slow_motion import slow_motion
 from contin.api.starts import Guess, solution_near
-from contin.explore.assembly import assemble, points_of
-from contin.explore.branch import Requested
+from contin.explore.assembly import assemble
 from contin.explore.budget import Budget
-from contin.explore.curve import Node
 from contin.explore.forks import only_here
 from contin.explore.graph import Graph
 from contin.explore.line import OneParameterDiagram
 from contin.explore.plan import Plan
 from contin.explore.plane import TwoParameterDiagram
-from contin.explore.search import Search, sized
 from contin.explore.simulation.outputs import OutputLimits
 from contin.explore.simulation.pilots import Prepared, prepare
 from contin.model.expressions.expression import TIME, symbols_in
 from contin.model.model import Model, restore
 from contin.model.setting import Setting
 from contin.model.values import Range, finite
-from contin.problems.contract import Solution
 
 _LEAST_STEP, _MOST_STEP = 0.001, 3  # beyond these, a curve takes too long or cuts its corners
 MOST_DOUBLINGS = 8
@@ -69,8 +65,6 @@ class Diagram(BranchGraph):
         return _compute(model, self.ranges, plan, starts, options["step"], False).points("AT")
 
     def _own_trajectory(self) -> Any:
-        from contin.api.slow_motion import slow_motion
-
         return slow_motion(self.model, self.ranges)
 
 
@@ -237,23 +231,3 @@ def _compute(
     if interrupted:
         raise Interrupted(result)
     return result
-
-
-@np.errstate(all="ignore")
-def equilibria(model: ModelLike) -> list[Point]:
-    """All equilibria, or fixed points, at the model's values, the stable ones first.
-
-    They are found by Newton's method from many starts, on every invariant face too.
-    """
-    model = as_model(model)
-    shown = autonomous(model, {})
-    for note in shown._definition.notes[len(model._definition.notes) :]:
-        logging.getLogger("contin").warning(note)  # a list has no other place for it
-    setting = Setting.of(shown, {}).at_rest()
-    found: list[Solution] = []
-    for seed in range(4):
-        found = Search(setting).at(setting.parameters, seed, [s.state for s in found])
-        setting = sized(setting, [found])
-    found.sort(key=lambda solution: (not solution.is_stable, *solution.state))
-    nodes = [Node(Requested(s, not s.is_stable, s.problem.character(s)), s.problem) for s in found]
-    return points_of(setting, {node: f"E{number}" for number, node in enumerate(nodes, 1)})

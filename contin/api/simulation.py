@@ -12,6 +12,7 @@ from branches import InputError
 from branches.figures.options import Options
 from branches.rows import beside, data_frame, write_columns
 from contin.api.arguments import ModelLike, as_model, whole_number
+from contin.api.equilibria import equilibria
 from contin.api.freezing import autonomous
 from contin.api.running import runnable_model, undefined_at_start
 from contin.core.integration.hybrid import HybridTrajectory
@@ -76,7 +77,6 @@ class Simulation:
         A model with two states also gets its nullclines.
         """
         from branches.figures.motion import draw_phase
-        from contin.api.diagrams import equilibria
 
         model = self.model
         chosen = [

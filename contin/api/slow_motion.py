@@ -36,7 +36,7 @@ def thawed(model: Model, names: Collection[str]) -> Model:
 
 def _repeating_from(times: Array, values: Array) -> int | None:
     """The row at which the last few loops begin, if the second half of the run repeats."""
-    half, quarter = np.searchsorted(times, times[0] + np.ptp(times) * np.array([0.5, 0.75]))
+    half, quarter = np.searchsorted(times, times[0] + np.ptp(times) * np.array([2, 3]) / 4)
     late = values[half:]
     ends = np.array(
         [[f(values[half : quarter + 1]), f(values[quarter:])] for f in (np.min, np.max)]

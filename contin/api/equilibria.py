@@ -1,0 +1,35 @@
+"""All equilibria at one set of values."""
+
+import logging
+
+import numpy as np
+
+from branches import Point
+from contin.api.arguments import ModelLike, as_model
+from contin.api.freezing import autonomous
+from contin.explore.assembly import points_of
+from contin.explore.branch import Requested
+from contin.explore.curve import Node
+from contin.explore.search import Search, sized
+from contin.model.setting import Setting
+from contin.problems.contract import Solution
+
+
+@np.errstate(all="ignore")
+def equilibria(model: ModelLike) -> list[Point]:
+    """All equilibria, or fixed points, at the model's values, the stable ones first.
+
+    They are found by Newton's method from many starts, on every invariant face too.
+    """
+    model = as_model(model)
+    shown = autonomous(model, {})
+    for note in shown._definition.notes[len(model._definition.notes) :]:
+        logging.getLogger("contin").warning(note)  # a list has no other place for it
+    setting = Setting.of(shown, {}).at_rest()
+    found: list[Solution] = []
+    for seed in range(4):
+        found = Search(setting).at(setting.parameters, seed, [s.state for s in found])
+        setting = sized(setting, [found])
+    found.sort(key=lambda solution: (not solution.is_stable, *solution.state))
+    nodes = [Node(Requested(s, not s.is_stable, s.problem.character(s)), s.problem) for s in found]
+    return points_of(setting, {node: f"E{number}" for number, node in enumerate(nodes, 1)})
