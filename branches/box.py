@@ -10,6 +10,7 @@ from branches.parts import Array
 
 MANY_DECADES = 1000  # the ratio of a range's ends from which it is always taken in logarithms
 _SHORT_EDGE = 0.002  # of the square: such an edge looks straight on either kind of axis
+_MARGIN = 0.1  # of the square: what lies farther out is not seen
 
 
 class Box:
@@ -42,10 +43,22 @@ class Box:
         outline, *holes = map(self.inward, rings)
         return shapely.Polygon(outline, holes)
 
-    def rings(self, polygon: Any, is_divided: bool = False) -> tuple[Array, ...]:
-        """Its outline and its holes. An edge that logarithms bend is divided."""
-        if is_divided or np.any(self.are_logs):
+    def rings(self, polygon: Any) -> tuple[Array, ...]:
+        """Its outline and its holes, whose edges are straight in the parameters."""
+        if np.any(self.are_logs):
             polygon = polygon.segmentize(_SHORT_EDGE)
-        return tuple(
-            self.outward(np.array(r.coords)) for r in (polygon.exterior, *polygon.interiors)
-        )
+        loops = polygon.exterior, *polygon.interiors
+        return tuple(self.outward(np.array(loop.coords)) for loop in loops)
+
+    def divided(self, ring: Array) -> Array:
+        """With more points on the edges that logarithms bend."""
+        parts, seen = [ring[:1]], self.outward(self.inward(ring).clip(-_MARGIN, 1 + _MARGIN))
+        spans = np.abs(np.diff(self.inward(seen), axis=0)) * self.are_logs
+        for k, (axis, span) in enumerate(zip(spans.argmax(axis=1), spans.max(axis=1), strict=True)):
+            start, end = ring[k : k + 2]
+            if span > 2 * _SHORT_EDGE:
+                values = np.geomspace(*seen[k : k + 2, axis], int(span / _SHORT_EDGE))
+                shares = ((values - start[axis]) / (end - start)[axis]).clip(0, 1)
+                parts.append(start + shares[:, None] * (end - start))
+            parts.append(end[None])
+        return np.concatenate(parts)

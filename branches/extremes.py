@@ -39,4 +39,5 @@ def extremes(
         for name, profile in profiles.items()
     }
     nearby = np.broadcast_to(formula(fine), (rows, 2 * len(_BETWEEN)))
-    return np.fmin.reduce(nearby, axis=1), np.fmax.reduce(nearby, axis=1)
+    gaps = np.where(np.isnan(values).any(axis=1), np.nan, 0)  # then the extremes are unknown
+    return np.fmin.reduce(nearby, axis=1) + gaps, np.fmax.reduce(nearby, axis=1) + gaps

@@ -57,7 +57,7 @@ class BranchGraph(Contents):
         for name, (low, high) in self.ranges.items():
             if not low <= place.get(name, np.nan) <= high:
                 raise InputError(f"Give a value of '{name}' from {low:g} to {high:g}.")
-        box = Box(self.ranges.values())
+        box = Box(self.ranges.values(), are_logs=[False, False])
         point = shapely.Point(box.inward([place[name] for name in self.ranges]))
         return min(self.regions, key=lambda region: box.polygon(region.rings).distance(point))
 

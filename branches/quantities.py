@@ -15,7 +15,7 @@ from branches.names import WIDE, Names, axis_label
 from branches.parts import Array, Branch, Point
 
 PERIOD, FREQUENCY = "#period", "#frequency"  # which no name of a model can be
-_ENDLESS = ("SNIC", "HOM", "HET")  # where the period is infinite
+_ENDLESS = ("SNIC", "HOM")  # where the period is infinite
 
 
 def is_of_a_map(branch: Branch) -> bool:
@@ -41,7 +41,7 @@ class Quantity:
         def find(word: str, is_alone: bool = False) -> str:
             if word in self._observed or word in words.values():
                 return word
-            if not is_alone and word in others.names:
+            if not is_alone and word in others.names and word.lower() not in words:
                 return word
             if not own.matches(word):
                 if word.lower() in words:

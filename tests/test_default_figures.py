@@ -1,5 +1,7 @@
 """What a figure and a table show when nothing is asked of them."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
@@ -37,7 +39,7 @@ def test_tables_fit_the_terminal_and_lose_nothing():
 def test_branches_outside_the_frame_are_mentioned():
     diagram = contin.diagram(ROOT / "tests/inputs/shared_inhibitor.ode", total_inh=(0, 500))
     assert "2 unphysical branches lie outside the frame" in texts(diagram.plot())
-    assert texts(diagram.plot(all_curves=True)) == ""
+    assert texts(diagram.plot(all_curves=True)) == "" != texts(diagram.plot(ylim="auto"))
 
 
 def test_a_negative_saddle_does_not_flatten_an_undeclared_amount():
@@ -125,3 +127,22 @@ def test_the_extremes_of_an_output_near_a_snic():
     run = solve_ivp(rates, (0, 3000), [-20, 0], args=(branch["i"][row],), rtol=1e-9, max_step=0.5)
     voltages = run.y[0, run.t > 1500]
     assert branch.maxima["ica"][row] == pytest.approx(current(voltages).max(), rel=1e-3)
+
+
+def test_a_long_edge_of_a_saved_region_bends_on_a_logarithmic_axis():
+    plane = contin.diagram(model("x'=b-a-x;par a=1,b=1"), a=(0.001, 2), b=(0.001, 2))
+    low, high = 0.001, 2
+    corners = [[low, low], [high, high]]
+    regions = [
+        contin.Region(f"region{k}", (name,), (np.array([a, corner, b, a]),), inside)
+        for k, name, (a, b), corner, inside in [
+            (1, "x steady", corners, [high, low], (1, 0.1)),
+            (2, "all zero", corners, [low, high], (0.1, 1)),
+        ]
+    ]
+    old = dataclasses.replace(plane, ranges={"a": (low, high), "b": (0, high)}, regions=regions)
+    assert old.region_at(a=0.5, b=1).label == "all zero"
+    [ax] = old.plot().axes
+    shape = ax.transData.transform_path(ax.patches[1].get_path())
+    assert ax.get_xscale() == "log" and shape.contains_point(ax.transData.transform((0.5, 0.6)))
+    assert not shape.contains_point(ax.transData.transform((0.5, 0.4)))

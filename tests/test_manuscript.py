@@ -238,3 +238,27 @@ def test_every_type_of_point_can_be_labelled(hopf):
     rows = re.findall(r"^\| (`[A-Z].*?) \|", (ROOT / "docs/points.md").read_text("utf-8"), re.M)
     types = re.findall(r"`([A-Z0-9]+)`", " ".join(rows))
     assert len(types) > 20 and [t.get_text() for t in hopf.plot("x", labels=types).axes[0].texts]
+
+
+def test_what_a_matplotlib_user_does_next(hopf, tmp_path, recwarn):
+    (ax := Figure().subplots()).set_xscale("log")
+    assert hopf.plot("x", ax=ax) and ax.get_xlim()[1] == pytest.approx(1)
+    assert hopf.plot_multipliers(ax=[Figure().subplots()]).axes[0].get_yscale() == "log"
+    (figure := hopf.plot("x")).subplots_adjust(left=0.3)
+    with (tmp_path / "figure").open("w") as file:
+        figure.savefig(file, format="svg")
+    assert figure.axes[0].get_position().x0 == pytest.approx(0.3)
+    hopf.plot("x").tight_layout()
+    assert not recwarn.list
+
+
+def test_a_window_of_a_long_run_keeps_its_detail():
+    run = contin.simulate(contin.Model.from_text(HOPF).with_values(p=1), 10_000)
+    [line] = run.plot("x", xlim=(1000, 1010)).axes[0].lines
+    assert len(run.times) > 40_000 and np.diff(line.get_xdata()).max() < 0.5
+
+
+def test_an_output_with_no_value_on_part_of_a_cycle_has_no_extremes():
+    diagram = contin.diagram(contin.Model.from_text(HOPF + "aux s=sqrt(y)"), p=(0.5, 1))
+    [branch] = [branch for branch in diagram.branches if branch.kind == "cycle"]
+    assert np.isnan(branch.maxima["s"]).all()

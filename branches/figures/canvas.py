@@ -24,6 +24,7 @@ from matplotlib.patches import Patch
 from matplotlib.text import Text
 from matplotlib.ticker import ScalarFormatter
 
+from branches.box import MANY_DECADES
 from branches.errors import InputError
 from branches.figures import legends
 from branches.figures.options import Limits, Options, pick
@@ -122,8 +123,11 @@ class Canvas:
         """Show this much of an axis, unless the user has decided. Returns what is shown."""
         ax, options, (limits, is_log) = self.axes[panel], self.options, self.asked(axis, panel)
         data = frame._replace(is_log=frame.is_log if is_log is None else is_log)
-        shown = options.limited(axis, data.padded() if is_padded else data, limits)
         given_limits, given_scale = options.of_axis(axis, panel)
+        if data.is_log and not given_scale and data.low <= 0:  # on the user's logarithmic axis
+            high = data.high if data.high > 0 else 1
+            data = Frame(high / MANY_DECADES, high, True)
+        shown = options.limited(axis, data.padded() if is_padded else data, limits)
         scale = "log" if shown.is_log else "linear"
         if (self.is_own or given_scale) and getattr(ax, f"get_{axis}scale")() != scale:
             ax.set(**{f"{axis}scale": scale})

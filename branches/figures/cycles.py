@@ -77,7 +77,7 @@ def draw_orbits(
 
 def draw_multipliers(graph: Contents, given: Axes | None, options: Options) -> Figure:
     parameter = next(iter(graph.ranges))
-    if given is not None and not options.yscale and not given.has_data():
+    if given is not None and not options.yscale:
         options = replace(options, yscale=("log",))
     branches = _cycle_branches(graph)
     mu = np.concatenate(

@@ -28,7 +28,7 @@ from branches.framing import (
     without_rounding,
 )
 from branches.names import WIDE, axis_label
-from branches.parts import Array, Point
+from branches.parts import Array, Branch, Point
 from branches.quantities import Quantity
 from branches.tables import by_importance, special_points
 from branches.telling import default_states, panel_count
@@ -64,9 +64,8 @@ class _Panels:
     ) -> None:
         self._canvas, self._graphs, self._all_curves, self._path = canvas, graphs, all_curves, path
         self._colours = diagram_colours(canvas, len(graphs))
-        is_framed = not all_curves and not canvas.options.ylim
-        self._remote = {b for graph in graphs for b in remote_branches(graph) if is_framed}
-        self._outside, self._has_zeros = set(self._remote), False
+        self._remote = {b for graph in graphs for b in remote_branches(graph) if not all_curves}
+        self._outside, self._has_zeros = set[Branch](), False
 
     def _frame(
         self, panel: int, quantity: Quantity, traces: Sequence[Trace], spots: Array, across: Frame
@@ -87,7 +86,9 @@ class _Panels:
         canvas, ax, first = self._canvas, self._canvas.axes[panel], self._graphs[0]
         across = canvas.frame("x", panel, range_frame(self._graphs))
         pairs = list(zip(self._graphs, quantities, strict=True))
-        traces = [[t for t in traces_of(*pair) if t.branch not in self._remote] for pair in pairs]
+        is_default = canvas.options.of_axis("y", panel)[0] == (None, None)
+        self._outside |= (remote := self._remote if is_default else set())
+        traces = [[t for t in traces_of(*pair) if t.branch not in remote] for pair in pairs]
         spots = [special_heights(*pair, across) for pair in pairs]
         if self._path:
             x = self._path[next(iter(first.ranges))]
@@ -101,7 +102,7 @@ class _Panels:
             seen, unseen = list[Trace](), list[Trace]()
             for trace in own:
                 (seen if _is_seen(trace, across, up) else unseen).append(trace)
-            if not quantity.needs_cycles:
+            if is_default and not quantity.needs_cycles:
                 hidden = {trace.branch for trace in unseen if len(visible(trace, across))}
                 self._outside |= hidden
                 self._has_zeros |= up.is_log and any(branch.physical for branch in hidden)
@@ -116,7 +117,7 @@ class _Panels:
 
     def remark_on_frame(self) -> None:
         options, count = self._canvas.options, len(self._outside)
-        if not count or options.ylim:
+        if not count:
             return
         kind = "unphysical " * (not any(branch.physical for branch in self._outside))
         fact = f"{count} {kind}{'branches lie' if count > 1 else 'branch lies'} outside the frame"

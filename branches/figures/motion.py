@@ -16,7 +16,7 @@ from branches.figures import palette
 from branches.figures.canvas import Canvas
 from branches.figures.curves import draw_irregular, draw_traces
 from branches.figures.options import Options
-from branches.figures.thinning import envelope, without_repeats
+from branches.figures.thinning import between, envelope, without_repeats
 from branches.framing import traces_of
 from branches.names import NARROW, axis_label
 from branches.parts import Array, Point
@@ -36,12 +36,13 @@ def draw_series(
     is_each_set = max(map(len, (options.ylim, options.yscale, options.ylabel))) > 1
     apart = given is None and (are_unlike or len(times) > _BAND or is_each_set)
     canvas = Canvas(options, given, len(series) if apart else 1, 1.5 if apart else 3.2)
-    names = [axis_label(name, NARROW) for name in series]
+    names, (low, high) = [axis_label(name, NARROW) for name in series], canvas.asked("x")[0]
+    shown = between(times, low, high)
     for k, values in enumerate(series.values()):
         colour = palette.BLACK if options.greyscale else palette.SERIES[k % len(palette.SERIES)]
         canvas.line(
             canvas.axes[k if apart else 0],
-            *envelope(times, values),
+            *envelope(times[shown], values[shown]),
             " ".join([*options.label, names[k]]),
             color=options.color[0] if options.color else colour,
             linestyle="-" if apart else _DASHES[k % len(_DASHES)],
@@ -49,10 +50,6 @@ def draw_series(
             markersize=3,
             linewidth=0.6 if discrete else 1.2,
         )
-    (low, high), _ = canvas.asked("x")
-    shown = (times >= (-np.inf if low is None else low)) & (
-        times <= (np.inf if high is None else high)
-    )
     for k, values in enumerate(series.values() if apart else [np.array(list(series.values()))]):
         canvas.fit("x", k, times, is_padded=False)
         canvas.fit("y", k, values[..., shown])
@@ -78,7 +75,7 @@ def draw_phase(
     [ax], columns = canvas.axes, np.array(list(path.values()))
     colour, label = (*options.color, palette.BLUE)[0], (*options.label, "trajectory")[0]
     look = {"linestyle": "", "marker": ".", "markersize": 3} if discrete else {"linewidth": 0.9}
-    points = without_repeats(columns, not discrete)
+    points = without_repeats(columns, not discrete, [canvas.asked(axis)[0] for axis in "xy"])
     ax.plot(*points, color=colour, label=canvas.once(ax, label), **look)  # type: ignore[arg-type]
     ax.plot(*columns[:, :1], ">", color=colour, markersize=6, label=canvas.once(ax, "start"))
     low, high = np.nanmin(columns, axis=1), np.nanmax(columns, axis=1)
@@ -105,7 +102,7 @@ def draw_phase(
     across, up, *third = titles.values()
     canvas.name_axes(across, [up])
     if third:
-        ax.set(zlabel=third[0])
+        ax.set_zlabel(third[0], fontsize=ax.xaxis.label.get_fontsize())  # type: ignore[attr-defined]
         ax.set_box_aspect(None, zoom=0.88)  # type: ignore[call-arg]
     canvas.legend()
     return canvas.finish()

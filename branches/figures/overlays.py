@@ -64,5 +64,5 @@ def trajectory_columns(graph: Contents, trajectory: Any, needed: Iterable[str]) 
 def draw_trajectory(canvas: Canvas, ax: Axes, graph: Contents, x: Array, y: Array) -> None:
     is_map = any(b.kind == "equilibrium" and b.period is not None for b in graph.branches)
     look = {"linestyle": "", "marker": ".", "markersize": 2} if is_map else {"linestyle": "-"}
-    x, y = without_repeats(np.array([x, y]), not is_map)
+    x, y = without_repeats(np.array([x, y]), not is_map, [canvas.asked("x")[0]])
     canvas.line(ax, x, y, "trajectory", color=palette.GREEN, linewidth=0.6, zorder=2.5, **look)

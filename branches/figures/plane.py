@@ -29,10 +29,11 @@ def bounding_parts(graph: Contents) -> dict[Branch, Array]:
     """For each branch, whether the attractors differ across each of its steps."""
     import shapely
 
-    box = Box(graph.ranges.values())
-    edges = shapely.MultiLineString(
-        [box.inward(r) for region in graph.regions for r in region.rings]
-    )
+    box, rings = Box(graph.ranges.values()), [r for region in graph.regions for r in region.rings]
+    # Regions with long edges were not cut in logarithms, as those of format 1 never were.
+    if np.any(box.are_logs) and any(len(box.divided(ring)) > len(ring) for ring in rings):
+        box = Box(graph.ranges.values(), are_logs=[False, False])
+    edges = shapely.MultiLineString(list(map(box.inward, rings)))
     shapely.prepare(edges)
     parts = {}
     for branch in graph.branches:

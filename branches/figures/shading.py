@@ -51,12 +51,11 @@ def legend_width(graph: Contents | None) -> float:
 
 
 def shade_regions(canvas: Canvas, graph: Contents, frames: Sequence[Frame]) -> None:
-    [ax], own = canvas.axes, Box(graph.ranges.values())
+    [ax] = canvas.axes
     shown = Box([frame[:2] for frame in frames], [frame.is_log for frame in frames])
     parts: dict[Region, Any] = {}
     for region in graph.regions:
-        # Made in the box that the regions were cut in, so that their edges bend with their curves.
-        rings = own.rings(own.polygon(region.rings), is_divided=any(shown.are_logs))
+        rings = [shown.divided(ring) if any(shown.are_logs) else ring for ring in region.rings]
         part = shapely.clip_by_rect(shapely.make_valid(shown.polygon(rings)), 0, 0, 1, 1)
         pieces = [piece for piece in shapely.get_parts(shapely.get_parts(part)) if piece.area]
         if pieces:

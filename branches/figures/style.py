@@ -13,7 +13,9 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.cbook import file_requires_unicode
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from branches.files import replacing
 
@@ -50,8 +52,23 @@ class PaperFigure(Figure):
         if is_path:
             Path(fname).write_bytes(svg.encode())
         else:
-            fname.write(svg if isinstance(fname, io.TextIOBase) else svg.encode())
+            fname.write(svg if file_requires_unicode(fname) else svg.encode())
         return None
+
+    def keep_layout(self) -> None:
+        """Stop laying it out by itself."""
+        automatic = ("figure.autolayout", "figure.constrained_layout.use")
+        with matplotlib.rc_context(dict.fromkeys(automatic, False)):  # type: ignore[arg-type]
+            self.set_layout_engine(None)
+
+    def subplots_adjust(self, *margins: Any, **named: Any) -> None:
+        if isinstance(self.get_layout_engine(), ConstrainedLayoutEngine):
+            self.keep_layout()
+        super().subplots_adjust(*margins, **named)
+
+    def tight_layout(self, **padding: Any) -> None:  # type: ignore[override]
+        self.keep_layout()
+        super().tight_layout(**padding)
 
     def _repr_png_(self) -> bytes:
         self.savefig(file := io.BytesIO(), format="png", dpi=_SCREEN_DPI)
@@ -71,11 +88,8 @@ def discard(figure: Figure) -> None:
 
 
 def _render(figure: Figure, file: Any, kind: str, dpi: float) -> None:
-    """Of a figure as it was made, which is laid out already."""
-    with matplotlib.rc_context(
-        {"figure.autolayout": False, "figure.constrained_layout.use": False}
-    ):
-        figure.set_layout_engine(None)
+    if isinstance(figure, PaperFigure):
+        figure.keep_layout()  # it is laid out already
     extra: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
     figure.savefig(file, format=kind, dpi=dpi, **extra)
     discard(figure)

@@ -1,5 +1,8 @@
 """Long trajectories, cut down to what a figure can show. Matplotlib fails on millions of points."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from branches.parts import Array
@@ -7,6 +10,14 @@ from branches.parts import Array
 _MOST_POINTS = 40_000
 _COLUMNS = 2_000  # more than a figure has pixels across
 _CELLS = 1_000
+
+
+def between(times: Array, low: float | None, high: float | None) -> slice:
+    """The rows within these limits, and one beyond each."""
+    rows = np.flatnonzero(
+        (times >= (-np.inf if low is None else low)) & (times <= (np.inf if high is None else high))
+    )
+    return slice(max(rows[0] - 1, 0), rows[-1] + 2) if len(rows) else slice(None)
 
 
 def envelope(times: Array, values: Array) -> tuple[Array, Array]:
@@ -23,11 +34,13 @@ def envelope(times: Array, values: Array) -> tuple[Array, Array]:
     return times[kept], values[kept]
 
 
-def without_repeats(columns: Array, are_joined: bool) -> Array:
+def without_repeats(columns: Array, are_joined: bool, limits: Sequence[Any] = ()) -> Array:
     """A path without the steps that start where an earlier one did, to a pixel."""
     if columns.shape[1] <= _MOST_POINTS:
         return columns
     finite = np.nan_to_num(columns, posinf=0, neginf=0)
+    for values, (low, high) in zip(finite, limits, strict=False):
+        values[:] = values.clip(-np.inf if low is None else low, high)
     shares = (finite - finite.min(axis=1)[:, None]) / (np.ptp(finite, axis=1)[:, None] + 1e-300)
     cells = (_CELLS + 1) ** np.arange(len(columns)) @ (shares * _CELLS).astype(np.int64)
     firsts = np.sort(np.unique(cells, return_index=True)[1])

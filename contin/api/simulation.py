@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+MOST_SERIES = 7  # that are drawn unasked
 _LEAST_STEPS = 2000  # so that a figure is smooth
 _MOST_STEPS = 5 * 10**6
 _ITERATIONS = 100.0  # of a map, if no duration is given
@@ -66,7 +67,7 @@ class Simulation:
         """The time series of the states, or of those in `y`."""
         from branches.figures.motion import draw_series
 
-        wanted = [y] if isinstance(y, str) else y or self.model.states[:7]
+        wanted = [y] if isinstance(y, str) else y or self.model.states[:MOST_SERIES]
         names = [self.model._names(self.states).find(name, "state") for name in wanted]
         series = {self.model._definition.label(name): self.states[name] for name in names}
         return draw_series(self.times, series, self.model.discrete, ax, Options.of(options))

@@ -18,6 +18,7 @@ from contin.cli.output import Output
 from contin.papers import PAPERS
 from contin.papers.index import Picture, Report, index_page
 from contin.sweeps.sets import MOST_SETS
+from contin.sweeps.sweep import MOST_PANELS
 
 
 def sweep_flags(parser: argparse.ArgumentParser) -> None:
@@ -56,7 +57,9 @@ def sweep(options: argparse.Namespace) -> int:
             raise InputError(f"--grid {name}: give each name once, with a whole N up to 1000000.")
         grid[name] = np.linspace(low, high, int(count))
     ranges = shared.ranges_of("--vary", options.vary)
-    looks = figure_options(options, ranges.values())
+    looks = figure_options(
+        options, ranges.values(), min(len(grid) + len(options.sobol), MOST_PANELS)
+    )
     result = contin.sweep(
         model,
         ranges,

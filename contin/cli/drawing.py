@@ -70,6 +70,7 @@ class Drawing:
         options.check_counts(panels)
         options.check_ranges(ranges.values())
         needing = [f"--y {quantity.text}" for quantity in quantities if quantity.needs_cycles]
+        needing *= len(ranges) == 1
         needing += [f"--figure {name}" for name in self._flags.figure if name != "graph"]
         if needing and not has_cycles:
             raise InputError(f"{needing[0]} needs the cycles, which --no-cycles leaves out.")
@@ -97,7 +98,9 @@ class Drawing:
                     f"{' and '.join(graph.ranges)}, so they have no axes in common.{hint}"
                 )
         if not self._options.label:
-            self._options = replace(self._options, label=tuple(map(plain, _names(graphs, paths))))
+            # A legend would hide a label that begins with an underscore.
+            labels = (" " * name.startswith("_") + plain(name) for name in _names(graphs, paths))
+            self._options = replace(self._options, label=tuple(labels))
 
     def draw(self, graphs: Sequence[contin.Diagram], run: contin.Simulation | None) -> None:
         from branches.figures.diagrams import draw_diagrams

@@ -7,6 +7,7 @@ import numpy as np
 import contin
 from branches.parts import assignments
 from contin.api.orbits import COUNT_LIMITS, STEP_LIMITS
+from contin.api.simulation import MOST_SERIES
 from contin.cli import options as shared
 from contin.cli.figures import add_figure_flags, figure_options, page_options
 from contin.cli.output import Output, figure_endings
@@ -29,7 +30,10 @@ def simulate(options: argparse.Namespace) -> int:
     contin simulate competing_predators --set a1=14.5 --time 600
     contin simulate additional_food --preset fig7 --phase x,y
     """
-    looks, model = figure_options(options), shared.model_of(options)
+    model = shared.model_of(options)
+    looks = figure_options(options, panels=len(options.y or model.states[:MOST_SERIES]))
+    for name in options.y or ():
+        model._names([*model._values, *model._definition.outputs]).find(name, "state")
     output = Output(options, model.name)
     names = [name.strip() for name in options.phase.split(",")] if options.phase else []
     run = contin.simulate(model, options.time, seed=options.seed)

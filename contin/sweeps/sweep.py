@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
-_MOST_DRAWN = 20_000
+MOST_PANELS, _MOST_DRAWN = 4, 20_000
 _REPLACED_AT_ONCE = 256  # sets; each time, the rest of the CSV is written again
 
 
@@ -57,7 +57,7 @@ class Sweep:
         headings = list(job.columns().values())
         rows = (row for row in self.rows() if int(row["set"]) % every == 0)
         count, [span] = len(job.names), job.ranges.values()
-        swept, asked = headings[:count][:4], Options.of(options)
+        swept, asked = headings[:count][:MOST_PANELS], Options.of(options)
         return draw_sweep(rows, swept, headings[count], span, job.model.labels, asked)
 
 
