@@ -57,7 +57,7 @@ class Box:
         for k, (axis, span) in enumerate(zip(spans.argmax(axis=1), spans.max(axis=1), strict=True)):
             start, end = ring[k : k + 2]
             if span > 2 * _SHORT_EDGE:
-                values = np.geomspace(*seen[k : k + 2, axis], int(span / _SHORT_EDGE))
+                values = np.geomspace(seen[k, axis], seen[k + 1, axis], int(span / _SHORT_EDGE))
                 shares = ((values - start[axis]) / (end - start)[axis]).clip(0, 1)
                 parts.append(start + shares[:, None] * (end - start))
             parts.append(end[None])

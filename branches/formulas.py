@@ -3,6 +3,7 @@
 import ast
 import re
 from collections.abc import Callable, Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ class Formula:
 
     def __init__(self, text: str, find: Callable[[str], str]) -> None:
         self.text, self._find, self.columns = text, find, dict[Column, None]()
+        self._divisors: list[Callable[[Mapping[Column, Any]], Any]] = []
         tokens = list(_TOKEN.finditer(text.replace("−", "-")))
         self._words, self._are_numbers = [t[0] for t in tokens], [t["number"] for t in tokens]
         # Python's parser sees only signs and placeholders, so that `lambda` or `5HT` can be names.
@@ -75,6 +77,10 @@ class Formula:
             case _:
                 raise SyntaxError
         arguments = list(map(self._built, parts))
+        if function is np.divide:
+            self._divisors.append(arguments[1])
+        elif function is np.tan:
+            self._divisors.append(lambda values: np.cos(arguments[0](values)))
         return lambda values: function(*[argument(values) for argument in arguments])
 
     def _column(self, extreme: str, position: int) -> Callable[[Mapping[Column, Any]], Any]:
@@ -84,6 +90,12 @@ class Formula:
     def __call__(self, values: Mapping[Column, Any]) -> Any:
         with np.errstate(all="ignore"):
             return self._value(values)
+
+    def passes_pole(self, values: Mapping[Column, Any]) -> Any:
+        """For each row of the values, whether a divisor changes its sign along it."""
+        with np.errstate(all="ignore"):
+            signs = [np.atleast_2d(np.sign(divisor(values))) for divisor in self._divisors]
+        return reduce(np.logical_or, (np.ptp(sign, axis=1) > 1 for sign in signs), np.False_)
 
     def typeset(self) -> str | None:
         """As LaTeX, if that needs no more than the names' own."""

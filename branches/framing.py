@@ -79,13 +79,14 @@ def without_rounding(graph: Contents) -> Contents:
 
 def _without_rounding(graph: Contents, branch: Branch) -> Branch:
     values = np.array(list(branch.states.values()))
-    sizes = np.nan_to_num(np.abs(values)).max(axis=1)
+    finite = np.nan_to_num(values, posinf=0, neginf=0)
+    sizes = np.abs(finite).max(axis=1)
     largest = max([sizes.max(), *(abs(graph.values.get(name, 0)) for name in graph.states)])
     if branch.times is not None or not (tiny := (0 < sizes) & (sizes < _ROUNDING * largest)).any():
         return branch
-    roughness = np.abs(np.diff(values, 2)).sum(axis=1)  # which is small for a smooth curve
-    is_noise = tiny & (roughness >= np.abs(np.diff(values)).sum(axis=1))
-    is_noise &= np.ptp(values, axis=1) > sizes / 2
+    roughness = np.abs(np.diff(finite, 2)).sum(axis=1)  # which is small for a smooth curve
+    is_noise = tiny & (roughness >= np.abs(np.diff(finite)).sum(axis=1))
+    is_noise &= np.ptp(finite, axis=1) > sizes / 2
     cleaned = np.where(is_noise[:, None], 0, values)
     return replace(branch, states=dict(zip(branch.states, cleaned, strict=True)))
 

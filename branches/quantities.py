@@ -15,6 +15,7 @@ from branches.names import WIDE, Names, axis_label
 from branches.parts import Array, Branch, Point
 
 PERIOD, FREQUENCY = "#period", "#frequency"  # which no name of a model can be
+_CONSTANTS = {"pi": np.pi}
 _ENDLESS = ("SNIC", "HOM")  # where the period is infinite
 
 
@@ -38,21 +39,24 @@ class Quantity:
         own, others = Names(self._observed, labels), Names(parameters, labels)
         words = {"period": PERIOD, "frequency": FREQUENCY}
 
-        def find(word: str, is_alone: bool = False) -> str:
+        def find(word: str) -> str:
+            """States come first, and the cycles' period before a parameter of that name."""
             if word in self._observed or word in words.values():
                 return word
-            if not is_alone and word in others.names and word.lower() not in words:
+            if word in others.names and word.lower() not in words:
                 return word
             if not own.matches(word):
                 if word.lower() in words:
                     return words[word.lower()]
-                if not is_alone and others.matches(word):
+                if others.matches(word):
                     return others.find(word, "parameter")
+                if word.lower() in _CONSTANTS:
+                    return word.lower()
                 Names([*self._observed, *words], labels).find(word, "state")
             return own.find(word, "state")
 
         is_name = own.matches(text := str(text).strip()) or re.fullmatch(r"#?\w+", text)
-        self.text, self.name = text, find(text, is_alone=True) if is_name else None
+        self.text, self.name = text, find(text) if is_name else None
         self._formula = Formula("w", lambda _: str(self.name)) if is_name else Formula(text, find)
         self.names = [name for _, name in self._formula.columns]
 
@@ -87,7 +91,9 @@ class Quantity:
         values = {}
         for extreme, name in self._formula.columns:
             if name not in self._observed:
-                values[extreme, name] = {**graph.values, **part.parameters, **timing}[name]
+                values[extreme, name] = {**_CONSTANTS, **graph.values, **part.parameters, **timing}[
+                    name
+                ]
             elif not cycle:
                 values[extreme, name] = state[name]
             elif extreme:
@@ -110,14 +116,14 @@ class Quantity:
             return [cycle.maxima[self.name], cycle.minima[self.name]]
         fixed = {column: np.reshape(value, (-1, 1)) for column, value in constants.items()}
 
-        def formula(states: Mapping[str, Array]) -> Any:
-            return self._formula(
-                fixed | {("", name): states[name].astype(float) for name in states}
-            )
+        def columns_of(states: Mapping[str, Array]) -> dict[Column, Any]:
+            return fixed | {("", name): values.astype(float) for name, values in states.items()}
 
         if is_map:
-            return list(formula(moving).T)
-        return list(extremes(formula, moving, cycle.minima, cycle.maxima))[::-1]
+            return list(self._formula(columns_of(moving)).T)
+        ends = extremes(lambda x: self._formula(columns_of(x)), moving, cycle.minima, cycle.maxima)
+        is_unbounded = self._formula.passes_pole(columns_of(moving))
+        return [np.where(is_unbounded, np.nan, end) for end in ends[::-1]]
 
     def along(self, graph: Contents, branch: Branch) -> list[Array]:
         """The lines that stand for a branch. A stable equilibrium has the frequency zero."""
@@ -153,7 +159,7 @@ class Quantity:
         """Its values along a trajectory, which has none of a whole cycle's."""
         return self._formula(
             {
-                (extreme, name): np.nan if extreme else columns.get(name, np.nan)
+                (extreme, name): np.nan if extreme else {**_CONSTANTS, **columns}.get(name, np.nan)
                 for extreme, name in self._formula.columns
             }
         )

@@ -135,6 +135,11 @@ def test_a_state_of_a_large_model_is_found_and_shown_in_logarithms(visit):
     assert page.locator("#up option").all_text_contents() == ["x47"]
     page.check("#up-log")
     page.wait_for_function("() => diagram.layout.yaxis.type === 'log'")
+    whole = page.evaluate("diagram.layout.yaxis.range")
+    page.click("#diagram .modebar-btn[data-title='Zoom in']")
+    page.wait_for_function(f"() => diagram.layout.yaxis.range[0] > {whole[0]}")
+    page.click("#diagram .modebar-btn[data-title='Reset axes']")
+    assert page.evaluate("diagram.layout.yaxis.range") == pytest.approx(whole)
     point_at(page, "diagram", 10, math.log10(470))
     values = dict(re.findall(r"(\w+) = ([\d.]+)", page.inner_text("#facts")))
     assert float(values["x47"]) == pytest.approx(47 * float(values["p"])) == pytest.approx(470, 0.1)

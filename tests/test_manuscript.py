@@ -262,3 +262,34 @@ def test_an_output_with_no_value_on_part_of_a_cycle_has_no_extremes():
     diagram = contin.diagram(contin.Model.from_text(HOPF + "aux s=sqrt(y)"), p=(0.5, 1))
     [branch] = [branch for branch in diagram.branches if branch.kind == "cycle"]
     assert np.isnan(branch.maxima["s"]).all()
+
+
+@pytest.mark.parametrize("formula", ["1/(y+1e-9)", "sqrt(y)+x"])
+def test_a_formula_with_no_bound_on_a_cycle_is_left_blank(hopf, formula):
+    figure = hopf.plot(formula)
+    drawn = [line for line in figure.axes[0].lines if line.get_label() == "stable cycle"]
+    assert all(curve(figure.axes[0], "stable cycle")[0].max() < 1e-4 for _ in drawn)
+    assert "no finite value" in figure.texts[0].get_text()
+
+
+def test_a_ramp_runs_as_long_as_its_file_says():
+    ramp = contin.diagram(model("x'=z+x-x^3;z'=0.001;init x=-1,z=-1;@ total=2000"), z=(-1, 1))
+    z, _ = curve(ramp.plot("x", trajectory=True).axes[0], "trajectory")
+    assert (z[0], z[-1]) == pytest.approx((-1, 1))
+
+
+def test_long_labels_stay_within_their_panel(hopf):
+    text = "the density of the prey, in individuals per hectare, $x_1 + x_2$"
+    figure = hopf.plot(["x", "y"], size="8.5x8cm", xlabel=f"{text} {text}", ylabel=text, tex=True)
+    figure.draw_without_rendering()
+    for ax in figure.axes:
+        assert ax.get_ylabel().replace("\n", " ") == text
+        assert ax.yaxis.label.get_window_extent().height < 1.15 * ax.bbox.height
+    assert ax.xaxis.label.get_window_extent().x1 < figure.bbox.width
+
+
+def test_twin_axes_share_one_legend(hopf):
+    ax = Figure().subplots()
+    hopf.plot("x", ax=ax)
+    hopf.plot("period", ax=(twin := ax.twinx()), color="green", label="period")
+    assert not ax.get_legend() and {"period", "stable equilibrium"} <= {*legend(twin)}

@@ -14,7 +14,7 @@ from branches.errors import InputError
 from branches.explorer.content import content
 from branches.rows import finite_json
 
-_SCRIPTS = ("content", "plots", "selection", "stepping", "page")  # each uses those before it
+_SCRIPTS = ("content", "plots", "selection", "stepping", "page")
 # Plotly's bundle ends by starting some fifty kinds of chart, which takes most of the time to open
 # the page. Scatter plots are in its core. A bundle that is built otherwise stays as it is.
 _OTHER_CHARTS = re.compile(r"\.register\(\[(?:[\w$]+\(\),){30,}[\w$]+\(\)\]\)")

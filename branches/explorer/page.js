@@ -67,19 +67,24 @@ function fillPage() {
 // A click on a plot takes no focus, which would leave the arrow keys to a list of axes.
 const onClick = (plot, act) => plot.on("plotly_click", ({ points: [hit] }) => (document.activeElement.blur(), act(hit)));
 
-fillPage();
-const painted = () => new Promise((resolve) => setTimeout(resolve));
-drawDiagram().then(async (diagram) => {
-  await painted();
-  const graph = await drawGraph();
+function listenToDiagram(diagram) {
   onClick(diagram, ({ data, pointNumber, customdata: at }) =>
     data.uid === "points" ? select({ point: listed[pointNumber] }) : selectNear(branches[at[0]], at[1], at[2]));
-  onClick(graph, ({ customdata, pointNumber }) => {
+  diagram.on("plotly_relayout", relabel);
+  diagram.onmousemove = nameRegion;
+  relabel();
+}
+
+async function start() {
+  fillPage();
+  await drawDiagram();
+  await new Promise((resolve) => setTimeout(resolve)); // so that it shows before the graph is made
+  onClick(await drawGraph(), ({ customdata, pointNumber }) => {
     const branch = branches[customdata];
     return branch ? selectNear(branch, branch.parameters[0].length / 2) : select({ point: points[pointNumber] });
   });
-  diagram.on("plotly_relayout", relabel);
-  diagram.addEventListener("mousemove", nameRegion);
   document.addEventListener("keydown", stepWithKey);
   document.body.dataset.ready = "yes";
-});
+}
+
+start();

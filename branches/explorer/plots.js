@@ -20,8 +20,7 @@ function diagramAxis(role) {
   const { name, frame } = axes[view[role]];
   const axis = { ...titled(name), type: byId(`${role}-log`).checked ? "log" : "linear" };
   const range = frame?.slice(0, 2).map((end) => inAxis(axis, end));
-  const uirevision = `${view[role]} ${axis.type}`;
-  return range?.every(Number.isFinite) ? { ...axis, range, uirevision } : { ...axis, autorange: true, uirevision };
+  return range?.every(Number.isFinite) ? { ...axis, range } : axis;
 }
 
 function regionTraces() {
@@ -84,8 +83,8 @@ function branchTraces() {
 function drawDiagram() {
   const { across, up } = view;
   const layout = {
-    xaxis: diagramAxis("across"), yaxis: diagramAxis("up"), uirevision: "kept", legend: { tracegroupgap: 0 },
-    margin: { t: 30, r: 10, b: 40, l: 50 }, hovermode: "closest", hoverdistance: 30,
+    xaxis: diagramAxis("across"), yaxis: diagramAxis("up"), legend: { tracegroupgap: 0 },
+    margin: { t: 30, r: 25, b: 40, l: 50 }, hovermode: "closest", hoverdistance: 30,
   };
   const traces = [
     ...(isPlaneView() ? regionTraces() : []),
@@ -93,11 +92,14 @@ function drawDiagram() {
     { ...ringPlace(), mode: "markers", marker: ring, hoverinfo: "skip", showlegend: false, uid: "ring" },
     {
       x: listed.map((point) => point.place[across]), y: listed.map((point) => point.place[up]), text: pointLabels(layout),
-      hovertext: listed.map((point) => inert(point.id)), mode: "markers+text", textposition: "top right",
+      hovertext: listed.map((point) => inert(point.id)), mode: "markers+text", textposition: "top center", cliponaxis: false,
       marker: { color: "#222", size: 8 }, name: "special points", uid: "points",
     },
   ];
-  return Plotly.react("diagram", traces, layout, config).then((plot) => (relabel(), plot));
+  // It is made anew, since a double click goes back to the ranges that a plot was made with.
+  const hidden = (byId("diagram").data ?? []).filter(({ visible }) => visible === "legendonly").map(({ uid }) => uid);
+  for (const trace of traces) trace.visible = !hidden.includes(trace.uid) || "legendonly";
+  return Plotly.newPlot("diagram", traces, layout, config).then(listenToDiagram);
 }
 
 function moveRing() {

@@ -64,9 +64,11 @@ function downloadBranch() {
   downloadTable(id, columns.map(([name]) => name), rows);
 }
 
+const brief = (name) => (name.length > 24 ? `${name.slice(0, 8)}…${name.slice(-15)}` : name);
+
 function drawSmall(id, traces, across, up, more = {}) {
   byId(id).hidden = !traces;
-  const layout = { xaxis: titled(across), yaxis: titled(up), showlegend: false, margin: { t: 10, r: 10, b: 35, l: 45 } };
+  const layout = { xaxis: titled(brief(across)), yaxis: titled(brief(up)), showlegend: false, margin: { t: 10, r: 10, b: 35, l: 45 } };
   if (traces) Plotly.react(id, traces, { ...layout, ...more }, quiet);
 }
 

@@ -5,29 +5,24 @@ The axes may be the user's. Their limits, scales, labels and style then change o
 
 from __future__ import annotations
 
-import re
 import string
 import textwrap
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import Collection
-from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
-from matplotlib.text import Text
-from matplotlib.ticker import ScalarFormatter
+from matplotlib.patches import PathPatch
 
 from branches.box import MANY_DECADES
 from branches.errors import InputError
 from branches.figures import legends
+from branches.figures.fitting import lay_out, set_ticks
 from branches.figures.options import Limits, Options, pick
+from branches.figures.recolouring import grey, is_dark, on_dark, recolour
 from branches.figures.style import any_letters, discard, new_figure
 from branches.framing import FLAT, Frame, values_frame
 
@@ -35,23 +30,12 @@ WIDTH = 6.4
 _COLUMN = 4.5  # inches: a narrower figure has smaller letters
 _MARGINS = 0.85  # inches: about what ticks and labels take, across or up
 _OVERHANG = 0.3  # inches, by which a legend may be wider than its panel
-_LEAST_PANEL = 0.3  # inches
 _LETTER = 0.56  # the mean width of one, in font sizes
-_TICKS: dict[Any, Any] = {"axes.formatter.limits": (-4, 5), "axes.formatter.offset_threshold": 7}
-_LUMINANCE = np.array([0.299, 0.587, 0.114])
 
 
 def end_to_end(pieces: Iterable[Any]) -> Any:
     """Arrays joined with NaN between them, so that one line draws them all."""
     return np.concatenate([np.zeros(0), *(np.append(piece, np.nan) for piece in pieces)])
-
-
-class _PowersOfTen(ScalarFormatter):
-    """Typesets the common factor alone, since mathematics is slow to set."""
-
-    def get_offset(self) -> str:
-        text = super().get_offset()
-        return re.sub(r"^1e([−-]?\d+)", lambda m: rf"$\times10^{{{m[1].replace('−', '-')}}}$", text)
 
 
 class Canvas:
@@ -89,9 +73,6 @@ class Canvas:
         self._earlier = {child for ax in self.axes for child in ax.get_children()}
         for ax in self.axes if self.is_own else ():
             ax.spines[["top", "right"]].set_visible(False)
-            for axis in (ax.xaxis, ax.yaxis):
-                with matplotlib.rc_context(_TICKS):
-                    axis.set_major_formatter(_PowersOfTen())
         for ax in self.axes if self.is_own or options.font_size else ():
             ax.tick_params(which="both", labelsize=options.font_size or max(8, self.font_size - 1))
             for axis in (ax.xaxis, ax.yaxis):
@@ -192,54 +173,50 @@ class Canvas:
 
     def finish(self) -> Figure:
         options, first = self.options, self.axes[0]
-        for ax in self.axes if options.greyscale else ():
-            for artist in set(ax.get_children()) - self._earlier:
-                _to_grey(artist)
+        for ax in self.axes:
+            drawn = set(ax.get_children()) - self._earlier
+            # Regions keep their light shades, and so what lies on them keeps its colours.
+            is_shaded = any(isinstance(artist, PathPatch) for artist in drawn)
+            is_on_dark = is_dark(ax.get_facecolor()) and not is_shaded and not options.color
+            for change in [grey] * options.greyscale + [on_dark] * is_on_dark:
+                for artist in drawn:
+                    recolour(artist, change)
         for ax, letter in zip(self.axes, string.ascii_lowercase * options.letters, strict=False):
-            look: dict[str, Any] = {
-                "fontsize": self.font_size,
-                "fontweight": "bold",
-                "va": "bottom",
-            }
-            ax.annotate(f"({letter})", (0, 1), xycoords=(ax.yaxis.label, "axes fraction"), **look)
+            corner = ax.yaxis.label, "axes fraction"
+            note = ax.annotate(f"({letter})", (0, 1), xycoords=corner, va="bottom")
+            note.set(fontsize=self.font_size, fontweight="bold")
         with any_letters():
             for ax in self.axes if self.is_own else ():
-                self._thin_ticks(ax)
+                set_ticks(ax, self.panel_size * 72 / self.font_size)
             above = self._add_legend()
             if options.title is not None:
-                size = {"fontsize": self.font_size} if self.is_own or options.font_size else {}
-                first.set_title(
-                    options.title, wrap=True, **size | ({"pad": above + 4} if above else {})
-                )
+                look = {"fontsize": self.font_size} if self.is_own or options.font_size else {}
+                look |= {"pad": above + 4} if above else {}
+                first.set_title(options.title, wrap=True, **look)
             if self.is_own:
                 self._add_footnote()
                 self._lay_out()
         return self.figure  # type: ignore[no-any-return]
 
-    def _thin_ticks(self, ax: Axes) -> None:
-        """So that their labels have room."""
-        across, up = self.panel_size * 72 / self.font_size
-        for axis, count in ((ax.xaxis, across / 3.7), (ax.yaxis, up / 2.4)):
-            if axis.get_scale() == "linear":
-                axis.get_major_locator().set_params(nbins=int(np.clip(count, 3, 8)))  # type: ignore[call-arg]
-
     def _add_legend(self) -> float:
         """Returns the height that it takes above the first panel, in points."""
-        usual, first, entries = self._legend, self.axes[0], legends.entries_of(self.axes)
+        usual, first = self._legend, self.axes[0]
+        twins = [] if self.is_own else legends.twins_of(first)
+        entries = legends.entries_of([*twins, *self.axes])
         if "none" in (usual, self.options.legend) or not entries:
             return 0
-        if (old := first.get_legend()) and not self.options.legend:
-            legends.renew_legend(first, old, entries)
-            return 0
+        if old := next(filter(None, (ax.get_legend() for ax in [first, *twins])), None):
+            old.remove()
+            if not self.options.legend:
+                legends.renew_legend(first, old, entries)
+                return 0
         place = self.options.legend or ("best" if usual == "above" and not self.is_own else usual)
         look = {"fontsize": self.small_size} if self.is_own or self.options.font_size else {}
         formatter = first.yaxis.get_major_formatter()
         formatter.set_locs(list(first.get_yticks()))
         lift = 1.4 * self.small_size * bool(formatter.get_offset())
-        ax = self.axes[-1 if place == "below" else 0]
-        legend = legends.add_legend(
-            ax, entries, place, self.panel_size[0] + _OVERHANG, lift / 72, **look
-        )
+        ax, width = self.axes[-1 if place == "below" else 0], self.panel_size[0] + _OVERHANG
+        legend = legends.add_legend(ax, entries, place, width, lift / 72, **look)
         height = legend.get_window_extent().height * 72 / self.figure.dpi
         return height + lift if place == "above" else 0  # type: ignore[no-any-return]
 
@@ -252,13 +229,12 @@ class Canvas:
             )
 
     def _lay_out(self) -> None:
-        self.figure.align_ylabels(self.axes)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.filterwarnings("always", "constrained_layout not applied")
-            self.figure.get_layout_engine().execute(self.figure)
-        options, least = self.options, min(min(ax.bbox.size) for ax in self.axes) / self.figure.dpi
-        has_collapsed = any("constrained_layout" in str(warning.message) for warning in caught)
-        if (options.size or options.font_size) and (has_collapsed or least < _LEAST_PANEL):
+        options, (has_room, lacking) = self.options, lay_out(self.figure, self.axes)
+        if lacking:
+            self.remarks.append(
+                f"The figure's font lacks {' '.join(lacking)}, so boxes stand there."
+            )
+        if (options.size or options.font_size) and not has_room:
             discard(self.figure)
             options.refuse(
                 "size" if options.size else "font_size",
@@ -277,19 +253,3 @@ def _users_axes(options: Options, given: Axes | Sequence[Axes], count: int) -> l
     for name in (name for name in ("size", "dpi") if getattr(options, name)):
         options.refuse(name, None, "with your own axes, set this on your own figure.")
     return axes
-
-
-def _to_grey(artist: Any) -> None:
-    if isinstance(artist, Line2D):
-        parts = ["markerfacecolor", "markeredgecolor", "color"]
-    elif isinstance(artist, Patch | Collection):
-        parts = ["facecolor", "edgecolor"]
-    elif isinstance(artist, Text):
-        parts = ["color"]
-        _to_grey(artist.get_bbox_patch())
-    else:
-        return
-    for part in parts:
-        if len(colours := to_rgba_array(getattr(artist, f"get_{part}")()).copy()):
-            colours[:, :3] = (colours[:, :3] @ _LUMINANCE).clip(0, 1)[:, None]
-            artist.set(**{part: colours if isinstance(artist, Collection) else tuple(colours[0])})

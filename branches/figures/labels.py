@@ -120,14 +120,9 @@ class _Placer(Artist):
         frame, groups = ax.bbox.get_points() / per_point, self._groups(ax, per_point)
         ink, taken = _ink(ax, frame, per_point), _obstacles(ax, renderer) / per_point
         room, leaders = _MOST_COVER * np.prod(frame[1] - frame[0]), []
-        for spot, members in groups:
-            names, (note, _, is_pointed) = (
-                [*dict.fromkeys(label.text for label in members)],
-                members[0],
-            )
-            text = (
-                ", ".join(names) if len(names) < 4 else f"{names[0]}, {names[1]} +{len(names) - 2}"
-            )
+        spots = np.reshape([spot for spot, _ in groups], (-1, 2))
+        for own, (spot, members) in enumerate(groups):
+            (note, _, is_pointed), text = members[0], _shared_text(members)
             half = float(note.get_fontsize()) * np.array([0.32 * len(text) + 0.15, 0.6])
             tips = spot + _DIRECTIONS * _DISTANCES[:, None]
             centres = tips + (1.5 * _DIRECTIONS).clip(-1, 1) * half
@@ -135,7 +130,13 @@ class _Placer(Artist):
             cost = np.all(np.abs(nearby - centres[:, None]) < half + 1, axis=2).sum(axis=1)
             overlaps = np.all(np.abs(taken[:, :2] - centres[:, None]) < taken[:, 2:] + half, axis=2)
             outside = np.any((centres - half < frame[0]) | (centres + half > frame[1] + 4), axis=1)
-            is_barred = overlaps.any(axis=1) | outside | is_pointed & (_DISTANCES == _RADII[0])
+            # With no leader, a label must lie clearly nearer its own point than any other.
+            gaps = np.linalg.norm((np.abs(spots - centres[:, None]) - half).clip(min=0), axis=2)
+            is_unclear = (
+                np.delete(gaps, own, 1).min(axis=1, initial=np.inf) < gaps[:, own] + _RADII[0]
+            )
+            needs_leader = (is_pointed | is_unclear) & (_DISTANCES == _RADII[0])
+            is_barred = overlaps.any(axis=1) | outside | needs_leader
             best = int(np.argmin(cost + _DISTANCES / 5 + 1e4 * is_barred))
             if overlaps[best].any() or room < 0:
                 continue
@@ -145,9 +146,16 @@ class _Placer(Artist):
                 leaders.append(np.array([spot, tips[best]]).T * per_point)
                 ink = np.vstack([ink, np.linspace(spot, tips[best], 8)])
         x, y = (end_to_end(leader[k] for leader in leaders) for k in (0, 1))
-        Line2D(x, y, linewidth=0.4, color=BLACK, linestyle="-", marker="", figure=ax.figure).draw(
-            renderer
+        colour = groups[0][1][0].note.get_color() if groups else BLACK
+        lines = Line2D(
+            x, y, linewidth=0.4, color=colour, linestyle="-", marker="", figure=ax.figure
         )
+        lines.draw(renderer)
+
+
+def _shared_text(labels: Sequence[_Label]) -> str:
+    names = [*dict.fromkeys(label.text for label in labels)]
+    return ", ".join(names) if len(names) < 4 else f"{names[0]}, {names[1]} +{len(names) - 2}"
 
 
 def _obstacles(ax: Any, renderer: Any) -> Array:

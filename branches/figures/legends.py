@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
@@ -13,11 +14,18 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation
 
 _MOST_COLUMNS = 4
+_MOST_OF_PANEL, _LEAST_FONT = 0.6, 5  # a legend inside the user's axes shrinks, within reason
 _BELOW_LABEL = 3.7  # font sizes from the axis to beneath its label
 
 
 class Key(Line2D):
     """An entry that explains a style, and so comes after those that name things."""
+
+
+def twins_of(ax: Axes) -> list[Axes]:
+    """The other axes in the same place, as `twinx` makes them."""
+    joined = [*ax.get_shared_x_axes().get_siblings(ax), *ax.get_shared_y_axes().get_siblings(ax)]
+    return [other for other in joined if other is not ax and other.bbox.bounds == ax.bbox.bounds]
 
 
 def entries_of(axes: Iterable[Axes]) -> dict[str, Artist]:
@@ -45,7 +53,12 @@ def add_legend(
     if any(isinstance(handle, Patch) and handle.get_hatch() for handle in entries.values()):
         look["handleheight"] = 1.3  # room for the pattern
     if place not in ("above", "below", "right"):
-        return ax.legend(loc=place, **look)  # type: ignore[call-overload,no-any-return]
+        legend: Legend = ax.legend(loc=place, **look)  # type: ignore[call-overload]
+        share = max(legend.get_window_extent().size / np.array(ax.bbox.size))
+        if share <= _MOST_OF_PANEL or "fontsize" in look:
+            return legend
+        size = max(_LEAST_FONT, legend.prop.get_size_in_points() * _MOST_OF_PANEL / share)
+        return ax.legend(loc=place, fontsize=size, **look)  # type: ignore[call-overload,no-any-return]
     look |= {"frameon": False, "borderaxespad": 0.1, "columnspacing": 1.1, "handletextpad": 0.5}
     if place == "right":
         return ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), handlelength=2.8, **look)

@@ -27,7 +27,7 @@ from branches.framing import (
     visible,
     without_rounding,
 )
-from branches.names import WIDE, axis_label
+from branches.names import WIDE, axis_label, plain
 from branches.parts import Array, Branch, Point
 from branches.quantities import Quantity
 from branches.tables import by_importance, special_points
@@ -67,6 +67,10 @@ class _Panels:
         self._remote = {b for graph in graphs for b in remote_branches(graph) if not all_curves}
         self._outside, self._has_zeros = set[Branch](), False
 
+    def _has_gaps(self, traces: Sequence[Trace]) -> bool:
+        whole = {trace.branch for trace in traces if not np.isnan(trace.lines).any()}
+        return any(b.physical and b not in whole for graph in self._graphs for b in graph.branches)
+
     def _frame(
         self, panel: int, quantity: Quantity, traces: Sequence[Trace], spots: Array, across: Frame
     ) -> Frame:
@@ -78,6 +82,10 @@ class _Panels:
             whole = height_frame(quantity, attracting or traces, np.zeros(0), across, False)
             if whole and (not frame or whole.low < -FLAT * abs(whole.high)):
                 canvas.options.check_scale("y", (whole.low, None))
+        if not frame:
+            canvas.remark(f"There is no {plain(quantity.text)} to draw in this range.")
+        elif not quantity.name and not quantity.needs_cycles and self._has_gaps(traces):
+            canvas.remark(f"{plain(quantity.text)} has no finite value on some solutions.")
         if not frame and not canvas.is_own:
             return Frame(-np.inf, np.inf, False)
         return canvas.frame("y", panel, frame or Frame(1, 1, False), is_padded=True)

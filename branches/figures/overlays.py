@@ -19,6 +19,7 @@ from branches.figures.thinning import without_repeats
 from branches.names import Names
 from branches.parts import Array
 
+_DENSE, _PALE = 50_000, 0.45  # so many steps fill an area, which must not outshine the branches
 _GREYS = ("#000000", "#808080", "#BBBBBB", "#4A4A4A")
 
 
@@ -63,6 +64,9 @@ def trajectory_columns(graph: Contents, trajectory: Any, needed: Iterable[str]) 
 
 def draw_trajectory(canvas: Canvas, ax: Axes, graph: Contents, x: Array, y: Array) -> None:
     is_map = any(b.kind == "equilibrium" and b.period is not None for b in graph.branches)
-    look = {"linestyle": "", "marker": ".", "markersize": 2} if is_map else {"linestyle": "-"}
+    look: dict[str, Any] = (
+        {"linestyle": "", "marker": ".", "markersize": 2} if is_map else {"linestyle": "-"}
+    )
+    look["alpha"] = _PALE if len(x) > _DENSE else None
     x, y = without_repeats(np.array([x, y]), not is_map, [canvas.asked("x")[0]])
-    canvas.line(ax, x, y, "trajectory", color=palette.GREEN, linewidth=0.6, zorder=2.5, **look)
+    canvas.line(ax, x, y, "trajectory", color=palette.GREEN, linewidth=0.6, zorder=1.5, **look)

@@ -50,6 +50,13 @@ def _repeating_from(times: Array, values: Array) -> int | None:
     return int(half + rises[-_LOOPS - 1]) if len(rises) > _LOOPS else None
 
 
+def _is_ramp(times: Array, values: Array) -> bool:
+    """Whether it goes one way, and does not slow down. Then a longer run shows nothing more."""
+    steps, middle = np.diff(values), np.interp(np.ptp(times) / 2, np.abs(times - times[0]), values)
+    is_one_way = np.all(steps >= 0) or np.all(steps <= 0)
+    return bool(is_one_way and abs(values[-1] - middle) > (1 - _ALIKE) * abs(middle - values[0]))
+
+
 def slow_motion(model: Model, varied: Collection[str], duration: float | None = None) -> Simulation:
     """Without a `duration` it runs until the slow state repeats, and drops the transient."""
     model = thawed(model, varied)
@@ -59,13 +66,12 @@ def slow_motion(model: Model, varied: Collection[str], duration: float | None = 
             "To draw a trajectory, vary a slow state."
         )
     run, slow = simulate(model, duration), next(iter(varied))
-    if duration is not None:
-        return run
-    for _ in range(_MOST_ROUNDS):
+    first = run
+    for _ in range(_MOST_ROUNDS if duration is None else 0):
         times, values = np.abs(run.times - run.times[0]), run.states[slow]
         late = values[np.searchsorted(times, times[-1] / 2) :]
         if len(run.warnings) > len(model._definition.warnings):
-            return run
+            break
         swing = np.ptp(late)
         if swing > SAME_POINT * np.abs(late).max() and (row := _repeating_from(times, values)):
             states = {name: column[row:] for name, column in run.states.items()}
@@ -74,6 +80,8 @@ def slow_motion(model: Model, varied: Collection[str], duration: float | None = 
         if swing < VISIBLE * np.ptp(values) or len(times) > _MOST_STEPS:
             break
         run = simulate(model, _LONGER * times[-1])
+    if _is_ramp(run.times, run.states[slow]):
+        run = first
     return replace(run, notes=_noted(run, f"from the initial state to t = {run.times[-1]:.4g}"))
 
 

@@ -65,7 +65,12 @@ class Drawing:
         options, observed = self._options, [*model.states, *model._definition.outputs]
         constants = [*model.parameters, *ranges, *model._given.keys() - {*model.states}]
         labels = {name: model._definition.label(name) for name in [*model.labels, *ranges]}
-        quantities = [Quantity(text, observed, constants, labels) for text in self._y]
+        quantities = []
+        for text in self._y:
+            try:
+                quantities.append(Quantity(text, observed, constants, labels))
+            except InputError as error:
+                raise InputError(f"--y {text}: {error}") from None
         panels = 1 if len(ranges) == 2 else len(self._y) or panel_count(model.states)
         options.check_counts(panels)
         options.check_ranges(ranges.values())

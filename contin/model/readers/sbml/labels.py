@@ -12,7 +12,9 @@ _LONGEST = 60
 def _name(element: Any) -> str:
     """Its name on one line, or else its id."""
     name = " ".join("".join(c if c.isprintable() else " " for c in element.getName()).split())
-    return (name if len(name) <= _LONGEST else name[: _LONGEST - 1] + "…") or element.getId()
+    if len(name) > _LONGEST:  # long names tend to differ at their ends
+        name = f"{name[: _LONGEST // 2 - 1]}…{name[-_LONGEST // 2 :]}"
+    return name or str(element.getId())
 
 
 def labels(
