@@ -13,12 +13,16 @@ _SHORT_EDGE = 0.002  # of the square: such an edge looks straight on either kind
 _MARGIN = 0.1  # of the square: what lies farther out is not seen
 
 
+def spans_decades(low: Any, high: Any) -> Any:
+    return (low > 0) & (high >= MANY_DECADES * low)
+
+
 class Box:
     """Unless told otherwise, it takes a range that spans many decades in logarithms."""
 
     def __init__(self, ranges: Iterable[Sequence[float]], are_logs: Any = None) -> None:
         low, high = np.array(list(ranges), dtype=float).T
-        self.are_logs = (low > 0) & (high >= MANY_DECADES * low) if are_logs is None else are_logs
+        self.are_logs = spans_decades(low, high) if are_logs is None else are_logs
         self._corner = self._warped(low)
         self._widths = self._warped(high) - self._corner
 

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from branches.box import MANY_DECADES
+from branches.box import MANY_DECADES, spans_decades
 from branches.contents import Contents
 from branches.parts import Array, Branch
 from branches.quantities import Quantity
 
 FLAT = 1e-6  # of a value: a smaller variation is the error of the computation
+FAR_ENDS = ("infinity", "vertical")  # the reasons of the ends that no frame holds
 _ROUNDING = 1e-12  # of the largest state
 _FLATTENING = 5  # times the attractors' height, a negative branch would flatten them
 _FEW_DECADES = 100
@@ -63,7 +64,7 @@ class Trace(NamedTuple):
 
 
 def traces_of(graph: Contents, quantity: Quantity) -> list[Trace]:
-    endless = {point.id for point in graph.nodes if point.reason in ("infinity", "vertical")}
+    endless = {point.id for point in graph.nodes if point.reason in FAR_ENDS}
     parameter = next(iter(graph.ranges))
     return [
         Trace(b, b.parameters[parameter], lines, not endless.isdisjoint((b.start, b.end)))
@@ -78,11 +79,13 @@ def without_rounding(graph: Contents) -> Contents:
 
 
 def _without_rounding(graph: Contents, branch: Branch) -> Branch:
+    if branch.times is not None:
+        return branch
     values = np.array(list(branch.states.values()))
     finite = np.nan_to_num(values, posinf=0, neginf=0)
     sizes = np.abs(finite).max(axis=1)
     largest = max([sizes.max(), *(abs(graph.values.get(name, 0)) for name in graph.states)])
-    if branch.times is not None or not (tiny := (0 < sizes) & (sizes < _ROUNDING * largest)).any():
+    if not (tiny := (0 < sizes) & (sizes < _ROUNDING * largest)).any():
         return branch
     roughness = np.abs(np.diff(finite, 2)).sum(axis=1)  # which is small for a smooth curve
     is_noise = tiny & (roughness >= np.abs(np.diff(finite)).sum(axis=1))
@@ -127,7 +130,7 @@ def range_frame(graphs: Sequence[Contents], axis: int = 0) -> Frame:
 
 def values_frame(values: Array) -> Frame:
     low, high = float(values.min()), float(values.max())
-    return Frame(low, high, low > 0 and high >= MANY_DECADES * low)
+    return Frame(low, high, spans_decades(low, high))
 
 
 def _joined(parts: Iterable[Any]) -> Array:
@@ -152,7 +155,7 @@ def _typical(traces: Iterable[Trace], across: Frame) -> Array:
     return _joined(crossings(t.x, np.max(t.lines, axis=0), sections)[1] for t in traces)
 
 
-def _spans_decades(traces: Sequence[Trace], spots: Array, across: Frame) -> bool:
+def _needs_logarithms(traces: Sequence[Trace], spots: Array, across: Frame) -> bool:
     """Whether a linear axis would lay a good part of the attractors flat on zero."""
     leading = [trace for trace in traces if trace.attracts] or traces
     heights = _joined([spots, *(visible(trace, across) for trace in leading)])
@@ -174,7 +177,7 @@ def height_frame(
     framed = [t for t in traces if t.branch.physical or with_unphysical] or traces
     parts, spots = [], _joined([spots])
     if is_log is None and not quantity.is_period:
-        is_log = _spans_decades(framed, spots, across)
+        is_log = _needs_logarithms(framed, spots, across)
         if is_log and with_unphysical:
             is_log = bool(_joined(visible(trace, across) for trace in framed).min() > 0)
     for trace in framed:

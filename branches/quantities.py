@@ -19,10 +19,13 @@ _CONSTANTS = {"pi": np.pi}
 _ENDLESS = ("SNIC", "HOM")  # where the period is infinite
 
 
+def _are_iterates(times: Array) -> bool:
+    return np.array_equal(times, np.arange(len(times)))
+
+
 def is_of_a_map(branch: Branch) -> bool:
     """Whether its profiles hold a map's iterates, and not samples of a flow's cycle."""
-    times = branch.times
-    return times is not None and np.array_equal(times[0], np.arange(times.shape[1]))
+    return branch.times is not None and _are_iterates(branch.times[0])
 
 
 class Quantity:
@@ -151,7 +154,7 @@ class Quantity:
         constants = self._constants(graph, point, period, cycle)
         if not cycle:
             return float(self._formula(constants))
-        is_map = np.array_equal(cycle.times, np.arange(len(cycle.times)))
+        is_map = _are_iterates(cycle.times)
         profiles = {name: values[None, :-1] for name, values in cycle.states.items()}
         return float(np.max(self._over_cycles(constants, profiles, cycle, is_map)))
 

@@ -65,9 +65,12 @@ def summary(graph: Contents, asked: Sequence[str] = ()) -> str:
     return "\n\n".join(filter(None, parts)) or "No special points."
 
 
+def remarks(graph: Contents) -> list[str]:
+    return [*(f"Warning: {warning}" for warning in graph.warnings), *graph.notes]
+
+
 def html_summary(graph: Contents, more: Sequence[str] = ()) -> str:
-    remarks = [*more, *(f"Warning: {warning}" for warning in graph.warnings), *graph.notes]
-    paragraphs = "".join(f"<p>{html.escape(remark)}</p>" for remark in remarks)
+    paragraphs = "".join(f"<p>{html.escape(remark)}</p>" for remark in [*more, *remarks(graph)])
     states = (
         graph.states if len(graph.states) <= FEW_STATES else default_states([graph], FEW_STATES)
     )

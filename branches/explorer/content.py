@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import base64
 import re
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -24,6 +23,7 @@ from branches.framing import (
 from branches.layout import edge_paths, node_places
 from branches.parts import Branch, Cycle, Point
 from branches.quantities import FREQUENCY, PERIOD, Quantity
+from branches.shapes import oriented
 from branches.telling import telling_states
 
 # How many numbers each part may have. One takes 5.3 bytes, and Plotly nearly 5 MB.
@@ -135,24 +135,13 @@ def _axes(graph: Contents) -> list[dict[str, Any]]:
     ]
 
 
-def _oriented(rings: Iterable[Any]) -> list[dict[str, Any]]:
-    """Holes run against the outline, so that they stay unfilled."""
-    import shapely
-
-    are_forward = (shapely.LinearRing(ring).is_ccw == (k == 0) for k, ring in enumerate(rings))
-    return [
-        _packed((ring if is_forward else ring[::-1]).T, "<f8")
-        for ring, is_forward in zip(rings, are_forward, strict=True)
-    ]
-
-
 def _regions(graph: Contents) -> list[dict[str, Any]]:
     return [
         {
             "label": " | ".join(graph._attractors(alike[0])),
             "entry": legend_entry(graph, alike),
             "shade": region_shade(alike[0].attractors, graph.states)._asdict(),
-            "rings": [ring for region in alike for ring in _oriented(region.rings)],
+            "rings": [_packed(ring.T, "<f8") for each in alike for ring in oriented(each.rings)],
             "numbers": [[region._number, *region.inside] for region in alike],
         }
         for alike in grouped(graph.regions)
@@ -192,7 +181,7 @@ def content(graph: Contents) -> dict[str, Any]:
         "axes": _axes(graph),
         "states": graph.states,
         "telling": telling_states(graph, 2),
-        "remarks": [*(f"Warning: {warning}" for warning in graph.warnings), *graph.notes],
+        "remarks": tables.remarks(graph),
         "points": points,
         "ranked": ranked,
         "branches": branches,

@@ -137,11 +137,9 @@ class Canvas:
             frame = frame._replace(is_log=frame.is_log and may_be_log)
             self.frame(axis, panel, frame, is_padded or frame.low == frame.high)
 
-    def line(self, ax: Axes, x: Any, y: Any, label: str = "", /, **look: Any) -> Line2D:
+    def line(self, ax: Axes, x: Any, y: Any, label: str = "", /, **look: Any) -> None:
         """It moves no limits, and takes no colour from the user's cycle."""
-        line = Line2D(x, y, label=self.once(ax, label), **look)
-        ax.add_artist(line)
-        return line
+        ax.add_artist(Line2D(x, y, label=self.once(ax, label), **look))
 
     def key(self, ax: Axes, label: str, **look: Any) -> None:
         """Explain a style in the legend, after all that the axes holds so far."""

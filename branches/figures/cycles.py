@@ -55,16 +55,15 @@ def draw_orbits(
     ]
     spacing = sum(change[-1] for change in changes) / _ORBITS + 1e-300
     for branch, change in zip(branches, changes, strict=True):
+        look = {"linestyle": "-" if branch.stable else palette.DASHED, "linewidth": 0.9}
+        if is_of_a_map(branch):
+            look = {"linestyle": "", "marker": "." if branch.stable else "+", "markersize": 4}
         for row in np.unique(change // spacing, return_index=True)[1]:
             cycles.append(cycle := branch.cycle(row))
-            look = {"linestyle": "-" if branch.stable else palette.DASHED, "linewidth": 0.9}
-            if is_of_a_map(branch):
-                look = {"linestyle": "", "marker": "." if branch.stable else "+", "markersize": 4}
-            canvas.line(
-                ax, cycle[x], cycle[y], color=colours.to_rgba(branch[parameter][row]), **look
-            )
-            label = f"{'stable' if branch.stable else 'unstable'} cycle"
-            canvas.key(ax, label, color=palette.BLACK, **look)
+            colour = colours.to_rgba(branch[parameter][row])
+            canvas.line(ax, cycle[x], cycle[y], color=colour, **look)
+        label = f"{'stable' if branch.stable else 'unstable'} cycle"
+        canvas.key(ax, label, color=palette.BLACK, **look)
     for axis, name in zip("xy", (x, y), strict=True):
         canvas.fit(axis, 0, np.concatenate([cycle[name] for cycle in cycles]))
     canvas.name_axes(axis_label(graph.label(x)), [axis_label(graph.label(y))])

@@ -17,6 +17,7 @@ from matplotlib.text import Annotation, Text
 
 from branches.figures.canvas import Canvas, end_to_end
 from branches.figures.palette import BLACK, MARKERS
+from branches.framing import FAR_ENDS
 from branches.names import plain
 from branches.parts import Array, Point
 
@@ -48,7 +49,7 @@ def mark_points(canvas: Canvas, ax: Axes, placed: Sequence[Placed], colour: Any 
     usual = [point for point, _, _ in placed if point.type not in ("AT", "END")]
     common = _too_many(usual) if canvas.options.labels is True else set()
     keys = {kind: kind for kind in common}
-    if any(point.reason not in (None, "infinity", "vertical") for point, _, _ in placed):
+    if any(point.reason not in (None, *FAR_ENDS) for point, _, _ in placed):
         keys["END"] = "end of branch"
     for kind in dict.fromkeys(point.type for point, _, _ in placed):
         x, y = np.array([(x, y) for point, x, y in placed if point.type == kind]).T

@@ -170,7 +170,7 @@ class Options:
                 reason = f"there are {len(given)} for {diagrams} diagram{'s' * (diagrams > 1)}."
                 self.refuse(name, None, f"{reason} Give one for each.")
 
-    def is_labelled(self, kind: str, by_default: bool = True) -> bool:
+    def is_labelled(self, kind: str, by_default: bool) -> bool:
         return self.labels and by_default if isinstance(self.labels, bool) else kind in self.labels
 
 

@@ -6,7 +6,6 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import shapely
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
@@ -19,10 +18,10 @@ from branches.figures.palette import region_shade
 from branches.framing import Frame
 from branches.names import plain
 from branches.parts import Region
+from branches.shapes import deepest, oriented
 
 _LEGEND_LETTERS = 30
 _DEPTH_NEEDED = 0.75  # font sizes, for a number to stand inside its region
-_DEPTH_ERROR = 0.004  # of the frame
 _MOST_NUMBERS = 6  # in one entry of the legend
 
 
@@ -66,25 +65,17 @@ def shade_regions(canvas: Canvas, graph: Contents, frames: Sequence[Frame]) -> N
         look |= {"hatch": shade.hatch or None, "linewidth": 0, "zorder": 0.5}
         for region in alike:
             rings, part = parts[region]
-            shape = shapely.orient_polygons(shapely.Polygon(rings[0], rings[1:]))
-            loops = [
-                Path(np.array(r.coords), closed=True) for r in (shape.exterior, *shape.interiors)
-            ]
+            loops = [Path(ring, closed=True) for ring in oriented(rings)]
             label = canvas.once(ax, plain("\n".join(legend_entry(graph, alike))))
             ax.add_artist(PathPatch(Path.make_compound_path(*loops), label=label, **look))
             _write_number(canvas, region._number, part, shown, shade.colour)
 
 
 def _write_number(canvas: Canvas, number: str, part: Any, shown: Box, colour: str) -> None:
-    radius = shapely.maximum_inscribed_circle(part.simplify(_DEPTH_ERROR / 10), _DEPTH_ERROR)
-    [ax], spot = canvas.axes, shapely.Point(radius.coords[0])
-    # In a strip, every point of the midline is as deep as any other.
-    if part.contains(part.centroid) and part.boundary.distance(part.centroid) > 0.8 * radius.length:
-        spot = part.centroid
-    centre = np.array((spot if part.contains(spot) else part.representative_point()).coords[0])
+    [ax], (centre, depth) = canvas.axes, deepest(part)
     size = canvas.options.font_size or canvas.small_size + 1
     look: dict[str, Any] = {"fontsize": size, "color": "#333333", "style": "italic"}
-    if radius.length * min(canvas.panel_size) * 72 > _DEPTH_NEEDED * size:
+    if depth * min(canvas.panel_size) * 72 > _DEPTH_NEEDED * size:
         look["bbox"] = {"boxstyle": "round,pad=0.15", "facecolor": colour, "linewidth": 0}
         ax.text(*shown.outward(centre), number, ha="center", va="center", clip_on=True, **look)  # type: ignore[call-arg]
     else:

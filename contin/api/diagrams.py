@@ -156,7 +156,9 @@ def _flags(model: Model, varied: Collection[str]) -> list[str]:
     """Those that turn the model's file into the model that a diagram shows."""
     definition = model._definition
     held = list(definition.frozen_states)
-    if definition.events or TIME in symbols_in(definition.equations.values()):
+    if not definition.is_plain and (
+        definition.events or TIME in symbols_in(definition.equations.values())
+    ):
         held.append(f"t={definition.frozen_time or 0.0!r}")
     values = {name: value for name, value in model._given.items() if name not in model.states}
     for name, formula in definition.initial_formulas.items():  # which other states would change

@@ -1,22 +1,14 @@
 """The commands `sweep` and `reproduce`."""
 
 import argparse
-import base64
-import inspect
-from typing import Any
 
 import numpy as np
 
 import contin
 from branches import InputError
-from branches.files import replacing
-from branches.names import Names
-from branches.rows import text_table, write_csv
 from contin.cli import options as shared
 from contin.cli.figures import add_figure_flags, figure_options
 from contin.cli.output import Output
-from contin.papers import PAPERS
-from contin.papers.index import Picture, Report, index_page
 from contin.sweeps.sets import MOST_SETS
 from contin.sweeps.sweep import MOST_PANELS
 
@@ -86,37 +78,13 @@ def reproduce_flags(parser: argparse.ArgumentParser) -> None:
     shared.add_output(parser)
 
 
-def _report(options: argparse.Namespace, name: str) -> Report:
-    output, pictures = Output(options, name), {}
-
-    def draw(figure: Any, ending: str) -> None:
-        file = output.path(f"-{ending}.{options.format}").name
-        pictures[ending] = Picture(file, file)
-        if options.format == "pdf":  # which a page cannot show
-            preview = base64.b64encode(figure._repr_png_()).decode()
-            pictures[ending] = Picture(file, f"data:image/png;base64,{preview}")
-        output.figure(figure, f"-{ending}")
-
-    citation = inspect.getdoc(inspect.getmodule(PAPERS[name])) or ""
-    return Report(name, citation, list(PAPERS[name](draw)), pictures)
-
-
 def reproduce(options: argparse.Namespace) -> int:
     """Recompute the results of the five papers, and set the printed values beside them.
 
     contin reproduce --out papers
     contin reproduce competing_predators
     """
-    reports = []
-    for name in [Names(PAPERS).find(options.model, "paper's model")] if options.model else PAPERS:
-        reports.append(_report(options, name))
-        shared.tell(f"{name}: done")
-    output = Output(options, "papers")
-    rows = [{"model": r.model, **claim.row()} for r in reports for claim in r.claims]
-    write_csv(output.file(".csv"), rows)
-    with replacing(index := output.folder / "index.html") as file:
-        file.write(index_page(reports).encode())
-    tables = (f"{r.model}: {r.tally}\n{text_table([c.row() for c in r.claims])}" for r in reports)
-    shared.show("\n\n".join(tables))
-    shared.tell(f"wrote {index}, with papers.csv and the figures beside it")
+    from contin.cli.papers import write_papers  # no other command needs them
+
+    write_papers(options)
     return 0

@@ -8,6 +8,7 @@ import shapely
 
 from branches.box import Box
 from branches.parts import Region
+from branches.shapes import DEPTH_ERROR, deepest
 from contin.explore.curve import Curve
 from contin.explore.forks import in_copies
 from contin.explore.graph import Graph
@@ -33,8 +34,6 @@ _OVERSHOOT = 2 * VISIBLE  # curves are drawn on by this much, so that they cut w
 _THIN = 3 * VISIBLE  # in a region thinner than this, transients are too slow to be told from chaos
 _SHORTEST_CHORD = 10 * SAME_POINT  # that shows the direction of a curve
 _SLIVER = 2 * SAME_POINT  # area over perimeter, of a cell between curves that coincide
-_DEPTH_ERROR = 0.05  # a probe need only be about as deep as can be
-_CHORDS = 15  # across a cell in each direction
 _SMALL = 0.003  # of the plane: such a cell has one probe, as a cascade makes hundreds of them
 _EFFORTS = (3, 8)  # starts of each kind at a probe: at first, and once the probes disagree
 _PATCH_WORK, _PROBE_WORK = 6.0, 0.005  # for dividing the whole plane; and of the Python at a probe
@@ -94,31 +93,12 @@ def _overshooting(points: Array) -> Any:
     return shapely.LineString(points).simplify(MESH_ERROR)
 
 
-def _deepest(cell: Any) -> tuple[Array, float]:
-    """About the deepest point inside a cell, and its depth: the best middle of many chords."""
-    outline = cell.simplify(max(SAME_SOLUTION, _DEPTH_ERROR * cell.area / cell.length) / 2)
-    low, high = np.reshape(outline.bounds, (2, 2))
-    levels, candidates = (np.arange(_CHORDS) + 0.5) / _CHORDS, [cell.representative_point()]
-    for axis in (0, 1):
-        ends = np.tile([low, high], (_CHORDS, 1, 1))
-        ends[..., axis] = (low[axis] + levels * (high - low)[axis])[:, None]
-        chords = shapely.get_parts(outline.intersection(shapely.multilinestrings(ends)))
-        candidates += [*shapely.centroid(chords[~shapely.is_empty(chords)])]
-    points = np.array([*candidates, cell.centroid])
-    depths = shapely.distance(outline.boundary, points) * shapely.contains_xy(
-        cell, *shapely.get_coordinates(points).T
-    )
-    # In a strip, any point of the midline is deepest.
-    best = -1 if depths[-1] > (1 - _DEPTH_ERROR) * depths.max() else np.argmax(depths)
-    return np.array(points[best].coords[0]), float(depths[best])
-
-
 def _probes(cell: Any) -> tuple[list[Array], float]:
     """The deepest point, others far from it and from the edges, and the depth."""
-    point, depth = _deepest(cell)
+    point, depth = deepest(cell, SAME_SOLUTION)
     points, core = [point], []
     if depth > _THIN and cell.area > _SMALL:
-        inner = cell.simplify(_DEPTH_ERROR * depth).buffer(-0.5 * depth, quad_segs=2)
+        inner = cell.simplify(DEPTH_ERROR * depth).buffer(-0.5 * depth, quad_segs=2)
         core = shapely.get_coordinates(inner)
     for _ in range(3 if len(core) else 0):
         nearest = np.min([np.linalg.norm(core - point, axis=1) for point in points], axis=0)
@@ -227,7 +207,7 @@ def _merged(cells: list[Any], labels: list[_Names | None], box: Box) -> list[Reg
             id=f"region{number}",
             attractors=names,
             rings=box.rings(part),
-            inside=tuple(box.outward(_deepest(part)[0]).tolist()),
+            inside=tuple(box.outward(deepest(part, SAME_SOLUTION)[0]).tolist()),
         )
         for number, (names, part) in enumerate(parts, 1)
     ]
