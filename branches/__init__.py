@@ -2,8 +2,8 @@
 
 from branches.errors import InputError
 from branches.graph import BranchGraph
-from branches.parts import Branch, Cycle, Point, Region
+from branches.parts import Branch, Community, Cycle, Point, Region
 
 load = BranchGraph.load
 
-__all__ = ["Branch", "BranchGraph", "Cycle", "InputError", "Point", "Region", "load"]
+__all__ = ["Branch", "BranchGraph", "Community", "Cycle", "InputError", "Point", "Region", "load"]

@@ -7,6 +7,11 @@ from typing import Any
 from branches.names import Names
 from branches.parts import Branch, Point, Region
 
+NO_REGIONS = (
+    "This diagram has no regions: it is a single curve, was interrupted, or was saved by a release "
+    "that gave none."
+)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Contents:

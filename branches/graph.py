@@ -12,7 +12,7 @@ import numpy as np
 
 from branches import storage, tables
 from branches.box import Box
-from branches.contents import Contents
+from branches.contents import NO_REGIONS, Contents
 from branches.errors import InputError
 from branches.figures.options import Options
 from branches.files import replacing
@@ -47,18 +47,21 @@ class BranchGraph(Contents):
         return graph
 
     def region_at(self, values: Mapping[str, float] | None = None, /, **more: float) -> Region:
-        """The region of a two-parameter diagram in which a pair of values lies."""
+        """The region in which a value lies, or in a plane a pair of values."""
+        if not self.regions:
+            raise InputError(NO_REGIONS)
+        names, given = Names(self.ranges, self.labels), {**(values or {}), **more}
+        named = {names.find(name, "varied parameter"): value for name, value in given.items()}
+        for name, (low, high) in self.ranges.items():
+            if not low <= named.get(name, np.nan) <= high:
+                raise InputError(f"Give a value of '{name}' from {low:g} to {high:g}.")
+        place = [named[name] for name in self.ranges]
+        if len(place) == 1:
+            return next(r for r in self.regions if r.range and place[0] <= r.range[1])
         import shapely
 
-        if not self.regions:
-            raise InputError("Only a complete two-parameter diagram has regions.")
-        names, given = Names(self.ranges, self.labels), {**(values or {}), **more}
-        place = {names.find(name, "varied parameter"): value for name, value in given.items()}
-        for name, (low, high) in self.ranges.items():
-            if not low <= place.get(name, np.nan) <= high:
-                raise InputError(f"Give a value of '{name}' from {low:g} to {high:g}.")
         box = Box(self.ranges.values(), are_logs=[False, False])
-        point = shapely.Point(box.inward([place[name] for name in self.ranges]))
+        point = shapely.Point(box.inward(place))
         return min(self.regions, key=lambda region: box.polygon(region.rings).distance(point))
 
     def table(self, y: str | Sequence[str] | None = None) -> str:

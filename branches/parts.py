@@ -13,6 +13,7 @@ from branches.names import Names
 from branches.rows import Row, beside, data_frame, html_table
 
 if TYPE_CHECKING:
+    import networkx
     import pandas
 
 Array = NDArray[np.floating[Any]]
@@ -49,7 +50,8 @@ class Point:
     """A node of the branch graph. docs/points.md explains the types and their coefficients.
 
     `spectrum` holds the eigenvalues of an equilibrium, or the multipliers of a cycle or fixed
-    point, the least stable first.
+    point, the least stable first. docs/questions.md explains the last four fields, which are
+    filled on request.
     """
 
     id: str
@@ -65,6 +67,10 @@ class Point:
     coefficients: Mapping[str, float] = field(default_factory=dict)
     cycle: Cycle | None = None
     physical: bool = True
+    sensitivity: Mapping[str, float] | None = None  # NaN where there is no derivative
+    elasticity: Mapping[str, float] | None = None
+    enclosure: tuple[float, float] | None = None
+    proof: str | None = None  # what is proved, or why nothing is
 
     @property
     def details(self) -> str:
@@ -144,18 +150,41 @@ class Branch:
         return f"<Branch {self.id}: {stability} {self.kind}, {extent}>"
 
 
+@dataclass(frozen=True, eq=False)
+class Community:
+    """The species that one equilibrium or cycle holds, and the invasion rates of the others."""
+
+    species: tuple[str, ...]
+    kind: str
+    stable: bool
+    rates: Mapping[str, float]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Region:
-    """A part of a plane with one set of attractors. `rings` are its outline, then its holes."""
+    """A part of a line or a plane with one set of attractors, and one verdict on permanence.
+
+    On a line it has a `range`. In a plane it has `rings`: its outline, then its holes.
+    """
 
     id: str
     attractors: tuple[str, ...]
     rings: tuple[Array, ...]
     inside: tuple[float, ...]  # a point well within it
+    range: tuple[float, float] | None = None
+    permanent: bool | None = None
+    reason: str | None = None  # for that verdict; only population models have one
+    communities: tuple[Community, ...] = ()  # on a line, at the point `inside`
 
     @property
     def label(self) -> str:
         return " | ".join(self.attractors)
+
+    def invasion_graph(self) -> networkx.DiGraph:
+        """A node for each set of species. An edge holds the `invaders` that may lead along it."""
+        from branches.invasions import invasion_graph
+
+        return invasion_graph(self.communities)
 
     @property
     def _number(self) -> str:

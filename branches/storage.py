@@ -24,7 +24,7 @@ from branches.contents import Contents
 from branches.errors import InputError
 from branches.files import replacing
 
-FORMAT = 2
+FORMAT = 3
 _LARGEST = {"diagram.json": 200 * 10**6, "numbers.bin": 4 * 10**9}
 _NUMBER_TYPES = ("<f8", "<f4", "<c16", "|b1")
 
@@ -94,6 +94,7 @@ def _check(fields: dict[str, Any]) -> None:
     )
     for point in fields["nodes"]:
         _require(point.parameters.keys() == ranges.keys() and point.spectrum.ndim == 1)
+        _require((point.sensitivity or {}).keys() == (point.elasticity or {}).keys())
         if cycle := point.cycle:
             _require(
                 cycle.states.keys()
@@ -115,8 +116,9 @@ def _check(fields: dict[str, Any]) -> None:
             _require(profile.shape == branch.times.shape == (len(branch), profile.shape[1]))
             _require(branch.period is not None and branch.trusted is not None)
     for region in fields["regions"]:
-        _require(region.rings and all(r.shape == (len(r), 2) and len(r) > 3 for r in region.rings))
-        _require(len(region.inside) == len(ranges) == 2)
+        _require(all(ring.shape == (len(ring), 2) and len(ring) > 3 for ring in region.rings))
+        _require(len(region.inside) == len(ranges) == (2 if region.rings else 1))
+        _require(region.rings or -np.inf < region.range[0] < region.range[1] < np.inf)
 
 
 def _migrated(diagram: dict[str, Any], version: int) -> dict[str, Any]:
@@ -125,6 +127,11 @@ def _migrated(diagram: dict[str, Any], version: int) -> dict[str, Any]:
         for part in (*diagram["nodes"], *diagram["branches"]):
             part["physical"] = True
         diagram["irregular"], diagram["options"]["totals"] = [], "echelon"
+    if version < 3:
+        for point in diagram["nodes"]:
+            point |= dict.fromkeys(("sensitivity", "elasticity", "enclosure", "proof"))
+        for region in diagram["regions"]:
+            region |= {"range": None, "permanent": None, "reason": None, "communities": []}
     return diagram
 
 

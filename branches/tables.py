@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from branches.contents import Contents
-from branches.parts import Branch, Point, point_rows
+from branches.parts import Branch, Point, Region, point_rows
 from branches.quantities import Quantity
 from branches.rows import Row, beside, finite_json, fits, html_table, text_table
 from branches.telling import FEW_STATES, default_states, telling_states
 
 _FACTS = ("subtype", "reason", "kind", "stable", "period")
+_ANSWERS = {True: "Yes", False: "No", None: "Undecided"}
 
 
 def special_points(graph: Contents) -> list[Point]:
@@ -26,13 +27,30 @@ def by_importance(graph: Contents, points: Sequence[Point]) -> list[Point]:
     return sorted(points, key=lambda p: (p.type == "END", p.id not in touched, not p.physical))
 
 
+def _digits(graph: Contents) -> int:
+    """Enough to tell the ends of each region apart."""
+    spans = [region.range for region in graph.regions if region.range]
+    return next(
+        (k for k in range(4, 10) if all(f"{a:.{k}g}" != f"{b:.{k}g}" for a, b in spans)), 10
+    )
+
+
+def _place(graph: Contents, region: Region, digits: int) -> Row:
+    labels = [graph.label(name) for name in graph.ranges]
+    if region.range:
+        return {
+            "range": f"{region.range[0]:.{digits}g} < {labels[0]} < {region.range[1]:.{digits}g}"
+        }
+    values = {name: f"{value:.4g}" for name, value in zip(labels, region.inside, strict=True)}
+    return beside({}, values, ["region", "attractors", "permanent"])
+
+
 def _region_rows(graph: Contents) -> list[Row]:
+    digits = _digits(graph)
     return [
-        beside(
-            {"region": region.id},
-            {graph.label(n): f"{v:.4g}" for n, v in zip(graph.ranges, region.inside, strict=True)},
-        )
+        {"region": region.id, **_place(graph, region, digits)}
         | {"attractors": " | ".join(graph._attractors(region))}
+        | ({"permanent": f"{_ANSWERS[region.permanent]}. {region.reason}"} if region.reason else {})
         for region in graph.regions
     ]
 
@@ -61,8 +79,8 @@ def _point_table(graph: Contents, asked: Sequence[str]) -> str:
 
 
 def summary(graph: Contents, asked: Sequence[str] = ()) -> str:
-    parts = [_point_table(graph, asked), text_table(_region_rows(graph))]
-    return "\n\n".join(filter(None, parts)) or "No special points."
+    parts = [_point_table(graph, asked) or "No special points.", text_table(_region_rows(graph))]
+    return "\n\n".join(filter(None, parts))
 
 
 def remarks(graph: Contents) -> list[str]:
@@ -102,6 +120,16 @@ def _branch_json(branch: Branch) -> Row:
     return record | {"points": len(branch)}
 
 
+def _region_json(graph: Contents, region: Region) -> Row:
+    record: Row = {"id": region.id, "attractors": list(region.attractors)}
+    record["inside"] = dict(zip(graph.ranges, region.inside, strict=True))
+    record |= {"permanent": region.permanent, "reason": region.reason}
+    if not region.range:
+        return record | {"rings": [ring.tolist() for ring in region.rings]}
+    communities = finite_json([vars(each) for each in region.communities])
+    return record | {"range": list(region.range), "communities": communities}
+
+
 def as_json(graph: Contents) -> Row:
     record = {
         "format": 1,
@@ -109,6 +137,7 @@ def as_json(graph: Contents) -> Row:
         "ranges": {name: list(ends) for name, ends in graph.ranges.items()},
         "points": [point_json(point) for point in graph.nodes],
         "branches": [_branch_json(branch) for branch in graph.branches],
+        "regions": [_region_json(graph, region) for region in graph.regions],
         "warnings": list(graph.warnings),
         "notes": list(graph.notes),
     }
@@ -116,16 +145,6 @@ def as_json(graph: Contents) -> Row:
         record["labels"] = dict(graph.labels)
     if len(graph.ranges) == 1:
         record["irregular"] = [list(ends) for ends in graph.irregular]
-    else:
-        record["regions"] = [
-            {
-                "id": region.id,
-                "attractors": list(region.attractors),
-                "inside": dict(zip(graph.ranges, region.inside, strict=True)),
-                "rings": [ring.tolist() for ring in region.rings],
-            }
-            for region in graph.regions
-        ]
     return record
 
 

@@ -7,7 +7,7 @@
 The names listed here are the public interface. Everything in the subpackages is private.
 """
 
-from branches import Branch, Cycle, InputError, Point, Region
+from branches import Branch, Community, Cycle, InputError, Point, Region
 from contin.api.diagrams import Diagram, Interrupted, diagram, follow
 from contin.api.equilibria import equilibria
 from contin.api.orbits import OrbitDiagram, orbits
@@ -19,6 +19,7 @@ from contin.sweeps.sweep import Sweep, sweep
 __version__ = "0.1.0"
 __all__ = [
     "Branch",
+    "Community",
     "Cycle",
     "Diagram",
     "Guess",

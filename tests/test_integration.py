@@ -70,8 +70,8 @@ def circle(radius, period=2 * np.pi):
 def captors(targets, radii, direction=1):
     setting, starts = setting_of(RINGS), np.outer(radii, [0.6, 0.8])
     ensemble, places = Ensemble(setting, [targets], 1e-6, direction), np.zeros(len(radii), int)
-    ends = ensemble.ends(setting.parameters[None], places, starts, 1.0, lambda: None)
-    return [end.captor for end in ends]
+    ends = ensemble.ends(setting.parameters[None], places, starts, 4000, lambda: None)
+    return ends.captors.tolist()
 
 
 def test_each_run_is_captured_by_the_attractor_of_its_basin():
@@ -82,7 +82,7 @@ def test_each_run_is_captured_by_the_attractor_of_its_basin():
 
 @pytest.mark.parametrize("other", [circle(1.02), circle(1, 6.2), circle(1, 6.37), circle(0)])
 def test_no_run_is_captured_by_a_solution_that_it_does_not_reach(other):
-    assert captors([other], [0.6, 1, 1.9]) == [None] * 3
+    assert captors([other], [0.6, 1, 1.9]) == [-1] * 3
 
 
 def test_a_deep_run_from_negative_states_stays_negative():
@@ -90,5 +90,5 @@ def test_a_deep_run_from_negative_states_stays_negative():
     assert setting.system.set_face == [0, 1]
     targets = [Target(0, np.full(2, side), np.full(2, side)) for side in (1.0, -1.0)]
     ensemble, starts = Ensemble(setting, [targets], 1e-6, is_deep=True), np.full((2, 2), 0.5)
-    ends = ensemble.ends(setting.parameters[None], [0, 0], starts * [[1], [-1]], 1, lambda: None)
-    assert [end.captor for end in ends] == [0, 1]
+    ends = ensemble.ends(setting.parameters[None], [0, 0], starts * [[1], [-1]], 4000, lambda: None)
+    assert ends.captors.tolist() == [0, 1]

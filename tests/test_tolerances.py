@@ -2,7 +2,7 @@ import ast
 
 from support import ROOT
 
-ENGINE = ("api", "core", "explore", "model", "problems", "sweeps")
+ENGINE = ("analysis", "api", "core", "explore", "model", "problems", "sweeps")
 ARITHMETIC = {0, 0.5, 1, 2}
 
 

@@ -144,7 +144,7 @@ def _regions(graph: Contents) -> list[dict[str, Any]]:
             "rings": [_packed(ring.T, "<f8") for each in alike for ring in oriented(each.rings)],
             "numbers": [[region._number, *region.inside] for region in alike],
         }
-        for alike in grouped(graph.regions)
+        for alike in grouped([region for region in graph.regions if region.rings])
     ]
 
 

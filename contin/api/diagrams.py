@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 import threading
+import weakref
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from branches import BranchGraph, InputError, Point
+from contin.analysis.lines import line_regions
+from contin.analysis.permanence import verdicts_along
+from contin.analysis.subject import Answers, Subject, check_line
 from contin.api.arguments import ModelLike, asked_values, whole_number, with_ranges
 from contin.api.freezing import autonomous
 from contin.api.notes import fading_notes, model_notes, unphysical_notes
 from contin.api.single import SingleCurve
 from contin.api.slow_motion import slow_motion
 from contin.api.starts import Guess, solution_near
-from contin.explore.assembly import assemble
+from contin.explore.assembly import Assembled, assemble
 from contin.explore.budget import Budget
 from contin.explore.forks import only_here
 from contin.explore.graph import Graph
@@ -32,6 +37,8 @@ from contin.model.values import Range, finite
 
 _LEAST_STEP, _MOST_STEP = 0.001, 3  # beyond these, a curve takes too long or cuts its corners
 MOST_DOUBLINGS = 8
+# Kept beside the diagrams and not in them, so that those can still be pickled and copied.
+_subjects: weakref.WeakKeyDictionary[Diagram, Subject] = weakref.WeakKeyDictionary()
 
 
 class Diagram(BranchGraph):
@@ -57,12 +64,51 @@ class Diagram(BranchGraph):
 
         The branches are followed again, so ask for many values at once.
         """
-        model, options = self.model, self.options
+        asked = asked_values(self.model, self.ranges, {**(values or {}), **more})
+        return self._again(asked, with_regions=False).points("AT")
+
+    def _again(self, asked: Sequence[tuple[int, float]], with_regions: bool) -> Diagram:
+        options = self.options
         starts = [Guess(**start) for start in options["starts"]]
-        asked = asked_values(model, self.ranges, {**(values or {}), **more})
         plan = Plan(asked, options["cycles"], options["doublings"], search=options["search"])
         plan = plan._replace(budget=options.get("budget", 1.0))
-        return _compute(model, self.ranges, plan, starts, options["step"], False).points("AT")
+        return _compute(self.model, self.ranges, plan, starts, options["step"], with_regions)
+
+    def with_sensitivity(self) -> Diagram:
+        """The diagram, with the `sensitivity` and `elasticity` of each special point.
+
+        They say how its place moves with every other parameter. A loaded diagram is recomputed.
+        """
+        from contin.analysis.sensitivity import sensitivities
+
+        return self._answered("Sensitivities", sensitivities)
+
+    def with_proofs(self) -> Diagram:
+        """The diagram, with a proved `enclosure` of each special point of equilibria or of a map.
+
+        Each one's `proof` says what is proved, or why nothing is. A loaded diagram is recomputed.
+        """
+        from contin.analysis.proof import proofs
+
+        return self._answered("Proofs", proofs)
+
+    @np.errstate(all="ignore")
+    def _answered(self, what: str, question: Callable[[Subject], Answers]) -> Diagram:
+        check_line(what, self.ranges)
+        known = self
+        if self not in _subjects:
+            values = {value for point in self.points("AT") for value in point.parameters.values()}
+            known = self._again([(0, value) for value in sorted(values)], self.options["search"])
+            known = known.with_sensitivity() if any(p.sensitivity for p in self.nodes) else known
+            known = known.with_proofs() if any(p.proof for p in self.nodes) else known
+        fields, notes = question(_subjects[known])
+        result = replace(
+            known,
+            nodes=tuple(replace(point, **fields.get(point.id, {})) for point in known.nodes),
+            notes=tuple(dict.fromkeys([*known.notes, *notes])),
+        )
+        result.__dict__["_model"], _subjects[result] = known.model, _subjects[known]
+        return result
 
     def _own_trajectory(self) -> Any:
         return slow_motion(self.model, self.ranges)
@@ -182,6 +228,8 @@ def _compute(
 ) -> Diagram:
     shown = autonomous(model, ranges)
     plan = plan._replace(cancelled=threading.Event(), progress=only_here(plan.progress))
+    if len(ranges) == 2 and with_regions:
+        plan = plan._replace(judge=partial(verdicts_along, shown, tuple(ranges), plan))
     budget = Budget(plan.budget)
     prepared = Prepared(replace(Setting.of(shown, ranges), fineness=1 / step), [])
     explorer, regions, assembled, interrupted = None, [], None, False
@@ -190,16 +238,22 @@ def _compute(
             prepared = prepare(shown, ranges, prepared.setting, plan, budget)
         graph = (explorer := _explorer(prepared, plan, budget, starts)).explore()
         if len(ranges) == 2 and with_regions:
+            from contin.analysis.planes import judged_regions
             from contin.explore.regions import find_regions
 
-            regions = find_regions(graph, explorer.lines, model.states, plan)
+            cut = find_regions(graph, explorer.lines, model.states, plan)
+            regions = judged_regions(graph, cut, [line.judged for line in explorer.lines])
         assembled = assemble(graph)
+        if len(ranges) == 1 and with_regions:
+            verdicts = verdicts_along(shown, tuple(ranges), plan, graph)
+            regions = line_regions(graph, assembled.branches, model.states, verdicts)
         if len(ranges) == 1 and graph.setting.system.outputs:
-            assembled = OutputLimits(shown, ranges, graph.setting, plan).filled(*assembled)
+            filled = OutputLimits(shown, ranges, graph.setting, plan).filled(*assembled[:2])
+            assembled = Assembled(*filled, assembled.special)
     except KeyboardInterrupt:
         graph, interrupted = explorer.graph if explorer else Graph(prepared.setting, ()), True
         graph.remarks.warn("The computation was interrupted, so the diagram is incomplete.")
-    points, branches = assembled or assemble(graph)
+    points, branches, special = assembled or assemble(graph)
     label = model._definition.label
     notes = [*model_notes(shown, prepared.setting), *fading_notes(shown, prepared)]
     notes += [*graph.remarks.all_notes, *unphysical_notes(branches, len(ranges))]
@@ -230,6 +284,7 @@ def _compute(
         irregular=tuple(graph.irregular),
     )
     result.__dict__["_model"] = model
+    _subjects[result] = Subject(model, shown, graph.setting, special)
     if interrupted:
         raise Interrupted(result)
     return result

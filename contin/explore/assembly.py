@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -200,7 +200,13 @@ def _bridged(curve: Curve) -> Curve:
     return Curve(curve.problem, curve.samples.take(order), moved)
 
 
-def assemble(graph: Graph) -> tuple[list[Point], list[Branch]]:
+class Assembled(NamedTuple):
+    points: list[Point]
+    branches: list[Branch]
+    special: dict[str, SpecialPoint]  # by their ids
+
+
+def assemble(graph: Graph) -> Assembled:
     """Points are numbered within their type, in the order of the first parameter."""
     setting, curves = graph.setting, [_bridged(curve) for curve in graph.curves]
     nodes = dict.fromkeys([*(node for curve in curves for _, node in curve.stops), *graph.loose])
@@ -216,4 +222,5 @@ def assemble(graph: Graph) -> tuple[list[Point], list[Branch]]:
         _branch(setting, *pair, f"B{k + 1}", ids, physical[k]) for k, pair in enumerate(stretches)
     ]
     vertical = {node for c in curves if is_vertical(setting, c) for _, node in c.stops}
-    return points_of(setting, ids, vertical), branches
+    special = {name: n.point for n, name in ids.items() if isinstance(n.point, SpecialPoint)}
+    return Assembled(points_of(setting, ids, vertical), branches, special)

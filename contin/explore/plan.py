@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from contin.model.values import Array
 from contin.problems.contract import Solution
@@ -23,6 +23,7 @@ class Plan(NamedTuple):
     least_window: float = 0
     hints: Sequence[Array] = ()  # states near which solutions are likely
     budget: float = 1.0  # times the usual work
+    judge: Callable[[Any], Any] = lambda graph: None  # what a plane keeps of each line's graph
 
     def report(self, text: str) -> None:
         """Show progress, and stop if Ctrl-C has reached another thread."""

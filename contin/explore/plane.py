@@ -60,8 +60,7 @@ class TwoParameterDiagram:
         )
         line = OneParameterDiagram(setting.along(1 - axis, parameters), plan, is_whole=False)
         self._begun.append(line)
-        line.explore()
-        return SeedingLine.of(line, axis)
+        return SeedingLine.of(line, axis, plan.judge(line.explore()))
 
     def _seeding_lines(self, setting: Setting) -> list[SeedingLine]:
         compiled = set[Problem]()

@@ -12,6 +12,7 @@ from branches.shapes import DEPTH_ERROR, deepest
 from contin.explore.curve import Curve
 from contin.explore.forks import in_copies
 from contin.explore.graph import Graph
+from contin.explore.naming import IRREGULAR, NONE, UNBOUNDED, listing, name_of
 from contin.explore.plan import Plan
 from contin.explore.seeding import SeedingLine
 from contin.explore.simulation.attractors import Attractors, attractors_at
@@ -19,17 +20,14 @@ from contin.explore.simulation.patches import patches
 from contin.explore.simulation.settling import Settler
 from contin.model.setting import Setting
 from contin.model.values import Array, median
-from contin.problems.contract import Solution
 from contin.tolerances import (
     CYCLE_NEWTON,
     MESH_ERROR,
     SAME_POINT,
     SAME_SOLUTION,
     VISIBLE,
-    ZERO_LEVEL,
 )
 
-IRREGULAR, _UNBOUNDED, _NONE = "not periodic", "unbounded", "no attractor found"
 _OVERSHOOT = 2 * VISIBLE  # curves are drawn on by this much, so that they cut where they end
 _THIN = 3 * VISIBLE  # in a region thinner than this, transients are too slow to be told from chaos
 _SHORTEST_CHORD = 10 * SAME_POINT  # that shows the direction of a curve
@@ -49,27 +47,9 @@ _Names = tuple[str, ...]
 
 
 def attractor_names(setting: Setting, states: Sequence[str], found: Attractors) -> _Names:
-    system = setting.system
-    optional = {
-        x.data
-        for x, rate, is_amount in zip(system.states, system.per_capita, system.amounts, strict=True)
-        if rate or is_amount
-    }
-    sizes = {x.data: size for x, size in zip(system.states, setting.sizes, strict=True)}
-    states = [x for x in states if x not in system.outputs]
-
-    def name(solution: Solution) -> str:
-        verbs = ("oscillates", "oscillate") if solution.problem.is_cycle else ("steady", "steady")
-        largest = dict(zip(sizes, np.maximum(solution.high, -solution.low), strict=True))
-        present = [x for x in states if x not in optional or largest[x] > ZERO_LEVEL * sizes[x]]
-        if len(present) == len(states) > 6:
-            return f"all {verbs[1]}"
-        return f"{', '.join(present)} {verbs[len(present) > 1]}" if present else "all zero"
-
     solutions = [*found.isolated, *filter(None, [found.seen])]
-    names = [text for _, text in sorted((s.problem.is_cycle, name(s)) for s in solutions)]
-    names += [IRREGULAR] * found.irregular
-    return tuple(names or [_UNBOUNDED if found.unbounded else _NONE])
+    names = [name_of(setting, states, s.problem.is_cycle, s.low, s.high) for s in solutions]
+    return listing(names, found.irregular, found.unbounded)
 
 
 def _cuts(setting: Setting, box: Box, curve: Curve) -> Iterator[Any]:
@@ -144,11 +124,11 @@ class _Naming:
                 starts = [*on_cycles[nearest], *hints]
                 known[tuple(point)] = self._names(point, effort, starts, depth <= _THIN)
             if len(kinds := set(known.values())) == 1:
-                return [(cell, None if depth <= _THIN and kinds == {(_NONE,)} else kinds.pop())]
+                return [(cell, None if depth <= _THIN and kinds == {(NONE,)} else kinds.pop())]
             if any(IRREGULAR in names for names in kinds):
                 break
         else:
-            regular = {names: at for at, names in known.items() if names != (_UNBOUNDED,)}
+            regular = {names: at for at, names in known.items() if names != (UNBOUNDED,)}
             told = [
                 f"'{'; '.join(names)}' at {self._setting.where(self._setting.placed(free), 4)}"
                 for names, at in regular.items()

@@ -1,6 +1,6 @@
 """What a plane takes from a line through it. It is plain data, which another process can send."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,9 +17,10 @@ class SeedingLine(NamedTuple):
     said: Said  # also of the curves that cannot be followed
     cycle_places: Array  # all parameters, wherever it has a stable cycle;
     cycle_states: Array  # and a state on that
+    judged: Any  # by `Plan.judge`
 
     @classmethod
-    def of(cls, line: OneParameterDiagram, axis: int) -> "SeedingLine":
+    def of(cls, line: OneParameterDiagram, axis: int, judged: Any) -> "SeedingLine":
         """The line holds the parameter `axis`."""
         graph, setting = line.graph, line.graph.setting
         visible = [
@@ -41,4 +42,5 @@ class SeedingLine(NamedTuple):
             graph.remarks.said,
             setting.placed(np.concatenate(free)),
             np.concatenate(states),
+            judged,
         )

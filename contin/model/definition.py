@@ -113,6 +113,7 @@ class Definition:
     noise: dict[Expr, Noise] = field(default_factory=dict)
     delays: dict[Expr, Delay] = field(default_factory=dict)
     frozen_time: float | None = None
+    has_history: bool = False  # a run up to that time has set parameters or the initial state
     frozen_states: tuple[str, ...] = ()
     labels: dict[str, str] = field(default_factory=dict)  # what people call the names
     quantities: dict[str, Expr] = field(default_factory=dict)  # the parts that the author named

@@ -24,10 +24,12 @@ from contin.core.collocation.orbit import Orbit
 from contin.core.integration.series import TimeSeries
 from contin.core.stepping.continuation import Continuation, LinearAlgebra, Place, Section
 from contin.core.stepping.samples import Samples
+from contin.model.expressions.expression import ONE, ZERO, Expr
 from contin.model.setting import Setting
 from contin.model.structure.faces import Face
 from contin.model.structure.system import System
 from contin.model.values import Array
+from contin.model.variation import Variation
 from contin.problems.reasons import Reason
 from contin.tolerances import NEWTON
 
@@ -212,6 +214,23 @@ class Along(BranchStart):
         return run if run.start_along(self.tangent, side) else None
 
 
+class Unanswered(Exception):
+    """A question about a special point has no answer. The text is a clause that says why."""
+
+
+class DefiningSystem(NamedTuple):
+    """As many equations as unknowns, of which the free parameter is the first."""
+
+    equations: list[Expr]
+    unknowns: list[Expr]
+    guess: Array
+    scales: Array
+    states: list[Expr]  # of the system, as unknowns or as zero
+    words: str  # what a solution is
+    positive: Expr = ONE  # or else it is something else
+    slack: Expr = ZERO  # by which the model's equations are changed to make the system regular
+
+
 # --- The problems ---
 
 
@@ -387,6 +406,10 @@ class Family(Problem[Run]):
         """The same without a unit."""
         return self.growth(spectrum)
 
+    def transverse(self, spectrum: Any) -> Mapping[int, Array]:
+        """For states of the face, the logarithm of their growth in one period, if it is known."""
+        return {}
+
     def character(self, solution: Solution) -> str | None:
         """Its kind of stability, in a word."""
         return None
@@ -401,6 +424,19 @@ class Family(Problem[Run]):
     def obstacles(self, setting: Setting, solutions: Sequence[Solution]) -> list[Reason | None]:
         """The same for many solutions of its type, on any faces."""
         return [solution.problem.obstacle(setting, solution) for solution in solutions]
+
+    def level_gradient(self, setting: Setting, point: SpecialPoint, variation: Variation) -> Array:
+        """By all parameters, of a function whose level sets keep such a special point in being.
+
+        An entry is NaN if that parameter unfolds the point. It may raise `Unanswered`.
+        """
+        raise Unanswered("its kind of solution has no adjoint")
+
+    def defining_system(
+        self, setting: Setting, point: SpecialPoint, system: System
+    ) -> DefiningSystem | None:
+        """Finitely many equations that isolate a special point, in those of another `system`."""
+        return None
 
     def one_period(self, setting: Setting, solution: Solution) -> tuple[Array, Array] | None:
         """The times and states of a solution that moves."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -23,15 +23,18 @@ from contin.core.stepping.continuation import TestFunction
 from contin.model.setting import Setting
 from contin.model.structure.system import System
 from contin.model.values import Array
+from contin.model.variation import Variation
 from contin.problems import reasons
 from contin.problems.algebraic.normal_forms import Expansion
 from contin.problems.boundary_value import ends, guesses
+from contin.problems.boundary_value.adjoint import level_gradient
 from contin.problems.boundary_value.problem import (
     BoundaryValueProblem,
     nearest_to_circle,
     neutral_invaders,
     on_unit_circle,
     orbit_of,
+    transverse_multipliers,
 )
 from contin.problems.boundary_value.returns import ReturnSearch
 from contin.problems.boundary_value.starts import Across, Invading, SmallCycle
@@ -57,6 +60,7 @@ from contin.tolerances import (
     SAME_CYCLE_POINT,
     SAME_POINT,
     SENSITIVE_MULTIPLIER,
+    TINY,
     UNFOLDING,
 )
 
@@ -329,6 +333,17 @@ class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
         orbit = orbit_of(solution)
         moments = orbit.moments(max(1, min(8, _SHOWN_MOMENTS // len(orbit.values))))
         return moments * solution.period, orbit.states(moments)
+
+    def transverse(self, spectrum: Any) -> Mapping[int, Array]:
+        pairs = transverse_multipliers(self.face, spectrum).items()
+        return {i: np.log(np.abs(multipliers) + TINY) for i, multipliers in pairs}
+
+    def level_gradient(self, setting: Setting, point: SpecialPoint, variation: Variation) -> Array:
+        if point.singularity is not ends.SNIC:
+            return level_gradient(setting, point, variation)
+        rest = Equilibrium(setting.face_of(point.solution.state))
+        fold = replace(point, solution=point.solution._replace(problem=rest))
+        return rest.level_gradient(setting, fold, variation)
 
     def event(self, run: CollocationContinuation, earlier: Sequence[SpecialPoint]) -> CycleEvent:
         return CycleEvent(self, run, earlier)

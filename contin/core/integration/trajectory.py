@@ -177,13 +177,14 @@ class Trajectory(_Integrator):
         return TimeSeries(rows[:, 0], rows[:, 1 : 1 + n], slopes, self.signs)
 
 
-class RunEnd(NamedTuple):
-    """Of one run of an ensemble."""
+class RunEnds(NamedTuple):
+    """Of an ensemble, with a row for each run."""
 
-    state: Array
-    captor: int | None  # among its own targets
-    has_stopped: bool  # for that or any other reason
-    has_rebounded: bool
+    states: Array
+    captors: Any  # among its own targets, or else -1
+    have_stopped: Any  # for that or any other reason
+    have_rested: Any
+    have_rebounded: Any
 
 
 class Ensemble(_Integrator):
@@ -207,12 +208,16 @@ class Ensemble(_Integrator):
     def work(self) -> float:
         return self._step_work + 4 * CALL_WORK
 
+    def steps_for(self, work: float) -> int:
+        """Of a brief run that may take so much."""
+        return min(ROWS, 1 + int(work / max(self._field.step_work)))
+
     def ends(
-        self, places: Array, owners: Any, states: Array, work: float, pause: Callable[[], None]
-    ) -> list[RunEnd]:
+        self, places: Array, owners: Any, states: Array, steps: int, pause: Callable[[], None]
+    ) -> RunEnds:
         """Each row of the states sets out at its owner among the places: rows of parameters.
 
-        It may take so much `work`. `pause` is called now and then.
+        It may take so many `steps`. `pause` is called now and then.
         """
         run, count = self._run, len(states)
         y, signs = self._charted(states)
@@ -225,22 +230,18 @@ class Ensemble(_Integrator):
             targets=self._bounds[np.add.outer(owners, [0, 1])],
             ends=np.zeros((count, 3), dtype=np.int64),
             count=count,
-            most_steps=min(ROWS, 1 + int(work / max(self._field.step_work))),
+            most_steps=steps,
             pause=self._field.batch,
         )
         while batch.done < count:
             pause()
             core.run_batch(self._course, batch)
         self._field.rates.used(self._step_work)
-        last = unlogged(batch.states, signs)
-        return [
-            RunEnd(
-                state,
-                captor - first if outcome == core.CAPTURED else None,
-                outcome != core.FULL,
-                trough == capturing.REBOUNDED,
-            )
-            for state, first, (outcome, captor, trough) in zip(
-                last, batch.targets[:, 0].tolist(), batch.ends.tolist(), strict=True
-            )
-        ]
+        outcomes, captors, troughs = batch.ends.T
+        return RunEnds(
+            unlogged(batch.states, signs),
+            np.where(outcomes == core.CAPTURED, captors - batch.targets[:, 0], -1),
+            outcomes != core.FULL,
+            outcomes == core.RESTED,
+            troughs == capturing.REBOUNDED,
+        )

@@ -13,7 +13,7 @@ from contin.model.values import Array
 from contin.problems.contract import Solution
 
 ROUGH = 10 * TOLERANCE  # of a run whose start is arbitrary anyway
-_RUN_WORK = 0.005  # a longer run costs so much more than its Python that it may as well be whole
+RUN_WORK = 0.005  # a longer run costs so much more than its Python that it may as well be whole
 
 
 class BriefRun(NamedTuple):
@@ -26,7 +26,7 @@ class BriefRun(NamedTuple):
     has_escaped: bool = False  # so that nothing more can be learnt from this start
 
 
-def _has_escaped(setting: Setting, state: Array) -> bool:
+def has_escaped(setting: Setting, state: Array) -> bool:
     runaway = np.flatnonzero(setting.runaway(state))
     return len(runaway) > 0 and not setting.system.are_unread(runaway)
 
@@ -53,13 +53,11 @@ def captures(
         return found
     ensemble = Ensemble(setting, targets, tolerance, direction, is_deep)
     owners, states = map(np.array, zip(*runs, strict=True))
-    ends = ensemble.ends(places, owners, states, _RUN_WORK, settler.check)
+    ends = ensemble.ends(places, owners, states, ensemble.steps_for(RUN_WORK), settler.check)
     settler.work += ensemble.work
-    for (k, start), (state, captor, has_stopped, has_rebounded) in zip(runs, ends, strict=True):
-        is_sure = captor is not None and (is_deep or is_back or not has_rebounded)
+    for (k, start), state, captor, has_stopped, _, has_rebounded in zip(runs, *ends, strict=True):
+        is_sure = captor >= 0 and (is_deep or is_back or not has_rebounded)
         solution = solutions[k][captor] if is_sure else None
-        has_escaped = (
-            has_stopped and captor is None and not is_back and _has_escaped(setting, state)
-        )
-        found[k].append(BriefRun(start, state, solution, has_stopped, has_escaped))
+        is_lost = has_stopped and captor < 0 and not is_back and has_escaped(setting, state)
+        found[k].append(BriefRun(start, state, solution, has_stopped, is_lost))
     return found

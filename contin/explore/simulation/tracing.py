@@ -20,9 +20,10 @@ from contin.tolerances import VISIBLE
 COARSE = 24  # values across the range, before any are added between them
 _MOMENTS = 256  # of a cycle's profile
 _DEARER = 5  # times coarser for whatever moves: its simulations are long, and its extremes rough
+EDGE = 2 * _DEARER * VISIBLE  # so near to its true end does a trace get
 _JUMP = 100 * VISIBLE  # between two solutions a pixel apart, which then lie on different branches
 _FRAGMENT = 50 * VISIBLE  # of the range: a stable branch that is no wider
-_ALIKE = 0.3  # neighbouring cycles of one trace differ by less
+ALIKE = 0.3  # neighbouring cycles of one trace differ by less
 _WINDOWS = 32  # irregular motion is searched for periodic windows in so many places
 _SEARCHING = 0.1  # the worth of that, beside placing the end of a trace
 _WALK = 40 * VISIBLE  # the first step of a trace from another start
@@ -47,7 +48,7 @@ def are_alike(setting: Setting, end: Destination, other: Destination) -> bool:
     if not (end.seen and other.seen and other.seen.problem.is_cycle):
         return False
     beside = other.seen._replace(parameters=end.seen.parameters)
-    return end.seen.distance(setting, beside) < _ALIKE
+    return end.seen.distance(setting, beside) < ALIKE
 
 
 def _kind(end: Destination) -> object:
@@ -135,9 +136,9 @@ def wanted_values(graph: Graph, ends: _Ends, asked: Sequence[float]) -> list[tup
         for k in range(len(run) - 1):
             bend = bends[max(0, k - 1) : k + 1].max() if len(run) > 2 else 1.0
             if bend > 2 * least:
-                gaps.append((values[k], values[k + 1], min(least, 2 * VISIBLE), bend / _ALIKE))
+                gaps.append((values[k], values[k + 1], min(least, 2 * VISIBLE), bend / ALIKE))
             elif is_seen_cycle(run[k][1]):  # each spike that is added makes a tooth in the period
-                gaps.append((values[k], values[k + 1], 2 * least, least / _ALIKE))
+                gaps.append((values[k], values[k + 1], 2 * least, least / ALIKE))
     gaps += [(low, high, VISIBLE, _SEARCHING) for low, high in unsearched_gaps(setting, ends)]
     tried = np.array(list(ends))
     wanted = [
@@ -255,6 +256,7 @@ def add_traces(graph: Graph, ends: _Ends, asked: Sequence[float]) -> list[Destin
         elif end.ending in _OTHER_ENDS and len(run) > 1:
             what = _OTHER_ENDS[end.ending]
             graph.irregular += [(low, high)] * (end.ending is Ending.IRREGULAR)
+            graph.unbounded += [(low, high)] * (end.ending is Ending.UNBOUNDED)
         else:
             continue
         places.setdefault(what, []).append(setting.between(low, high))

@@ -1,6 +1,5 @@
-"""Exact derivatives, by the chain rule in forward mode."""
+"""Exact derivatives, by the chain rule in forward and in reverse mode."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 
 from contin.model.expressions.expression import (
@@ -8,8 +7,10 @@ from contin.model.expressions.expression import (
     ZERO,
     Expr,
     apply,
+    dependents,
     external,
     ordered,
+    pi,
     select,
     total,
 )
@@ -33,8 +34,8 @@ _PARTIALS: dict[str, Callable[..., tuple[Expr, ...]]] = {
     "sinh": lambda y, a: (apply("cosh", a),),
     "cosh": lambda y, a: (apply("sinh", a),),
     "tanh": lambda y, a: (1 - y * y,),
-    "erf": lambda y, a: (2 / math.sqrt(math.pi) * apply("exp", -(a * a)),),
-    "erfc": lambda y, a: (-2 / math.sqrt(math.pi) * apply("exp", -(a * a)),),
+    "erf": lambda y, a: (2 / apply("sqrt", pi()) * apply("exp", -(a * a)),),
+    "erfc": lambda y, a: (-2 / apply("sqrt", pi()) * apply("exp", -(a * a)),),
 }
 
 
@@ -70,6 +71,28 @@ def directional(roots: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list[E
         if not rates.keys().isdisjoint(item.args):
             rates[item] = _chain(item, [rates.get(arg, ZERO) for arg in item.args])
     return [rates.get(root, ZERO) for root in roots]
+
+
+def _may_be_singular(item: Expr) -> bool:
+    is_pole = item.op == "div" and item.args[1].op != "constant"
+    return is_pole or item.op in ("pow", "sqrt", "log", "exp", "asin", "acos", "external")
+
+
+def gradient(root: Expr, variables: Sequence[Expr]) -> list[Expr]:
+    """In reverse mode, whose cost does not grow with the number of variables."""
+    order = ordered([root])
+    moving, adjoints = dependents(order, variables), {root: ONE}
+    # A branch that is not taken may have no value, which must not reach the sum.
+    optional = set(ordered(arg for item in order if item.op == "select" for arg in item.args[1:]))
+    optional &= dependents(order, filter(_may_be_singular, order))
+    for item in reversed(order):
+        for k, arg in enumerate(item.args if item in adjoints else ()):
+            if arg in moving:
+                inner = [adjoints[item] if j == k else ZERO for j in range(len(item.args))]
+                share = _chain(item, inner)
+                share = select(adjoints[item], share, 0) if item in optional else share
+                adjoints[arg] = adjoints.get(arg, ZERO) + share
+    return [adjoints.get(variable, ZERO) for variable in variables]
 
 
 def rounding_errors(roots: Sequence[Expr]) -> list[Expr]:

@@ -5,11 +5,15 @@ Nothing is reordered or expanded, so a model is computed as its author wrote it.
 
 from __future__ import annotations
 
+import contextlib
+import contextvars
 import functools
+import math
 import operator
 import threading
 import weakref
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -112,6 +116,37 @@ def constant(value: float) -> Expr:
     return node("constant", (), float(value))
 
 
+_is_exact = contextvars.ContextVar("is_exact", default=False)
+is_exact = _is_exact.get
+
+
+@contextlib.contextmanager
+def exactly() -> Iterator[None]:
+    """Meanwhile, no number is rounded: 0.1 is a `rational` node, and 1/3 stays a quotient."""
+    token = _is_exact.set(True)
+    try:
+        yield
+    finally:
+        _is_exact.reset(token)
+
+
+def rational(value: Fraction | str) -> Expr:
+    """A fraction, or a decimal numeral."""
+    rounded = float(value)
+    # Beyond the range of floats, the digits of 1e-999999999 would fill the memory.
+    if not is_exact() or not math.isfinite(rounded) or not rounded or Fraction(value) == rounded:
+        return constant(rounded)
+    return node("rational", (), Fraction(value))
+
+
+def _is_unrounded(op: str, args: Sequence[Expr], value: float) -> bool:
+    if op in ("add", "sub", "mul", "div") and all(map(math.isfinite, [value, args[1].data])):
+        return bool(OPERATIONS[op](*(Fraction(arg.data) for arg in args)) == value)
+    return op in ("neg", "mul0", "select", "lt", "le", "eq", "floor") and (
+        op != "mul0" or not value
+    )
+
+
 def symbol(name: str) -> Expr:
     return node("symbol", (), name)
 
@@ -138,7 +173,9 @@ def apply(op: str, *operands: Operand) -> Expr:
     args = tuple([x if isinstance(x, Expr) else constant(x) for x in operands])
     if args[0].op == "constant" and all(arg.op == "constant" for arg in args):
         with np.errstate(all="ignore"):
-            return constant(OPERATIONS[op](*(arg.data for arg in args)))
+            value = float(OPERATIONS[op](*(arg.data for arg in args)))
+        if not is_exact() or _is_unrounded(op, args, value):
+            return constant(value)
     return _simplified(op, args) or node(op, args)
 
 
@@ -168,6 +205,10 @@ def _simplified(op: str, args: tuple[Expr, ...]) -> Expr | None:
         case "select" if a.op == "constant" or args[1] is b:
             return b if a is ZERO else args[1]
     return None
+
+
+def pi() -> Expr:
+    return 4 * apply("atan", 1)
 
 
 def whole_power(base: Expr, exponent: int) -> Expr:
@@ -284,6 +325,8 @@ class Formulas:
 
 
 def _function(item: Expr) -> Callable[..., Any]:
+    if item.op == "rational":
+        return item.data.__float__  # type: ignore[no-any-return]
     if item.op == "external":
         return lambda *arguments: item.data[0].evaluate(item.data[1], list(arguments))
     return item.data.at if item.op == "entry" else OPERATIONS[item.op]  # type: ignore[no-any-return]

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from contin.model.expressions.expression import Expr, constant
+from contin.model.expressions.expression import Expr, rational
 from contin.tolerances import EPSILON, ROUNDING
 
 _PLAIN_DENOMINATOR = 10_000
@@ -78,7 +78,7 @@ def is_negative(number: Coefficient) -> bool:
 
 
 def formula(number: Coefficient) -> Expr:
-    return number.formula if isinstance(number, Varying) else constant(float(number))
+    return number.formula if isinstance(number, Varying) else rational(number)
 
 
 def _bits(number: Fraction) -> int:

@@ -1,6 +1,6 @@
 """From a model's equations and values to the `System` that is continued."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -86,6 +86,21 @@ def _increment(image: Expr, x: Expr) -> Expr:
     return image + x
 
 
+def solved_laws(
+    states: Sequence[Expr], laws: Sequence[tuple[Law, Expr]], pivot_of: Callable[[Law], int | None]
+) -> dict[int, Expr]:
+    """The pivots, in terms of the other states and the totals."""
+    n = len(states)
+    # The totals stand beside the states, so that the elimination combines them too.
+    rows = echelon(({**law, n + k: Fraction(-1)} for k, (law, _) in enumerate(laws)), pivot_of)
+    terms = [*states, *(value for _, value in laws)]
+    return {
+        pivot: total(formula(-w) * terms[i] for i, w in sorted(row.items()) if i >= n)
+        - total(formula(w) * terms[i] for i, w in sorted(row.items()) if n > i != pivot)
+        for pivot, row in rows.items()
+    }
+
+
 def with_laws(
     reduction: Reduction,
     definition: Definition,
@@ -112,14 +127,7 @@ def with_laws(
             default=None,
         )
 
-    # The totals stand beside the states, so that the elimination combines them too.
-    rows = echelon(({**law, n + k: Fraction(-1)} for k, (law, _) in enumerate(laws)), pivot_of)
-    terms = [*states, *(value for _, value in laws)]
-    replaced = {
-        pivot: total(formula(-w) * terms[i] for i, w in sorted(row.items()) if i >= n)
-        - total(formula(w) * terms[i] for i, w in sorted(row.items()) if n > i != pivot)
-        for pivot, row in rows.items()
-    }
+    replaced = solved_laws(states, laws, pivot_of)
     outputs = reduction.outputs.difference(replaced, reduction.absent)
     is_rest = len(outputs) + len(replaced) + len(reduction.absent) < n
     return reduction._replace(

@@ -18,10 +18,14 @@ from contin.model.setting import Setting
 from contin.model.structure.faces import Face
 from contin.model.structure.system import System
 from contin.model.values import Array
+from contin.model.variation import Variation
 from contin.problems import reasons
 from contin.problems.algebraic import degeneracy
+from contin.problems.algebraic.adjoint import level_gradient
+from contin.problems.algebraic.defining import defining_system
 from contin.problems.contract import (
     BranchStart,
+    DefiningSystem,
     Encounter,
     End,
     Event,
@@ -212,6 +216,14 @@ class AlgebraicFamily(AlgebraicProblem, Family[AlgebraicContinuation]):
         if margins.min() < 0 < margins.max():
             return "saddle-focus" if spirals else "saddle"
         return "focus" if spirals else "node"
+
+    def level_gradient(self, setting: Setting, point: SpecialPoint, variation: Variation) -> Array:
+        return level_gradient(setting, point, variation, self.iterates)
+
+    def defining_system(
+        self, setting: Setting, point: SpecialPoint, system: System
+    ) -> DefiningSystem:
+        return defining_system(setting, point, system.iterate(self.iterates))
 
     def as_row(self, setting: Setting, solution: Solution, beside: Samples) -> Samples | None:
         free: Array = solution.parameters[list(setting.free)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from contin.core.collocation.equations import BoundaryValueSystem, Chart, Equati
 from contin.core.collocation.orbit import Orbit
 from contin.core.stepping.continuation import LinearAlgebra, Place, Section
 from contin.model.setting import Setting
+from contin.model.structure.faces import Face
 from contin.model.values import Array
 from contin.problems.contract import BranchStart, Problem, Solution
 from contin.tolerances import ACCURATE_MULTIPLIER, SAME_CYCLE, SAME_CYCLE_POINT, TINY
@@ -87,8 +88,12 @@ def on_unit_circle(multiplier: complex, within: float) -> bool:
     return abs(abs(multiplier) - 1) <= within
 
 
+def transverse_multipliers(face: Face, spectrum: Any) -> dict[int, Any]:
+    """Those of the states of the face, which come last."""
+    return {i: spectrum[..., k - len(face)] for k, i in enumerate(sorted(face))}
+
+
 def neutral_invaders(solution: Solution) -> tuple[int, ...]:
-    """The states of the face whose transverse multipliers, which come last, are 1."""
-    transverse = solution.spectrum[len(solution.spectrum) - len(solution.face) :]
-    pairs = zip(sorted(solution.face), transverse, strict=True)
+    """The states of the face whose transverse multipliers are 1."""
+    pairs = transverse_multipliers(solution.face, solution.spectrum).items()
     return tuple(i for i, multiplier in pairs if abs(multiplier - 1) < ACCURATE_MULTIPLIER)

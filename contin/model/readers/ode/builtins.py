@@ -1,7 +1,6 @@
 """XPPAUT's operators and functions, as expressions."""
 
 import functools
-import math
 import operator
 from collections.abc import Callable
 
@@ -62,7 +61,7 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Expr]]] = {
         for name in "exp log sqrt sin cos tan asin acos atan sinh cosh tanh erf erfc".split()
     },
     "ln": (1, functools.partial(apply, "log")),
-    "log10": (1, lambda a: apply("log", a) / math.log(10)),
+    "log10": (1, lambda a: apply("log", a) / apply("log", 10)),
     "atan2": (2, functools.partial(apply, "atan2")),
     "flr": (1, functools.partial(apply, "floor")),
     "ceil": (1, lambda a: -apply("floor", -a)),

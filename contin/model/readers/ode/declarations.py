@@ -9,7 +9,7 @@ from contin.model.readers.ode.syntax import Place, Remarks, Tree
 
 
 class Declaration(NamedTuple):
-    """A name's role, and what it was given: a value, a formula, or the `rest` of its line.
+    """A name's role, and what it was given: a number, a formula, or the `rest` of its line.
 
     The roles are state, parameter, number, derived, fixed, function, wiener, table, special, time.
     """
@@ -17,7 +17,7 @@ class Declaration(NamedTuple):
     role: str
     place: Place
     formula: Tree | None = None
-    value: float = 0.0
+    numeral: str = "0"
     arguments: tuple[str, ...] = ()
     rest: Line | None = None
 

@@ -19,9 +19,12 @@ class Pair(NamedTuple):
     place: Place
 
     def number(self, warnings: Remarks | None = None) -> float:
+        return float(self.numeral(warnings))
+
+    def numeral(self, warnings: Remarks | None = None) -> str:
         """With `warnings`, a number may be followed by something else, which XPPAUT ignores."""
         if self.text is None:
-            return 0.0
+            return "0"
         start = re.match(rf"[-+]?{NUMBER}", self.text)
         is_whole = start and start[0] == self.text
         if not (start and (is_whole or warnings) and math.isfinite(float(start[0]))):
@@ -34,7 +37,7 @@ class Pair(NamedTuple):
                 f"{self.name}={self.text[:40]} is read as {start[0]}. As in XPPAUT, "
                 "the value ends with the number.",
             )
-        return float(start[0])
+        return start[0]
 
     def among(self, names: Names, role: str) -> str:
         try:

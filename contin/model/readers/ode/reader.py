@@ -11,6 +11,8 @@ from contin.model.expressions.expression import (
     Expr,
     Formulas,
     constant,
+    is_exact,
+    rational,
     substitute,
     symbol,
     symbols_in,
@@ -55,7 +57,7 @@ def _define(text: str, origin: str, found: Declarations) -> Definition:
         count.add(tree, {})
     quantities = {name: scope.value_of(name, item.place) for name, item in fixed}
     equations = {name: scope.build(tree, {}) for name, tree in formulas.items()}
-    parameters = {name: item.value for name, item in found.with_role("parameter").items()}
+    parameters = {name: float(item.numeral) for name, item in found.with_role("parameter").items()}
     parameters |= dict.fromkeys(scope.taken_at_start, 0.0)
     settable, state_names = Names([*parameters, *states]), Names(states)
     start_time = _option(found, "t0", 0.0)
@@ -153,6 +155,8 @@ def _initial_values(
     """All values at the start, and the formulas by which some of them follow others."""
     states = found.with_role("state")
     values, formulas = parameters | dict.fromkeys(states, 0.0), dict(scope.taken_at_start)
+    if is_exact():  # then every value is kept as a formula
+        formulas |= {n: rational(item.numeral) for n, item in found.with_role("parameter").items()}
     places = {name: found.names[name].place for name in formulas}
     state_names = Names(states)
     for pair, tree in found.initial:
@@ -161,7 +165,7 @@ def _initial_values(
         if pair.text and pair.text[0].isalpha() and Names(found.names).matches(pair.text):
             found.warnings.add(pair.place, f"as in XPPAUT, {name}={pair.text} is read as 0.")
             pair = pair._replace(text=None)
-        formulas[name] = scope.drawn_once(tree) if tree else constant(pair.number(found.warnings))
+        formulas[name] = scope.drawn_once(tree) if tree else rational(pair.numeral(found.warnings))
         places[name] = pair.place
     at_start = substitute(list(formulas.values()), {TIME: constant(start_time)})
     formulas = dict(zip(formulas, at_start, strict=True))
@@ -177,7 +181,7 @@ def _initial_values(
         )
         if not math.isfinite(values[name]):
             raise places[name].error(f"the initial value of '{name}' is not a finite number.")
-    return values, {name: formulas[name] for name in order if reads[name]}
+    return values, {name: formulas[name] for name in order if reads[name] or is_exact()}
 
 
 def _presets(found: Declarations, names: Names) -> dict[str, dict[str, float]]:

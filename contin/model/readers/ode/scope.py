@@ -17,6 +17,8 @@ from contin.model.expressions.expression import (
     Formulas,
     constant,
     entry,
+    pi,
+    rational,
     substitute,
     symbol,
     symbols_in,
@@ -61,7 +63,7 @@ class Scope:
         if self._depth > 2 * limits.NESTING:
             raise tree.place.error(f"definitions nest deeper than the limit of {limits.NESTING}.")
         if tree.kind == "number":
-            result = constant(float(tree.text))
+            result = rational(tree.text)
         elif tree.kind == "name":
             result = self._name(tree, local)
         elif tree.kind == "call":
@@ -86,7 +88,7 @@ class Scope:
             case "state" | "parameter":
                 return symbol(name)
             case "number":
-                return constant(item.value)
+                return rational(item.numeral)
             case "time":
                 return TIME
         if (name, arguments) in self._built:
@@ -143,7 +145,7 @@ class Scope:
             if name := self._find(tree):
                 return self.value_of(name, tree.place)
         if word in ("t", "pi"):
-            return TIME if word == "t" else constant(math.pi)
+            return TIME if word == "t" else pi()
         raise _undefined(tree, f"'{tree.text}' is not defined.", [*local, *self._declared])
 
     def _call(self, tree: Tree, local: Locals) -> Expr:

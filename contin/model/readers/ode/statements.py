@@ -72,8 +72,8 @@ def _command(found: Declarations, word: str, place: Place, rest: Line) -> None:
         raise place.unsupported(_REFUSED[word[:2]])
     if word[0] in _VALUE_ROLES and rest.text:
         for pair in pairs(rest, found.notes):
-            value = pair.number(found.warnings)
-            found.declare(pair.name, Declaration(_VALUE_ROLES[word[0]], pair.place, value=value))
+            role, numeral = _VALUE_ROLES[word[0]], pair.numeral(found.warnings)
+            found.declare(pair.name, Declaration(role, pair.place, numeral=numeral))
     elif word[0] == "i" and (assigns or word == "init"):
         found.initial += [(pair, None) for pair in pairs(rest)]
     elif (word[:2] == "au" or word == "a") and assigns:

@@ -1,0 +1,1 @@
+"""Questions put to a finished diagram: regions, permanence, sensitivity, proof and basins."""

@@ -1,0 +1,30 @@
+"""What the questions about special points are put to, and what they return."""
+
+from collections.abc import Mapping, Sized
+from typing import Any, NamedTuple
+
+from branches.errors import InputError
+from contin.model.model import Model
+from contin.model.setting import Setting
+from contin.problems.contract import SpecialPoint
+
+
+class Subject(NamedTuple):
+    """The engine's side of a finished diagram."""
+
+    model: Model
+    shown: Model  # without time, events and noise
+    setting: Setting
+    points: Mapping[str, SpecialPoint]  # by their ids
+
+
+class Answers(NamedTuple):
+    fields: dict[str, dict[str, Any]]  # for each `Point`, by its id
+    notes: list[str]
+
+
+def check_line(what: str, ranges: Sized) -> None:
+    if len(ranges) != 1:
+        raise InputError(
+            f"{what} are for the points of a diagram in one parameter. Vary one, and set the other."
+        )
