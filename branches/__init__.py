@@ -2,7 +2,8 @@
 
 from branches.errors import InputError
 from branches.graph import BranchGraph
-from branches.parts import Branch, Community, Cycle, Point, Region
+from branches.invasions import Community
+from branches.parts import Branch, Cycle, Point, Region
 
 load = BranchGraph.load
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from branches.names import Names
+from branches.names import Names, relabelled
 from branches.parts import Branch, Point, Region
 
 NO_REGIONS = (
@@ -42,11 +42,7 @@ class Contents:
         return list(self.nodes[0].state if self.nodes else self.states)
 
     def _attractors(self, region: Region) -> list[str]:
-        """A region's attractors, such as "x, y steady", with the labels of the states."""
-        parts = (text.rpartition(" ") for text in region.attractors)
-        return [
-            ", ".join(map(self.label, names.split(", "))) + gap + verb for names, gap, verb in parts
-        ]
+        return [relabelled(text, self.labels) for text in region.attractors]
 
     def points(self, *types: str) -> list[Point]:
         """The points of these types, or all, in the order of the first parameter."""

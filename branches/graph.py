@@ -124,7 +124,7 @@ class BranchGraph(Contents):
         simulation, a table, or with True the motion of a state that is varied.
 
         The `options` are xlim, ylim, xscale, yscale, xlabel, ylabel, title, tex, size, font_size,
-        dpi, greyscale, legend, letters, footnote, color and label; see docs/figures.md.
+        dpi, greyscale, legend, letters, footnote, band, color and label; see docs/figures.md.
         """
         from branches.figures.diagrams import draw_diagrams
 
@@ -155,6 +155,20 @@ class BranchGraph(Contents):
         from branches.figures.cycles import draw_multipliers
 
         return draw_multipliers(self, ax, Options.of(options))
+
+    def plot_sensitivity(self, *, ax: Axes | None = None, **options: Any) -> Figure:
+        """The largest elasticities of the special points, as bars."""
+        from branches.figures.sensitivity import draw_sensitivity
+
+        return draw_sensitivity(self, ax, Options.of(options))
+
+    def plot_invasions(
+        self, region: Region | None = None, *, ax: Axes | None = None, **options: Any
+    ) -> Figure:
+        """The invasion graph of one region, or those of all."""
+        from branches.figures.invasions import draw_invasions
+
+        return draw_invasions(self, [region] if region else self.regions, ax, Options.of(options))
 
     def __repr__(self) -> str:
         ranges = ", ".join(f"{name}={low:g}:{high:g}" for name, (low, high) in self.ranges.items())

@@ -2,15 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
-
-from branches.parts import Community
 
 if TYPE_CHECKING:
     import networkx
 
 Species = tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Community:
+    """The species that one equilibrium or cycle holds, and the invasion rates of the others."""
+
+    species: tuple[str, ...]
+    kind: str
+    stable: bool
+    rates: Mapping[str, float]
 
 
 def successors(communities: Sequence[Community]) -> dict[Species, list[Species]]:

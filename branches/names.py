@@ -62,6 +62,12 @@ class Names:
         return matches[0]
 
 
+def relabelled(attractor: str, labels: Mapping[str, str]) -> str:
+    """An attractor such as "x, y steady", with the labels of its states."""
+    names, gap, verb = attractor.rpartition(" ")
+    return ", ".join(labels.get(name, name) for name in names.split(", ")) + gap + verb
+
+
 def latex(name: str) -> str:
     """LaTeX for a name: `alpha1` is an alpha with a subscript, `g_na` a g with an upright one."""
     parts = re.fullmatch(r"([A-Za-z]+)(?:_([A-Za-z0-9_]+)|(\d*))", spelled(name))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from branches.invasions import Community, invasion_graph
 from branches.names import Names
 from branches.rows import Row, beside, data_frame, html_table
 
@@ -150,16 +151,6 @@ class Branch:
         return f"<Branch {self.id}: {stability} {self.kind}, {extent}>"
 
 
-@dataclass(frozen=True, eq=False)
-class Community:
-    """The species that one equilibrium or cycle holds, and the invasion rates of the others."""
-
-    species: tuple[str, ...]
-    kind: str
-    stable: bool
-    rates: Mapping[str, float]
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Region:
     """A part of a line or a plane with one set of attractors, and one verdict on permanence.
@@ -182,8 +173,6 @@ class Region:
 
     def invasion_graph(self) -> networkx.DiGraph:
         """A node for each set of species. An edge holds the `invaders` that may lead along it."""
-        from branches.invasions import invasion_graph
-
         return invasion_graph(self.communities)
 
     @property

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +14,8 @@ from branches.rows import Row, beside, finite_json, fits, html_table, text_table
 from branches.telling import FEW_STATES, default_states, telling_states
 
 _FACTS = ("subtype", "reason", "kind", "stable", "period")
+_ON_REQUEST = ("sensitivity", "elasticity", "enclosure", "proof")
+_MOST_RANKED = 10
 _ANSWERS = {True: "Yes", False: "No", None: "Undecided"}
 
 
@@ -78,8 +81,48 @@ def _point_table(graph: Contents, asked: Sequence[str]) -> str:
     return f"{text_table(rows)}\n({which}. --y NAME adds another; --csv has all.)"
 
 
+def _number(value: float, digits: int) -> str:
+    return "-" if math.isnan(value) else f"{value:.{digits}g}"
+
+
+def _sensitivity_rows(graph: Contents) -> list[Row]:
+    """The largest of each point. What a point lacks is in the notes."""
+    rows: list[Row] = []
+    for point in graph.nodes:
+        if point.sensitivity is not None and point.elasticity is not None:
+            moving = [name for name, slope in point.sensitivity.items() if abs(slope) > 0]
+            cells = [
+                (graph.label(n), _number(point.sensitivity[n], 7), _number(point.elasticity[n], 4))
+                for n in moving[:_MOST_RANKED]
+            ]
+            if (more := len(moving) - len(cells)) or not cells:
+                cells.append((f"({more} more in --json)" if more else "(none)", "", ""))
+            rows += [
+                {"point": "" if k else point.id, "moved by": name}
+                | {"derivative": slope, "elasticity": elasticity}
+                for k, (name, slope, elasticity) in enumerate(cells)
+            ]
+    return rows
+
+
+def _proof_rows(graph: Contents) -> list[Row]:
+    return [
+        {"point": point.id, "enclosure": str(list(point.enclosure or ()) or "-")}
+        | {"proof": point.proof}
+        for point in graph.nodes
+        if point.proof
+    ]
+
+
+def _further_rows(graph: Contents) -> list[list[Row]]:
+    return [_region_rows(graph), _sensitivity_rows(graph), _proof_rows(graph)]
+
+
 def summary(graph: Contents, asked: Sequence[str] = ()) -> str:
-    parts = [_point_table(graph, asked) or "No special points.", text_table(_region_rows(graph))]
+    parts = [
+        _point_table(graph, asked) or "No special points.",
+        *map(text_table, _further_rows(graph)),
+    ]
     return "\n\n".join(filter(None, parts))
 
 
@@ -92,7 +135,7 @@ def html_summary(graph: Contents, more: Sequence[str] = ()) -> str:
     states = (
         graph.states if len(graph.states) <= FEW_STATES else default_states([graph], FEW_STATES)
     )
-    sections = point_rows(special_points(graph), states, graph.labels), _region_rows(graph)
+    sections = point_rows(special_points(graph), states, graph.labels), *_further_rows(graph)
     return "".join(html_table(rows) for rows in sections if rows) + paragraphs
 
 
@@ -110,6 +153,7 @@ def point_json(point: Point) -> Row:
     record["multipliers" if point.period else "eigenvalues"] = pairs
     if point.cycle:
         record |= {"minima": point.cycle.minima, "maxima": point.cycle.maxima}
+    record |= {name: value for name in _ON_REQUEST if (value := getattr(point, name)) is not None}
     return dict(finite_json(record))
 
 

@@ -8,6 +8,8 @@ The names listed here are the public interface. Everything in the subpackages is
 """
 
 from branches import Branch, Community, Cycle, InputError, Point, Region
+from branches.basins import Basin
+from contin.api.basins import Basins, BasinsAlong, basins, basins_along
 from contin.api.diagrams import Diagram, Interrupted, diagram, follow
 from contin.api.equilibria import equilibria
 from contin.api.orbits import OrbitDiagram, orbits
@@ -18,6 +20,9 @@ from contin.sweeps.sweep import Sweep, sweep
 
 __version__ = "0.1.0"
 __all__ = [
+    "Basin",
+    "Basins",
+    "BasinsAlong",
     "Branch",
     "Community",
     "Cycle",
@@ -31,6 +36,8 @@ __all__ = [
     "Region",
     "Simulation",
     "Sweep",
+    "basins",
+    "basins_along",
     "bundled_models",
     "diagram",
     "equilibria",

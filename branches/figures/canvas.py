@@ -56,6 +56,7 @@ class Canvas:
         self.remarks: list[str] = []
         self._footnotes: list[str] = []
         self._legend = "none"
+        self.band_height = 0.0  # in points, between the last panel and its axis
         self.figure: Any
         if given is None:
             asked, tall = options.size or (width, None)
@@ -87,7 +88,10 @@ class Canvas:
         return self.axes[0].bbox.size / self.figure.dpi
 
     def letters_across(self, inches: float, size: float) -> int:
-        return max(8, int(inches * 72 / (_LETTER * size)))
+        return max(8, self.letters_in(inches, size))
+
+    def letters_in(self, inches: float, size: float) -> int:
+        return int(inches * 72 / (_LETTER * size))
 
     def asked(self, axis: str, panel: int = 0) -> tuple[Limits, bool | None]:
         """The limits, and whether it is logarithmic, as far as the user has decided."""
@@ -164,9 +168,12 @@ class Canvas:
         """Ask for one, of everything that has a label."""
         self._legend = place
 
+    def footnote(self, text: str) -> None:
+        self._footnotes.append(text)
+
     def remark(self, fact: str, advice: str = "") -> None:
         """Say what the figure leaves out. The fact also stands beneath it."""
-        self._footnotes.append(fact)
+        self.footnote(fact)
         self.remarks.append(f"In the figure: {fact} {advice}".strip())
 
     def finish(self) -> Figure:
@@ -214,6 +221,7 @@ class Canvas:
         formatter.set_locs(list(first.get_yticks()))
         lift = 1.4 * self.small_size * bool(formatter.get_offset())
         ax, width = self.axes[-1 if place == "below" else 0], self.panel_size[0] + _OVERHANG
+        lift = self.band_height if place == "below" else lift
         legend = legends.add_legend(ax, entries, place, width, lift / 72, **look)
         height = legend.get_window_extent().height * 72 / self.figure.dpi
         return height + lift if place == "above" else 0  # type: ignore[no-any-return]

@@ -63,7 +63,7 @@ def add_legend(
     if place == "right":
         return ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), handlelength=2.8, **look)
     if place == "below":
-        lift = -_BELOW_LABEL * float(ax.xaxis.label.get_fontsize()) / 72
+        lift = -lift - _BELOW_LABEL * float(ax.xaxis.label.get_fontsize()) / 72
     look["loc"], anchor = ("lower center", 1) if place == "above" else ("upper center", 0)
     look["bbox_transform"] = ax.transAxes + ScaledTranslation(0, lift, figure.dpi_scale_trans)
     # The fewest columns for each number of rows, which are then filled evenly.

@@ -9,6 +9,7 @@ import numpy as np
 
 from branches.contents import Contents
 from branches.errors import InputError
+from branches.figures.band import draw_band
 from branches.figures.canvas import Canvas
 from branches.figures.curves import draw_irregular, draw_traces
 from branches.figures.labels import mark_points
@@ -158,6 +159,12 @@ def draw_lines(
     for panel, own in enumerate(quantities):
         panels.draw(panel, own)
     panels.remark_on_frame()
+    if (
+        len(graphs) == 1
+        and first.regions
+        and (canvas.is_own if options.band is None else options.band)
+    ):
+        draw_band(canvas, first, canvas.frame("x", len(texts) - 1, range_frame(graphs)))
     width = min(WIDE, canvas.letters_across(canvas.panel_size[1], canvas.font_size))
     canvas.name_axes(axis_label(first.label(parameter)), [q.label(width) for q, *_ in quantities])
     canvas.legend()

@@ -49,6 +49,7 @@ class Options:
     legend: str | None = None
     letters: bool = False
     footnote: bool = True
+    band: bool | None = None  # unless told, it is drawn on contin's own axes
     labels: bool | frozenset[str] = True
     color: tuple[Any, ...] = ()  # these two have one for each diagram
     label: tuple[str, ...] = ()

@@ -78,7 +78,7 @@ class Balls:
 
 
 class Krawczyk:
-    """If K = c - Y G(c) + (I - Y G'(X)) (X - c) lies inside the box X, G has just one zero there."""
+    """If K = c - Y G(c) + (I - Y G'(X)) (X - c) lies inside the box X, that holds one zero of G."""
 
     def __init__(self, equations: Sequence[Expr], unknowns: Sequence[Expr]) -> None:
         self._unknowns, self._size = unknowns, len(unknowns)

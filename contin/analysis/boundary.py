@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from branches.parts import Community
+from branches.invasions import Community
 from contin.analysis.criteria import Verdict
 from contin.analysis.species import Species, invasion_rates
 from contin.core.integration.trajectory import Ensemble
@@ -96,11 +96,13 @@ class Boundary:
             firsts, places = 2 * np.arange(len(rows)), setting.placed(pairs.free)
             missing = self._missing(places, pairs.high)
             missing, rates = missing[:, firsts] & missing[:, firsts + 1], {}
-            for k in np.flatnonzero(missing.any(axis=1)):
+            for k in np.flatnonzero(missing.any(axis=1)).tolist():
                 both = invasion_rates(setting, self._species[k], curve, pairs)
                 rate, error = (interpolated(column, firsts, shares) for column in both)
                 rates[k] = np.where(np.abs(rate) <= error, 0, rate).tolist()
-            is_real = (np.array([s.low for s in solutions]) > -SAME_CYCLE * setting.sizes).all(1)
+            is_real: Any = (np.array([s.low for s in solutions]) > -SAME_CYCLE * setting.sizes).all(
+                1
+            )
             is_real &= physicality(setting, solutions)
             for row in np.flatnonzero(is_real):
                 place, solution, is_stable = passes[row]
@@ -155,17 +157,17 @@ class Boundary:
                     start = generic * (_FAR * top if is_far else setting.sizes / 2)
                     start[zeros] = 0
                     runs.append(_Run(value, missing, start, is_far, known))
-        places = setting.placed([[run.value] for run in runs])
+        places = setting.placed(np.array([[run.value] for run in runs]))
         starts = setting.inside(places, np.array([[run.start] for run in runs]))[:, 0]
         return [run._replace(start=start) for run, start in zip(runs, starts, strict=True)]
 
     def doubts(self, values: Sequence[float]) -> dict[float, Verdict]:
         """What simulation has against permanence at these values. New solutions are followed."""
         setting, runs, found = self._setting, self._runs(values), dict[float, Verdict]()
-        places = setting.placed([[run.value] for run in runs])
+        places = setting.placed(np.array([[run.value] for run in runs]))
         starts = np.array([run.start for run in runs])
         if setting.system.is_map:
-            leaves = (setting.rates(places, starts) < 0).any(axis=0)
+            leaves: Any = (setting.rates(places, starts) < 0).any(axis=0)
             found = {run.value: _NEGATIVE for run in itertools.compress(runs, leaves)}
         ensemble = Ensemble(setting, [targets_among(setting, run.known)[1] for run in runs], ROUGH)
         steps, owners = ensemble.steps_for(RUN_WORK), np.arange(len(runs))

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branches.invasions import Species, invasion_graph, successors
-from branches.parts import Community
+from branches.invasions import Community, Species, invasion_graph, successors
 from contin.model.values import Array
 from contin.tolerances import NEGLIGIBLE
 

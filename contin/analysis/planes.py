@@ -55,7 +55,7 @@ def judged_regions(
         if not rows.high[len(rows.free) // 2].all()
     ]
     cuts, judged = shapely.union_all(paths) if paths else shapely.Polygon(), []
-    species = max(line.species for line in lines if line.species)
+    species = next(line.species for line in lines if line.species)
     for region in regions:
         if missing := [name for name, x in species if any(lacks(a, x) for a in region.attractors)]:
             verdict = Verdict(False, f"An attractor lacks {missing[0]}.")

@@ -26,12 +26,9 @@ from contin.model.variation import eliminated_states, reduced
 from contin.problems.contract import SpecialPoint, Unanswered
 
 _MOST_NAMED = 6
-_PROVED = (
-    "Proved: in the enclosure there is {}, and near it the defining system has no other solution."
-)
+_PROVED = "Proved: {}."
 _WITH_SLACK = (
-    " That system adds a constant to one equation, which is proved to be below {:.0e}, "
-    "but not to be zero."
+    " One equation has a constant added, which is proved to be below {:.0e}, not to be zero."
 )
 _SCOPE = (
     "Each enclosure provably holds exactly one solution of its point's defining system near the "

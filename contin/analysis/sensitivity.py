@@ -11,8 +11,8 @@ from contin.tolerances import NEWTON, SAME_POINT, ZERO_LEVEL
 _MOST_NAMED = 6
 _SIMULATED_TOTALS = "the conserved totals are what a simulation leaves"
 _UNDEFINED = (
-    "There is no derivative by {} at {}: a change of these unfolds the point, breaks a conservation "
-    "law or an invariant face, or switches on a term that the diagram leaves out."
+    "There is no derivative by {} at {}: a change of these unfolds the point, breaks a "
+    "conservation law or an invariant face, or switches on a term that the diagram leaves out."
 )
 
 
@@ -46,7 +46,7 @@ def _fields(variation: Variation, point: SpecialPoint) -> dict[str, dict[str, fl
 
 def sensitivities(subject: Subject) -> Answers:
     variation = Variation.of(subject.model, subject.shown, subject.setting)
-    fields, failures, undefined = {}, dict[str, list[str]](), dict[str, None]()
+    fields, failures = {}, dict[str, list[str]]()
     for name, point in subject.points.items():
         try:
             if not variation:

@@ -84,7 +84,7 @@ def _blocks(setting: Setting, species: Species, free: Array, states: Array) -> A
 def _leading(matrices: Array, measure: Any) -> Array:
     if matrices.shape[-1] == 1:
         return np.array(measure(matrices[..., 0, 0]))
-    is_finite = np.isfinite(matrices).all(axis=(-2, -1))
+    is_finite: Any = np.isfinite(matrices).all(axis=(-2, -1))
     values = measure(np.linalg.eigvals(np.where(is_finite[..., None, None], matrices, 0)))
     return np.where(is_finite, values.max(axis=-1), np.nan)
 

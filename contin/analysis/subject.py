@@ -25,6 +25,4 @@ class Answers(NamedTuple):
 
 def check_line(what: str, ranges: Sized) -> None:
     if len(ranges) != 1:
-        raise InputError(
-            f"{what} are for the points of a diagram in one parameter. Vary one, and set the other."
-        )
+        raise InputError(f"{what} needs a diagram in one parameter. Vary one, and set the other.")

@@ -30,20 +30,24 @@ def with_ranges(
     return model.freeze(*states) if states else model, ranges
 
 
+def checked_range(name: str, ends: Any) -> Range:
+    if isinstance(ends, str) or not isinstance(ends, Iterable) or len(ends := list(ends)) != 2:
+        raise InputError(f"The range of '{name}' must be a pair (low, high), not {ends!r}.")
+    low, high = (finite(end, f"an end of the range of '{name}'") for end in ends)
+    if not ZERO_LEVEL * abs(low) < high - low < np.inf:
+        raise InputError(
+            f"The range {low:g}:{high:g} of '{name}' is empty; put the lower end first."
+        )
+    return low, high
+
+
 def checked_ranges(model: Model, given: Mapping[str, Any], most: int) -> dict[str, Range]:
     ranges = {}
     for name, ends in (given or dict(list(model.ranges.items())[:most])).items():
         parameter = model._find(name, "parameter")
-        if isinstance(ends, str) or not isinstance(ends, Iterable) or len(ends := list(ends)) != 2:
-            raise InputError(f"The range of '{name}' must be a pair (low, high), not {ends!r}.")
-        low, high = (finite(end, f"an end of the range of '{name}'") for end in ends)
-        if not ZERO_LEVEL * abs(low) < high - low < np.inf:
-            raise InputError(
-                f"The range {low:g}:{high:g} of '{name}' is empty; put the lower end first."
-            )
         if parameter in ranges:
             raise InputError(f"'{parameter}' is given two ranges.")
-        ranges[parameter] = (low, high)
+        ranges[parameter] = checked_range(name, ends)
     if not ranges:
         example = next(iter(model.parameters), None)
         hint = f"Give one, as in --vary {example}=0:1." if example else "It has no parameter."

@@ -81,7 +81,7 @@ class Diagram(BranchGraph):
         """
         from contin.analysis.sensitivity import sensitivities
 
-        return self._answered("Sensitivities", sensitivities)
+        return self._answered("A sensitivity", sensitivities)
 
     def with_proofs(self) -> Diagram:
         """The diagram, with a proved `enclosure` of each special point of equilibria or of a map.
@@ -90,7 +90,7 @@ class Diagram(BranchGraph):
         """
         from contin.analysis.proof import proofs
 
-        return self._answered("Proofs", proofs)
+        return self._answered("A proof", proofs)
 
     @np.errstate(all="ignore")
     def _answered(self, what: str, question: Callable[[Subject], Answers]) -> Diagram:

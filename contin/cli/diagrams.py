@@ -92,6 +92,7 @@ def diagram(options: argparse.Namespace) -> int:
     contin diagram competing_predators --vary a1=12:16 --at a1=14.5
     contin diagram additional_food --vary alpha=0.5:2.5 --vary xi=0:10 --html
     contin diagram my_model.ode --vary k=0:2 --set b=0.3 --y x --format pdf
+    contin diagram competing_predators --vary a1=12:16 --sensitivity --prove
     contin diagram my_burster.ode --vary z --trajectory --y v
     """
     drawing, model = Drawing(options), shared.model_of(options)
@@ -118,6 +119,10 @@ def diagram(options: argparse.Namespace) -> int:
         )
     except contin.Interrupted as stop:
         result, status = stop.diagram, INTERRUPTED
+    try:
+        result = result if status else drawing.answered(result)
+    except KeyboardInterrupt:
+        status = INTERRUPTED
     ending, fault = "-partial.contin" if status else ".contin", None
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
@@ -154,7 +159,7 @@ def plot_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def plot(options: argparse.Namespace) -> int:
-    """Draw or export saved diagrams, without recomputing them.
+    """Draw, export or question saved diagrams.
 
     contin plot contin-output/competing_predators.contin --y x --y period --format svg
     contin plot contin-output/competing_predators.contin --y y1+y2 --size 8.5cm --greyscale
@@ -168,10 +173,15 @@ def plot(options: argparse.Namespace) -> int:
         drawing.name_each(graphs, options.saved)
         pairs = zip(options.saved, graphs, strict=True)
         warnings = [f"{path}: {warning}" for path, graph in pairs for warning in graph.warnings]
+    saved = first
+    graphs[0] = first = drawing.answered(first)
     if options.trajectory:
         run = slow_motion(first.model, first.ranges, options.time)
     drawing.draw(graphs, run)
     output = Output(options, Path(options.saved[0]).stem + "-overlay" * bool(others))
     drawing.write(first, output)
-    _report(output, warnings, drawing.notes, run)
+    if options.sensitivity or options.prove:
+        shared.show(first.table(options.y))
+    notes = [note for note in first.notes if note not in saved.notes]
+    _report(output, warnings, [*notes, *drawing.notes], run)
     return 0

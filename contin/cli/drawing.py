@@ -14,15 +14,20 @@ from branches.names import plain
 from branches.parts import assignments
 from branches.quantities import Quantity
 from branches.telling import panel_count
+from contin.analysis.subject import check_line
 from contin.cli import options as shared
 from contin.cli.figures import add_figure_flags, figure_options, page_options
 from contin.cli.output import Output, figure_endings
 from contin.model.values import Range
 
-_FIGURES = ("graph", "orbits", "multipliers")
+_FIGURES = ("graph", "orbits", "multipliers", "invasions")
+_OF_CYCLES, _QUESTIONS = ("orbits", "multipliers"), ("sensitivity", "prove")
 _EXPORTS = ("html", "csv", "graphml")
 COMPANIONS = [".html", ".graphml", "-points.csv", "-branches.csv", "-partial.contin"]
-COMPANIONS += ["-undrawn.contin", *figure_endings("", *(f"-{name}" for name in _FIGURES))]
+COMPANIONS += [
+    "-undrawn.contin",
+    *figure_endings("", *(f"-{name}" for name in (*_FIGURES, "sensitivity"))),
+]
 _MOST_DIFFERENCES = 2  # values that name a diagram among others
 
 
@@ -38,8 +43,10 @@ def add_drawing_flags(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         choices=_FIGURES,
-        help="also draw the branch graph, the family of cycles, or their multipliers",
+        help="also draw the branch graph, the cycles, their multipliers, or the invasion graphs",
     )
+    add("--sensitivity", action="store_true", help="say which parameters move each special point")
+    add("--prove", action="store_true", help="enclose each special point in a proved interval")
     add("--all-curves", action="store_true", help="leave out no branch, and play down no curve")
     add("--html", action="store_true", help="also write a page to explore in the browser")
     add("--csv", action="store_true", help="also write the points and branches as CSV")
@@ -59,12 +66,20 @@ class Drawing:
             raise InputError("--time is the duration of --trajectory, which is not given.")
         if options.html and not importlib.util.find_spec("plotly"):
             raise InputError("--html: the page needs Plotly: pip install plotly")
+        if options.prove:
+            from contin.analysis.proof import check_flint
+
+            check_flint()
 
     def check(self, model: contin.Model, ranges: Mapping[str, Range], has_cycles: bool) -> None:
         """Refuse now what could not be drawn of this model's diagram."""
         options, observed = self._options, [*model.states, *model._definition.outputs]
         constants = [*model.parameters, *ranges, *model._given.keys() - {*model.states}]
         labels = {name: model._definition.label(name) for name in [*model.labels, *ranges]}
+        for flag in (flag for flag in _QUESTIONS if getattr(self._flags, flag)):
+            check_line(f"--{flag}", ranges)
+        if "invasions" in self._flags.figure:
+            check_line("--figure invasions", ranges)
         quantities = []
         for text in self._y:
             try:
@@ -76,7 +91,7 @@ class Drawing:
         options.check_ranges(ranges.values())
         needing = [f"--y {quantity.text}" for quantity in quantities if quantity.needs_cycles]
         needing *= len(ranges) == 1
-        needing += [f"--figure {name}" for name in self._flags.figure if name != "graph"]
+        needing += [f"--figure {name}" for name in self._flags.figure if name in _OF_CYCLES]
         if needing and not has_cycles:
             raise InputError(f"{needing[0]} needs the cycles, which --no-cycles leaves out.")
         names = [q.name for q in quantities] or (
@@ -90,7 +105,9 @@ class Drawing:
     def name_each(self, graphs: Sequence[contin.Diagram], paths: Sequence[str]) -> None:
         """Check that the diagrams can share a figure, and give each a name in the legend."""
         for flag in (
-            flag for flag in (*_EXPORTS, "figure", "trajectory") if getattr(self._flags, flag)
+            flag
+            for flag in (*_EXPORTS, *_QUESTIONS, "figure", "trajectory")
+            if getattr(self._flags, flag)
         ):
             raise InputError(f"--{flag} takes one saved diagram, not {len(graphs)}.")
         first = list(graphs[0].ranges)
@@ -107,6 +124,14 @@ class Drawing:
             labels = (" " * name.startswith("_") + plain(name) for name in _names(graphs, paths))
             self._options = replace(self._options, label=tuple(labels))
 
+    def answered(self, graph: contin.Diagram) -> contin.Diagram:
+        """With what the flags ask of its points, unless it holds that already."""
+        if self._flags.sensitivity and all(point.sensitivity is None for point in graph.nodes):
+            graph = graph.with_sensitivity()
+        if self._flags.prove and not any(point.proof for point in graph.nodes):
+            graph = graph.with_proofs()
+        return graph
+
     def draw(self, graphs: Sequence[contin.Diagram], run: contin.Simulation | None) -> None:
         from branches.figures.diagrams import draw_diagrams
 
@@ -114,7 +139,8 @@ class Drawing:
         self._figures[""], self.notes = draw_diagrams(
             graphs, self._y, None, self._options, flags.all_curves, run
         )
-        for name in flags.figure:
+        has_bars = flags.sensitivity and any(point.sensitivity for point in graphs[0].nodes)
+        for name in [*flags.figure, *["sensitivity"] * has_bars]:
             draw = getattr(graphs[0], f"plot_{name}")
             self._figures[f"-{name}"] = draw(**page_options(self._given))
 

@@ -45,6 +45,8 @@ def add_figure_flags(parser: argparse.ArgumentParser, of_diagrams: bool = False)
         add("--label-points", dest="labels", metavar="TYPES", help=text)
         text = "leave out the remark on what the figure does not show"
         add("--no-footnote", dest="footnote", action="store_false", help=text)
+        text = "leave out the band of regions along the axis"
+        add("--no-band", dest="band", action="store_false", default=None, help=text)
         add("--label", action="append", metavar="TEXT", help="a diagram's name in the legend")
         add("--color", "--colour", action="append", help="one colour for a whole diagram")
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import contin
 from branches.errors import InputError, suggestion
-from contin.cli import batches, diagrams, models, motion
+from contin.cli import basins, batches, diagrams, models, motion
 from contin.cli.figures import with_signed_values
 from contin.cli.options import tell
 from contin.core.compiling.cache import CompileError
@@ -23,6 +23,7 @@ _COMMANDS = {
     "equilibria": models,
     "simulate": motion,
     "orbits": motion,
+    "basins": basins,
     "sweep": batches,
     "reproduce": batches,
     "models": models,

@@ -47,7 +47,7 @@ class Fate(NamedTuple):
 
     outputs: frozenset[int] | None = None  # they grow for ever; unless given, all that might
     absent: frozenset[int] = frozenset()  # they die out
-    laws: Sequence[tuple[Law, Expr]] = ()  # all that hold without them, each with its total
+    laws: Sequence[tuple[Law, Expr]] | None = None  # with totals, in place of the model's own
 
 
 _UNKNOWN = Fate()
@@ -117,6 +117,12 @@ class Setting:
                 sizes[index] = seen[len(seen) * 2 // 3]
                 largest[index] = max(_INFINITE * sizes[index], _BEYOND * seen[-1])
         return replace(self, sizes=sizes, largest=np.maximum(largest, _BEYOND * self.reach))
+
+    def sized_for(self, starts: Array) -> Setting:
+        """So that these starts are finite, and a state in which they differ is resolved."""
+        reach = np.abs(starts).max(axis=0)
+        sizes = np.where(np.ptp(starts, axis=0) > 0, np.minimum(self.sizes, reach), self.sizes)
+        return replace(self, sizes=sizes, largest=np.maximum(self.largest, _INFINITE * reach))
 
     def origins(self, parameters: Array) -> Array:
         """The initial state at each row."""
@@ -312,8 +318,8 @@ def _reduction(
     samples |= zip(map(symbol, ranges), grid, strict=True)
     reduction = with_signs(reduction._replace(outputs=outputs), definition, samples, start)
     following = following_totals(model, ranges)
-    laws = fate.laws or [(law, following.get(name, symbol(name))) for name, law in named.items()]
-    return with_laws(reduction, definition, laws, shares)
+    own = [(law, following.get(name, symbol(name))) for name, law in named.items()]
+    return with_laws(reduction, definition, own if fate.laws is None else fate.laws, shares)
 
 
 def _angles(setting: Setting) -> list[int]:

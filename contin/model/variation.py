@@ -173,7 +173,7 @@ class Variation:
         kept, general = list(setting.moving), laws
 
         def admit(group: list[Expr]) -> None:
-            """Those that leave the laws in force. If a total is set, they must leave the weights."""
+            """Those that leave the laws in force. With a total that is set, the weights too."""
             nonlocal general
             found = list(conservation_laws(changes, values, [*kept, *group]).values())
             weights = symbols_in(total_of(law, [constant(1)] * len(start)) for law in found)

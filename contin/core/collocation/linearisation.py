@@ -27,8 +27,11 @@ def _solve_cyclic(left: Any, right: Any, sources: Any, factor: complex) -> Any:
     q, r = np.linalg.qr(np.concatenate([right[a], left[b]], axis=1), "complete")
     upper, lower = q.mT[..., :n], q.mT[..., n:]
     parts = upper @ left[a], lower @ right[b], upper @ sources[a] + lower @ sources[b]
-    wholes = zip(parts, (left, right, sources), strict=True)
-    outer = _solve_cyclic(*(np.concatenate([p[:, n:], w[even:]]) for p, w in wholes), factor)  # type: ignore[call-arg]
+    reduced = [
+        np.concatenate([part[:, n:], whole[even:]])
+        for part, whole in zip(parts, (left, right, sources), strict=True)
+    ]
+    outer = _solve_cyclic(reduced[0], reduced[1], reduced[2], factor)
     (before, after, rest), half = (part[:, :n] for part in parts), even // 2
     found = np.empty((len(left) + 1, *outer.shape[1:]), outer.dtype)
     found[: even + 1 : 2], found[-1] = outer[: half + 1], outer[-1]

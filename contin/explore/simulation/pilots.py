@@ -151,7 +151,7 @@ def _without_dead(
     if tables is None:
         return None
     laws = [*found.old, *zip(found.new, tables, strict=True)]
-    reduced = Setting.of(model, ranges, fate=fate._replace(absent=found.absent, laws=laws))
+    reduced = Setting.of(model, ranges, fate=fate._replace(absent=found.absent, laws=laws or None))
     kept = [model.states.index(x.data) for x in reduced.system.states]
 
     def origin(parameters: Array) -> Array:

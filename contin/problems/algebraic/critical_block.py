@@ -1,4 +1,4 @@
-"""Where the critical eigenvalue of a special point lies: within its invariant face, or across it."""
+"""Where the critical eigenvalue of a special point lies: within its face, or across it."""
 
 from typing import Any, NamedTuple
 

@@ -1,0 +1,78 @@
+"""The regions of a line, as a band along the parameter's axis."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from matplotlib.patches import Rectangle
+from matplotlib.transforms import (
+    Affine2D,
+    Bbox,
+    ScaledTranslation,
+    TransformedBbox,
+    blended_transform_factory,
+)
+
+from branches.box import Box
+from branches.contents import Contents
+from branches.figures.canvas import Canvas
+from branches.figures.palette import BLACK, region_shade
+from branches.framing import Frame
+from branches.names import plain
+
+_HEIGHT = 1.9  # font sizes
+_BAR = 0.16  # of that, for the mark of permanence
+_MOST_KEYS, _KEY_LETTERS = 4, 30
+_SEE_TABLE = "The numbers along the axis are those of the regions in the table."
+_USED = 0.9  # of a region's width, by its text
+
+
+def draw_band(canvas: Canvas, graph: Contents, across: Frame) -> None:
+    """A region is named in it if there is room, or else numbered, with its name in the legend."""
+    ax, size = canvas.axes[-1], canvas.small_size
+    canvas.band_height = height = _HEIGHT * size
+    ax.spines["bottom"].set_position(("outward", height))
+    # Up from -1 to 0, beneath the panel.
+    up = Affine2D().scale(height / 72) + canvas.figure.dpi_scale_trans
+    up += ScaledTranslation(0, 0, ax.transAxes)
+    window = TransformedBbox(Bbox([[0, -1], [1, 0]]), blended_transform_factory(ax.transAxes, up))
+    place = blended_transform_factory(ax.transData, up)
+
+    def add(artist: Any) -> None:
+        ax.add_artist(artist).set(transform=place, clip_path=None, clip_box=window, in_layout=False)
+
+    shown, keys, has_bar = Box([across[:2]], [across.is_log]), dict[str, Any](), False
+    for region in graph.regions:
+        low, high = region.range or (0, 0)
+        [left], [right] = shown.inward([[low], [high]]).clip(0, 1)
+        shade, name = (
+            region_shade(region.attractors, graph.states),
+            " | ".join(graph._attractors(region)),
+        )
+        look: dict[str, Any] = {"facecolor": shade.colour, "edgecolor": "white"}
+        add(Rectangle((low, -1), high - low, 1, linewidth=0.6 * (right - left > 0.01), **look))
+        if region.permanent and left < right:
+            add(Rectangle((low, -1), high - low, _BAR, facecolor=BLACK, linewidth=0))
+            has_bar = True
+        letters = canvas.letters_in(_USED * (right - left) * canvas.panel_size[0], size)
+        if len(text := name if len(name) <= letters else region._number) <= letters:
+            [middle] = shown.outward([(left + right) / 2])
+            look = {"fontsize": size, "ha": "center", "va": "center_baseline", "color": BLACK}
+            add(ax.text(middle, -0.44, plain(text), **look))
+            if text != name:
+                keys.setdefault(name, (shade.colour, []))[1].append(text)
+    _explain(canvas, keys, has_bar)
+
+
+def _explain(canvas: Canvas, keys: dict[str, Any], has_bar: bool) -> None:
+    ax = canvas.axes[-1]
+    entries = {f"{', '.join(numbers)}: {name}": colour for name, (colour, numbers) in keys.items()}
+    if len(entries) > _MOST_KEYS or any(len(text) > _KEY_LETTERS for text in entries):
+        canvas.footnote(
+            plain("; ".join(entries)) + "." if len(entries) <= _MOST_KEYS else _SEE_TABLE
+        )
+        entries = {}
+    for text, colour in entries.items():
+        canvas.key(ax, plain(text), linestyle="", marker="s", markersize=8, color=colour)
+    if has_bar:
+        canvas.key(ax, "permanent", color=BLACK, linewidth=2.5, solid_capstyle="butt")
