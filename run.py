@@ -38,7 +38,7 @@ def main(arguments: list[str]) -> int:
     if arguments[:1] == ["test"]:
         set_up("test")
         return subprocess.call([PYTHON, "-m", "pytest", "-n", "auto", *arguments[1:]], cwd=ROOT)
-    set_up("html,sbml")
+    set_up("html,sbml,prove")
     command = [str(PYTHON), "-m", "contin", *arguments]
     if os.name != "nt":
         os.execv(PYTHON, command)  # so that Ctrl-C reaches contin alone

@@ -21,7 +21,7 @@ from branches.framing import Frame
 from branches.names import plain
 
 _HEIGHT = 1.9  # font sizes
-_BAR = 0.16  # of that, for the mark of permanence
+_BAR = 0.2  # of that, for the mark of permanence
 _MOST_KEYS, _KEY_LETTERS = 4, 30
 _SEE_TABLE = "The numbers along the axis are those of the regions in the table."
 _USED = 0.9  # of a region's width, by its text

@@ -18,9 +18,12 @@ from branches.figures.canvas import Canvas
 from branches.figures.options import Options
 from branches.names import Names, axis_label, plain
 
-_OTHER_COLOURS = {"escaped": "#BBBBBB", "undecided": palette.BLACK}
-_TINTS = (0.45, 0.75, 0.6)  # of successive basins, so that they also differ in lightness
+_OTHER_COLOURS = {"escaped": "#CCCCCC", "undecided": "#777777"}
+_TINTS = (0.55, 0.3, 0.45)  # of successive basins, so that they also differ in lightness
 _MOST_DOTS, _MOST_MARKED, _LEGEND_LETTERS = 40_000, 3000, 34
+_MOST_POINTS = 65  # of a map's cycle
+_SPOT: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 7}
+_SPOT["markeredgecolor"] = palette.BLACK
 _MARKERS = "os^Dv<>"
 
 
@@ -78,7 +81,7 @@ def draw_basins(
     )
     if is_seen.any():
         canvas.line(ax, *places[:, is_seen], markersize=8, zorder=4, **look)
-        canvas.key(ax, "saddle", markersize=8, **look)
+        canvas.key(ax, "saddle" if up else "repeller", markersize=8, **look)
     if hidden:
         canvas.remark(
             f"The starts also differ in {plain(', '.join(hidden))}, so basins may overlap here."
@@ -96,15 +99,15 @@ def _mark_attractors(canvas: Canvas, basins: Outcomes, across: str, up: str) -> 
         drawn.append(
             points := np.array([basin.states[name][:_MOST_MARKED] for name in (across, up)])
         )
-        is_few = points.shape[1] < 100
-        look = {"marker": "o", "markersize": 7, "markeredgecolor": palette.BLACK}
-        look = look if is_few else {"marker": ".", "markersize": 2, "markeredgewidth": 0}
-        canvas.line(
-            ax, *points, linestyle="", color=colour, zorder=3, rasterized=not is_few, **look
-        )
-    if basins.attractors:
-        look = {"marker": "o", "markersize": 7, "markeredgecolor": palette.BLACK}
-        canvas.key(ax, "attractor", linestyle="", color=palette.GREY, **look)
+        if points.shape[1] <= _MOST_POINTS:
+            look = _SPOT
+        elif np.allclose(points[:, 0], points[:, -1]):
+            look = {"linewidth": 1.6}
+        else:
+            look = {"linestyle": "", "marker": ".", "markersize": 2, "markeredgewidth": 0}
+        canvas.line(ax, *points, color=colour, zorder=3, **look)
+    if any(0 < points.shape[1] <= _MOST_POINTS for points in drawn):
+        canvas.key(ax, "attractor", color=palette.GREY, **_SPOT)
     return tuple(np.concatenate(drawn, axis=1))
 
 

@@ -6,6 +6,7 @@ import itertools
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
@@ -20,16 +21,18 @@ from branches.names import plain
 from branches.parts import Region, assignments
 
 _MOST_PANELS = 6
-_LEVEL = 0.5  # inches
+_LEVEL, _ZIGZAG = 0.6, 0.7  # inches, and levels
+_WIDTH, _CLEARANCE = 5, 0.24  # inches
+_BENDS = (0.0, 0.15, -0.15, 0.3, -0.3, 0.5, -0.5)
 _VERDICTS = {True: "permanent", False: "not permanent", None: "undecided"}
 _FILLS = {"attracts": "#ACD0F0", "cannot be invaded, though unstable": "#F7C1A3"}
 
 
-def _places(sets: Sequence[Species]) -> dict[Species, tuple[float, int]]:
-    """A row for each number of species."""
+def _places(sets: Sequence[Species]) -> dict[Species, tuple[float, float]]:
+    """A row for each number of species. It zigzags, so that its edges miss its nodes."""
     rows = [list(row) for _, row in itertools.groupby(sorted(sets, key=len), len)]
     return {
-        species: ((k + 0.5) / len(row), level)
+        species: ((k + 0.5) / len(row), level + _ZIGZAG * (len(row) > 2) * (k % 2 - 0.5))
         for level, row in enumerate(rows)
         for k, species in enumerate(sorted(row))
     }
@@ -40,6 +43,18 @@ def _fill(region: Region, species: Species) -> str | None:
     is_closed = any(each.rates and max(each.rates.values()) < 0 for each in own)
     attracts, repels = _FILLS
     return attracts if any(each.stable for each in own) else repels if is_closed else None
+
+
+def _bend(places: dict[Species, tuple[float, float]], old: Species, new: Species) -> float:
+    """The least with which an edge keeps clear of the other nodes."""
+    spots = {species: complex(_WIDTH * x, _LEVEL * y) for species, (x, y) in places.items()}
+    start, end, t = spots.pop(old), spots.pop(new), np.linspace(0, 1, 30)
+
+    def room(bend: float) -> float:
+        path = start + (end - start) * (t - 2j * bend * t * (1 - t))
+        return min([_CLEARANCE, *(np.abs(path - spot).min() for spot in spots.values())])
+
+    return max(_BENDS, key=room)
 
 
 def _draw(canvas: Canvas, ax: Axes, graph: Contents, region: Region) -> None:
@@ -60,12 +75,7 @@ def _draw(canvas: Canvas, ax: Axes, graph: Contents, region: Region) -> None:
                 canvas.axes[0], fill, linestyle="", marker="s", markersize=8, color=_FILLS[fill]
             )
     for old, new in ((old, new) for old, targets in edges.items() for new in targets):
-        (a, below), (b, above) = places[old], places[new]
-        is_blocked = abs(above - below) > 1 or (
-            above == below
-            and any(level == above and min(a, b) < x < max(a, b) for x, level in places.values())
-        )
-        bend = 0.12 * (is_blocked or old in edges[new])
+        bend = _bend(places, old, new) or _BENDS[1] * (old in edges[new])
         look = {"patchA": boxes[old], "patchB": boxes[new], "connectionstyle": f"arc3,rad={bend}"}
         look |= {"arrowstyle": "-|>", "mutation_scale": 9, "linewidth": 0.8, "color": palette.BLACK}
         ax.add_artist(FancyArrowPatch(places[old], places[new], zorder=3, **look))
@@ -91,11 +101,11 @@ def draw_invasions(
     regions = [next(group) for _, group in alike]
     shown = regions[:_MOST_PANELS]
     levels = max(len({len(each.species) for each in region.communities}) for region in shown)
-    canvas = Canvas(options, given, len(shown), _LEVEL * levels + 0.2, width=5)
+    canvas = Canvas(options, given, len(shown), _LEVEL * levels + 0.2, width=_WIDTH)
     for ax, region in zip(canvas.axes, shown, strict=True):
         _draw(canvas, ax, graph, region)
     if len(shown) < len(known):
         more = f"The first {len(shown)} of {len(regions)} graphs. " * (len(shown) < len(regions))
         canvas.footnote(f"{more}A graph also holds for the regions after it that are not drawn.")
-    canvas.legend("below")
+    canvas.legend("right")
     return canvas.finish()

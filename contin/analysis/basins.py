@@ -13,6 +13,7 @@ import numpy as np
 from contin.core.integration.trajectory import Ensemble, RunEnds, Trajectory
 from contin.explore.plan import Plan
 from contin.explore.search import Search, sized, without_obstacles
+from contin.explore.sections import GOLDEN
 from contin.explore.simulation.captures import has_escaped
 from contin.explore.simulation.settling import (
     PATIENT,
@@ -33,6 +34,8 @@ _FIRST_STARTS, _CHUNK, _FIRST_STEPS, _MOST_STEPS = 64, 500, 500, 256_000
 _FOLLOWED, _ONE_RUN = 3, 0.3  # whole runs in a round, and the work of one
 _WORK, _WORK_OF_START = 3.0, 0.002
 _CLOUD_STEPS = 20_000  # that outline irregular motion
+_PLASTIC = 1.324717957244746  # the real root of x^3 = x + 1, as the golden ratio is of x^2 = x + 1
+_LATTICE_STEPS = {1: [GOLDEN], 2: [1 / _PLASTIC, 1 / _PLASTIC**2]}
 _APART = 100 * VISIBLE  # rests that no chain of shorter links joins are on different continua
 
 
@@ -50,12 +53,12 @@ class Fates(NamedTuple):
 
 
 def even_shares(count: int, dimension: int, seed: int) -> Array:
-    """Points in the unit cube: Kronecker's sequence of the generalised golden ratio, shifted."""
-    ratio = np.roots([1, *[0] * (dimension - 1), -1, -1]).real.max()
-    shift = np.random.default_rng(seed).random(dimension)
-    return np.array(
-        (shift + np.outer(np.arange(count), ratio ** -np.arange(1.0, dimension + 1))) % 1
-    )
+    """Points in the unit cube. On a line or in a plane, a shifted lattice leaves no gaps."""
+    random = np.random.default_rng(seed)
+    if dimension not in _LATTICE_STEPS:  # its shadow on two states would be stripes
+        return random.random((count, dimension))
+    steps = np.outer(np.arange(count), _LATTICE_STEPS[dimension])
+    return np.array((random.random(dimension) + steps) % 1)
 
 
 def _spread_out(points: Array, most: int, radius: float = 0) -> tuple[list[int], Any]:
@@ -148,6 +151,9 @@ class _Sorting:
         """Returns those that may still get somewhere."""
         setting, ends = self._setting, self._ends(rows, steps)
         self._states[rows], self._has_rested[rows] = setting.wrapped(ends.states), ends.have_rested
+        for k, solution in self._captors().items():  # a rest can be seen before a capture is
+            gaps = np.abs(self._states[rows] - solution.state) / setting.state_scale(solution.state)
+            ends.captors[ends.have_rested & (gaps.max(axis=1) < VISIBLE)] = k
         self.outcomes[rows], is_open = ends.captors, ends.captors == UNDECIDED
         is_lost = ~setting.in_domain(setting.parameters, ends.states, SAME_CYCLE)
         for k in np.flatnonzero(is_open & setting.runaway(ends.states).any(axis=1)):
@@ -164,10 +170,11 @@ class _Sorting:
         states = np.where(self._setting.runaway(self._states[rows]), 0, self._states[rows])
         return np.array(states / self._setting.state_scale(np.abs(states).max(axis=0, initial=0)))
 
-    def _learn_from(self, state: Array) -> None:
+    def _follow(self, state: Array) -> bool:
+        """To its end, which is noted. Returns whether that is an attractor."""
         setting, known = self._setting, [each.solution for each in self.attractors if each.solution]
         if self._clouds and self._nearest_cloud(np.nan_to_num(state[None])) != UNDECIDED:
-            return
+            return True
         end = self._settler.destination(setting.parameters, state, known, PATIENT, _ONE_RUN)
         if end.ending is Ending.IRREGULAR:
             if not self._clouds or self._nearest_cloud(end.state[None]) == UNDECIDED:
@@ -175,24 +182,28 @@ class _Sorting:
                 states = setting.wrapped(run.advance(steps=2 * _CLOUD_STEPS).states)
                 self._clouds[len(self.attractors)] = _Cloud(setting, states, True)
                 self.attractors.append(Attractor(None, states))
-        elif (found := end.solution) and (end.ending is Ending.SOLUTION or found.problem.is_cycle):
-            self.has_closed_orbits |= end.ending is Ending.SEEN and not end.is_stable
-            within = SAME_LAP if found.problem.is_cycle else VISIBLE
-            if end.is_stable and all(found.distance(setting, other) > within for other in known):
+            return True
+        if not (found := end.solution):
+            return end.ending is not Ending.UNKNOWN
+        is_cycle = found.problem.is_cycle
+        self.has_closed_orbits |= is_cycle and end.ending is Ending.SEEN and not end.is_stable
+        if attracts := end.is_stable and (end.ending is Ending.SOLUTION or is_cycle):
+            within = SAME_LAP if is_cycle else VISIBLE
+            if all(found.distance(setting, other) > within for other in known):
                 self._add(found)
+        return attracts
 
     def sort(self, rows: Any) -> None:
-        steps = _FIRST_STEPS
+        """Until a round decides no start, and none that is followed gets anywhere either."""
+        steps, before = _FIRST_STEPS, len(rows)
         while len(rows := self._advance(rows, steps)):
             self._plan.report(f"{len(rows)} starts are still on their way")
             known, strangers = len(self.attractors), rows[self._last_cloud[rows] == UNDECIDED]
-            for k in _spread_out(self._scaled(strangers), _FOLLOWED)[0]:
-                self._learn_from(self._states[strangers[k]])
-            if len(self.attractors) == known and len(strangers):
-                steps *= 2
-                is_still = self._has_rested[rows].all() and steps > 2 * _FIRST_STEPS
-                if is_still or (self.has_closed_orbits and steps > 8 * _FIRST_STEPS):
-                    return
+            followed = strangers[_spread_out(self._scaled(strangers), _FOLLOWED)[0]]
+            has_hope = [self._follow(state) for state in self._states[followed]]
+            if not (any(has_hope) or len(strangers) < before):
+                return
+            steps, before = steps * (1 + (len(self.attractors) == known)), len(rows)
             if steps > _MOST_STEPS or self._work + self._settler.work > self._most_work:
                 return
 
@@ -222,5 +233,7 @@ def fates(setting: Setting, starts: Array, plan: Plan) -> tuple[Setting, Fates]:
         if len(rows):
             sorting.sort(rows)
     sorting.sort_rests()
-    saddles = [s for s in found if (s.problem.character(s) or "").startswith("saddle")]
+    # On a line of states, it is the repellers that part the basins.
+    saddles = [s for s in found if not s.is_stable]
+    saddles = [s for s in saddles if len(s.state) == 1 or s.problem.growth(s.spectrum).min() < 0]
     return setting, Fates(sorting.outcomes, sorting.attractors, saddles, sorting.has_closed_orbits)

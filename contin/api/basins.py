@@ -36,7 +36,7 @@ _CONTINUUM = (
     "Some starts come to rest on equilibria that are not isolated. Those are counted together."
 )
 _CLOSED = "Some starts lie on closed orbits that do not attract. They count as undecided."
-_SLOW = "Some starts were undecided when the work ran out, or where the equations have no value."
+_SLOW = "The undecided starts reached nothing that could be recognised as an attractor."
 
 
 class Basins(Outcomes):

@@ -5,7 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 import contin
-from contin.papers.claims import UNSTATED, Claim, Draw, behaviour, draw_run, places, resting_state
+from contin.papers.claims import (
+    UNSTATED,
+    Claim,
+    Draw,
+    behaviour,
+    draw_run,
+    persistence,
+    places,
+    resting_state,
+)
 
 _HOPF_POINTS = {2: "0.9286", 3: "3.2429", 4: "7.5114"}
 _PAIRS = {"7": (1.2963, 1.43), "8": (1.35, 1.4693), "9": (1.39, 1.4585)}  # a cycle; stable
@@ -71,3 +80,8 @@ def claims(draw: Draw) -> Iterator[Claim]:
         departure = _departure(plane)
         computed = _ON_CURVES if departure < 1e-7 else f"off them by {departure:.2g}"
         yield Claim(figure, "BP and H in (alpha, xi)", _ON_CURVES, computed, f"fig{figure}-plane")
+    shown = [model.with_preset("fig5").with_values(theta=theta) for theta in (1, 2, 3, 4)]
+    shown += [model.with_preset("fig6")]
+    for figure, alphas in _PAIRS.items():
+        shown += [model.with_preset(f"fig{figure}").with_values(alpha=alpha) for alpha in alphas]
+    yield persistence(draw, "5-9", "yes", "alpha", *shown)

@@ -7,6 +7,7 @@ import contin
 
 Draw = Callable[[Any, str], None]
 UNSTATED = "-"
+_ANSWERS = {True: "yes", False: "no", None: "undecided"}
 
 
 class Claim(NamedTuple):
@@ -36,11 +37,26 @@ class Claim(NamedTuple):
         return texts | {"computed": shown, "verdict": self.verdict}
 
 
+def _around(model: contin.Model, parameter: str) -> contin.Diagram:
+    value = model.parameters[parameter]
+    return contin.diagram(model, {parameter: (0.9 * value, 1.1 * value)}, at={parameter: value})
+
+
+def persistence(
+    draw: Draw, figures: str, printed: str, parameter: str, *models: contin.Model
+) -> Claim:
+    """Whether all species persist from every positive start, in each of these models."""
+    diagrams = [_around(model, parameter) for model in models]
+    regions = [each.region_at({parameter: each.values[parameter]}) for each in diagrams]
+    name = f"fig{figures.partition(',')[0].partition('-')[0]}-invasions"
+    draw(diagrams[0].plot_invasions(regions[0]), name)
+    computed = " or ".join(dict.fromkeys(_ANSWERS[region.permanent] for region in regions))
+    return Claim(figures, "all species persist", printed, computed, name)
+
+
 def stable_solutions(model: contin.Model, parameter: str) -> list[contin.Point]:
     """The stable equilibria and cycles at the model's values."""
-    value = model.parameters[parameter]
-    spans = {parameter: (0.9 * value, 1.1 * value)}
-    found = contin.diagram(model, spans, at={parameter: value}).points("AT")
+    found = _around(model, parameter).points("AT")
     return sorted((point for point in found if point.stable), key=lambda p: list(p.state.values()))
 
 

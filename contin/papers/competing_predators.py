@@ -10,10 +10,19 @@ from contin.papers.claims import (
     behaviour,
     draw_run,
     final_state,
+    persistence,
     places,
     resting_state,
     stable_solutions,
 )
+
+
+def _enclosure(diagram: contin.Diagram) -> str:
+    try:
+        point = diagram.with_proofs().point("H1")
+    except contin.InputError as error:  # the extra is not installed
+        return str(error)
+    return str(list(point.enclosure)) if point.enclosure else str(point.proof)
 
 
 def claims(draw: Draw) -> Iterator[Claim]:
@@ -29,6 +38,10 @@ def claims(draw: Draw) -> Iterator[Claim]:
     periods = [point.period or 0 for point in stable_solutions(cycling, "a1")]
     yield Claim("7", "period at a1 = 14.5", UNSTATED, periods, "fig7_cycle-series")
     yield Claim("7", "Hopf point in a1", "14.47465", places(diagram, "H", []), "fig7-diagram")
+    yield Claim("7", "the same, proved to lie in", "14.47465", _enclosure(diagram), "fig7-diagram")
+    draw((diagram := diagram.with_sensitivity()).plot_sensitivity(), "fig7-sensitivity")
+    ranked = ", ".join(list(diagram.point("H1").sensitivity or ())[:3])
+    yield Claim("7", "what moves it most", UNSTATED, ranked, "fig7-sensitivity")
 
     diagram = contin.diagram(model.with_preset("fig1"), a1=(2, 10))
     draw(diagram.plot(), "fig1-diagram")
@@ -55,3 +68,7 @@ def claims(draw: Draw) -> Iterator[Claim]:
     yield Claim(
         "6", "coexistence", printed, resting_state(model.with_preset("fig6")), "fig6-series"
     )
+    yield persistence(draw, "7", "yes", "a1", model, cycling)
+    yield persistence(draw, "6", "yes", "a1", model.with_preset("fig6"))
+    losing = (model.with_preset(f"fig{figure}") for figure in "1 2 3 4 5a 5b 5c".split())
+    yield persistence(draw, "1-5", "no", "a1", *losing)

@@ -3,7 +3,16 @@
 from collections.abc import Iterator
 
 import contin
-from contin.papers.claims import UNSTATED, Claim, Draw, behaviour, draw_run, places, resting_state
+from contin.papers.claims import (
+    UNSTATED,
+    Claim,
+    Draw,
+    behaviour,
+    draw_run,
+    persistence,
+    places,
+    resting_state,
+)
 
 _SURVIVORS = {"5": "x, y, z", "8": "x, y, z", "6": "x, y", "10": "x, y", "7": "x, z", "9": "x, z"}
 
@@ -33,3 +42,6 @@ def claims(draw: Draw) -> Iterator[Claim]:
     yield Claim(
         "9", "equilibrium", UNSTATED, resting_state(model.with_preset("fig9")), "fig9-phase"
     )
+    for figures, printed in (("5, 8", "yes"), ("6, 10", "no"), ("7", "no"), ("9", "no")):
+        models = (model.with_preset(f"fig{figure}") for figure in figures.split(", "))
+        yield persistence(draw, figures, printed, "e1", *models)

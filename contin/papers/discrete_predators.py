@@ -3,7 +3,16 @@
 from collections.abc import Iterator
 
 import contin
-from contin.papers.claims import UNSTATED, Claim, Draw, behaviour, draw_run, places, resting_state
+from contin.papers.claims import (
+    UNSTATED,
+    Claim,
+    Draw,
+    behaviour,
+    draw_run,
+    persistence,
+    places,
+    resting_state,
+)
 
 
 def claims(draw: Draw) -> Iterator[Claim]:
@@ -34,3 +43,4 @@ def claims(draw: Draw) -> Iterator[Claim]:
         places(diagram, "PD", ["y", "z"])[:3],
         "fig4-orbits",
     )
+    yield persistence(draw, "1-3", "no", "r", *(model.with_preset(f"fig{k}") for k in "123"))

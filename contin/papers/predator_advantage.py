@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 import contin
 from contin.papers.claims import (
     UNSTATED,
@@ -13,6 +11,7 @@ from contin.papers.claims import (
     behaviour,
     draw_run,
     final_state,
+    persistence,
     places,
     resting_state,
 )
@@ -20,31 +19,10 @@ from contin.papers.claims import (
 _STARTS = ((0.4, 0.7), (0.1, 0.2))
 
 
-def _basins(model: contin.Model) -> Any:
-    """Which predator wins from each start with s = 2, by bisection along each column."""
-    from branches.figures import palette
-    from branches.figures.canvas import Canvas
-    from branches.figures.options import Options
-
-    def first_wins(p1: float, p2: float) -> bool:
-        _, first, second = final_state(model.with_values(s=2, p1=p1, p2=p2), 3000)
-        return first > second
-
-    columns, border = np.linspace(0.005, 1, 30), []
-    for p1 in columns:
-        low, high = 0.0, 3.0
-        for _ in range(12):
-            middle = (low + high) / 2
-            low, high = (middle, high) if first_wins(p1, middle) else (low, middle)
-        border.append(high)
-    [ax] = (canvas := Canvas(Options(), None)).axes
-    ax.fill_between(columns, 0, border, color=palette.SKY, alpha=0.6, label="$p_1$ survives")
-    ax.fill_between(columns, border, 3, color=palette.ORANGE, alpha=0.2, label="$p_2$ survives")
-    ax.plot(*np.transpose(_STARTS), "o", color=palette.BLACK, label="the paper's starts")
-    ax.set(xlim=(0, 1), ylim=(0, 1))
-    canvas.name_axes("$p_1$ at the start ($s = 2$)", ["$p_2$ at the start"])
-    canvas.legend()
-    return canvas.finish()
+def _basins_figure(basins: contin.Basins) -> Any:
+    figure = basins.plot(title="Starts with s = 2. Stars mark the paper's two.")
+    figure.axes[0].plot(*zip(*_STARTS, strict=True), "*", color="black", markersize=10)
+    return figure
 
 
 def claims(draw: Draw) -> Iterator[Claim]:
@@ -69,11 +47,17 @@ def claims(draw: Draw) -> Iterator[Claim]:
     bistable = model.with_preset("fig10")
     diagram = contin.diagram(bistable, m=(0.05, 5))
     draw(diagram.plot(), "fig10-diagram")
-    draw(_basins(bistable), "fig10-basins")
+    basins = contin.basins(bistable, p1=(0, 1), p2=(0, 1))
+    draw(_basins_figure(basins), "fig10-basins")
     yield Claim(
         "10", "attractors", "s, p1 steady or s, p2 steady", behaviour(bistable, "m"), "fig10-basins"
     )
     yield Claim("10", "bistable between m", UNSTATED, places(diagram, "BP"), "fig10-diagram")
+    for each in basins.attractors:
+        quantity = f"share of p1, p2 < 1 for {each.name}"
+        yield Claim("10", quantity, UNSTATED, f"{each.share:.2f}", "fig10-basins")
     for p1, p2 in _STARTS:
         end = final_state(bistable.with_values(s=2, p1=p1, p2=p2), 20_000)
         yield Claim("10", f"end from (2, {p1}, {p2})", UNSTATED, end, "fig10-basins")
+    yield persistence(draw, "10", "no", "m", bistable)
+    yield persistence(draw, "1-9", "no", "m", *(model.with_preset(f"fig{k}") for k in "126"))

@@ -91,13 +91,13 @@ class Field(NamedTuple):
         )
         run.system.set(size=size, count=count, **self.pattern.indices)
         run.floor[:n], run.floor[n:] = np.where(logged, 1, _FLOOR * setting.sizes), 1
-        run.relative[:n] = np.where(logged, _FLOOR, 1)
+        run.relative[:n], run.logged[:n] = np.where(logged, _FLOOR, 1), logged
         return run
 
 
 @lru_cache
 def _layout(size: int, entries: int) -> Layout[Run]:
-    vectors = ("floor", "relative", "reflected", "slope", "change", "error", "inner")
+    vectors = ("floor", "relative", "logged", "reflected", "slope", "change", "error", "inner")
     return Layout(
         Run,
         **dict.fromkeys((*vectors, "changes", "increments"), (size,)),

@@ -71,6 +71,7 @@ class Run(Record):
     y: Floats
     floor: Floats  # errors are measured against floor + relative * |y|
     relative: Floats
+    logged: Floats  # 1 for the logarithm of a state
     reflected: Floats  # 1 for a state that an error must not take below zero
     time: float
     until: float
@@ -217,17 +218,31 @@ def _scaled_error(run: Run) -> float:
 
 
 @kernel
-def _error_of_switch(run: Run, step: float, is_stiff: bool) -> float:
-    """The stages hardly notice a switch, and the substeps none in the last sixth of a step.
+def _has_switched(run: Run) -> bool:
+    if not run.outcomes:
+        return False
+    call_native(run.outcomes, (run.y, run.settings, run.error))
+    before = run.error[0]
+    call_native(run.outcomes, (run.inner, run.settings, run.error))
+    return bool(run.error[0] != before)
+
+
+@kernel
+def _has_leapt(run: Run) -> bool:
+    """Whether a logarithm rises so fast that its state may return from a trough in one substep."""
+    for i in range(run.size):
+        if run.logged[i] * run.change[i] > _IMPLICIT_ORDER:
+            return True
+    return False
+
+
+@kernel
+def _unseen_error(run: Run, step: float, is_stiff: bool) -> float:
+    """The stages hardly notice a switch, and the substeps nothing in the last sixth of a step.
 
     It would add about that time, multiplied by the part of the slope that is not linear.
     """
     system, missed = run.system, run.increments
-    call_native(run.outcomes, (run.y, run.settings, run.error))
-    before = run.error[0]
-    call_native(run.outcomes, (run.inner, run.settings, run.error))
-    if run.error[0] == before:
-        return 0.0
     if not run.has_jacobian:
         linearise(run)
     for i in range(run.size):
@@ -251,6 +266,7 @@ def try_step(run: Run, step: float) -> float:
     else:
         _explicit(run, step)
     error = _scaled_error(run)
-    return (
-        max(error, _error_of_switch(run, step, is_stiff)) if run.outcomes and error <= 1 else error
-    )
+    if error <= 1 and (_has_switched(run) or (is_stiff and _has_leapt(run))):
+        unseen = _unseen_error(run, step, is_stiff)
+        return error if unseen <= error else unseen
+    return error

@@ -102,6 +102,12 @@ def _grows(gaps: Array) -> bool:
     )
 
 
+def _slows(now: float, earlier: Array) -> bool:
+    """On its way to a heteroclinic loop, an orbit looks closed, but each lap takes longer."""
+    laps = -np.diff(earlier[:4], prepend=now)
+    return bool(np.all(laps[:-1] > (1 + VISIBLE) * laps[1:]))
+
+
 def _is_chance(gaps: Array) -> bool:
     """Chaos comes back close after some number of loops, but seldom again and again."""
     return bool(len(gaps) < 2 or gaps[:3].max() > _SECOND_RETURN)
@@ -199,6 +205,7 @@ class ReturnSearch(Finder):
         fall = (series.values[-1] - series(times[turn : turn + 1])[0]) * (series.signs != 0)
         repeats = len(repeated) > 1 and repeated.max() < VISIBLE
         is_closed = repeats and gaps[turn] < _CLOSED and fall.max() < _CLOSED
+        is_closed = is_closed and not _slows(series.times[-1], times[turn :: turn + 1])
         states = series.states[series.times.searchsorted(times[turn]) :]
         low, high = states.min(axis=0), states.max(axis=0)
         attempt = _Attempt(series.times[-1] - times[turn], repeated[0], high)
