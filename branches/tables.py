@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import html
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
+from branches.box import Box
 from branches.contents import Contents
 from branches.parts import Branch, Point, Region, point_rows
 from branches.quantities import Quantity
@@ -15,7 +19,8 @@ from branches.telling import FEW_STATES, default_states, telling_states
 
 _FACTS = ("subtype", "reason", "kind", "stable", "period")
 _ON_REQUEST = ("sensitivity", "elasticity", "enclosure", "proof")
-_MOST_RANKED = 10
+_MOST_RANKED, _FEW_REGIONS = 10, 12
+_NARROW = 0.002  # of the range
 _ANSWERS = {True: "Yes", False: "No", None: "Undecided"}
 
 
@@ -30,9 +35,20 @@ def by_importance(graph: Contents, points: Sequence[Point]) -> list[Point]:
     return sorted(points, key=lambda p: (p.type == "END", p.id not in touched, not p.physical))
 
 
-def _digits(graph: Contents) -> int:
-    """Enough to tell the ends of each region apart."""
-    spans = [region.range for region in graph.regions if region.range]
+def _listed_regions(graph: Contents) -> list[Region]:
+    """Of a line with many, only those that can be seen."""
+    if len(graph.ranges) == 2 or len(graph.regions) <= _FEW_REGIONS:
+        return list(graph.regions)
+    widths = np.diff(
+        Box(graph.ranges.values()).inward([[[x] for x in r.range or ()] for r in graph.regions]),
+        axis=1,
+    )
+    return list(itertools.compress(graph.regions, widths.ravel() > _NARROW))
+
+
+def _digits(regions: Sequence[Region]) -> int:
+    """Enough to tell the ends of each apart."""
+    spans = [region.range for region in regions if region.range]
     return next(
         (k for k in range(4, 10) if all(f"{a:.{k}g}" != f"{b:.{k}g}" for a, b in spans)), 10
     )
@@ -49,13 +65,14 @@ def _place(graph: Contents, region: Region, digits: int) -> Row:
 
 
 def _region_rows(graph: Contents) -> list[Row]:
-    digits = _digits(graph)
+    digits = _digits(regions := _listed_regions(graph))
+    more = len(graph.regions) - len(regions)
     return [
         {"region": region.id, **_place(graph, region, digits)}
         | {"attractors": " | ".join(graph._attractors(region))}
         | ({"permanent": f"{_ANSWERS[region.permanent]}. {region.reason}"} if region.reason else {})
-        for region in graph.regions
-    ]
+        for region in regions
+    ] + [{"range": f"({more} narrow ones in --json)"}] * bool(more)
 
 
 def _point_table(graph: Contents, asked: Sequence[str]) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,10 +23,10 @@ from branches.parts import Region, assignments
 
 _MOST_PANELS = 6
 _LEVEL, _ZIGZAG = 0.6, 0.7  # inches, and levels
-_WIDTH, _CLEARANCE = 5, 0.24  # inches
+_WIDTH, _WIDEST, _LEGEND, _LETTER, _CLEARANCE = 4, 24, 1.5, 0.065, 0.3  # inches
 _BENDS = (0.0, 0.15, -0.15, 0.3, -0.3, 0.5, -0.5)
 _VERDICTS = {True: "permanent", False: "not permanent", None: "undecided"}
-_FILLS = {"attracts": "#ACD0F0", "cannot be invaded, though unstable": "#F7C1A3"}
+_FILLS = {"attracts": "#ACD0F0", "unstable, but\nnot invaded": "#F7C1A3"}
 
 
 def _places(sets: Sequence[Species]) -> dict[Species, tuple[float, float]]:
@@ -36,6 +37,13 @@ def _places(sets: Sequence[Species]) -> dict[Species, tuple[float, float]]:
         for level, row in enumerate(rows)
         for k, species in enumerate(sorted(row))
     }
+
+
+def _row_width(region: Region) -> float:
+    """In inches, for the row that needs most."""
+    sets = {each.species for each in region.communities}
+    counts = Counter(map(len, sets))
+    return max(counts[len(each)] * (_LETTER * len(", ".join(each)) + _CLEARANCE) for each in sets)
 
 
 def _fill(region: Region, species: Species) -> str | None:
@@ -101,7 +109,8 @@ def draw_invasions(
     regions = [next(group) for _, group in alike]
     shown = regions[:_MOST_PANELS]
     levels = max(len({len(each.species) for each in region.communities}) for region in shown)
-    canvas = Canvas(options, given, len(shown), _LEVEL * levels + 0.2, width=_WIDTH)
+    width = min(_WIDEST, max(_WIDTH, *map(_row_width, shown)))
+    canvas = Canvas(options, given, len(shown), _LEVEL * levels + 0.2, width + _LEGEND)
     for ax, region in zip(canvas.axes, shown, strict=True):
         _draw(canvas, ax, graph, region)
     if len(shown) < len(known):

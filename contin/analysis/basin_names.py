@@ -10,7 +10,7 @@ import numpy as np
 
 from branches.basins import Basin, Outcomes
 from contin.model.values import Array
-from contin.tolerances import TINY
+from contin.tolerances import TINY, VISIBLE
 
 Run = TypeVar("Run", bound=Outcomes)
 _Track = dict[int, Basin]  # by the position of the value
@@ -43,10 +43,11 @@ def _telling_place(track: _Track, alike: Sequence[_Track], scale: Array, labels:
     """Where it lies, in the state in which those with the same name differ most."""
     means = [np.mean([_extremes(basin) for basin in each.values()], axis=0) for each in alike]
     k = int((np.ptp(means, axis=0) / scale).max(axis=0).argmax())
+    spread = max(np.ptp(means, axis=0)[:, k].max(), VISIBLE**2 * scale[k])
+    digits = 3 + max(0, int(np.log10(np.abs(means)[..., k].max() / spread + TINY)))
     own = np.array([_extremes(basin)[:, k] for basin in track.values()])
-    ends = dict.fromkeys(
-        f"{round(end / scale[k], 6) * scale[k] + 0:.3g}" for end in (own.min(), own.max())
-    )
+    own[np.abs(own) < VISIBLE**2 * scale[k]] = 0
+    ends = dict.fromkeys(f"{end:.{digits}g}" for end in (own.min(), own.max()))
     return f" at {labels[k]} = {'..'.join(ends)}"
 
 

@@ -4,7 +4,6 @@ Compiled runs stop at the attractors that are known. A few of the others are the
 ends, to learn of more, and the rest go on for twice as long.
 """
 
-import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -27,13 +26,13 @@ from contin.explore.threads import in_parallel
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems.contract import Solution
-from contin.tolerances import SAME_CYCLE, SAME_LAP, VISIBLE
+from contin.tolerances import NEGLIGIBLE, SAME_CYCLE, SAME_LAP, SAME_POINT, VISIBLE
 
 ESCAPED, UNDECIDED = -1, -2
 _FIRST_STARTS, _CHUNK, _FIRST_STEPS, _MOST_STEPS = 64, 500, 500, 256_000
 _FOLLOWED, _ONE_RUN = 3, 0.3  # whole runs in a round, and the work of one
 _WORK, _WORK_OF_START = 3.0, 0.002
-_CLOUD_STEPS = 20_000  # that outline irregular motion
+_CLOUD_STEPS, _STRETCHES = 20_000, 8  # that outline irregular motion; in which it must not shrink
 _PLASTIC = 1.324717957244746  # the real root of x^3 = x + 1, as the golden ratio is of x^2 = x + 1
 _LATTICE_STEPS = {1: [GOLDEN], 2: [1 / _PLASTIC, 1 / _PLASTIC**2]}
 _APART = 100 * VISIBLE  # rests that no chain of shorter links joins are on different continua
@@ -112,7 +111,8 @@ class _Sorting:
         self._has_rested = np.zeros(len(starts), dtype=bool)
         self.has_closed_orbits, self._work = False, 0.0
         self._most_work = plan.budget * (_WORK + _WORK_OF_START * len(starts))
-        for solution in known:
+        self._unstable = [solution.state for solution in known if not solution.is_stable]
+        for solution in (solution for solution in known if solution.is_stable):
             self._add(solution)
 
     def _add(self, solution: Solution) -> None:
@@ -122,9 +122,34 @@ class _Sorting:
             self._clouds[len(self.attractors)] = _Cloud(self._setting, states, False)
         self.attractors.append(Attractor(solution, states))
 
+    def _add_irregular(self, state: Array) -> bool:
+        """Unless it shrinks all the time, however slowly."""
+        setting = self._setting
+        run = Trajectory(setting, setting.parameters, state, TOLERANCE)
+        states = setting.wrapped(run.advance(steps=2 * _CLOUD_STEPS).states)
+        extents = [
+            np.ptp(part, axis=0).sum() for part in np.array_split(states, _STRETCHES) if len(part)
+        ]
+        if np.all(np.diff(extents) < 0):
+            return False
+        self._clouds[len(self.attractors)] = _Cloud(setting, states, True)
+        self.attractors.append(Attractor(None, states))
+        return True
+
+    def _radii(self) -> dict[int, float]:
+        """Of the equilibria, in their scales: a pixel, or less where another one is near."""
+        steady = {k: a.states[0] for k, a in enumerate(self.attractors) if len(a.states) == 1}
+        others, radii = np.array([*steady.values(), *self._unstable]), {}
+        for k, state in steady.items():
+            gaps = (np.abs(others - state) / self._setting.state_scale(state)).max(axis=1)
+            radii[k] = min(VISIBLE, gaps[gaps > 0].min(initial=np.inf) / 10)
+        return radii
+
     def _captors(self) -> dict[int, Solution]:
+        """Those at which the compiled runs stop."""
+        skipped = {*self._clouds, *(k for k, radius in self._radii().items() if radius < VISIBLE)}
         pairs = enumerate(each.solution for each in self.attractors)
-        return {k: solution for k, solution in pairs if solution and k not in self._clouds}
+        return {k: solution for k, solution in pairs if solution and k not in skipped}
 
     def _ends(self, rows: Any, steps: int) -> RunEnds:
         setting, captors = self._setting, self._captors()
@@ -151,12 +176,15 @@ class _Sorting:
         """Returns those that may still get somewhere."""
         setting, ends = self._setting, self._ends(rows, steps)
         self._states[rows], self._has_rested[rows] = setting.wrapped(ends.states), ends.have_rested
-        for k, solution in self._captors().items():  # a rest can be seen before a capture is
-            gaps = np.abs(self._states[rows] - solution.state) / setting.state_scale(solution.state)
-            ends.captors[ends.have_rested & (gaps.max(axis=1) < VISIBLE)] = k
+        for k, radius in self._radii().items():  # a rest can be seen before a capture is
+            [state] = self.attractors[k].states
+            is_near = (
+                np.abs(self._states[rows] - state) < radius * setting.state_scale(state)
+            ).all(axis=1)
+            ends.captors[is_near & (ends.have_rested | (radius < VISIBLE))] = k
         self.outcomes[rows], is_open = ends.captors, ends.captors == UNDECIDED
         is_lost = ~setting.in_domain(setting.parameters, ends.states, SAME_CYCLE)
-        for k in np.flatnonzero(is_open & setting.runaway(ends.states).any(axis=1)):
+        for k in np.flatnonzero(is_open & setting.runaway(ends.states).any(axis=1)).tolist():
             is_lost[k] |= has_escaped(setting, ends.states[k]) or not ends.have_rested[k]
         self.outcomes[rows[is_open & is_lost]] = ESCAPED
         rows = rows[is_open & ~is_lost & (ends.have_rested | ~ends.have_stopped)]
@@ -177,18 +205,14 @@ class _Sorting:
             return True
         end = self._settler.destination(setting.parameters, state, known, PATIENT, _ONE_RUN)
         if end.ending is Ending.IRREGULAR:
-            if not self._clouds or self._nearest_cloud(end.state[None]) == UNDECIDED:
-                run = Trajectory(setting, setting.parameters, end.state, TOLERANCE)
-                states = setting.wrapped(run.advance(steps=2 * _CLOUD_STEPS).states)
-                self._clouds[len(self.attractors)] = _Cloud(setting, states, True)
-                self.attractors.append(Attractor(None, states))
-            return True
+            is_known = self._clouds and self._nearest_cloud(end.state[None]) != UNDECIDED
+            return bool(is_known) or self._add_irregular(end.state)
         if not (found := end.solution):
             return end.ending is not Ending.UNKNOWN
         is_cycle = found.problem.is_cycle
         self.has_closed_orbits |= is_cycle and end.ending is Ending.SEEN and not end.is_stable
         if attracts := end.is_stable and (end.ending is Ending.SOLUTION or is_cycle):
-            within = SAME_LAP if is_cycle else VISIBLE
+            within = SAME_LAP if is_cycle else SAME_POINT
             if all(found.distance(setting, other) > within for other in known):
                 self._add(found)
         return attracts
@@ -213,7 +237,10 @@ class _Sorting:
             self._setting,
             np.flatnonzero(self._has_rested & (self.outcomes == UNDECIDED)),
         )
-        numbers = _clusters(self._scaled(rows)) if len(rows) else rows
+        is_zero = setting.system.has_face & (
+            np.abs(self._states[rows]) < NEGLIGIBLE * setting.sizes
+        )
+        numbers = _clusters(np.hstack([self._scaled(rows), is_zero])) if len(rows) else rows
         for members in (rows[numbers == number] for number in np.unique(numbers)):
             end = self._settler.destination(setting.parameters, self._states[members[0]], [])
             if end.ending is Ending.SEEN and end.solution:
@@ -227,8 +254,7 @@ def fates(setting: Setting, starts: Array, plan: Plan) -> tuple[Setting, Fates]:
     """The setting has the sizes that its solutions and the starts show."""
     found = without_obstacles(setting, Search(setting).at(setting.parameters, 0, [*starts[:8]]))
     setting = sized(setting, [found]).sized_for(starts)
-    is_stable = [solution.is_stable for solution in found]
-    sorting = _Sorting(setting, starts, list(itertools.compress(found, is_stable)), plan)
+    sorting = _Sorting(setting, starts, found, plan)
     for rows in np.split(np.arange(len(starts)), [_FIRST_STARTS]):
         if len(rows):
             sorting.sort(rows)

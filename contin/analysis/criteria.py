@@ -23,7 +23,7 @@ class Verdict(NamedTuple):
 
 def _named(community: Community) -> str:
     if not community.species:
-        return "the empty state"
+        return f"the {community.kind} that lacks {'them' if len(community.rates) > 1 else 'it'}"
     return f"the {community.kind} of {', '.join(community.species)}"
 
 
@@ -60,7 +60,9 @@ def _components(boundary: Sequence[Community]) -> list[tuple[set[Species], bool]
     return [(part, any(not part.issuperset(edges[old]) for old in part)) for part in parts]
 
 
-def verdict_of(communities: Sequence[Community], everyone: Sequence[str]) -> Verdict:
+def verdict_of(
+    communities: Sequence[Community], everyone: Sequence[str], has_simplex: bool = False
+) -> Verdict:
     """Each strong component must repel: a Morse decomposition, as in Garay and Hofbauer (2003)."""
     boundary = [each for each in communities if each.rates]
     # Whether or not it is stable, its stable manifold reaches among the positive states.
@@ -71,9 +73,9 @@ def verdict_of(communities: Sequence[Community], everyone: Sequence[str]) -> Ver
         if any(map(math.isnan, each.rates.values())):
             return Verdict(None, f"An invasion rate has no value at {_named(each)}.")
         if max(each.rates.values()) == 0:
-            return Verdict(None, f"The best invasion rate at {_named(each)} is zero.")
-    if all(each.species for each in boundary):
-        return Verdict(None, "No regular solution was found at which all species are missing.")
+            return Verdict(None, f"The best invasion rate is zero at {_named(each)}.")
+    if not has_simplex and all(each.species for each in boundary):
+        return Verdict(None, "The state without any species is singular, or was not found.")
     verdict = Verdict(True, _ACYCLIC)
     for part, has_exit in _components(boundary):
         members = [each for each in boundary if each.species in part]

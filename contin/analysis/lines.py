@@ -1,7 +1,7 @@
 """The regions of a diagram in one parameter."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,8 @@ import numpy as np
 from branches.parts import Branch, Region
 from contin.analysis.criteria import Verdict
 from contin.analysis.permanence import Verdicts, divided
+from contin.analysis.trials import UNBOUNDED
+from contin.explore.assembly import Assembled
 from contin.explore.graph import Graph
 from contin.explore.naming import NONE, listing, name_of
 from contin.explore.simulation.tracing import ALIKE, EDGE
@@ -41,10 +43,17 @@ def _extremes(setting: Setting, branch: Branch, row: int) -> Array:
     return np.array([[table[x.data][row] for x in setting.system.states] for table in tables])
 
 
-def _attractor(setting: Setting, states: Sequence[str], branch: Branch) -> _Attractor:
-    [values], (low, high) = branch.parameters.values(), _extremes(setting, branch, len(branch) // 2)
-    name = name_of(setting, states, branch.times is not None, low, high)
-    return _Attractor(branch, (float(values.min()), float(values.max())), name)
+def _attractors(
+    setting: Setting, states: Sequence[str], diagram: Assembled
+) -> Iterator[_Attractor]:
+    """A branch holds from node to node, though its rows may stop short."""
+    [name] = setting.names
+    places = {point.id: point.parameters[name] for point in diagram.points}
+    for branch in (each for each in diagram.branches if each.stable and each.physical):
+        values = [branch[name].min(), branch[name].max(), places[branch.start], places[branch.end]]
+        low, high = _extremes(setting, branch, len(branch) // 2)
+        words = name_of(setting, states, branch.times is not None, low, high)
+        yield _Attractor(branch, (float(min(values)), float(max(values))), words)
 
 
 def _is_drawn_twice(setting: Setting, trace: Branch, other: Branch, value: float) -> bool:
@@ -70,8 +79,12 @@ def _stretch(
     ]
     verdict = verdicts.at(value)
     names += [_RING] * bool(verdict and verdict.has_ring)
-    reached = (any(a < value < b for a, b in each) for each in (graph.irregular, graph.unbounded))
-    return _Stretch(ends, listing(names, *reached), verdict)
+    is_irregular, is_unbounded = (
+        any(low < value < high for low, high in each) for each in (graph.irregular, graph.unbounded)
+    )
+    if is_unbounded and verdict and verdict.permanent:
+        verdict = UNBOUNDED
+    return _Stretch(ends, listing(names, is_irregular, is_unbounded), verdict)
 
 
 def _without_seams(graph: Graph, stretches: list[_Stretch]) -> list[_Stretch]:
@@ -89,10 +102,10 @@ def _without_seams(graph: Graph, stretches: list[_Stretch]) -> list[_Stretch]:
 
 
 def line_regions(
-    graph: Graph, branches: Sequence[Branch], states: Sequence[str], verdicts: Verdicts
+    graph: Graph, diagram: Assembled, states: Sequence[str], verdicts: Verdicts
 ) -> list[Region]:
     setting = graph.setting
-    attractors = [_attractor(setting, states, b) for b in branches if b.stable and b.physical]
+    attractors = list(_attractors(setting, states, diagram))
     spans = [*(each.ends for each in attractors), *graph.irregular, *graph.unbounded]
     spans += [ends for ends, _ in verdicts.stretches]
     cut = divided(setting, [*itertools.chain(*spans)])

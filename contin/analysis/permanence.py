@@ -6,14 +6,14 @@ cut the range into stretches. Within one, only a verdict that rests on weights c
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from contin.analysis.boundary import Boundary
+from contin.analysis.boundary import Boundary, missing_solutions
 from contin.analysis.criteria import Verdict, verdict_of
+from contin.analysis.frequencies import keeps_unit_sum
 from contin.analysis.species import species_of
+from contin.analysis.trials import FREQUENCIES, Trials
 from contin.explore.curve import Curve
 from contin.explore.graph import Graph
 from contin.explore.plan import Plan
@@ -21,9 +21,11 @@ from contin.explore.sections import GOLDEN
 from contin.model.model import Model
 from contin.model.setting import Setting
 from contin.model.values import Array, Range
+from contin.problems import reasons
 from contin.tolerances import SAME_POINT, VISIBLE
 
 _SIMULATED, _WEIGHED = 4, 16  # values across the whole range
+_Stretches = list[tuple[Range, Verdict]]
 
 
 class Verdicts(NamedTuple):
@@ -31,7 +33,7 @@ class Verdicts(NamedTuple):
 
     parameters: Array  # all of the line's
     axis: int  # the position of the one that varies
-    stretches: list[tuple[Range, Verdict]]
+    stretches: _Stretches
     species: Sequence[tuple[str, str]] = ()  # the name of each, and one of its states
     boundary: Boundary | None = None  # which stays in its own process
 
@@ -58,80 +60,125 @@ def _spread(setting: Setting, ends: Range, most: int) -> list[float]:
     return [low + (high - low) * (k + GOLDEN) / count for k in range(count)]
 
 
-class _Judge:
-    def __init__(self, graph: Graph, boundary: Boundary, everyone: list[str]) -> None:
-        self._setting, self._boundary, self._everyone = graph.setting, boundary, everyone
-        self._curves: list[Curve] = []
-
-    def _at(self, values: Sequence[float]) -> list[Verdict]:
-        found = self._boundary.residents(values, self._curves)
-        return [verdict_of([r.community for r in each], self._everyone) for each in found]
-
-    def _by_rates(self) -> list[tuple[Range, Verdict]]:
-        self._curves, free = self._boundary.curves(), self._setting.free[0]
-        places = [node.solution.parameters[free] for c in self._curves for _, node in c.stops]
-        stretches = divided(self._setting, places)
-        verdicts = self._at([sum(ends) / 2 for ends in stretches])
-        return [
-            part
-            for ends, verdict in zip(stretches, verdicts, strict=True)
-            for part in (self._weighed(ends) if verdict.is_weighed else [(ends, verdict)])
+def _sampled(
+    setting: Setting,
+    stretches: Sequence[Range],
+    judge: Callable[[Sequence[float]], Sequence[Verdict | None]],
+    count: int,
+    resolution: float,
+) -> Iterator[tuple[Range, Verdict | None]]:
+    """The stretches, cut by bisection wherever the verdict changes between samples."""
+    grids = [
+        [
+            low + VISIBLE * (high - low),
+            *_spread(setting, (low, high), count),
+            high - VISIBLE * (high - low),
         ]
+        for low, high in stretches
+    ]
+    verdicts = iter(judge([*itertools.chain(*grids)]) if grids else ())
 
-    def _weighed(self, ends: Range) -> Iterator[tuple[Range, Verdict]]:
-        (start, end), inset = ends, VISIBLE * (ends[1] - ends[0])
-        values = [start + inset, *_spread(self._setting, ends, _WEIGHED), end - inset]
-        samples = list(zip(values, self._at(values), strict=True))
-        for (low, before), (high, after) in itertools.pairwise(samples):
-            while before.permanent is not after.permanent:
-                low, change = self._change(low, high, before, after)
-                yield (start, low), before
-                start, before = low, change
+    def kind(verdict: Verdict | None) -> object:
+        return verdict and [verdict.permanent]
+
+    for (start, end), grid in zip(stretches, grids, strict=True):
+        samples = list(zip(grid, verdicts, strict=False))
+        for (low, before), (last, final) in itertools.pairwise(samples):
+            while kind(before) != kind(final):
+                high, after = last, final
+                while setting.width_of(low, high) > resolution:
+                    [verdict] = judge([middle := (low + high) / 2])
+                    if kind(verdict) == kind(before):
+                        low = middle
+                    else:
+                        high, after = middle, verdict
+                yield (start, high), before
+                start, low, before = high, high, after
         yield (start, end), samples[-1][1]
 
-    def _change(
-        self, low: float, high: float, before: Verdict, after: Verdict
-    ) -> tuple[float, Verdict]:
-        """Just beyond the end of a verdict, and the next one."""
-        while self._setting.width_of(low, high) > SAME_POINT:
-            [verdict] = self._at([middle := (low + high) / 2])
-            if verdict.permanent is before.permanent:
-                low = middle
-            else:
-                high, after = middle, verdict
-        return high, after
 
-    def stretches(self) -> list[tuple[Range, Verdict]]:
-        """Rates alone can refute permanence. To confirm it, nothing else may live on the faces."""
-        found, doubts = self._by_rates(), dict[float, Verdict]()
-        hopeful = [ends for ends, verdict in found if verdict.permanent is not False]
-        values = [value for ends in hopeful for value in _spread(self._setting, ends, _SIMULATED)]
-        if values and not self._boundary.lack():
-            doubts = self._boundary.doubts(values)
-            found = found if self._boundary.curves() == self._curves else self._by_rates()
-        lack = self._boundary.lack() if values else None
+def _hopeful(stretches: _Stretches) -> list[Range]:
+    return [ends for ends, verdict in stretches if verdict.permanent is not False]
 
-        def checked(ends: Range, verdict: Verdict) -> Verdict:
-            if verdict.permanent is False or lack:
-                return lack if lack and verdict.permanent else verdict
-            inner = [value for value in values if ends[0] < value < ends[1]]
-            inner = inner or [values[int(np.argmin(np.abs(np.array(values) - sum(ends) / 2)))]]
-            if not (own := [doubts[value] for value in inner if value in doubts]):
-                return verdict
-            if len(own) == len(inner) and len(set(own)) == 1:
-                return own[0]
-            return Verdict(None, f"{own[0].reason[:-1]}, in a part of this region.")
 
-        return [(ends, checked(ends, verdict)) for ends, verdict in found]
+def _overruled(stretches: _Stretches, doubts: _Stretches) -> _Stretches:
+    """Only a refutation overrules a verdict that is undecided already."""
+    cuts = sorted({end for ends, _ in [*stretches, *doubts] for end in ends})
+    found = []
+    for low, high in itertools.pairwise(cuts):
+        own, *others = (v for (a, b), v in [*stretches, *doubts] if a <= low and high <= b)
+        for doubt in others if own.permanent is not False else ():
+            own = doubt if own.permanent or doubt.permanent is False else own
+        found.append(((low, high), own))
+    return found
+
+
+class _Judge:
+    def __init__(self, graph: Graph, boundary: Boundary, plan: Plan) -> None:
+        self._graph, self._setting, self._boundary = graph, graph.setting, boundary
+        self._trials, self._curves = Trials(graph.setting, boundary, plan), list[Curve]()
+
+    def _at(self, values: Sequence[float]) -> list[Verdict]:
+        boundary, verdicts = self._boundary, []
+        for residents in boundary.residents(values, self._curves):
+            communities, everyone = (
+                [r.community for r in residents],
+                [s.name for s in boundary.species],
+            )
+            verdict = verdict_of(communities, everyone, boundary.has_simplex)
+            lack = verdict.permanent and missing_solutions(
+                [r for r in residents if r.community.rates]
+            )
+            verdicts.append(lack or verdict)
+        return verdicts
+
+    def _by_rates(self) -> _Stretches:
+        """Where a branch goes to infinity, orbits may cease to be bounded."""
+        self._curves, setting = self._boundary.curves(), self._setting
+        nodes = [node for curve in self._curves for _, node in curve.stops]
+        nodes += [n for c in self._graph.curves for _, n in c.stops if n.reason is reasons.INFINITY]
+        stretches = divided(setting, [node.solution.parameters[setting.free[0]] for node in nodes])
+        found = dict(zip(stretches, self._at([sum(ends) / 2 for ends in stretches]), strict=True))
+        is_unmarked = self._boundary.has_simplex  # no special point marks a change at a vertex
+        weighed = [ends for ends, verdict in found.items() if verdict.is_weighed or is_unmarked]
+        parts = _sampled(setting, weighed, self._at, _WEIGHED, SAME_POINT)
+        kept = [(ends, verdict) for ends, verdict in found.items() if ends not in weighed]
+        return sorted([*kept, *((ends, v) for ends, v in parts if v)], key=lambda pair: pair[0])
+
+    def stretches(self) -> _Stretches:
+        """Rates alone can refute permanence. To confirm it, the simulations must agree."""
+        setting, boundary, found = self._setting, self._boundary, self._by_rates()
+        if (hopeful := _hopeful(found)) and not boundary.lack():
+            escapes = _sampled(setting, hopeful, self._trials.unbounded, _SIMULATED, VISIBLE)
+            doubts = [(ends, doubt) for ends, doubt in escapes if doubt]
+            bounded = [ends for ends, v in _overruled(found, doubts) if v.permanent is not False]
+            values = {
+                value: ends for ends in bounded for value in _spread(setting, ends, _SIMULATED)
+            }
+            strangers = self._trials.strangers(list(values)) if values else {}
+            doubts += [(values[value], doubt) for value, doubt in strangers.items()]
+            found = _overruled(
+                found if boundary.curves() == self._curves else self._by_rates(), doubts
+            )
+        lack = boundary.lack() if hopeful else None
+        return _overruled(found, [(setting.ranges[0], lack)]) if lack else found
 
 
 def verdicts_along(model: Model, varied: Sequence[str], plan: Plan, graph: Graph) -> Verdicts:
     """The graph has one free parameter, of those that are `varied`."""
-    setting = graph.setting
-    line = Verdicts(setting.parameters, setting.free[0], [])
+    setting, system = graph.setting, graph.setting.system
+    line, [whole] = Verdicts(setting.parameters, setting.free[0], []), setting.ranges
+    if signed := [
+        model._definition.label(x.data) for x in itertools.compress(system.states, ~system.amounts)
+    ]:
+        reason = f"{signed[0]} is not known to stay non-negative; `#@ nonnegative` declares that."
+        has_population = (system.has_face & (setting.initial > 0)).any()
+        return line._replace(stretches=[(whole, Verdict(None, reason))] * bool(has_population))
     if not (graph.curves and (species := species_of(model, setting, varied))):
         return line
     boundary = Boundary(graph, species, plan)
-    stretches = _Judge(graph, boundary, [each.name for each in species]).stretches()
+    if len(setting.sizes) > 1 and not boundary.has_simplex and keeps_unit_sum(setting):
+        return line._replace(stretches=[(whole, FREQUENCIES)])
     names = [(each.name, each.states[0]) for each in species]
+    stretches = _Judge(graph, boundary, plan).stretches()
     return line._replace(stretches=stretches, species=names, boundary=boundary)

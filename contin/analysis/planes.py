@@ -15,7 +15,7 @@ from contin.explore.graph import Graph
 from contin.explore.naming import lacks
 from contin.tolerances import VISIBLE
 
-_MARGIN = 3 * VISIBLE  # of the plane: within this of a region's edge, nothing counts
+_MARGIN = 2 * VISIBLE  # of the plane: within this of a region's edge, nothing counts
 _SIGN_CHANGING = ("BP", "BPC", "LP", "LPC", "HOM")  # on a face: a rate's sign, or who lives there
 _SEE_A_LINE = "A diagram in one parameter says more."
 _CHANGES = Verdict(None, f"It changes within this region. {_SEE_A_LINE}")
@@ -32,7 +32,10 @@ def _segments(graph: Graph, box: Box, line: Verdicts) -> Iterator[tuple[Any, Ver
 
 def _verdict(shape: Any, cuts: Any, segments: Sequence[tuple[Any, Verdict]]) -> Verdict:
     """The cuts divide a region into cells, in each of which the rates keep their signs."""
-    cells = shapely.get_parts(shape.buffer(-_MARGIN, quad_segs=1).difference(cuts))
+    # The range's own edges stay, as the outermost lines run along them.
+    edges = shapely.clip_by_rect(shape.boundary, _MARGIN, _MARGIN, 1 - _MARGIN, 1 - _MARGIN)
+    margins = edges.simplify(VISIBLE).buffer(2 * _MARGIN, quad_segs=1).union(cuts)
+    cells = shapely.get_parts(shapely.make_valid(shape).difference(margins))
     seen = [[v for line, v in segments if cell.intersects(line)] for cell in cells]
     verdicts = [verdict for each in seen for verdict in each]
     if len({verdict.permanent for verdict in verdicts}) > 1:
@@ -55,7 +58,7 @@ def judged_regions(
         if not rows.high[len(rows.free) // 2].all()
     ]
     cuts, judged = shapely.union_all(paths) if paths else shapely.Polygon(), []
-    species = next(line.species for line in lines if line.species)
+    species = next((line.species for line in lines if line.species), ())
     for region in regions:
         if missing := [name for name, x in species if any(lacks(a, x) for a in region.attractors)]:
             verdict = Verdict(False, f"An attractor lacks {missing[0]}.")

@@ -1,12 +1,16 @@
 """Intervals that provably hold the special points of equilibria and of maps."""
 
 import importlib.util
+import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from branches.errors import InputError
-from contin.analysis.subject import Answers, Subject
-from contin.explore.remarks import listed
+from contin.analysis.subject import Answers, Subject, few
+from contin.explore.sections import spread
 from contin.model.definition import Definition
 from contin.model.expressions.expression import (
     TIME,
@@ -17,22 +21,23 @@ from contin.model.expressions.expression import (
     substitute,
     symbol,
 )
-from contin.model.expressions.fractions import without_nested_fractions
+from contin.model.expressions.factors import divide
 from contin.model.model import Model
 from contin.model.readers.ode.reader import parse_definition
-from contin.model.structure.conservation import total_of
+from contin.model.setting import Setting
+from contin.model.structure.conservation import Law, total_of
+from contin.model.structure.reduction import eliminated_states, reduced_rates
 from contin.model.structure.system import System
-from contin.model.variation import eliminated_states, reduced
 from contin.problems.contract import SpecialPoint, Unanswered
+from contin.tolerances import SAME_POINT, VISIBLE
 
-_MOST_NAMED = 6
-_PROVED = "Proved: {}."
+_BARELY_UNIQUE = " It is shown to be the only one just within a relative distance of {:.0e}."
 _WITH_SLACK = (
     " One equation has a constant added, which is proved to be below {:.0e}, not to be zero."
 )
 _SCOPE = (
     "Each enclosure provably holds exactly one solution of its point's defining system near the "
-    "point's state, for the model's constants as they are written. It is not proved that no other "
+    "point's state, with the constants that the model's text has. It is not proved that no other "
     "special point exists, nor that the subtype is right."
 )
 
@@ -54,69 +59,83 @@ def _exact_values(model: Model, definition: Definition, varied: list[str]) -> di
     return values
 
 
-def _exact_equations(subject: Subject) -> tuple[System, list[Expr]]:
-    """The model's text, read again with no number rounded; and the rates that the laws replace."""
+def _check_laws(
+    laws: Iterable[Law], system: System, rhs: dict[Expr, Expr], setting: Setting
+) -> None:
+    """Their weights are fractions, which may only be near the true ones."""
+    from contin.analysis.balls import Balls
+
+    changes = [f - x * system.neutral for x, f in rhs.items()]
+    generic = {x: 1 + math.cos(k * k) / 2 for k, x in enumerate(rhs, 1)}
+    generic[setting.moving[0]] = spread(setting, 0, 1)[1]
+    drifts = Balls([total_of(law, changes) for law in laws])(generic)
+    if not all(drift.is_finite() and drift.contains(0) for drift in drifts):
+        raise Unanswered("a conservation law could not be confirmed beyond rounding")
+
+
+def _exact_system(subject: Subject) -> System:
+    """The model's text, read again with no number rounded."""
     model, shown, setting, _ = subject
     if not model.text:
         raise Unanswered("the model is a function that could not be traced")
-    definition = parse_definition(model.text, model.name)
+    try:
+        definition = parse_definition(model.text, model.name)
+    except InputError as error:
+        raise Unanswered(f"the model cannot be read exactly ({error})") from None
     values, laws = _exact_values(model, definition, setting.names), shown._find_laws(setting.names)
-    start = [values.pop(x) for x in definition.states]
+    states, system = definition.states, setting.system
+    start = [values.pop(x) for x in states]
     assigned = {name for event in definition.events for name in event.assignments}
     if shown._definition.has_history and (laws or assigned - definition.equations.keys()):
         raise Unanswered("a simulation up to the frozen time has given its parameters or totals")
     values[TIME] = rational(repr(definition.frozen_time or 0.0))
-    rates = substitute([*definition.at_mean_noise().equations.values()], values)
-    rhs = dict(
-        zip(definition.states, without_nested_fractions(rates, definition.states), strict=True)
-    )
+    rhs = dict(zip(states, substitute(definition.at_mean_noise().rhs, values), strict=True))
+    _check_laws(laws.values(), system, rhs, setting)
     totals = [(law, values.get(symbol(name)) or total_of(law, start)) for name, law in laws.items()]
-    system = setting.system
-    if (known := eliminated_states(system, definition.states, totals)) is None:
+    if (known := eliminated_states(system, states, totals)) is None:
         raise Unanswered("the conserved totals are what a simulation leaves")
-    dropped = [rhs[x] - x * system.neutral for x in known if not system.outputs]
-    return replace(system, rhs=reduced(system, rhs, known), cache={}), substitute(dropped, known)
+    rates = reduced_rates(system, rhs, known)
+    rows = zip(rates, system.states, system.per_capita, strict=True)
+    per_capita = [old and divide(f, x) for f, x, old in rows]
+    return replace(system, rhs=rates, per_capita=per_capita, cache={})
 
 
-def _proof(
-    subject: Subject, system: System, dropped: list[Expr], point: SpecialPoint
-) -> dict[str, Any]:
-    from contin.analysis.balls import Balls, Krawczyk, precisely
+def _proof(setting: Setting, system: System, point: SpecialPoint) -> dict[str, Any]:
+    from contin.analysis.balls import Balls, Krawczyk
 
-    if not (defining := point.solution.problem.defining_system(subject.setting, point, system)):
+    if not (defining := point.solution.problem.defining_system(setting, point, system)):
         return {}
-    held = [f for f, x in zip(system.rhs, defining.states, strict=True) if x is ZERO]
-    at_point = dict(zip(system.states, defining.states, strict=True))
-    with precisely():
-        zero, enclosure = Krawczyk(defining.equations, defining.unknowns).zero(
-            defining.guess, defining.scales
-        )
-        positive, slack = Balls([defining.positive, defining.slack])(zero)
-        if not (positive > 0 and slack.contains(0)):
-            raise Unanswered("the solution of its defining system is no such point")
-        on_face, others = (Balls(substitute(each, at_point))(zero) for each in (held, dropped))
-        if not all(rate.is_zero() for rate in on_face):
-            raise Unanswered("its face could not be shown to be invariant")
-        if not all(rate.is_finite() and rate.contains(0) for rate in others):
-            raise Unanswered("a conservation law holds only to rounding")
-        words = _PROVED.format(defining.words)
-        words += _WITH_SLACK.format(10 * float(slack.abs_upper())) * (not slack.is_zero())
+    balls, enclosure, radius = Krawczyk(defining).zero()
+    moves = np.abs([float(balls[x]) for x in defining.unknowns] - defining.guess) / defining.scales
+    is_state = [x in system.states for x in defining.unknowns]
+    if moves[0] > SAME_POINT or (moves[is_state] > VISIBLE).any():
+        raise Unanswered("the nearest solution of its defining system lies elsewhere")
+    positive, slack, *held = Balls([defining.positive, defining.slack, *defining.face.values()])(
+        balls
+    )
+    if not (positive > 0 and slack.is_finite() and slack.contains(0)):
+        raise Unanswered("the solution of its defining system is no such point")
+    if not all(rate.is_zero() for rate in held):
+        raise Unanswered("its face could not be shown to be invariant")
+    words = f"Proved: {defining.words}."
+    words += _WITH_SLACK.format(10 * float(slack.abs_upper())) * (not slack.is_zero())
+    words += _BARELY_UNIQUE.format(radius) if radius else ""
     return {"enclosure": enclosure, "proof": words}
 
 
 def proofs(subject: Subject) -> Answers:
     check_flint()
-    fields, equations = {}, None
+    from contin.analysis.balls import precisely
+
+    fields, system = {}, None
     for name, point in subject.points.items():
         try:
-            with exactly():
-                equations = equations or _exact_equations(subject)
-                fields[name] = _proof(subject, *equations, point)
+            with exactly(), precisely():
+                system = system or _exact_system(subject)
+                fields[name] = _proof(subject.setting, system, point)
         except Unanswered as reason:
             fields[name] = {"proof": f"Not proved: {reason}."}
     notes = [_SCOPE] * any("enclosure" in each for each in fields.values())
     if others := [name for name, each in fields.items() if not each]:
-        notes.append(
-            f"Points of a flow's cycles get no proof: {listed(others, _MOST_NAMED, ', ')}."
-        )
+        notes.append(f"Points of a flow's cycles get no proof: {few(others)}.")
     return Answers(fields, notes)

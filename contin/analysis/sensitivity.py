@@ -2,71 +2,68 @@
 
 import numpy as np
 
-from contin.analysis.subject import Answers, Subject
-from contin.explore.remarks import listed
+from contin.analysis.subject import Answers, Subject, few
+from contin.model.values import Array
 from contin.model.variation import Variation
 from contin.problems.contract import SpecialPoint, Unanswered
-from contin.tolerances import NEWTON, SAME_POINT, ZERO_LEVEL
+from contin.tolerances import NEGLIGIBLE, NEWTON, ZERO_LEVEL
 
-_MOST_NAMED = 6
 _SIMULATED_TOTALS = "the conserved totals are what a simulation leaves"
+_SINGULAR = "its defining system is singular"
 _UNDEFINED = (
-    "There is no derivative by {} at {}: a change of these unfolds the point, breaks a "
-    "conservation law or an invariant face, or switches on a term that the diagram leaves out."
+    "There is no derivative by {} at {}: a change of these unfolds the point, crosses a kink, "
+    "breaks a conservation law or an invariant face, or switches on a term that is left out."
 )
 
 
-def _fields(variation: Variation, point: SpecialPoint) -> dict[str, dict[str, float]]:
-    """The level function stays at zero, so the derivatives are ratios of its gradient."""
-    setting, values = variation.setting, point.solution.parameters
-    [free], parameters = setting.free, setting.system.parameters
+def _derivatives(variation: Variation, point: SpecialPoint) -> Array:
+    """By all parameters. The level function stays at zero, so they are ratios of its gradient."""
+    if not variation.is_known:
+        raise Unanswered(_SIMULATED_TOTALS)
+    setting, values, [free] = variation.setting, point.solution.parameters, variation.setting.free
     try:
         slopes = point.solution.problem.level_gradient(setting, point, variation)
     except np.linalg.LinAlgError:
-        raise Unanswered("its defining system is singular") from None
-    [scale], others = setting.parameter_scale(values[[free]]), variation.independent
-    rows = [parameters.index(x) for x in others]
-    derivatives = np.where(
-        [x in variation.structural for x in others], np.nan, -slopes[rows] / slopes[free]
-    )
-    shifts = np.abs(derivatives * values[rows])
-    # If the least change of another parameter moves it out of range, it has no slope of its own.
-    if not 0 < abs(slopes[free]) < np.inf or (NEWTON * shifts > scale + abs(values[free])).any():
-        raise Unanswered("its defining system is singular")
-    derivatives[(0 < shifts) & (shifts < ZERO_LEVEL * np.nanmax(shifts, initial=scale))] = 0
-    derivatives[np.isinf(derivatives)] = np.nan
-    place = values[free] if abs(values[free]) > SAME_POINT * scale else np.nan
-    order = np.lexsort((-np.abs(derivatives), -np.abs(derivatives * values[rows])))
-    columns = {"sensitivity": derivatives, "elasticity": derivatives * values[rows] / place}
+        raise Unanswered(_SINGULAR) from None
+    is_known = np.isfinite(slopes) & [
+        x not in variation.structural for x in setting.system.parameters
+    ]
+    derivatives = np.where(is_known, -slopes / slopes[free], np.nan)
+    size = abs(values[free]) + setting.floors[0]
+    # If the least change of another parameter moves it far, it has no slope of its own.
+    if not 0 < abs(slopes[free]) < np.inf or (NEWTON * np.abs(derivatives * values) > size).any():
+        raise Unanswered(_SINGULAR)
+    is_noise = np.abs(derivatives) * np.maximum(np.abs(values), 1) < ZERO_LEVEL * size
+    return np.where(is_noise, 0, derivatives)
+
+
+def _fields(variation: Variation, point: SpecialPoint) -> dict[str, dict[str, float]]:
+    setting, values = variation.setting, point.solution.parameters
+    derivatives, place = _derivatives(variation, point), values[setting.free[0]]
+    shifts, parameters = derivatives * values, setting.system.parameters
+    place = place if abs(place) > NEGLIGIBLE * setting.floors[0] else np.nan
+    order = np.lexsort((-np.abs(derivatives), -np.abs(shifts)))
+    ranked = [k for k in order if parameters[k] in variation.independent]
     return {
-        name: {others[k].data: float(column[k]) + 0.0 for k in order}
-        for name, column in columns.items()
+        name: {parameters[k].data: float(column[k]) + 0.0 for k in ranked}
+        for name, column in (("sensitivity", derivatives), ("elasticity", shifts / place))
     }
 
 
 def sensitivities(subject: Subject) -> Answers:
-    variation = Variation.of(subject.model, subject.shown, subject.setting)
-    fields, failures = {}, dict[str, list[str]]()
+    variation = Variation(subject.model, subject.shown, subject.setting)
+    fields, failures, label = {}, dict[str, list[str]](), subject.model._definition.label
     for name, point in subject.points.items():
         try:
-            if not variation:
-                raise Unanswered(_SIMULATED_TOTALS)
             fields[name] = _fields(variation, point)
         except Unanswered as reason:
             failures.setdefault(str(reason), []).append(name)
-    notes = [
-        f"There is no sensitivity at {listed(names, _MOST_NAMED, ', ')}: {reason}."
-        for reason, names in failures.items()
+    notes = [f"There is no sensitivity at {few(ids)}: {why}." for why, ids in failures.items()]
+    gaps = [
+        (label(parameter), name)
+        for name, each in fields.items()
+        for parameter, slope in each["sensitivity"].items()
+        if np.isnan(slope)
     ]
-    lacking = {
-        k: [n for n, v in f["sensitivity"].items() if np.isnan(v)] for k, f in fields.items()
-    }
-    undefined = dict.fromkeys(
-        subject.model._definition.label(n) for ns in lacking.values() for n in ns
-    )
-    if undefined:
-        where = [name for name, names in lacking.items() if names]
-        notes.append(
-            _UNDEFINED.format(*(listed([*each], _MOST_NAMED, ", ") for each in (undefined, where)))
-        )
+    notes += [_UNDEFINED.format(*map(few, zip(*gaps, strict=True)))] if gaps else []
     return Answers(fields, notes)

@@ -1,12 +1,12 @@
 """The species of a population model, and how fast each grows from rarity.
 
 A species is a least set of states that stays at zero whatever the others do: one state, or
-several stages such as the exposed and the infectious. Other states, such as a nutrient that flows
-in, are its environment.
+several stages such as the exposed and the infectious. A host that these feed counts too, if it
+can grow by itself. Other states, such as a nutrient that flows in, are the environment.
 """
 
-from collections.abc import Sequence
-from functools import partial, reduce
+from collections.abc import Iterator, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,15 +14,17 @@ import numpy as np
 from contin.core.stepping.samples import Samples
 from contin.explore.curve import Curve
 from contin.model.expressions.calculus import jacobian
-from contin.model.expressions.expression import ZERO, Expr, Formulas, substitute, symbol
+from contin.model.expressions.expression import ZERO, Expr, Formulas, substitute
 from contin.model.fading import feeding
 from contin.model.model import Model
 from contin.model.setting import Setting, idle_parameters
+from contin.model.structure.faces import Face, Feeding
 from contin.model.structure.reduction import Reduction, live_rhs
 from contin.model.structure.signs import unclamped
 from contin.model.values import Array
 from contin.tolerances import MESH_ERROR, NEGLIGIBLE, TINY
 
+_PROBES = 64
 _LARGEST_LOG = -float(np.log(TINY))
 
 
@@ -31,47 +33,74 @@ class Species(NamedTuple):
     states: tuple[str, ...]
     block: Formulas  # of the Jacobian, row by row
     positions: tuple[int, ...]  # in the system; none if it gives one of the states by a formula
+    face: tuple[int, ...]  # those, and those that feed them, which must vanish too
 
 
-def _least_faces(model: Model, setting: Setting, varied: Sequence[str]) -> list[list[int]]:
-    system, fed = setting.system, feeding(model, varied)
-    everything = range(len(model.states))
-    single = {i for i in everything if fed.face_within([i])}
-    others = fed.face_within(set(everything) - single)
-    offspring = {i: others - fed.face_within(others - {i}) for i in others}
-    sets = {frozenset(j for j in offspring[i] if i in offspring[j]) for i in others}
-    closed = [face for face in sets if fed.face_within(face) == face]
-    pools = [set(law) for law in model._laws(varied).values()]  # such as an enzyme's forms
-    return sorted(
-        sorted(face)
-        for face in [*({i} for i in single), *closed]
-        if not any(pool <= face for pool in pools)
-        if not any(model.states[i] in system.outputs for i in face)
+def _layers(fed: Feeding, count: int) -> Iterator[tuple[Face, Face]]:
+    """The least sets that stay at zero; then those that do once these are gone, and so on.
+
+    Each comes with the least face that holds it.
+    """
+    gone: Face = frozenset()
+    while True:
+        single = {i for i in range(count) if i not in gone and i in fed.face_within(gone | {i})}
+        others = fed.face_within(set(range(count)) - single) - gone
+        offspring = {i: others - fed.face_within(gone | others - {i}) for i in others}
+        sets = {frozenset(j for j in offspring[i] if i in offspring[j]) for i in others}
+        sets = {each for each in sets if each <= fed.face_within(gone | each)}
+        if not (layer := sorted([*(frozenset([i]) for i in single), *sets], key=min)):
+            return
+        for own in layer:
+            face = gone | own
+            for i in gone:
+                face = fewer if own <= (fewer := fed.face_within(face - {i})) else face
+            yield own, face
+        gone = gone.union(*layer)
+
+
+def _species(
+    model: Model, setting: Setting, varied: Sequence[str], own: Face, face: Face
+) -> Species:
+    system, every = setting.system, model._definition.states
+    states, feeding = ([every[i] for i in sorted(each)] for each in (own, face))
+    positions, zeros = (
+        tuple(system.states.index(x) for x in each if x in system.states)
+        for each in (states, feeding)
     )
-
-
-def _species(model: Model, setting: Setting, varied: Sequence[str], face: list[int]) -> Species:
-    system, states = setting.system, [model._definition.states[i] for i in face]
-    positions = tuple(system.states.index(x) for x in states if x in system.states)
     block: list[Expr] = list(filter(None, [system.per_capita[i] for i in positions]))
     if len(block) != 1 or len(face) > 1:
         rhs = live_rhs(model._definition, Reduction(idle_parameters(model, varied)))
-        rows = jacobian(unclamped([rhs[i] for i in face], model._definition.states), states)
-        own = {symbol(x): system.observed[x] for x in model.states} | dict.fromkeys(states, ZERO)
-        block = substitute([entry for row in rows for entry in row], own)
+        rows = jacobian(unclamped([rhs[i] for i in sorted(own)], every), states)
+        shown = {x: system.observed[x.data] for x in every} | dict.fromkeys(feeding, ZERO)
+        block = substitute([entry for row in rows for entry in row], shown)
     names = tuple(x.data for x in states)
     name = "+".join(map(model._definition.label, names))
-    return Species(name, names, Formulas(block), positions * (len(positions) == len(face)))
+    return Species(name, names, Formulas(block), positions * (len(positions) == len(own)), zeros)
+
+
+def _can_grow(setting: Setting, species: Species) -> bool:
+    """Of itself, anywhere in a sample of states. A host can, and the recovered cannot."""
+    random = np.random.default_rng(0)
+    free = np.array([random.uniform(*ends, _PROBES) for ends in setting.ranges]).T
+    states = setting.sizes * 10 ** random.uniform(-3, 1, (_PROBES, 1, len(setting.sizes)))
+    blocks = _blocks(setting, species, free, states)[:, 0]
+    return not np.all(_leading(blocks, np.real) <= setting.system.neutral)
 
 
 def species_of(model: Model, setting: Setting, varied: Sequence[str]) -> list[Species]:
-    """There are none unless all states are amounts."""
-    if not setting.system.amounts.all():
-        return []
-    faces = partial(_least_faces, model, setting, varied)
-    return setting.system.once(
-        ("species", *varied), lambda: [_species(model, setting, varied, face) for face in faces()]
-    )
+    def build() -> list[tuple[Species, bool]]:
+        pools = [set(law) for law in model._laws(varied).values()]  # such as an enzyme's forms
+        outputs = {model.states.index(name) for name in setting.system.outputs}
+        return [
+            (_species(model, setting, varied, own, face), own == face)
+            for own, face in sorted(
+                _layers(feeding(model, varied), len(model.states)), key=lambda pair: min(pair[0])
+            )
+            if not (own & outputs or any(pool <= face for pool in pools))
+        ]
+
+    candidates = setting.system.once(("species", *varied), build)
+    return [each for each, is_least in candidates if is_least or _can_grow(setting, each)]
 
 
 def _blocks(setting: Setting, species: Species, free: Array, states: Array) -> Array:

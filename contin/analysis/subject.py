@@ -1,12 +1,15 @@
 """What the questions about special points are put to, and what they return."""
 
-from collections.abc import Mapping, Sized
+from collections.abc import Iterable, Mapping, Sized
 from typing import Any, NamedTuple
 
 from branches.errors import InputError
+from contin.explore.remarks import listed
 from contin.model.model import Model
 from contin.model.setting import Setting
 from contin.problems.contract import SpecialPoint
+
+_MOST_NAMED = 6
 
 
 class Subject(NamedTuple):
@@ -21,6 +24,10 @@ class Subject(NamedTuple):
 class Answers(NamedTuple):
     fields: dict[str, dict[str, Any]]  # for each `Point`, by its id
     notes: list[str]
+
+
+def few(names: Iterable[str]) -> str:
+    return listed(list(dict.fromkeys(names)), _MOST_NAMED, ", ")
 
 
 def check_line(what: str, ranges: Sized) -> None:

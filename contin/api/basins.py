@@ -24,6 +24,7 @@ from contin.model.fading import feeding
 from contin.model.model import Model
 from contin.model.setting import Fate, Setting
 from contin.model.values import Array, Range
+from contin.tolerances import ZERO_LEVEL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,9 +66,7 @@ def _checked_box(model: Model, given: Mapping[str, Range]) -> dict[str, Range]:
     box, names = {}, model._names(model.states)
     for name, ends in given.items():
         if not names.matches(name) and model._names(model.parameters).matches(name):
-            raise InputError(
-                f"'{name}' is a parameter, and the box holds states. It can be varied."
-            )
+            raise InputError(f"'{name}' is a parameter, or is varied. The box holds states.")
         if (state := names.find(name, "state")) in box:
             raise InputError(f"'{state}' is given two ranges.")
         box[state] = low, high = checked_range(name, ends)
@@ -198,6 +197,7 @@ def basins_along(
     [parameter], box, settings = spans, _checked_box(model, box), _checked(count, seed, progress)
     shares = np.linspace(0, 1, whole_number(values, "values", *VALUE_LIMITS))
     places, runs = Box(spans.values()).outward(shares[:, None])[:, 0], []
+    places[np.abs(places) < ZERO_LEVEL * np.abs(np.diff(places)).min()] = 0
     for value in places.tolist():
         settings[-1].report(f"simulating at {parameter} = {value:.4g}")
         runs.append(_basins(model.with_values({parameter: value}), box, *settings))

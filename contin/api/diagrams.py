@@ -246,7 +246,7 @@ def _compute(
         assembled = assemble(graph)
         if len(ranges) == 1 and with_regions:
             verdicts = verdicts_along(shown, tuple(ranges), plan, graph)
-            regions = line_regions(graph, assembled.branches, model.states, verdicts)
+            regions = line_regions(graph, assembled, model.states, verdicts)
         if len(ranges) == 1 and graph.setting.system.outputs:
             filled = OutputLimits(shown, ranges, graph.setting, plan).filled(*assembled[:2])
             assembled = Assembled(*filled, assembled.special)

@@ -115,7 +115,8 @@ def frozen_in_time(
         _refuse_singular(model, held, applied, time)
     state, formulas = history.start_for(held)
     held = replace(held, initial_formulas=formulas, volumes=held.volumes if resets else {})
-    held = replace(held, has_history=bool(history.fired) or state != model.initial)
+    has_history = bool(history.fired) or state != model.initial
+    held = replace(held, has_history=has_history, entered=history.parameters)
     if where or events:
         read = {x.data for x in symbols_in([*held.equations.values(), *formulas.values()])}
         idle = [name for name in ranges if name not in read and name in live.parameters]

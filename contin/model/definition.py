@@ -114,6 +114,7 @@ class Definition:
     delays: dict[Expr, Delay] = field(default_factory=dict)
     frozen_time: float | None = None
     has_history: bool = False  # a run up to that time has set parameters or the initial state
+    entered: dict[Expr, Expr] = field(default_factory=dict)  # the formulas of those parameters
     frozen_states: tuple[str, ...] = ()
     labels: dict[str, str] = field(default_factory=dict)  # what people call the names
     quantities: dict[str, Expr] = field(default_factory=dict)  # the parts that the author named

@@ -225,7 +225,7 @@ class DefiningSystem(NamedTuple):
     unknowns: list[Expr]
     guess: Array
     scales: Array
-    states: list[Expr]  # of the system, as unknowns or as zero
+    face: Mapping[Expr, Expr]  # the states that are zero, with their rates
     words: str  # what a solution is
     positive: Expr = ONE  # or else it is something else
     slack: Expr = ZERO  # by which the model's equations are changed to make the system regular

@@ -253,6 +253,8 @@ class CycleSearch(Finder):
             for cycle in self._search(period).solve(parameters, states[:1], face):
                 orbit = Trajectory(setting, parameters, cycle.state).advance(period - 1).states
                 apart = np.abs(orbit[1:] - orbit[0]) / setting.state_scale(orbit[0])
-                if apart.max(axis=1).min() > NEGLIGIBLE and cycle.is_stable:
-                    return Recurrence(cycle, period)
+                # A face can hold a trajectory on a cycle that the missing states would invade.
+                is_held = face and not states[0, list(face)].any()
+                if apart.max(axis=1).min() > NEGLIGIBLE and (cycle.is_stable or is_held):
+                    return Recurrence(cycle, period, is_stable=cycle.is_stable)
         return None

@@ -22,6 +22,7 @@ _PARTIALS: dict[str, Callable[..., tuple[Expr, ...]]] = {
     "pow": lambda y, a, b: (apply("mul0", b, a ** (b - 1)), apply("mul0", y, apply("log", a))),
     "exp": lambda y, a: (y,),
     "expm1": lambda y, a: (y + 1,),
+    "moment": lambda y, a, k: (apply("moment", a, k + 1), ZERO),
     "log": lambda y, a: (1 / a,),
     "sqrt": lambda y, a: (0.5 / y,),
     "sin": lambda y, a: (apply("cos", a),),

@@ -52,6 +52,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in "exp expm1 log sqrt floor sin cos tan".split()},
     **{name: getattr(np, name) for name in "asin acos atan atan2 sinh cosh tanh".split()},
     **{name: _special(name) for name in ("erf", "erfc")},
+    # The integral of t^k exp(a t) from 0 to 1. For k = 0 it is (exp(a) - 1)/a.
+    "moment": lambda a, k: _special("hyp1f1")(k + 1, k + 2, a) / (k + 1),
     "knot": np.floor,  # the floor that finds a table's row: unlike others, it makes nothing repeat
 }
 
@@ -140,11 +142,11 @@ def rational(value: Fraction | str) -> Expr:
 
 
 def _is_unrounded(op: str, args: Sequence[Expr], value: float) -> bool:
-    if op in ("add", "sub", "mul", "div") and all(map(math.isfinite, [value, args[1].data])):
+    if not all(map(math.isfinite, [value, *(arg.data for arg in args)])):
+        return True
+    if op in ("add", "sub", "mul", "div"):
         return bool(OPERATIONS[op](*(Fraction(arg.data) for arg in args)) == value)
-    return op in ("neg", "mul0", "select", "lt", "le", "eq", "floor") and (
-        op != "mul0" or not value
-    )
+    return op in ("neg", "select", "lt", "le", "eq", "floor")
 
 
 def symbol(name: str) -> Expr:

@@ -12,6 +12,7 @@ from contin.model.expressions.expression import (
     Expr,
     Formulas,
     apply,
+    is_exact,
     ordered,
     rebuilt,
     select,
@@ -26,6 +27,8 @@ _SERIES_RANGE = 0.01  # the square of the argument up to which twelve terms are 
 
 def expm1_ratio(b: Expr) -> Expr:
     """(exp(b) - 1)/b, by its series near 0 so that its derivatives are accurate there too."""
+    if is_exact():
+        return apply("moment", b, 0)
     series = ZERO
     for order in range(12, 0, -1):
         series = series * b + 1 / math.factorial(order)
@@ -58,6 +61,8 @@ def _factors(item: Expr) -> list[Expr]:
 
 def _constant_ratio(a: Expr, b: Expr, states: Sequence[Expr]) -> Expr | None:
     """a/b without its 0/0, if both are affine in the states and vanish together."""
+    if is_exact():  # the test below could miss an offset
+        return (quotient := divide(b, a)) and 1 / quotient
     names = symbols_in([a, b])
     moving = [name for name in names if name in states]
     if not moving:

@@ -135,6 +135,28 @@ def with_laws(
     )
 
 
+def eliminated_states(
+    system: System, states: Sequence[Expr], laws: Sequence[tuple[Law, Expr]]
+) -> dict[Expr, Expr] | None:
+    """Those of a model's states that the system gives by formulas. None, if the laws do not."""
+    gone = [x for x in states if x not in system.states and x.data not in system.outputs]
+    absent = {x: ZERO for x in gone if system.observed[x.data] is ZERO}
+    wanted = {states.index(x) for x in gone if x not in absent}
+    solved = solved_laws(states, laws, lambda law: min(wanted.intersection(law), default=None))
+    if solved.keys() != wanted:
+        return None
+    formulas = substitute(list(solved.values()), absent)
+    return absent | {states[i]: formula for i, formula in zip(solved, formulas, strict=True)}
+
+
+def reduced_rates(
+    system: System, rhs: Mapping[Expr, Expr], known: Mapping[Expr, Expr]
+) -> list[Expr]:
+    """Of the rates of all a model's states, those of the system's, in its states alone."""
+    bounded = [x for x in rhs if x.data in system.staying]
+    return substitute(unclamped([rhs[x] for x in system.states], bounded), known)
+
+
 def reduced_system(
     definition: Definition, reduction: Reduction, values: Mapping[Expr, float], sizes: Array
 ) -> System:

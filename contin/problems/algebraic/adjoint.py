@@ -12,6 +12,7 @@ from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.model.variation import Variation
 from contin.problems.algebraic.critical_block import critical_block
+from contin.problems.algebraic.normal_forms import Expansion
 from contin.problems.contract import SpecialPoint
 from contin.tolerances import SAME_POINT, VISIBLE
 
@@ -23,24 +24,28 @@ class _Adjoint:
         self, setting: Setting, point: SpecialPoint, variation: Variation, iterates: int
     ) -> None:
         self._parameters, [self._free] = point.solution.parameters, setting.free
-        self._weighted = variation.weighted(variation.system.iterate(iterates).rhs)
+        self._own, self._general = (
+            variation.weighted(system.iterate(iterates).rhs)
+            for system in (setting.system, variation.system)
+        )
+        self._setting, self._solution = setting, point.solution
         self.at = critical_block(setting, point)
         self._matrix = self.at.matrix - setting.system.neutral * np.eye(len(self.at.state))
 
     def _source(self, p: Any, q: Any, step: float = 0) -> Any:
         state, scale = self.at.state, self.at.scale
         weights = {"p": p / scale, "q": q * scale, "step": step}
-        return self._weighted.by_states(self._parameters, state, **weights) * scale
+        return self._own.by_states(self._parameters, state, **weights) * scale
 
     def _total(self, z: Any, p: Any, q: Any, step: float = 0) -> Any:
         state, scale = self.at.state, self.at.scale
         weights = {"z": z / scale, "p": p / scale, "q": q * scale, "step": step}
-        return self._weighted.by_parameters(self._parameters, state, **weights)
+        return self._general.by_parameters(self._parameters, state, **weights)
 
     def of_fold(self, p: Array, shift: Any = 0) -> Any:
         """Its adjoint is p alone."""
         state, scale = self.at.state, self.at.scale
-        return self._weighted.by_parameters(self._parameters, state + shift * scale, z=p / scale)
+        return self._general.by_parameters(self._parameters, state + shift * scale, z=p / scale)
 
     def of_eigenvalue(self, q: Any, p: Any, moving: list[int]) -> Any:
         """While only the `moving` states answer to the parameters."""
@@ -61,10 +66,16 @@ class _Adjoint:
         z = np.linalg.solve(bordered.T, np.append(-self._source(p, v, along), 0))[:-1]
         return self._total(z, p, v, along)
 
+    def _left_at(self, state: Array) -> Any:
+        matrix = Expansion(self._setting, self._solution._replace(state=state)).balanced
+        return self.at._replace(matrix=matrix).eigenvectors(list(range(len(state))))[1]
+
     def unfolding(self, p: Array) -> Any:
         """The parameters that push F along p, and so pull the two branches apart."""
-        here = self.of_fold(p)
-        there = self.of_fold(p, VISIBLE * np.cos(np.arange(len(p)) ** 2.0))
+        at, shift = self.at, VISIBLE * np.cos(np.arange(len(p)) ** 2.0)
+        # The errors of the point's state and of p are far below what such a shift makes of them.
+        moved = p if at.is_transverse else self._left_at(at.state + shift * at.scale)
+        here, there = self.of_fold(p), self.of_fold(moved * np.sign(moved @ p), shift)
         pushes = np.abs(here) > SAME_POINT / VISIBLE * np.abs(there - here)
         pushes[self._free] = False
         return pushes

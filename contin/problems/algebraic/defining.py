@@ -12,7 +12,6 @@ from contin.model.expressions.expression import (
     apply,
     dot,
     internal,
-    substitute,
 )
 from contin.model.setting import Setting
 from contin.model.structure.system import System
@@ -44,21 +43,22 @@ class _Builder:
         return parts
 
     def image(self, vector: Sequence[Expr]) -> list[Expr]:
-        """Under the Jacobian's critical block."""
-        states = [self.system.states[i] for i in self.at.block]
-        rates = [self.system.rhs[i] for i in self.at.block]
-        return directional(rates, dict(zip(states, vector, strict=True)))
+        """Under the Jacobian's critical block. Across a face, that holds the per-capita rates."""
+        system, block = self.system, self.at.block
+        direction = {system.states[i]: entry for i, entry in zip(block, vector, strict=True)}
+        slopes = directional([system.rhs[i] for i in block], direction)
+        return [
+            rate * entry if self.at.is_transverse and (rate := system.per_capita[i]) else slope
+            for i, entry, slope in zip(block, vector, slopes, strict=True)
+        ]
 
     def eigenproblem(self) -> tuple[list[Expr], Expr]:
         """And what is positive if the eigenvalue is not real."""
-        value, parts = (
-            self.at.eigenvalue,
-            self.vectors("q", self.at.eigenvectors(self.at.block)[0], self.at.scale),
-        )
+        at, value = self.at, self.at.eigenvalue
+        parts = self.vectors("q", at.eigenvectors(at.block)[0], at.scale)
         if len(parts) == 1:
-            return [
-                x - value.real * v for x, v in zip(self.image(*parts), *parts, strict=True)
-            ], ONE
+            pairs = zip(self.image(*parts), *parts, strict=True)
+            return [image - value.real * entry for image, entry in pairs], ONE
         if self.system.is_map:
             angle = self.scalar("angle", float(np.angle(value)), 1)
             real, imaginary = apply("cos", angle), apply("sin", angle)
@@ -102,12 +102,9 @@ def defining_system(setting: Setting, point: SpecialPoint, system: System) -> De
         added, slack = builder.crossing(parameter)
     else:
         added, positive = builder.eigenproblem()
-    states = [x if i in at.inside else ZERO for i, x in enumerate(system.states)]
-    equations = substitute(
-        [*builder.balance, *added], dict(zip(system.states, states, strict=True))
-    )
+    face = {x: system.rhs[i] for i, x in enumerate(system.states) if i not in at.inside}
     guess, scales = np.array(list(builder.unknowns.values())).T
-    words = _words(setting, point, at)
+    equations, words = [*builder.balance, *added], _words(setting, point, at)
     return DefiningSystem(
-        equations, [*builder.unknowns], guess, scales, states, words, positive, slack
+        equations, [*builder.unknowns], guess, scales, face, words, positive, slack
     )

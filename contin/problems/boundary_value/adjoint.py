@@ -50,17 +50,18 @@ class _Cycle:
     """Vectors are in the chart, with a row for each stage and a column for each of all states."""
 
     def __init__(self, setting: Setting, solution: Solution, variation: Variation) -> None:
-        orbit, system, n = orbit_of(solution), variation.system, len(solution.state)
+        orbit, system, n = orbit_of(solution), setting.system, len(solution.state)
         self.dormant = _dormant(setting, solution)
         self._inside = sorted(set(range(n)).difference(solution.face, self.dormant))
-        rates, self.ending = _chart_rates(variation, solution.face, self.dormant)
+        general, self.ending = _chart_rates(variation, solution.face, self.dormant)
         states = unlogged(orbit.values[:, 1:].reshape(-1, n), orbit.signs)
         self._orbit, self._at = orbit, (solution.parameters, states)
-        self._weighted = variation.weighted(rates)
+        rates = [rate or f for rate, f in zip(system.per_capita, system.rhs, strict=True)]
+        self._own, self._general = variation.weighted(rates), variation.weighted(general)
         self._slopes = np.where(orbit.signs, states, setting.sizes)  # of a state by its unknown
         self._factors = solution.period / np.where(system.has_face, 1, setting.sizes)
         entries = system.once(
-            ("chart", *rates), lambda: Formulas(sum(jacobian(rates, system.states), rates))
+            "chart entries", lambda: Formulas(sum(jacobian(rates, system.states), rates))
         )
         table = np.nan_to_num(setting.evaluated(entries, *self._at).T, posinf=0, neginf=0)
         self._flow, matrices = self._factors * table[:, :n], table[:, n:].reshape(-1, n, n)
@@ -80,10 +81,10 @@ class _Cycle:
 
     def _by_parameters(self, **vectors: Any) -> Any:
         """Of z . F + p . A q, at each stage."""
-        return self._weighted.by_parameters(*self._at, **self._weights(**vectors))
+        return self._general.by_parameters(*self._at, **self._weights(**vectors))
 
     def _by_orbit(self, **vectors: Any) -> Any:
-        slopes = self._weighted.by_states(*self._at, **self._weights(**vectors)) * self._slopes
+        slopes = self._own.by_states(*self._at, **self._weights(**vectors)) * self._slopes
         if "p" in vectors:  # the slope of an exponential is itself
             left = np.einsum("si,sij->sj", vectors["p"], self._matrices)
             slopes += (self._orbit.signs != 0) * left * vectors["q"]
@@ -105,12 +106,18 @@ class _Cycle:
     def _periodic(self) -> Any:
         return self._widened(self._linear.adjoints(1.0)[0])
 
-    def at_fixed_period(self, is_fold: bool) -> Array:
-        """Melnikov's integral. At a fold, the period can change at no cost."""
-        periodic = self._periodic()
-        if is_fold and not _cancels((periodic * self._flow).ravel()):
-            raise Unanswered("the fold is too shallow to be located well")
-        return np.array(self._by_parameters(z=periodic).sum(axis=0))
+    def _adjoint_pair(self) -> tuple[Any, Any]:
+        """Of the two that are nearest to periodic: one across the flow, and one that is not."""
+        pair = self._widened(self._linear.adjoints(1.0, 2))
+        a, b = np.sum(pair * self._flow, axis=(1, 2))
+        return b * pair[0] - a * pair[1], a * pair[0] + b * pair[1]
+
+    def of_fold(self) -> Array:
+        return np.array(self._by_parameters(z=self._adjoint_pair()[0]).sum(axis=0))
+
+    def at_fixed_period(self) -> Array:
+        """Melnikov's integral."""
+        return np.array(self._by_parameters(z=self._periodic()).sum(axis=0))
 
     def of_invasion(self, invader: int) -> Array:
         """The mean of its per-capita rate, which is zero."""
@@ -125,14 +132,12 @@ class _Cycle:
 
     def of_pitchfork(self) -> Array:
         """Beside the flow and the periodic adjoint, there is one more of each."""
-        left, right = (
-            self._widened(f(1.0, 2)) for f in (self._linear.adjoints, self._linear.variations)
-        )
-        (a, b), (c, d) = (np.sum(pair * self._flow, axis=(1, 2)) for pair in (left, right))
-        p, q = b * left[0] - a * left[1], d * right[0] - c * right[1]
+        (p, periodic), pair = self._adjoint_pair(), self._widened(self._linear.variations(1.0, 2))
+        a, b = np.sum(pair * self._flow, axis=(1, 2))
+        q = b * pair[0] - a * pair[1]
         if not _cancels((self._by_orbit(p=p, q=q) * q).ravel()):
             raise Unanswered("the branch point of cycles is neither an invasion nor a pitchfork")
-        slopes = self._of_pair(p, q, a * left[0] + b * left[1])
+        slopes = self._of_pair(p, q, periodic)
         return np.where(_cancels(self._by_parameters(z=p)), slopes, np.nan)
 
 
@@ -142,8 +147,10 @@ def level_gradient(setting: Setting, point: SpecialPoint, variation: Variation) 
         raise Unanswered("several multipliers are critical at once")
     cycle = _Cycle(setting, point.solution, variation)
     match point.type:
-        case "LPC" | "HOM":
-            slopes = cycle.at_fixed_period(is_fold=point.type == "LPC")
+        case "LPC":
+            slopes = cycle.of_fold()
+        case "HOM":
+            slopes = cycle.at_fixed_period()
         case "BPC" if invaders:
             slopes = cycle.of_invasion(*invaders)
         case "BPC":

@@ -10,7 +10,6 @@ from contin.model.expressions.expression import (
     TIME,
     Expr,
     Formulas,
-    constant,
     is_exact,
     rational,
     substitute,
@@ -167,7 +166,7 @@ def _initial_values(
             pair = pair._replace(text=None)
         formulas[name] = scope.drawn_once(tree) if tree else rational(pair.numeral(found.warnings))
         places[name] = pair.place
-    at_start = substitute(list(formulas.values()), {TIME: constant(start_time)})
+    at_start = substitute(list(formulas.values()), {TIME: rational(repr(start_time))})
     formulas = dict(zip(formulas, at_start, strict=True))
     reads = {name: [x.data for x in symbols_in([formula])] for name, formula in formulas.items()}
     try:

@@ -17,6 +17,7 @@ from contin.model.expressions.expression import (
     Formulas,
     constant,
     entry,
+    is_exact,
     pi,
     rational,
     substitute,
@@ -233,6 +234,8 @@ class Scope:
         name = self._find(tree)
         if not name or not (rest := self._declared[name].rest):
             raise tree.place.error(f"'{tree.text}' is not a table.")
+        if is_exact():
+            raise tree.place.error("a table holds rounded numbers.")
         if name not in self._tables:
             self._tables[name] = None
             if rest.text.startswith("@"):

@@ -1,5 +1,6 @@
 """Equations given in Python, as strings or SymPy expressions, become .ode text."""
 
+import contextlib
 import functools
 import operator
 import re
@@ -7,7 +8,16 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from branches.errors import InputError
-from contin.model.expressions.expression import ZERO, Expr, constant, select, symbol
+from contin.model.expressions.expression import (
+    ZERO,
+    Expr,
+    apply,
+    constant,
+    exactly,
+    pi,
+    select,
+    symbol,
+)
 from contin.model.expressions.printing import ode_formulas, value_lines
 from contin.model.readers.ode.builtins import FUNCTIONS, OPERATORS
 from contin.model.readers.ode.syntax import NAME
@@ -45,9 +55,20 @@ def from_sympy(item: Any) -> Expr:
         raise InputError(f"An equation is a string or a SymPy expression, not {kind}.")
     if item.is_Symbol or (item.is_Function and hasattr(item, "name")):  # x, or x(t)
         return symbol(checked_name(item))
+    if kind in ("Pi", "Exp1"):
+        return pi() if kind == "Pi" else apply("exp", 1)
+    if getattr(item, "is_Rational", False) and max(abs(item.p), item.q) < 2**53:
+        return constant(item.p) / item.q
+    if item.is_number and item.is_real and item.args:
+        with contextlib.suppress(InputError):  # or else only its value can be had
+            return _compound(item)
     if kind in ("BooleanTrue", "BooleanFalse") or (item.is_number and item.is_real):
         return constant(float(item) if item.is_number else bool(item))
-    if kind == "Piecewise":
+    return _compound(item)
+
+
+def _compound(item: Any) -> Expr:
+    if (kind := type(item).__name__) == "Piecewise":
         result = ZERO
         for value, condition in reversed(item.args):
             result = select(from_sympy(condition), from_sympy(value), result)
@@ -72,11 +93,12 @@ def equations_text(
     """Equation k stands on line k, so that errors in it name that line."""
     given = {checked_name(key): value for key, value in equations.items()}
     values = checked_values(parameters)
-    symbolic = {
-        name: constant(value) if isinstance(value, int | float) else from_sympy(value)
-        for name, value in given.items()
-        if not isinstance(value, str)
-    }
+    with exactly():
+        symbolic = {
+            name: constant(value) if isinstance(value, int | float) else from_sympy(value)
+            for name, value in given.items()
+            if not isinstance(value, str)
+        }
     parts, formulas = ode_formulas(list(symbolic.values()), [*given, *values])
     given |= zip(symbolic, formulas, strict=True)
     head = "(t+1)" if discrete else "'"

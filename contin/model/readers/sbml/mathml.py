@@ -3,10 +3,12 @@
 import functools
 import math
 from collections.abc import Callable
+from decimal import Context, Decimal
+from typing import Any
 
 import libsbml
 
-from contin.model.expressions.expression import ZERO, Expr, apply, constant, select
+from contin.model.expressions.expression import ONE, ZERO, Expr, apply, constant, pi, select
 from contin.model.readers.ode.builtins import FUNCTIONS, OPERATORS, nonzero
 
 # A node is known by its type. The text of a csymbol is free, and means nothing.
@@ -32,8 +34,9 @@ def _arcsinh(a: Expr) -> Expr:
     return apply("log", a + apply("sqrt", a * a + 1))
 
 
+_UNLIMITED = Context(traps=[])
 _RELATIONS = {"lt": "<", "leq": "<=", "gt": ">", "geq": ">=", "eq": "==", "neq": "!="}
-_CONSTANTS = {"pi": math.pi, "e": math.e, "true": 1.0, "false": 0.0}
+_CONSTANTS = {"pi": pi, "e": lambda: apply("exp", 1), "true": lambda: ONE, "false": lambda: ZERO}
 _CHAINS: dict[str, tuple[Callable[[Expr, Expr], Expr], float]] = {
     "plus": (OPERATORS["+"], 0),
     "times": (OPERATORS["*"], 1),
@@ -64,6 +67,15 @@ _RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan"}
 _RECIPROCALS |= {f"{name}h": f"{other}h" for name, other in _RECIPROCALS.items()}
 
 
+def number(node: Any) -> Expr:
+    """libSBML's own value of a quotient or of e-notation is rounded."""
+    if node.getType() == libsbml.AST_RATIONAL:
+        return constant(node.getNumerator()) / node.getDenominator()
+    if node.getType() == libsbml.AST_REAL_E and math.isfinite(mantissa := node.getMantissa()):
+        return constant(float(Decimal(repr(mantissa)).scaleb(node.getExponent(), _UNLIMITED)))
+    return constant(node.getValue())
+
+
 def operation(name: str, args: list[Expr]) -> Expr | None:
     """None if there is no such operation on so many arguments."""
     if name in _CHAINS:
@@ -85,7 +97,7 @@ def operation(name: str, args: list[Expr]) -> Expr | None:
         case (("max" | "min"), [_, *_]):
             return functools.reduce(_function(name), args)
         case _, [] if name in _CONSTANTS:
-            return constant(_CONSTANTS[name])
+            return _CONSTANTS[name]()
         case _, [a] if name in _UNARY:
             return _UNARY[name](a)
         case _, [a] if name in _RECIPROCALS:

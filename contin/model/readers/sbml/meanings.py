@@ -24,7 +24,7 @@ from contin.model.expressions.expression import (
 from contin.model.expressions.printing import unused
 from contin.model.readers import limits
 from contin.model.readers.sbml.document import Document, has_math
-from contin.model.readers.sbml.mathml import KINDS, operation
+from contin.model.readers.sbml.mathml import KINDS, number, operation
 
 
 class Meanings:
@@ -66,7 +66,7 @@ class Meanings:
         if kind == libsbml.AST_NAME_TIME:
             return TIME
         if node.isNumber() or kind == libsbml.AST_NAME_AVOGADRO:
-            return constant(node.getValue())
+            return number(node)
         children = map(node.getChild, range(node.getNumChildren()))
         args = [self._formula(child, element, local) for child in children]
         if kind == libsbml.AST_FUNCTION and node.getName() in self._document.functions:

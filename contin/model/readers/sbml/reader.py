@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from branches.errors import InputError
-from contin.model.expressions.expression import Expr, ordered
+from contin.model.expressions.expression import Expr, Formulas, exactly, ordered, symbols_in
 from contin.model.expressions.printing import clock_lines, ode_formulas, value_lines
 from contin.model.readers.ode.attachments import quoted
 from contin.model.readers.sbml.document import Document, has_math
@@ -25,7 +25,8 @@ class _Statement(NamedTuple):
 
 def sbml_text(text: str, origin: str) -> str:
     try:
-        return _text(Document(text, origin))
+        with exactly():  # so that a proof finds 2/3 in the text, and not its rounded value
+            return _text(Document(text, origin))
     except RecursionError:
         raise InputError(f"{origin}: definitions are recursive, or nest too deeply.") from None
 
@@ -78,13 +79,15 @@ def _text(document: Document) -> str:
 
 
 def _numbers(document: Document, meanings: Meanings, names: Iterable[str]) -> dict[str, float]:
-    values = {name: meanings.number_at_start(name) for name in names}
-    for name, value in values.items():
-        if value.op != "constant" or not math.isfinite(value.data):
+    numbers = {}
+    for name in names:
+        is_known = not symbols_in([formula := meanings.number_at_start(name)])
+        numbers[name] = float(Formulas([formula])({})[0]) if is_known else math.nan
+        if not math.isfinite(numbers[name]):
             element = document.elements.get(name) or meanings.local_parameters[name][0]
-            cause = "has no finite value" if value.op == "constant" else "needs a delay"
+            cause = "has no finite value" if is_known else "needs a delay"
             raise document.error(element, f"'{name}' {cause} at the start.")
-    return {name: value.data for name, value in values.items()}
+    return numbers
 
 
 def _may_jump(meanings: Meanings, volume: Expr) -> bool:
