@@ -92,7 +92,7 @@ def grown(setting, sections, starts, followed=None, merged=None):
         for start in merged.sample(now, len(now)) if merged else now:
             starts += graph.add(futures[start].result())
     assert not graph.remarks.warnings
-    return assemble(graph)
+    return assemble(graph)[:2]
 
 
 def outline(points, branches):

@@ -19,7 +19,9 @@ def stable_at(result, **values):
 def test_an_output_may_grow_for_ever():
     result = diagram(SWITCH.format("g") + ";count' = x;par g=2;init x=0.1", g=(1, 8))
     assert places(result, "LP") == pytest.approx(FOLDS) and not result.warnings
-    assert np.isnan(result.point("LP1").state["count"]) and result.table().endswith(" -")
+    assert np.isnan(result.point("LP1").state["count"]) and result.table().splitlines()[2].endswith(
+        " -"
+    )
     assert [ax.get_ylabel() for ax in result.plot().axes] == ["$x$"]
 
 

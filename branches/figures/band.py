@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+from matplotlib.artist import Artist
 from matplotlib.patches import Rectangle
+from matplotlib.text import Text
 from matplotlib.transforms import (
     Affine2D,
     Bbox,
@@ -15,7 +17,7 @@ from matplotlib.transforms import (
 
 from branches.box import Box
 from branches.contents import Contents
-from branches.figures.canvas import Canvas
+from branches.figures.canvas import Canvas, Group
 from branches.figures.palette import BLACK, region_shade
 from branches.framing import Frame
 from branches.names import plain
@@ -27,40 +29,46 @@ _SEE_TABLE = "The numbers along the axis are those of the regions in the table."
 _USED = 0.9  # of a region's width, by its text
 
 
+class _Band(Group):
+    """Its heights run from -1 to 0, beneath the panel."""
+
+    def __init__(self, ax: Any, height: float) -> None:
+        super().__init__()
+        up = Affine2D().scale(height / 72) + ax.figure.dpi_scale_trans
+        up += ScaledTranslation(0, 0, ax.transAxes)
+        whole = blended_transform_factory(ax.transAxes, up)
+        self._window = TransformedBbox(Bbox([[0, -1], [1, 0]]), whole)
+        self._place = blended_transform_factory(ax.transData, up)
+        ax.add_artist(self).set_in_layout(False)
+        ax.spines["bottom"].set_position(("outward", height))
+
+    def add(self, part: Artist) -> None:
+        part.set(figure=self.figure, transform=self._place, clip_box=self._window, clip_on=True)
+        self.parts.append(part)
+
+
 def draw_band(canvas: Canvas, graph: Contents, across: Frame) -> None:
     """A region is named in it if there is room, or else numbered, with its name in the legend."""
-    ax, size = canvas.axes[-1], canvas.small_size
-    canvas.band_height = height = _HEIGHT * size
-    ax.spines["bottom"].set_position(("outward", height))
-    # Up from -1 to 0, beneath the panel.
-    up = Affine2D().scale(height / 72) + canvas.figure.dpi_scale_trans
-    up += ScaledTranslation(0, 0, ax.transAxes)
-    window = TransformedBbox(Bbox([[0, -1], [1, 0]]), blended_transform_factory(ax.transAxes, up))
-    place = blended_transform_factory(ax.transData, up)
-
-    def add(artist: Any) -> None:
-        ax.add_artist(artist).set(transform=place, clip_path=None, clip_box=window, in_layout=False)
-
-    shown, keys, has_bar = Box([across[:2]], [across.is_log]), dict[str, Any](), False
+    size, shown = canvas.small_size, Box([across[:2]], [across.is_log])
+    canvas.band_height = _HEIGHT * size
+    band, keys, has_bar = _Band(canvas.axes[-1], canvas.band_height), dict[str, Any](), False
     for region in graph.regions:
         low, high = region.range or (0, 0)
         [left], [right] = shown.inward([[low], [high]]).clip(0, 1)
-        shade, name = (
-            region_shade(region.attractors, graph.states),
-            " | ".join(graph._attractors(region)),
-        )
-        look: dict[str, Any] = {"facecolor": shade.colour, "edgecolor": "white"}
-        add(Rectangle((low, -1), high - low, 1, linewidth=0.6 * (right - left > 0.01), **look))
+        colour = region_shade(region.attractors, graph.states).colour
+        edge: dict[str, Any] = {"edgecolor": "white", "linewidth": 0.6 * (right - left > 0.01)}
+        band.add(Rectangle((low, -1), high - low, 1, facecolor=colour, **edge))
         if region.permanent and left < right:
-            add(Rectangle((low, -1), high - low, _BAR, facecolor=BLACK, linewidth=0))
+            band.add(Rectangle((low, -1), high - low, _BAR, facecolor=BLACK, linewidth=0))
             has_bar = True
+        name = " | ".join(graph._attractors(region))
         letters = canvas.letters_in(_USED * (right - left) * canvas.panel_size[0], size)
         if len(text := name if len(name) <= letters else region._number) <= letters:
             [middle] = shown.outward([(left + right) / 2])
-            look = {"fontsize": size, "ha": "center", "va": "center_baseline", "color": BLACK}
-            add(ax.text(middle, -0.44, plain(text), **look))
+            look: dict[str, Any] = {"fontsize": size, "ha": "center", "va": "center_baseline"}
+            band.add(Text(middle, -0.44, plain(text), color=BLACK, **look))
             if text != name:
-                keys.setdefault(name, (shade.colour, []))[1].append(text)
+                keys.setdefault(name, (colour, []))[1].append(text)
     _explain(canvas, keys, has_bar)
 
 

@@ -38,6 +38,21 @@ def end_to_end(pieces: Iterable[Any]) -> Any:
     return np.concatenate([np.zeros(0), *(np.append(piece, np.nan) for piece in pieces)])
 
 
+class Group(Artist):
+    """Parts that stay out of their axes' lists of texts and patches, which users may restyle."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.parts: list[Artist] = []
+
+    def get_children(self) -> list[Artist]:
+        return self.parts
+
+    def draw(self, renderer: Any) -> None:
+        for part in sorted(self.parts, key=Artist.get_zorder) if self.get_visible() else ():
+            part.draw(renderer)
+
+
 class Canvas:
     """`height` is that of one panel in a figure of the usual width."""
 
@@ -183,6 +198,9 @@ class Canvas:
             # Regions keep their light shades, and so what lies on them keeps its colours.
             is_shaded = any(isinstance(artist, PathPatch) for artist in drawn)
             is_on_dark = is_dark(ax.get_facecolor()) and not is_shaded and not options.color
+            groups = [artist for artist in drawn if isinstance(artist, Group)]
+            for part in (part for group in groups * options.greyscale for part in group.parts):
+                recolour(part, grey)
             for change in [grey] * options.greyscale + [on_dark] * is_on_dark:
                 for artist in drawn:
                     recolour(artist, change)

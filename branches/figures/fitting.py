@@ -55,7 +55,7 @@ def lay_out(figure: Any, axes: Sequence[Any]) -> tuple[bool, list[str]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         figure.get_layout_engine().execute(figure)
-        for side, name in ((1, "yaxis"), (0, "xaxis")):  # the first may narrow the panels
+        for side, name in ((1, "yaxis"), (0, "xaxis"), (1, "yaxis")):  # each narrows the other
             flat = (ax for ax in axes if ax.name != "3d")
             if sum(_wrap(getattr(ax, name).label, side, ax.bbox.size[side]) for ax in flat):
                 figure.get_layout_engine().execute(figure)
