@@ -1,4 +1,4 @@
-"""The invasion graph of Hofbauer and Schreiber (2022, J. Math. Biol. 85, 54)."""
+"""The invasion graph of Hofbauer and Schreiber (2022)."""
 
 from __future__ import annotations
 

@@ -136,11 +136,9 @@ def _further_rows(graph: Contents) -> list[list[Row]]:
 
 
 def summary(graph: Contents, asked: Sequence[str] = ()) -> str:
-    parts = [
-        _point_table(graph, asked) or "No special points.",
-        *map(text_table, _further_rows(graph)),
-    ]
-    return "\n\n".join(filter(None, parts))
+    is_bare = len(graph.ranges) == 1 or not graph.regions  # a plane is told by its regions
+    points = _point_table(graph, asked) or "No special points." * is_bare
+    return "\n\n".join(filter(None, [points, *map(text_table, _further_rows(graph))]))
 
 
 def remarks(graph: Contents) -> list[str]:

@@ -56,6 +56,25 @@ def test_files_of_format_2_still_open():
     assert line.point("PD1").parameters["r"] == pytest.approx(3) and line.plot().axes
 
 
+def test_older_files_have_no_answers_but_can_be_asked():
+    old = contin.Diagram.load(RELEASED / "format1-line.contin")
+    assert old.regions == () and old.point("H1").sensitivity is old.point("H1").enclosure is None
+    low, high = old.with_proofs().point("H1").enclosure
+    assert low < 2 < high
+    assert {r.permanent for r in branches.load(RELEASED / "format1-plane.contin").regions} == {None}
+
+
+def test_files_of_format_3_still_open():
+    # x' = x (a - b x), with b = 2.
+    line = branches.load(RELEASED / "format3-line.contin")
+    assert line.point("BP1").sensitivity == {"b": 0} and line.point("BP1").enclosure == (0, 0)
+    assert [(r.label, r.permanent) for r in line.regions] == [
+        ("all zero", False),
+        ("x steady", True),
+    ]
+    assert line.regions[1].communities[0].rates == {"x": pytest.approx(0.5)} and line.plot().axes
+
+
 def test_loading_needs_neither_contin_nor_numba():
     code = "import sys, branches; d = branches.load(sys.argv[1]); d.plot(); d.graph; "
     code += "print({'contin', 'numba', 'llvmlite'} & set(sys.modules))"

@@ -14,6 +14,9 @@ TRUE = {
         ("7", "equilibrium at a1 = 14"): [0.4521503585, 0.08218809244, 0.1846819947],
         ("7", "period at a1 = 14.5"): [25.80933],
         ("7", "Hopf point in a1"): [14.1545625],
+        # mpmath gives 14.154562478118844764, and elasticities of 0.97, 0.84 and -0.13.
+        ("7", "the same, proved to lie in"): "[14.1545624781188, 14.1545624781189]",
+        ("7", "what moves it most"): "d1, b1, a2",
         ("1, 2", "Hopf point in a1, y2 = 0"): [7.0194858],
         ("2", "a1 = 7"): "x, y1 steady",
         ("3, 4", "Hopf point in a2, y1 = 0"): [5.7681025],
@@ -24,6 +27,9 @@ TRUE = {
         ("6-9", "equilibrium"): [1.205153, 0, 0.081533],
         ("6-9", "p2 invades at m"): [1.9372],
         ("10", "bistable between m"): [0.1231056, 3],
+        # SciPy, by bisection along 40 columns, gives 0.719.
+        ("10", "share of p1, p2 < 1 for s, p1 steady"): "0.72",
+        ("10", "share of p1, p2 < 1 for s, p2 steady"): "0.28",
         ("10", "end from (2, 0.4, 0.7)"): [1.6, 0, 0.04],
         ("10", "end from (2, 0.1, 0.2)"): [1, 0.125, 0],
     },
@@ -36,6 +42,8 @@ TRUE = {
         ("5", "coexistence between e1"): [0.3999955, 0.9372052],
         ("7", "attractor"): "x, y, z steady",
         ("9", "attractor"): "x, y, z steady",
+        ("7", "all species persist"): "yes",
+        ("9", "all species persist"): "yes",
         ("9", "equilibrium"): [0.419212, 0.041367, 0.310228],
     },
     "discrete_predators": {
@@ -45,11 +53,11 @@ TRUE = {
     },
 }
 ROWS_AND_ERRORS = {
-    "competing_predators": (13, 4),
-    "predator_advantage": (10, 0),
-    "additional_food": (24, 1),
-    "conversion_efficiency": (11, 3),
-    "discrete_predators": (6, 1),
+    "competing_predators": (18, 5),
+    "predator_advantage": (14, 0),
+    "additional_food": (25, 1),
+    "conversion_efficiency": (15, 5),
+    "discrete_predators": (7, 1),
 }
 
 

@@ -98,7 +98,7 @@ def _sampled(
 
 
 def _hopeful(stretches: _Stretches) -> list[Range]:
-    return [ends for ends, verdict in stretches if verdict.permanent is not False]
+    return [ends for ends, verdict in stretches if verdict.permanent]
 
 
 def _overruled(stretches: _Stretches, doubts: _Stretches) -> _Stretches:
@@ -151,7 +151,7 @@ class _Judge:
         if (hopeful := _hopeful(found)) and not boundary.lack():
             escapes = _sampled(setting, hopeful, self._trials.unbounded, _SIMULATED, VISIBLE)
             doubts = [(ends, doubt) for ends, doubt in escapes if doubt]
-            bounded = [ends for ends, v in _overruled(found, doubts) if v.permanent is not False]
+            bounded = _hopeful(_overruled(found, doubts))
             values = {
                 value: ends for ends in bounded for value in _spread(setting, ends, _SIMULATED)
             }

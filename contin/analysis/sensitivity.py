@@ -51,6 +51,8 @@ def _fields(variation: Variation, point: SpecialPoint) -> dict[str, dict[str, fl
 
 
 def sensitivities(subject: Subject) -> Answers:
+    if not subject.points:
+        return Answers({}, [])
     variation = Variation(subject.model, subject.shown, subject.setting)
     fields, failures, label = {}, dict[str, list[str]](), subject.model._definition.label
     for name, point in subject.points.items():

@@ -109,7 +109,8 @@ def with_laws(
 ) -> Reduction:
     """Each law gives one state: an output, or else the largest, to avoid cancellation.
 
-    A state that has no outflow ends up large, however it starts.
+    A state that has no outflow ends up large, however it starts. One that can die out is kept,
+    since a formula would hide its face.
     """
     states, n = definition.states, len(sizes)
     rhs = definition.rhs if laws else ()
@@ -122,6 +123,7 @@ def with_laws(
                 i in reduction.outputs,
                 not isinstance(law[i], Varying),
                 i in sinks,
+                rhs[i] is ZERO or not divide(rhs[i], states[i]),
                 abs(float(law[i])) * sizes[i],
             ),
             default=None,
