@@ -31,6 +31,7 @@ class _Run(NamedTuple):
     missing: tuple[str, ...]
     start: Array
     known: list[Solution]  # that attract within its face
+    back: Array  # below this, a run from far away has come back
 
 
 def _attracting(residents: Sequence[Resident], missing: Sequence[str]) -> list[Solution]:
@@ -43,7 +44,7 @@ def _attracting(residents: Sequence[Resident], missing: Sequence[str]) -> list[S
 
 
 def _is_back(run: _Run, state: Array) -> bool:
-    return bool(np.all((state >= 0) & (state <= run.start / 2)))
+    return bool(np.all((state >= 0) & (state <= run.back)))
 
 
 class Trials:
@@ -73,7 +74,8 @@ class Trials:
                 start = generic * (_FAR * top if is_far else setting.sizes / 2)
                 start[zeros] = 0
                 start /= start.sum() if self._boundary.has_simplex else 1
-                runs.append(_Run(value, missing, start, _attracting(residents, missing)))
+                known = _attracting(residents, missing)
+                runs.append(_Run(value, missing, start, known, _FAR * top / 4))
         starts = setting.inside(self._places(runs), np.array([[run.start] for run in runs]))[:, 0]
         return [run._replace(start=start) for run, start in zip(runs, starts, strict=True)]
 
