@@ -24,7 +24,8 @@ from branches.names import plain
 
 _HEIGHT = 1.9  # font sizes
 _BAR = 0.2  # of that, for the mark of permanence
-_MOST_KEYS, _KEY_LETTERS = 4, 30
+_MOST_KEYS = 4
+_LONG, _KEY_LETTERS, _FOOTNOTE_LETTERS = 20, 30, 160
 _SEE_TABLE = "The numbers along the axis are those of the regions in the table."
 _USED = 0.9  # of a region's width, by its text
 
@@ -47,6 +48,20 @@ class _Band(Group):
         self.parts.append(part)
 
 
+def _brief_name(graph: Contents, region: Region) -> str:
+    """The table's, unless that is long and it is shorter to say who is missing."""
+    names = []
+    for attractor, name in zip(region.attractors, graph._attractors(region), strict=True):
+        present, _, verb = attractor.rpartition(" ")
+        missing = [graph.label(x) for x in graph.states if x not in present.split(", ")]
+        if len(name) > _LONG and len(missing) < len(graph.states):
+            name = min(
+                name, f"all but {', '.join(missing)} {verb}" if missing else f"all {verb}", key=len
+            )
+        names.append(name)
+    return " | ".join(names)
+
+
 def draw_band(canvas: Canvas, graph: Contents, across: Frame) -> None:
     """A region is named in it if there is room, or else numbered, with its name in the legend."""
     size, shown = canvas.small_size, Box([across[:2]], [across.is_log])
@@ -61,7 +76,7 @@ def draw_band(canvas: Canvas, graph: Contents, across: Frame) -> None:
         if region.permanent and left < right:
             band.add(Rectangle((low, -1), high - low, _BAR, facecolor=BLACK, linewidth=0))
             has_bar = True
-        name = " | ".join(graph._attractors(region))
+        name = _brief_name(graph, region)
         letters = canvas.letters_in(_USED * (right - left) * canvas.panel_size[0], size)
         if len(text := name if len(name) <= letters else region._number) <= letters:
             [middle] = shown.outward([(left + right) / 2])
@@ -76,9 +91,8 @@ def _explain(canvas: Canvas, keys: dict[str, Any], has_bar: bool) -> None:
     ax = canvas.axes[-1]
     entries = {f"{', '.join(numbers)}: {name}": colour for name, (colour, numbers) in keys.items()}
     if len(entries) > _MOST_KEYS or any(len(text) > _KEY_LETTERS for text in entries):
-        canvas.footnote(
-            plain("; ".join(entries)) + "." if len(entries) <= _MOST_KEYS else _SEE_TABLE
-        )
+        text = plain("; ".join(entries)) + "."
+        canvas.footnote(text if len(text) <= _FOOTNOTE_LETTERS else _SEE_TABLE)
         entries = {}
     for text, colour in entries.items():
         canvas.key(ax, plain(text), linestyle="", marker="s", markersize=8, color=colour)

@@ -16,6 +16,7 @@ from contin.explore.simulation.settling import PATIENT, Destination, Ending, Set
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems.contract import Solution
+from contin.tolerances import VISIBLE
 
 _FAR = 100  # times the largest solution: orbits count as bounded if they come back from there
 _ONE_RUN, _ALL_WORK = 0.3, 3.0
@@ -44,7 +45,7 @@ def _attracting(residents: Sequence[Resident], missing: Sequence[str]) -> list[S
 
 
 def _is_back(run: _Run, state: Array) -> bool:
-    return bool(np.all((state >= 0) & (state <= run.back)))
+    return bool(np.all((-VISIBLE * run.back <= state) & (state <= run.back)))
 
 
 class Trials:

@@ -162,6 +162,11 @@ def diagram(
     return _compute(model, spans, plan, [Guess._of(start) for start in starts], 1.0, True)
 
 
+def bare_diagram(model: Model, ranges: Mapping[str, Range], cycles: bool) -> Diagram:
+    """Without regions, for which a sweep has no use."""
+    return _compute(*with_ranges(model, ranges, 2), Plan(cycles=cycles), [], 1.0, False)
+
+
 def follow(
     model: ModelLike,
     start: Guess | Point,

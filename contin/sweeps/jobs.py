@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from branches import tables
 from branches.rows import Row, beside, csv_text
-from contin.api.diagrams import diagram
+from contin.api.diagrams import bare_diagram
 from contin.explore.threads import keep_to_this_thread
 from contin.model.model import Model
 from contin.model.values import Range
@@ -61,7 +61,7 @@ def _rows(job: Job, values: list[float]) -> list[Row]:
     keep_to_this_thread()
     try:
         model = job.model.with_values(dict(zip(job.names, values, strict=True)))
-        result = diagram(model, job.ranges, cycles=job.cycles)
+        result = bare_diagram(model, job.ranges, job.cycles)
     except Exception as error:  # one bad set must not end the sweep
         return [
             {"status": "failed", "message": " ".join(f"{type(error).__name__}: {error}".split())}

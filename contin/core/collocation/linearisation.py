@@ -61,10 +61,12 @@ class Linearisation:
         self._transfers = (1 - rule.closing.sum()) * unit + self._closing @ self._spread
         self._units = np.broadcast_to(unit, self._transfers.shape)
 
+    def _noise(self, count: int) -> Array:
+        return np.random.default_rng(0).normal(size=(*self._units.shape[:2], count))
+
     def _null_space(self, left: Array, right: Array, factor: complex, count: int) -> Any:
         """By one step of inverse iteration."""
-        sources = np.random.default_rng(0).normal(size=(*left.shape[:2], count))
-        found = _solve_cyclic(left, right, sources, factor)
+        found = _solve_cyclic(left, right, self._noise(count), factor)
         return np.linalg.qr(found.reshape(-1, count))[0].reshape(found.shape)
 
     def _rows(self, columns: Any) -> Any:
@@ -83,11 +85,13 @@ class Linearisation:
         ends = self._null_space(self._units, -self._transfers.mT, 1 / multiplier, count)[1:]
         return self._adjoint_rows(ends)
 
-    def response(self, gradient: Any) -> Any:
+    def response(self, gradient: Any) -> tuple[Any, Any]:
         """z such that a change of the rates changes `gradient` . Y by z . change.
 
-        It is determined up to the periodic adjoints.
+        It is determined up to a periodic adjoint, which the same solve gives.
         """
         sources = gradient.reshape(len(self._steps), -1, 1)
-        ends = _solve_cyclic(self._units, -self._transfers.mT, self._spread.mT @ sources, 1)[1:]
-        return self._adjoint_rows(ends, sources)[0]
+        both = np.concatenate([self._spread.mT @ sources, self._noise(1)], axis=2)
+        ends = _solve_cyclic(self._units, -self._transfers.mT, both, 1)[1:]
+        z, periodic = self._adjoint_rows(ends[..., :1], sources), self._adjoint_rows(ends[..., 1:])
+        return z[0], periodic[0].real

@@ -92,8 +92,11 @@ class _Cycle:
 
     def _total(self, own: complex, periodic: Any = None, **vectors: Any) -> Array:
         """Their sum, whose value is `own`, as the orbit and its period answer to the parameters."""
-        periodic = self._periodic() if periodic is None else periodic
-        z = self._widened(self._linear.response(self._by_orbit(**vectors)[:, self._inside]))
+        z, any_periodic = self._linear.response(self._by_orbit(**vectors)[:, self._inside])
+        z, periodic = (
+            self._widened(z),
+            self._widened(any_periodic) if periodic is None else periodic,
+        )
         # The multiple of the periodic adjoint with which the change of the period drops out.
         z -= periodic * (own + np.sum(z * self._flow)) / np.sum(periodic * self._flow)
         vectors["z"] = z + vectors.get("z", 0)
@@ -102,9 +105,6 @@ class _Cycle:
     def _of_pair(self, p: Any, q: Any, periodic: Any = None) -> Array:
         p = p / np.sum(p * q)
         return self._total(np.einsum("si,sij,sj", p, self._matrices, q), periodic, p=p, q=q)
-
-    def _periodic(self) -> Any:
-        return self._widened(self._linear.adjoints(1.0)[0])
 
     def _adjoint_pair(self) -> tuple[Any, Any]:
         """Of the two that are nearest to periodic: one across the flow, and one that is not."""
@@ -117,7 +117,8 @@ class _Cycle:
 
     def at_fixed_period(self) -> Array:
         """Melnikov's integral."""
-        return np.array(self._by_parameters(z=self._periodic()).sum(axis=0))
+        [periodic] = self._widened(self._linear.adjoints(1.0))
+        return np.array(self._by_parameters(z=periodic).sum(axis=0))
 
     def of_invasion(self, invader: int) -> Array:
         """The mean of its per-capita rate, which is zero."""
