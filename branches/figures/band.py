@@ -21,6 +21,7 @@ from branches.figures.canvas import Canvas, Group
 from branches.figures.palette import BLACK, region_shade
 from branches.framing import Frame
 from branches.names import plain
+from branches.parts import Region
 
 _HEIGHT = 1.9  # font sizes
 _BAR = 0.2  # of that, for the mark of permanence

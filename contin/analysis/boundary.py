@@ -12,6 +12,7 @@ from branches.invasions import Community
 from contin.analysis.criteria import Verdict
 from contin.analysis.frequencies import keeps_unit_sum, vertex_curves
 from contin.analysis.species import Species, invasion_rates
+from contin.core.stepping.samples import Samples
 from contin.explore.budget import Budget
 from contin.explore.curve import Curve, interpolated
 from contin.explore.exploration import Exploration
@@ -20,7 +21,7 @@ from contin.explore.physical import physicality
 from contin.explore.plan import Plan
 from contin.explore.sections import sections_for, spread
 from contin.model.values import Array
-from contin.problems.contract import Solution
+from contin.problems.contract import Solution, stacked
 from contin.tolerances import SAME_CYCLE, SAME_SOLUTION, VISIBLE, ZERO_LEVEL
 
 MOST_SPECIES = 6  # of more, the search for equilibria tries only some of the faces
@@ -77,34 +78,40 @@ class Boundary:
         missing = self._missing(self._setting.placed(np.array(free)), np.array(high))
         return list(itertools.compress(every, missing.any(axis=0)))
 
+    def _rates(self, curve: Curve, pairs: Samples, shares: Array) -> list[dict[str, float]]:
+        """Of those missing between each pair of rows. Interpolation keeps the signs right."""
+        missing = self._missing(self._setting.placed(pairs.free), pairs.high)
+        firsts, found = 2 * np.arange(len(shares)), [dict[str, float]() for _ in shares]
+        for each, is_missing in zip(self.species, missing[:, ::2] & missing[:, 1::2], strict=True):
+            if is_missing.any():
+                both = invasion_rates(self._setting, each, curve, pairs)
+                rates, errors = (interpolated(column, firsts, shares) for column in both)
+                for k in np.flatnonzero(is_missing):
+                    found[k][each.name] = 0.0 if abs(rates[k]) <= errors[k] else float(rates[k])
+        return found
+
+    def _are_possible(self, solutions: Sequence[Solution]) -> Any:
+        setting, [low] = self._setting, stacked(solutions, "low")
+        is_inside: Any = (low > -SAME_CYCLE * setting.sizes).all(axis=1)
+        if self.has_simplex:
+            is_inside &= [abs(each.state.sum() - 1) < VISIBLE for each in solutions]
+        return is_inside & physicality(setting, solutions)
+
     def residents(self, values: Sequence[float], curves: Sequence[Curve]) -> list[list[Resident]]:
-        """At each value. Rates are interpolated between rows, so that their signs are right."""
-        setting, found = self._setting, [list[Resident]() for _ in values]
+        """At each value."""
+        found, at = [list[Resident]() for _ in values], np.array(values)
         for curve in curves:
-            if not (passes := curve.solutions_at(setting, np.array(values))):
+            if not (passes := curve.solutions_at(self._setting, at)):
                 continue
-            (_, rows, shares), solutions = curve.passes(np.array(values)), [p[1] for p in passes]
+            _, rows, shares = curve.passes(at)
             pairs = curve.samples.take(np.column_stack([rows, rows + 1]).ravel())
-            firsts, places = 2 * np.arange(len(rows)), setting.placed(pairs.free)
-            missing = self._missing(places, pairs.high)
-            missing, rates = missing[:, firsts] & missing[:, firsts + 1], {}
-            for k in np.flatnonzero(missing.any(axis=1)).tolist():
-                both = invasion_rates(setting, self.species[k], curve, pairs)
-                rate, error = (interpolated(column, firsts, shares) for column in both)
-                rates[k] = np.where(np.abs(rate) <= error, 0, rate).tolist()
-            is_real: Any = (np.array([s.low for s in solutions]) > -SAME_CYCLE * setting.sizes).all(
-                1
-            )
-            is_real &= physicality(setting, solutions)
-            if self.has_simplex:
-                is_real &= [abs(each.state.sum() - 1) < VISIBLE for each in solutions]
-            for row in np.flatnonzero(is_real):
-                place, solution, is_stable = passes[row]
-                own = {self.species[k].name: rates[k][row] for k in rates if missing[k, row]}
-                present = tuple(each.name for each in self.species if each.name not in own)
-                unstable = int(np.nan_to_num(pairs.unstable[2 * row : 2 * row + 2].min()))
-                unstable = max(0, unstable - sum(rate > 0 for rate in own.values()))
-                community = Community(present, solution.problem.kind, is_stable, own)
+            counts = np.nan_to_num(pairs.unstable).reshape(-1, 2).min(axis=1)
+            each = zip(passes, self._rates(curve, pairs, shares), counts, strict=True)
+            is_possible = self._are_possible([solution for _, solution, _ in passes])
+            for (place, solution, is_stable), rates, count in itertools.compress(each, is_possible):
+                present = tuple(kind.name for kind in self.species if kind.name not in rates)
+                unstable = max(0, int(count) - sum(rate > 0 for rate in rates.values()))
+                community = Community(present, solution.problem.kind, is_stable, rates)
                 found[place].append(Resident(solution, community, unstable))
         return found
 
@@ -137,7 +144,7 @@ class Boundary:
 
 def missing_solutions(residents: Sequence[Resident]) -> Verdict | None:
     """Where those that are known on a face imply others, whose rates are not known."""
-    for species in dict.fromkeys(each.community.species for each in residents):
+    for species in dict.fromkeys(r.community.species for r in residents if r.community.rates):
         own = [each for each in residents if each.community.species == species]
         counts, gone = [each.unstable for each in own], ", ".join(own[0].community.rates)
         if sum(each.unstable > 0 for each in own if each.solution.problem.is_cycle) >= _CASCADE:

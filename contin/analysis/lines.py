@@ -93,8 +93,10 @@ def _without_seams(graph: Graph, stretches: list[_Stretch]) -> list[_Stretch]:
     rough = {*itertools.chain(*graph.irregular, *graph.unbounded)}
     rough.update(float(end) for free in traces for end in (free.min(), free.max()))
     found = list(stretches)
-    for k, (ends, names, _) in enumerate(stretches):
+    for k, (ends, names, verdict) in enumerate(stretches):
         widest = SAME_CYCLE_POINT if rough.isdisjoint(ends) else EDGE
+        if verdict is UNBOUNDED and {*ends} & {*itertools.chain(*graph.unbounded)}:
+            widest = np.inf  # the audit places that edge only roughly
         if names == (NONE,) and graph.setting.width_of(*ends) < widest and len(found) > 1:
             is_with_next = k == 0 or (ends[1] in rough and k + 1 < len(found))
             found[k] = found[k]._replace(names=found[k + 1 if is_with_next else k - 1].names)

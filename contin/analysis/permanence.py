@@ -1,7 +1,7 @@
 """Whether every species persists from every positive start, along one parameter.
 
 The signs of the invasion rates change only at the special points of branches on faces. So those
-cut the range into stretches. Within one, only a verdict that rests on weights can change.
+cut the range into stretches. Within one, only what rests on weights or on simulation can change.
 """
 
 import itertools
@@ -120,16 +120,10 @@ class _Judge:
 
     def _at(self, values: Sequence[float]) -> list[Verdict]:
         boundary, verdicts = self._boundary, []
+        everyone = [each.name for each in boundary.species]
         for residents in boundary.residents(values, self._curves):
-            communities, everyone = (
-                [r.community for r in residents],
-                [s.name for s in boundary.species],
-            )
-            verdict = verdict_of(communities, everyone, boundary.has_simplex)
-            lack = verdict.permanent and missing_solutions(
-                [r for r in residents if r.community.rates]
-            )
-            verdicts.append(lack or verdict)
+            verdict = verdict_of([r.community for r in residents], everyone, boundary.has_simplex)
+            verdicts.append((verdict.permanent and missing_solutions(residents)) or verdict)
         return verdicts
 
     def _by_rates(self) -> _Stretches:
@@ -157,9 +151,10 @@ class _Judge:
             }
             strangers = self._trials.strangers(list(values)) if values else {}
             doubts += [(values[value], doubt) for value, doubt in strangers.items()]
-            found = _overruled(
-                found if boundary.curves() == self._curves else self._by_rates(), doubts
-            )
+            if boundary.curves() != self._curves:  # what was undecided has not been simulated
+                doubts += [(ends, verdict) for ends, verdict in found if verdict.permanent is None]
+                found = self._by_rates()
+            found = _overruled(found, doubts)
         lack = boundary.lack() if hopeful else None
         return _overruled(found, [(setting.ranges[0], lack)]) if lack else found
 

@@ -1,7 +1,7 @@
 """The simulations behind a verdict of permanence: from far away, and within each face."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from contin.analysis.boundary import Boundary, Resident
 from contin.analysis.criteria import Verdict
 from contin.analysis.frequencies import keeps_unit_sum
-from contin.core.integration.trajectory import Ensemble, RunEnds
+from contin.core.integration.trajectory import Ensemble
 from contin.explore.plan import Plan
 from contin.explore.simulation.captures import ROUGH, RUN_WORK
 from contin.explore.simulation.settling import PATIENT, Destination, Ending, Settler, targets_among
@@ -19,6 +19,7 @@ from contin.problems.contract import Solution
 from contin.tolerances import VISIBLE
 
 _FAR = 100  # times the largest solution: orbits count as bounded if they come back from there
+_NEAR = 0.3
 _ONE_RUN, _ALL_WORK = 0.3, 3.0
 UNBOUNDED = Verdict(False, "From large starts, orbits grow without bound.")
 FREQUENCIES = Verdict(None, "The states seem to be frequencies, of which the last is left out.")
@@ -66,13 +67,14 @@ class Trials:
     def _places(self, runs: Sequence[_Run]) -> Array:
         return self._setting.placed(np.array([[run.value] for run in runs]))
 
-    def _runs(self, values: Sequence[float], is_far: bool) -> list[_Run]:
+    def _runs(self, values: Sequence[float], reaches: Sequence[float]) -> list[_Run]:
+        """On each face, from these multiples of the largest solution."""
         setting, runs, faces = self._setting, [], self._faces()
         generic = 1 + np.cos(np.arange(1, len(setting.sizes) + 1) ** 2.0) / 2
         for value, residents in zip(values, self._boundary.everyone_at(values), strict=True):
             top = np.max([setting.sizes, *(each.solution.high for each in residents)], axis=0)
-            for missing, zeros in faces.items():
-                start = generic * (_FAR * top if is_far else setting.sizes / 2)
+            for (missing, zeros), reach in itertools.product(faces.items(), reaches):
+                start = generic * reach * top
                 start[zeros] = 0
                 start /= start.sum() if self._boundary.has_simplex else 1
                 known = _attracting(residents, missing)
@@ -80,14 +82,16 @@ class Trials:
         starts = setting.inside(self._places(runs), np.array([[run.start] for run in runs]))[:, 0]
         return [run._replace(start=start) for run, start in zip(runs, starts, strict=True)]
 
-    def _brief(self, runs: Sequence[_Run]) -> RunEnds:
-        targets = [targets_among(self._setting, run.known)[1] for run in runs]
-        ensemble, starts = (
-            Ensemble(self._setting, targets, ROUGH),
-            np.array([r.start for r in runs]),
-        )
+    def _unsettled(self, runs: Sequence[_Run]) -> Iterator[tuple[_Run, Array]]:
+        """Those that a brief run does not bring to a known solution, each with its last state."""
+        setting, starts = self._setting, np.array([run.start for run in runs])
+        ensemble = Ensemble(setting, [targets_among(setting, run.known)[1] for run in runs], ROUGH)
         steps, owners = ensemble.steps_for(RUN_WORK), np.arange(len(runs))
-        return ensemble.ends(self._places(runs), owners, starts, steps, self._settler.check)
+        ends = ensemble.ends(self._places(runs), owners, starts, steps, self._settler.check)
+        for run, state, captor, _, has_rested, _ in zip(runs, *ends, strict=True):
+            gaps = (np.abs(state - each.state) / setting.state_scale(state) for each in run.known)
+            if captor < 0 and not (has_rested and any(gap.max() < VISIBLE for gap in gaps)):
+                yield run, state
 
     def _whole(self, run: _Run) -> Destination | None:
         settler, [parameters] = self._settler, self._places([run])
@@ -100,16 +104,14 @@ class Trials:
         """At each value: what speaks against orbits being bounded."""
         if self._boundary.has_simplex:
             return [None] * len(values)
-        setting, runs, found = self._setting, self._runs(values, True), dict[float, Verdict]()
+        setting, runs, found = self._setting, self._runs(values, [_FAR]), dict[float, Verdict]()
         if setting.system.is_map:
             images = setting.rates(self._places(runs), np.array([run.start for run in runs]))
             found = {
                 run.value: _NEGATIVE for run, x in zip(runs, images.T, strict=True) if min(x) < 0
             }
-        ends = self._brief(runs)
-        for run, state, captor in zip(runs, ends.states, ends.captors, strict=True):
-            is_done = captor >= 0 or _is_back(run, state) or run.value in found
-            if not is_done and (doubt := self._escape(run)):
+        for run, state in self._unsettled(runs):
+            if not (_is_back(run, state) or run.value in found) and (doubt := self._escape(run)):
                 found[run.value] = doubt
         return [found.get(value) for value in values]
 
@@ -125,9 +127,9 @@ class Trials:
     def strangers(self, values: Sequence[float]) -> dict[float, Verdict]:
         """Where a face holds motion that is on no branch. What can be followed, is."""
         least, found = 1 + self._boundary.has_simplex, dict[float, Verdict]()
-        runs = [run for is_far in (False, True) for run in self._runs(values, is_far)]
+        runs = self._runs(values, [_NEAR, _FAR])
         runs = [run for run in runs if run.missing and np.count_nonzero(run.start) >= least]
-        for run in itertools.compress(runs, self._brief(runs).captors < 0 if runs else ()):
+        for run, _ in self._unsettled(runs) if runs else ():
             if run.value not in found and (doubt := self._stranger(run)):
                 found[run.value] = doubt
         return found
