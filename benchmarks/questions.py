@@ -17,7 +17,7 @@ import contin
 from contin.explore.simulation.settling import TOLERANCE
 from contin.tolerances import VISIBLE
 
-LINES = {
+LINES: dict[str, dict[str, tuple[float, float]]] = {
     "competing_predators": {"a1": (12, 16)},
     str(MODELS / "abc_reaction.ode"): {"d": (0, 0.4)},
     str(MODELS / "hodgkin_huxley.ode"): {"i": (0, 200)},

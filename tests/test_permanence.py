@@ -72,6 +72,12 @@ def test_regions_name_their_attractors():
     ] * 3
 
 
+def test_an_unbounded_region_ends_at_the_fold():
+    regions = diagram("x'=a-x^2;par a=1;init x=1", a=(-3, 1)).regions
+    assert [r.label for r in regions] == ["unbounded", "x steady"]
+    assert regions[0].range == pytest.approx((-3, 0), abs=1e-8)
+
+
 def test_a_stable_interior_cycle_is_not_enough(predators):
     verdicts = {a1: predators.region_at(a1=a1).permanent for a1 in (13, 14, 14.5, 14.66, 15.5)}
     assert verdicts == {13: False, 14: True, 14.5: True, 14.66: False, 15.5: False}

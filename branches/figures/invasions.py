@@ -26,7 +26,7 @@ _LEVEL, _ZIGZAG = 0.6, 0.7  # inches, and levels
 _WIDTH, _WIDEST, _LEGEND, _LETTER, _CLEARANCE = 4, 24, 1.5, 0.065, 0.3  # inches
 _BENDS = (0.0, 0.15, -0.15, 0.3, -0.3, 0.5, -0.5)
 _VERDICTS = {True: "permanent", False: "not permanent", None: "undecided"}
-_FILLS = {"attracts": "#ACD0F0", "unstable, but\nnot invaded": "#F7C1A3"}
+_FILLS = {"attracts": "#88AEDA", "unstable, but\nnot invaded": "#FBDCC8"}
 
 
 def _places(sets: Sequence[Species]) -> dict[Species, tuple[float, float]]:

@@ -20,7 +20,7 @@ from branches.parts import Point, assignments
 from branches.tables import by_importance
 
 _MOST_POINTS, _MOST_BARS, _LETTERS = 6, 6, 24
-_ROW = 0.19  # inches
+_ROW, _WIDTH = 0.13, 4.2  # inches
 
 
 def _bars(graph: Contents, point: Point) -> dict[str, float]:
@@ -50,7 +50,7 @@ def draw_sensitivity(graph: Contents, given: Axes | None, options: Options) -> F
     chosen = by_importance(graph, known)[:_MOST_POINTS]
     groups = {point: _bars(graph, point) for point in known if point in chosen}
     count = sum(len(bars) + 1.5 for bars in groups.values())
-    [ax] = (canvas := Canvas(options, given, height=_ROW * count)).axes
+    [ax] = (canvas := Canvas(options, given, height=_ROW * count, width=_WIDTH)).axes
     rows, row = list[tuple[float, str, float]](), 0.0
     look: dict[str, Any] = {"fontsize": canvas.small_size, "va": "center", "in_layout": False}
     for point, bars in groups.items():

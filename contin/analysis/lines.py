@@ -82,7 +82,7 @@ def _stretch(
     is_irregular, is_unbounded = (
         any(low < value < high for low, high in each) for each in (graph.irregular, graph.unbounded)
     )
-    if is_unbounded and verdict and verdict.permanent:
+    if is_unbounded and not (names or is_irregular) and verdict and verdict.permanent:
         verdict = UNBOUNDED
     return _Stretch(ends, listing(names, is_irregular, is_unbounded), verdict)
 
@@ -90,13 +90,11 @@ def _stretch(
 def _without_seams(graph: Graph, stretches: list[_Stretch]) -> list[_Stretch]:
     """Where one attractor takes over from another, their ends need not meet exactly."""
     traces = [curve.samples.free for curve in graph.curves if curve.is_simulated]
-    rough = {*itertools.chain(*graph.irregular, *graph.unbounded)}
+    rough = {*itertools.chain(*graph.irregular)}
     rough.update(float(end) for free in traces for end in (free.min(), free.max()))
     found = list(stretches)
-    for k, (ends, names, verdict) in enumerate(stretches):
+    for k, (ends, names, _) in enumerate(stretches):
         widest = SAME_CYCLE_POINT if rough.isdisjoint(ends) else EDGE
-        if verdict is UNBOUNDED and {*ends} & {*itertools.chain(*graph.unbounded)}:
-            widest = np.inf  # the audit places that edge only roughly
         if names == (NONE,) and graph.setting.width_of(*ends) < widest and len(found) > 1:
             is_with_next = k == 0 or (ends[1] in rough and k + 1 < len(found))
             found[k] = found[k]._replace(names=found[k + 1 if is_with_next else k - 1].names)

@@ -45,7 +45,7 @@ class Graph:
         self.points: list[SpecialPoint] = []  # each in its most accurate version
         self.loose: list[Node] = []  # points whose curves an interrupted run never reached
         self.irregular: list[Range] = []  # where simulation reaches irregular motion
-        self.unbounded: list[Range] = []  # and where it grows without bound
+        self.unbounded: list[Range] = []  # and about where it grows without bound
         self.reached: list[float] = []  # values at which it reaches a cycle that was continued
         self._nodes: dict[SpecialPoint, Node] = {}  # by every version
         self._unswitched: list[Node] = []  # whose starts have not been handed out

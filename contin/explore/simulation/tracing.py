@@ -238,6 +238,17 @@ def _without_narrow_windows(setting: Setting, ends: _Ends, asked: Sequence[float
     return {value: end for value, end in ends.items() if value not in narrow}
 
 
+def _unbounded_ranges(setting: Setting, ends: _Ends) -> list[Range]:
+    """Each reaches to the values beside it, since a fold between them may be its true end."""
+    runs, [(low, high)] = list(_runs(ends)), setting.ranges
+    before, after = [low, *(run[-1][0] for run in runs)], [*(run[0][0] for run in runs), high]
+    return [
+        (before[k], after[k + 1])
+        for k, run in enumerate(runs)
+        if run[0][1].ending is Ending.UNBOUNDED
+    ]
+
+
 def add_traces(graph: Graph, ends: _Ends, asked: Sequence[float]) -> list[Destination]:
     """Record the traces in the graph. Returns the attractors that were seen at one value alone."""
     setting, lone, places = graph.setting, [], dict[str, list[str]]()
@@ -256,10 +267,10 @@ def add_traces(graph: Graph, ends: _Ends, asked: Sequence[float]) -> list[Destin
         elif end.ending in _OTHER_ENDS and len(run) > 1:
             what = _OTHER_ENDS[end.ending]
             graph.irregular += [(low, high)] * (end.ending is Ending.IRREGULAR)
-            graph.unbounded += [(low, high)] * (end.ending is Ending.UNBOUNDED)
         else:
             continue
         places.setdefault(what, []).append(setting.between(low, high))
+    graph.unbounded += _unbounded_ranges(setting, ends)
     graph.remarks.notes += [what.format(listed(where)) for what, where in places.items()]
     return lone
 
