@@ -52,8 +52,6 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in "exp expm1 log sqrt floor sin cos tan".split()},
     **{name: getattr(np, name) for name in "asin acos atan atan2 sinh cosh tanh".split()},
     **{name: _special(name) for name in ("erf", "erfc")},
-    # The integral of t^k exp(a t) from 0 to 1. For k = 0 it is (exp(a) - 1)/a.
-    "moment": lambda a, k: _special("hyp1f1")(k + 1, k + 2, a) / (k + 1),
     "knot": np.floor,  # the floor that finds a table's row: unlike others, it makes nothing repeat
 }
 
@@ -173,7 +171,7 @@ def wrap(value: Operand) -> Expr:
 def apply(op: str, *operands: Operand) -> Expr:
     """An operation on expressions, with constants folded and neutral elements dropped."""
     args = tuple([x if isinstance(x, Expr) else constant(x) for x in operands])
-    if args[0].op == "constant" and all(arg.op == "constant" for arg in args):
+    if args[0].op == "constant" and all(x.op == "constant" for x in args) and op in OPERATIONS:
         with np.errstate(all="ignore"):
             value = float(OPERATIONS[op](*(arg.data for arg in args)))
         if not is_exact() or _is_unrounded(op, args, value):

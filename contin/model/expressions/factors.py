@@ -27,7 +27,7 @@ _SERIES_RANGE = 0.01  # the square of the argument up to which twelve terms are 
 
 def expm1_ratio(b: Expr) -> Expr:
     """(exp(b) - 1)/b, by its series near 0 so that its derivatives are accurate there too."""
-    if is_exact():
+    if is_exact():  # only proofs know moment(b, k), the integral of t^k exp(b t) from 0 to 1
         return apply("moment", b, 0)
     series = ZERO
     for order in range(12, 0, -1):
