@@ -40,6 +40,13 @@ CLOSED_FORMS = {
         0,
     ),
     "a total that the box changes": ("a'=b-a;b'=a-b;init a=1,b=1", {"a": (0, 2)}, [1], 0, 0),
+    "a continuum of a map": (
+        "x(t+1)=x+y/2;y(t+1)=y/2;init y=1",
+        {"x": (0, 1), "y": (0, 1)},
+        [1],
+        0,
+        0,
+    ),
     "a cycle of a map": ("x(t+1)=3.2*x*(1-x)", {"x": (-1, 1)}, [0.5], 0.5, 0),
     # Each side of zero keeps to itself, and is chaotic.
     "twin chaos": ("x(t+1)=2.5*x*(1-x^2)", {"x": (-0.25, 0.75)}, [0.75, 0.25], 0, 0),
@@ -108,6 +115,7 @@ def test_the_command_follows_attractors_along_a_parameter(tmp_path, capsys):
         ("--box x=-1:1", "non-negative"),
         ("--box x=0:1 --box X=0:2", "two ranges"),
         ("--box x=0:1 --count 0", "whole number"),
+        ("--box x=0:1 --budget 0", "positive number"),
         ("--box x=0:1 --values 3", "belongs to --vary"),
         ("--box x=0:1 --phase x,x", "two states"),
     ],

@@ -46,6 +46,12 @@ CLOSED_FORMS = {
         {"b": -1, "c": 0, "s": 0, "j": math.nan},
     ),
     "a kink in a parameter": ("x'=a-x^2+abs(k);par a=1,k=0", (-1, 1), "LP1", {"k": math.nan}),
+    "a choice between parameters": (
+        "x'=a-x^2+heav(max(k,m)-1)*k;par a=1,k=2,m=0.5",
+        (-3, 1),
+        "LP1",
+        {"k": -1, "m": 0},
+    ),
     "a tiny parameter": ("x'=a-x^2+m-0.5;par a=1,m=1e-13", (-1, 1), "LP1", {"m": -1}),
     "a term that is off and singular": (  # a = s/e
         "x'=x*(a-n-x);n'=s-e*n+g*n*x*log(x);par a=1,s=2,e=4,g=0;init x=1,n=1",

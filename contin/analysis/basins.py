@@ -110,6 +110,7 @@ class _Sorting:
         self.outcomes, self._last_cloud = np.full((2, len(starts)), UNDECIDED)
         self._has_rested = np.zeros(len(starts), dtype=bool)
         self.has_closed_orbits, self._work = False, 0.0
+        self._one_run = plan.budget * _ONE_RUN
         self._most_work = plan.budget * (_WORK + _WORK_OF_START * len(starts))
         self._unstable = [solution.state for solution in known if not solution.is_stable]
         for solution in (solution for solution in known if solution.is_stable):
@@ -175,7 +176,12 @@ class _Sorting:
     def _advance(self, rows: Any, steps: int) -> Any:
         """Returns those that may still get somewhere."""
         setting, ends = self._setting, self._ends(rows, steps)
-        self._states[rows], self._has_rested[rows] = setting.wrapped(ends.states), ends.have_rested
+        # On a continuum, rounding can keep a rest from being recognised.
+        is_map = setting.system.is_map
+        other = setting.rates(setting.parameters, ends.states).T if is_map else self._states[rows]
+        moves = np.abs(ends.states - other) / setting.state_scale(ends.states)
+        self._has_rested[rows] = ends.have_rested | (moves.max(axis=1) < SAME_CYCLE)
+        self._states[rows] = setting.wrapped(ends.states)
         for k, radius in self._radii().items():  # a rest can be seen before a capture is
             [state] = self.attractors[k].states
             is_near = (
@@ -203,7 +209,7 @@ class _Sorting:
         setting, known = self._setting, [each.solution for each in self.attractors if each.solution]
         if self._clouds and self._nearest_cloud(np.nan_to_num(state[None])) != UNDECIDED:
             return True
-        end = self._settler.destination(setting.parameters, state, known, PATIENT, _ONE_RUN)
+        end = self._settler.destination(setting.parameters, state, known, PATIENT, self._one_run)
         if end.ending is Ending.IRREGULAR:
             is_known = self._clouds and self._nearest_cloud(end.state[None]) != UNDECIDED
             return bool(is_known) or self._add_irregular(end.state)
@@ -215,7 +221,7 @@ class _Sorting:
             within = SAME_LAP if is_cycle else SAME_POINT
             if all(found.distance(setting, other) > within for other in known):
                 self._add(found)
-        return attracts
+        return attracts or (end.ending is Ending.SEEN and not is_cycle)
 
     def sort(self, rows: Any) -> None:
         """Until a round decides no start, and none that is followed gets anywhere either."""
@@ -225,10 +231,14 @@ class _Sorting:
             known, strangers = len(self.attractors), rows[self._last_cloud[rows] == UNDECIDED]
             followed = strangers[_spread_out(self._scaled(strangers), _FOLLOWED)[0]]
             has_hope = [self._follow(state) for state in self._states[followed]]
-            if not (any(has_hope) or len(strangers) < before):
+            is_still = self._has_rested[rows].all() and len(self.attractors) == known
+            if is_still or not (any(has_hope) or len(strangers) < before):
                 return
             steps, before = steps * (1 + (len(self.attractors) == known)), len(rows)
-            if steps > _MOST_STEPS or self._work + self._settler.work > self._most_work:
+            if (
+                steps > _MOST_STEPS * self._plan.budget
+                or self._work + self._settler.work > self._most_work
+            ):
                 return
 
     def sort_rests(self) -> None:
@@ -243,7 +253,7 @@ class _Sorting:
         numbers = _clusters(np.hstack([self._scaled(rows), is_zero])) if len(rows) else rows
         for members in (rows[numbers == number] for number in np.unique(numbers)):
             end = self._settler.destination(setting.parameters, self._states[members[0]], [])
-            if end.ending is Ending.SEEN and end.solution:
+            if end.ending is Ending.SEEN and end.solution and not end.solution.problem.is_cycle:
                 states = self._states[members]
                 is_wide = np.ptp(self._scaled(members), axis=0).max() > VISIBLE
                 self.outcomes[members] = len(self.attractors)

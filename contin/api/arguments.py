@@ -72,6 +72,12 @@ def asked_values(
     return asked
 
 
+def work_factor(budget: Any) -> float:
+    if not finite(budget, "budget") > 0:
+        raise InputError(f"budget must be a positive number, not {budget}.")
+    return float(budget)
+
+
 def whole_number(value: Any, what: str, least: int, most: int) -> int:
     if not isinstance(value, int | np.integer) or not least <= value <= most:
         raise InputError(f"{what} must be a whole number from {least} to {most}, not {value!r}.")

@@ -15,7 +15,14 @@ from branches.figures.options import Options
 from branches.names import relabelled
 from contin.analysis.basin_names import told_apart
 from contin.analysis.basins import UNDECIDED, Attractor, even_shares, fates
-from contin.api.arguments import ModelLike, as_model, checked_range, whole_number, with_ranges
+from contin.api.arguments import (
+    ModelLike,
+    as_model,
+    checked_range,
+    whole_number,
+    with_ranges,
+    work_factor,
+)
 from contin.api.freezing import autonomous
 from contin.explore.naming import IRREGULAR, name_of
 from contin.explore.plan import Plan
@@ -37,7 +44,10 @@ _CONTINUUM = (
     "Some starts come to rest on equilibria that are not isolated. Those are counted together."
 )
 _CLOSED = "Some starts lie on closed orbits that do not attract. They count as undecided."
-_SLOW = "The undecided starts reached nothing that could be recognised as an attractor."
+_SLOW = (
+    "The undecided starts reached nothing that was recognised as an attractor. "
+    "If they are only slow, try a smaller --count or a larger --budget."
+)
 
 
 class Basins(Outcomes):
@@ -154,9 +164,10 @@ def _basins(model: Model, box: Mapping[str, Range], count: int, seed: int, plan:
 
 
 def _checked(
-    count: int, seed: int, progress: Callable[[str], None] | None
+    count: int, seed: int, budget: float, progress: Callable[[str], None] | None
 ) -> tuple[int, int, Plan]:
     plan = Plan(progress=progress or Plan._field_defaults["progress"], cancelled=threading.Event())
+    plan = plan._replace(budget=work_factor(budget))
     return whole_number(count, "count", *START_LIMITS), whole_number(seed, "seed", 0, 2**63), plan
 
 
@@ -167,6 +178,7 @@ def basins(
     *,
     count: int = STARTS,
     seed: int = 0,
+    budget: float = 1.0,
     progress: Callable[[str], None] | None = None,
     **ranges: Range,
 ) -> Basins:
@@ -174,10 +186,11 @@ def basins(
 
     Give each state's range as a keyword, `x=(-1, 3)`, or in `box`. Other states keep their initial
     values. `count` starts are spread evenly over the box, in a way that `seed` shifts.
+    `budget` multiplies the work that may be spent.
     """
     model = as_model(model)
     spans = _checked_box(model, {**(box or {}), **ranges})
-    return told_apart([_basins(model, spans, *_checked(count, seed, progress))])[0]
+    return told_apart([_basins(model, spans, *_checked(count, seed, budget, progress))])[0]
 
 
 def basins_along(
@@ -189,12 +202,17 @@ def basins_along(
     values: int = VALUES,
     count: int = STARTS_ALONG,
     seed: int = 0,
+    budget: float = 1.0,
     progress: Callable[[str], None] | None = None,
     **ranges: Range,
 ) -> BasinsAlong:
     """The same starts as in `basins`, at so many `values` across one parameter's range."""
     model, spans = with_ranges(model, {**(vary or {}), **ranges}, 1)
-    [parameter], box, settings = spans, _checked_box(model, box), _checked(count, seed, progress)
+    [parameter], box, settings = (
+        spans,
+        _checked_box(model, box),
+        _checked(count, seed, budget, progress),
+    )
     shares = np.linspace(0, 1, whole_number(values, "values", *VALUE_LIMITS))
     places, runs = Box(spans.values()).outward(shares[:, None])[:, 0], []
     places[np.abs(places) < ZERO_LEVEL * np.abs(np.diff(places)).min()] = 0

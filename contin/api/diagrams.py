@@ -15,7 +15,7 @@ from branches import BranchGraph, InputError, Point
 from contin.analysis.lines import line_regions
 from contin.analysis.permanence import verdicts_along
 from contin.analysis.subject import Answers, Subject, check_line
-from contin.api.arguments import ModelLike, asked_values, whole_number, with_ranges
+from contin.api.arguments import ModelLike, asked_values, whole_number, with_ranges, work_factor
 from contin.api.freezing import autonomous
 from contin.api.notes import fading_notes, model_notes, unphysical_notes
 from contin.api.single import SingleCurve
@@ -146,8 +146,7 @@ def diagram(
     """
     if isinstance(budget, Iterable):  # the range of a parameter that has this name
         ranges["budget"], budget = budget, 1.0
-    if not finite(budget, "budget") > 0:
-        raise InputError(f"budget must be a positive number, not {budget}.")
+    budget = work_factor(budget)
     model, spans = with_ranges(model, {**(vary or {}), **ranges}, 2)
     depth = whole_number(doublings, "doublings", 0, MOST_DOUBLINGS)
     plan = Plan(
@@ -155,7 +154,7 @@ def diagram(
         cycles,
         depth,
         progress or Plan._field_defaults["progress"],
-        budget=float(budget),
+        budget=budget,
     )
     if starts and len(spans) == 2:
         raise InputError("Starts belong to one-parameter diagrams; see contin.follow for a curve.")

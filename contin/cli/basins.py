@@ -22,6 +22,7 @@ def basins_flags(parser: argparse.ArgumentParser) -> None:
     add("--count", type=int, metavar="N", help=text)
     add("--seed", type=int, default=0, help="of the starts (%(default)s)")
     add("--phase", metavar="X,Y", help="the two states to draw (the first of the box)")
+    shared.add_budget(parser)
     shared.add_json(parser)
     shared.add_output(parser)
     add_figure_flags(parser)
@@ -44,7 +45,7 @@ def basins(options: argparse.Namespace) -> int:
         raise InputError(f"--phase {options.phase}: expected two states, as in X,Y.")
     output, given = Output(options, model.name), {"count": options.count, "values": options.values}
     given = {name: value for name, value in given.items() if value is not None}
-    given |= {"seed": options.seed, "progress": shared.Progress()}
+    given |= {"seed": options.seed, "budget": options.budget, "progress": shared.Progress()}
     result = (
         contin.basins_along(model, box, ranges, **given)
         if ranges

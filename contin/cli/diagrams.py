@@ -51,13 +51,7 @@ def diagram_flags(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help=f"period doublings to follow, from 0 to {MOST_DOUBLINGS} (%(default)s)",
     )
-    add(
-        "--budget",
-        type=float,
-        default=1.0,
-        metavar="FACTOR",
-        help="allow so many times the usual work",
-    )
+    shared.add_budget(parser)
     add(
         "--orbit",
         action="append",

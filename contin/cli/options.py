@@ -43,6 +43,11 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--format", default="png", choices=FORMATS, help="of figures (%(default)s)")
 
 
+def add_budget(parser: argparse.ArgumentParser) -> None:
+    text = "allow so many times the usual work"
+    parser.add_argument("--budget", type=float, default=1.0, metavar="FACTOR", help=text)
+
+
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object, not a table")
 

@@ -9,6 +9,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from contin.model.expressions.calculus import gradient
 from contin.model.expressions.expression import (
     ONE,
@@ -82,7 +84,7 @@ class Variation:
         moving = dependents(order, [*self._states, *self.setting.moving])
         tests = [item for item in order if item.op in ("lt", "le", "eq") and item not in moving]
         for test in tests:
-            if len(set(Formulas(test.args)(self._values))) == 1:
+            if np.equal(*Formulas(test.args)(self._values)):
                 self.structural.update(symbols_in([test]))
         outcomes = map(constant, Formulas(tests)(self._values))
         return substitute(rhs, dict(zip(tests, outcomes, strict=True))) if tests else rhs
