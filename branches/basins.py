@@ -11,7 +11,8 @@ import numpy as np
 from branches.parts import Array
 from branches.rows import Row, finite_json, text_table
 
-OTHER_OUTCOMES = {-1: "escaped", -2: "undecided"}
+ESCAPED, UNDECIDED = -1, -2
+OTHER_OUTCOMES = {ESCAPED: "escaped", UNDECIDED: "undecided"}
 
 
 def share_error(count: Any, total: int) -> Any:
@@ -48,11 +49,11 @@ class Outcomes:
 
     @property
     def escaped(self) -> int:
-        return int((self.outcomes == -1).sum())
+        return int((self.outcomes == ESCAPED).sum())
 
     @property
     def undecided(self) -> int:
-        return int((self.outcomes == -2).sum())
+        return int((self.outcomes == UNDECIDED).sum())
 
     def _counts(self) -> dict[str, int]:
         others = {name: getattr(self, name) for name in OTHER_OUTCOMES.values()}

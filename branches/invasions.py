@@ -22,6 +22,11 @@ class Community:
     rates: Mapping[str, float]
 
 
+def is_saturated(community: Community) -> bool:
+    """Whether species are missing, and none of them can invade."""
+    return bool(community.rates) and all(rate < 0 for rate in community.rates.values())
+
+
 def successors(communities: Sequence[Community]) -> dict[Species, list[Species]]:
     """S leads to T if what T adds can invade S, and what T has lost cannot invade T.
 

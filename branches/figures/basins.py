@@ -66,7 +66,9 @@ def draw_basins(
     # In their own order, so that no basin covers another.
     colours = np.array([colour for _, colour in groups])[outcomes]
     ax.scatter(xs, ys, size**2, colours, linewidths=0, rasterized=True, zorder=0.5)
-    for (name, colour), k in zip(groups, [*range(len(own)), -2, -1], strict=True):
+    for (name, colour), k in zip(
+        groups, [*range(len(own)), *reversed(OTHER_OUTCOMES)], strict=True
+    ):
         if share := (basins.outcomes == k).mean():
             look = {"linestyle": "", "marker": "s", "markersize": 8, "color": colour}
             canvas.line(ax, [], [], f"{_entry(name)} ({share:.1%})", **look)

@@ -17,7 +17,7 @@ from branches.errors import InputError
 from branches.figures import palette
 from branches.figures.canvas import Canvas
 from branches.figures.options import Options
-from branches.invasions import Species, successors
+from branches.invasions import Species, is_saturated, successors
 from branches.names import plain
 from branches.parts import Region, assignments
 
@@ -48,7 +48,7 @@ def _row_width(region: Region) -> float:
 
 def _fill(region: Region, species: Species) -> str | None:
     own = [each for each in region.communities if each.species == species]
-    is_closed = any(each.rates and max(each.rates.values()) < 0 for each in own)
+    is_closed = any(map(is_saturated, own))
     attracts, repels = _FILLS
     return attracts if any(each.stable for each in own) else repels if is_closed else None
 

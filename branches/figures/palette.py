@@ -46,8 +46,12 @@ KIND_DASHES = {
 _STEADY = "#ACD0F0 #E0F4FC #88AEDA #BAEADC #85C7C5 #E6E7FA #60A4BB #DAD4EE".split()
 _CYCLING = "#F7C1A3 #FFF0C1 #E6996E #FFD5D6 #DCB768 #F9E4D8 #D8857D #E4D98C".split()
 _ABSENCE_CODES = (1, 2, 4, 3, 5, 6, 7)
-_OTHERS = {"all zero": "#E4E4E4", "not periodic": "#D9A8CB", "unbounded": "#BDBDBD"}
-_OTHERS["heteroclinic ring"] = "#CFE3A9"
+_OTHERS = {
+    "all zero": "#E4E4E4",
+    "not periodic": "#D9A8CB",
+    "unbounded": "#BDBDBD",
+    "heteroclinic ring": "#CFE3A9",
+}
 _DARKER_EACH, _HATCH_SHADE = 0.92, 0.72
 
 

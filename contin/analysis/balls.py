@@ -15,7 +15,7 @@ import numpy as np
 from flint import arb, arb_mat, ctx
 
 from contin.model.expressions.calculus import jacobian
-from contin.model.expressions.expression import OPERATIONS, Expr, ordered
+from contin.model.expressions.expression import COMPARISONS, OPERATIONS, Expr, ordered
 from contin.problems.contract import DefiningSystem, Unanswered
 from contin.tolerances import ROUNDING
 
@@ -25,7 +25,6 @@ _BITS = 400
 _BOXES = (ROUNDING, 1e-60)
 _CONVERGED, _MOST_STEPS = 1e-75, 12  # Newton's method gains digits quickly or not at all
 _DIGITS = 15  # that survive the round trip through a float
-_COMPARISONS = ("lt", "le", "eq")
 _UNKNOWN = arb("nan")
 _NOT_SMOOTH = "the equations have a kink or a pole there"
 _SINGULAR = "the point is degenerate: its defining system is singular, or all but"
@@ -50,7 +49,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
         name: getattr(arb, name)
         for name in "exp expm1 log sqrt sin cos tan asin acos atan sinh cosh tanh erf erfc".split()
     },
-    **{name: partial(_comparison, name) for name in _COMPARISONS},
+    **{name: partial(_comparison, name) for name in COMPARISONS},
     "mul0": OPERATIONS["mul"],
     "atan2": lambda a, b: arb.atan2(a, b) if b > 0 or a != 0 else _UNKNOWN,
     "pow": lambda a, b: a if a.is_zero() and b > 0 else a**b,
@@ -64,7 +63,7 @@ def _ball(item: Expr, args: Sequence[Any]) -> Any:
         return args[2] if args[0].is_zero() else args[1] if args[0] != 0 else _UNKNOWN
     if not all(arg.is_finite() for arg in args):
         return _UNKNOWN
-    if item.op in _COMPARISONS and item.args[0] is item.args[1]:
+    if item.op in COMPARISONS and item.args[0] is item.args[1]:
         return arb(item.op != "lt")
     return _OPERATIONS[item.op](*args)
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from branches.basins import ESCAPED, UNDECIDED
 from contin.core.integration.trajectory import Ensemble, RunEnds, Trajectory
 from contin.explore.plan import Plan
 from contin.explore.search import Search, sized, without_obstacles
@@ -28,7 +29,6 @@ from contin.model.values import Array
 from contin.problems.contract import Solution
 from contin.tolerances import NEGLIGIBLE, SAME_CYCLE, SAME_LAP, SAME_POINT, VISIBLE
 
-ESCAPED, UNDECIDED = -1, -2
 _FIRST_STARTS, _CHUNK, _FIRST_STEPS, _MOST_STEPS = 64, 500, 500, 256_000
 _FOLLOWED, _ONE_RUN = 3, 0.3  # whole runs in a round, and the work of one
 _WORK, _WORK_OF_START = 3.0, 0.002

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branches.invasions import Community, Species, invasion_graph, successors
+from branches.invasions import Community, Species, invasion_graph, is_saturated, successors
 from contin.model.values import Array
 from contin.tolerances import NEGLIGIBLE
 
@@ -25,10 +25,6 @@ def _named(community: Community) -> str:
     if not community.species:
         return f"the {community.kind} that lacks {'them' if len(community.rates) > 1 else 'it'}"
     return f"the {community.kind} of {', '.join(community.species)}"
-
-
-def _is_saturated(community: Community) -> bool:
-    return all(rate < 0 for rate in community.rates.values())
 
 
 def _has_weights(rates: Array) -> bool:
@@ -66,7 +62,7 @@ def verdict_of(
     """Each strong component must repel: a Morse decomposition, as in Garay and Hofbauer (2003)."""
     boundary = [each for each in communities if each.rates]
     # Whether or not it is stable, its stable manifold reaches among the positive states.
-    for each in sorted(filter(_is_saturated, boundary), key=lambda each: not each.stable):
+    for each in sorted(filter(is_saturated, boundary), key=lambda each: not each.stable):
         saddle = "" if each.stable else ", so some starts lead there, though it is unstable"
         return Verdict(False, f"{', '.join(each.rates)} cannot invade {_named(each)}{saddle}.")
     for each in boundary:

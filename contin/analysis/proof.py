@@ -123,18 +123,30 @@ def _proof(setting: Setting, system: System, point: SpecialPoint) -> dict[str, A
     return {"enclosure": enclosure, "proof": words}
 
 
+def _unproved(reason: Unanswered) -> dict[str, Any]:
+    return {"proof": f"Not proved: {reason}."}
+
+
+def _proofs(subject: Subject) -> dict[str, dict[str, Any]]:
+    try:
+        system = _exact_system(subject)
+    except Unanswered as reason:
+        return {name: _unproved(reason) for name in subject.points}
+    fields = {}
+    for name, point in subject.points.items():
+        try:
+            fields[name] = _proof(subject.setting, system, point)
+        except Unanswered as reason:
+            fields[name] = _unproved(reason)
+    return fields
+
+
 def proofs(subject: Subject) -> Answers:
     check_flint()
     from contin.analysis.balls import precisely
 
-    fields, system = {}, None
-    for name, point in subject.points.items():
-        try:
-            with exactly(), precisely():
-                system = system or _exact_system(subject)
-                fields[name] = _proof(subject.setting, system, point)
-        except Unanswered as reason:
-            fields[name] = {"proof": f"Not proved: {reason}."}
+    with exactly(), precisely():
+        fields = _proofs(subject) if subject.points else {}
     notes = [_SCOPE] * any("enclosure" in each for each in fields.values())
     if others := [name for name, each in fields.items() if not each]:
         notes.append(f"Points of a flow's cycles get no proof: {few(others)}.")

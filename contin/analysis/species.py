@@ -62,16 +62,16 @@ def _species(
     model: Model, setting: Setting, varied: Sequence[str], own: Face, face: Face
 ) -> Species:
     system, every = setting.system, model._definition.states
-    states, feeding = ([every[i] for i in sorted(each)] for each in (own, face))
+    states, absent = ([every[i] for i in sorted(each)] for each in (own, face))
     positions, zeros = (
         tuple(system.states.index(x) for x in each if x in system.states)
-        for each in (states, feeding)
+        for each in (states, absent)
     )
     block: list[Expr] = list(filter(None, [system.per_capita[i] for i in positions]))
     if len(block) != 1 or len(face) > 1:
         rhs = live_rhs(model._definition, Reduction(idle_parameters(model, varied)))
         rows = jacobian(unclamped([rhs[i] for i in sorted(own)], every), states)
-        shown = {x: system.observed[x.data] for x in every} | dict.fromkeys(feeding, ZERO)
+        shown = {x: system.observed[x.data] for x in every} | dict.fromkeys(absent, ZERO)
         block = substitute([entry for row in rows for entry in row], shown)
     names = tuple(x.data for x in states)
     name = "+".join(map(model._definition.label, names))

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from branches import InputError
-from branches.basins import Basin, Outcomes, OutcomesAlong, share_error
+from branches.basins import UNDECIDED, Basin, Outcomes, OutcomesAlong, share_error
 from branches.box import Box
 from branches.figures.options import Options
 from branches.names import relabelled
 from contin.analysis.basin_names import told_apart
-from contin.analysis.basins import UNDECIDED, Attractor, even_shares, fates
+from contin.analysis.basins import Attractor, even_shares, fates
 from contin.api.arguments import (
     ModelLike,
     as_model,
@@ -166,8 +166,11 @@ def _basins(model: Model, box: Mapping[str, Range], count: int, seed: int, plan:
 def _checked(
     count: int, seed: int, budget: float, progress: Callable[[str], None] | None
 ) -> tuple[int, int, Plan]:
-    plan = Plan(progress=progress or Plan._field_defaults["progress"], cancelled=threading.Event())
-    plan = plan._replace(budget=work_factor(budget))
+    plan = Plan(
+        progress=progress or Plan().progress,
+        cancelled=threading.Event(),
+        budget=work_factor(budget),
+    )
     return whole_number(count, "count", *START_LIMITS), whole_number(seed, "seed", 0, 2**63), plan
 
 

@@ -153,7 +153,7 @@ def diagram(
         asked_values(model, spans, at or {}),
         cycles,
         depth,
-        progress or Plan._field_defaults["progress"],
+        progress or Plan().progress,
         budget=budget,
     )
     if starts and len(spans) == 2:

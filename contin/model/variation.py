@@ -13,6 +13,7 @@ import numpy as np
 
 from contin.model.expressions.calculus import gradient
 from contin.model.expressions.expression import (
+    COMPARISONS,
     ONE,
     TIME,
     ZERO,
@@ -82,7 +83,7 @@ class Variation:
         """With the outcome of each comparison of fixed parameters. A tie is a kink in those."""
         order = ordered(rhs)
         moving = dependents(order, [*self._states, *self.setting.moving])
-        tests = [item for item in order if item.op in ("lt", "le", "eq") and item not in moving]
+        tests = [item for item in order if item.op in COMPARISONS and item not in moving]
         for test in tests:
             if np.equal(*Formulas(test.args)(self._values)):
                 self.structural.update(symbols_in([test]))

@@ -54,6 +54,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: _special(name) for name in ("erf", "erfc")},
     "knot": np.floor,  # the floor that finds a table's row: unlike others, it makes nothing repeat
 }
+COMPARISONS = ("lt", "le", "eq")
 
 
 class Expr:

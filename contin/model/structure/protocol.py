@@ -9,6 +9,7 @@ import numpy as np
 
 from contin.model.definition import Definition, Event
 from contin.model.expressions.expression import (
+    COMPARISONS,
     OPERATIONS,
     TIME,
     ZERO,
@@ -24,7 +25,6 @@ from contin.model.expressions.expression import (
 )
 
 Values = Mapping[Expr, float]
-_COMPARISONS = ("lt", "le", "eq")
 FOR_EVER = 1e30  # later than any protocol's end
 
 
@@ -64,7 +64,7 @@ def _simplified(roots: Sequence[Expr], values: Values, sources: Iterable[Expr]) 
     for item in order:
         if item not in affected or not item.args:
             new[item] = item
-        elif item in known and (known[item] == 0 or item.op in (*_COMPARISONS, "select")):
+        elif item in known and (known[item] == 0 or item.op in (*COMPARISONS, "select")):
             new[item] = constant(known[item])
         elif item.op == "select" and item.args[0] in known:
             new[item] = new[item.args[1] if known[item.args[0]] else item.args[2]]
@@ -165,7 +165,7 @@ def is_periodic(roots: Sequence[Expr], values: Values) -> bool:
     """
     order = ordered(roots)
     recurring = dependents(order, _oscillators(order))
-    gates = [item for item in order if item.op in _COMPARISONS and item not in recurring]
+    gates = [item for item in order if item.op in COMPARISONS and item not in recurring]
     gates = [gate for gate in gates if {*symbols_in([gate])} <= {TIME, *values}]
     for moment in (0.0, FOR_EVER) if recurring else ():
         outcomes = map(constant, Formulas(gates)({**values, TIME: moment}))
@@ -183,6 +183,6 @@ def _oscillators(order: Sequence[Expr]) -> list[Expr]:
         item
         for item in order
         if (item.op in ("sin", "cos", "tan") and item in timed)
-        or (item.op in ("add", "sub", *_COMPARISONS) and item in stairs and timed >= {*item.args})
+        or (item.op in ("add", "sub", *COMPARISONS) and item in stairs and timed >= {*item.args})
         or (item.op == "pow" and item.args[1] in stairs)
     ]

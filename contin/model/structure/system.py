@@ -127,14 +127,17 @@ class System:
         """Whether there are others, and they take their course without these."""
         return len(self.readers(states)) == len(states) < len(self.states)
 
+    @property
+    def feeding(self) -> Feeding:
+        return self.once("feeding", lambda: Feeding(self.rhs, self.states))
+
     def face_within(self, zeros: Iterable[int]) -> Face:
         """The largest set of these states that stays at zero, and that has no inner dynamics.
 
         A state of any sign counts only if it has a face of its own, or lies on no loop through
         others. So the origin of an oscillator, where a Hopf point may lie, is no face.
         """
-        feeding = self.once("feeding", lambda: Feeding(self.rhs, self.states))
-        return feeding.face_within(i for i in zeros if self._may_vanish[i])
+        return self.feeding.face_within(i for i in zeros if self._may_vanish[i])
 
     @cached_property
     def _may_vanish(self) -> NDArray[np.bool_]:

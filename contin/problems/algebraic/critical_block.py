@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from contin.model.setting import Setting
-from contin.model.structure.faces import Feeding
 from contin.model.values import Array
 from contin.problems.algebraic.normal_forms import Expansion
 from contin.problems.contract import SpecialPoint, Unanswered
@@ -54,9 +53,7 @@ def critical_block(setting: Setting, point: SpecialPoint) -> CriticalBlock:
     # A branch that arrives at a face of several states misses it by its error.
     error = np.where(system.has_face, 0, SAME_POINT if point.type == "BP" else ZERO_LEVEL)
     zeros = np.flatnonzero(np.abs(solution.state) <= error * setting.sizes)
-    face = sorted(
-        system.once("feeding", lambda: Feeding(system.rhs, system.states)).face_within(zeros)
-    )
+    face = sorted(system.feeding.face_within(zeros))
     state = solution.state.copy()
     state[face] = 0
     at = Expansion(setting, solution._replace(state=state))

@@ -4,17 +4,15 @@ import functools
 import operator
 from collections.abc import Callable
 
-from contin.model.expressions.expression import ONE, Expr, apply, external, select
+from contin.model.expressions.expression import COMPARISONS, ONE, Expr, apply, external, select
 from contin.model.expressions.external import special_function
-
-_COMPARISONS = ("lt", "le", "eq")
 
 
 def _is_truth(a: Expr) -> bool:
     """Whether the value is always 0 or 1, as far as the last few operations show."""
-    while a.op == "mul" and a.args[1].op in _COMPARISONS:
+    while a.op == "mul" and a.args[1].op in COMPARISONS:
         a = a.args[0]
-    return a.op in _COMPARISONS or (a.op == "sub" and a.args[0] is ONE and a.args[1].op == "eq")
+    return a.op in COMPARISONS or (a.op == "sub" and a.args[0] is ONE and a.args[1].op == "eq")
 
 
 def nonzero(a: Expr) -> Expr:
