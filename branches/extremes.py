@@ -19,16 +19,17 @@ def extremes(
     profiles: Mapping[Key, Array],
     minima: Mapping[Key, Any],
     maxima: Mapping[Key, Any],
-    are_iterates: bool = False,
+    is_rough: bool = False,
 ) -> tuple[Array, Array]:
     """The least and greatest value in each row. A profile has a row for each cycle.
 
     Around the best sample the states are interpolated, and not the formula, which may have kinks.
-    They stay within their own `minima` and `maxima`. A map's iterates have nothing between them.
+    They stay within their own `minima` and `maxima`. That is left out if a profile `is_rough`, as
+    a map's iterates are.
     """
     rows, moments = shape = next(iter(profiles.values())).shape
     values = np.broadcast_to(formula(profiles), shape)
-    if are_iterates:
+    if is_rough:
         return values.min(axis=1), values.max(axis=1)
     best = np.column_stack([values.argmin(axis=1), values.argmax(axis=1)])
     window = np.arange(rows)[:, None, None], (best[..., None] + _NEIGHBOURS) % moments

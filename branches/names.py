@@ -4,6 +4,7 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 from branches.errors import InputError, suggestion
 
@@ -62,10 +63,31 @@ class Names:
         return matches[0]
 
 
+class AttractorName(NamedTuple):
+    """The parts of a name such as "x, y oscillate 1:2". One such as "unbounded" is all `verb`."""
+
+    states: tuple[str, ...]
+    verb: str
+    ratio: str = ""
+
+    @classmethod
+    def of(cls, name: str) -> "AttractorName":
+        if not (parts := re.fullmatch(r"(.*) (steady|oscillates?)(?: (\d+:\d+))?", name, re.S)):
+            return cls((), name)
+        return cls(tuple(parts[1].split(", ")), parts[2], parts[3] or "")
+
+    @property
+    def oscillates(self) -> bool:
+        return self.verb in ("oscillate", "oscillates")
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, [", ".join(self.states), self.verb, self.ratio]))
+
+
 def relabelled(attractor: str, labels: Mapping[str, str]) -> str:
-    """An attractor such as "x, y steady", with the labels of its states."""
-    names, gap, verb = attractor.rpartition(" ")
-    return ", ".join(labels.get(name, name) for name in names.split(", ")) + gap + verb
+    """An attractor's name, with the labels of its states."""
+    parts = AttractorName.of(attractor)
+    return str(parts._replace(states=tuple(labels.get(name, name) for name in parts.states)))
 
 
 def latex(name: str) -> str:

@@ -25,6 +25,31 @@ def assignments(values: Mapping[str, float], digits: int = 7) -> str:
     return ", ".join(f"{name}={value:.{digits}g}" for name, value in values.items())
 
 
+@dataclass(frozen=True)
+class Turns:
+    """What is counted in one period of a forced response, a rotation, or a cycle with resets.
+
+    `winding` holds the whole turns of each angle that makes any. `locking` is (p, q) if a response
+    makes p oscillations of its own in q periods of the forcing. p is 0 at rest, and for a cell that
+    does not fire.
+    """
+
+    winding: Mapping[str, int]
+    resets: int = 0
+    locking: tuple[int, int] | None = None
+
+    @property
+    def ratio(self) -> str:
+        return "{}:{}".format(*self.locking) if self.locking else ""
+
+    def __str__(self) -> str:
+        words = [f"locked {self.ratio}"] * bool(self.locking and self.locking[0])
+        words += [f"{name} winds {count:+d}" for name, count in self.winding.items()]
+        return ", ".join(
+            words + [f"{self.resets} reset{'s' * (self.resets > 1)}"] * bool(self.resets)
+        )
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Cycle:
     """One period of a periodic solution. `multipliers` leaves out a flow's trivial one."""
@@ -51,8 +76,8 @@ class Point:
     """A node of the branch graph. docs/points.md explains the types and their coefficients.
 
     `spectrum` holds the eigenvalues of an equilibrium, or the multipliers of a cycle or fixed
-    point, the least stable first. docs/questions.md explains the last four fields, which are
-    filled on request.
+    point, the least stable first. docs/questions.md explains the fields from `sensitivity` to
+    `proof`, which are filled on request.
     """
 
     id: str
@@ -72,6 +97,7 @@ class Point:
     elasticity: Mapping[str, float] | None = None
     enclosure: tuple[float, float] | None = None
     proof: str | None = None  # what is proved, or why nothing is
+    turns: Turns | None = None
 
     @property
     def details(self) -> str:
@@ -80,7 +106,7 @@ class Point:
         numbers = {"period": self.period} if self.period else {}
         ending = f"ends ({self.reason})" if self.reason else None
         words = [self.subtype, " ".join(filter(None, [stability, self.kind, ending]))]
-        words += ["unphysical"] * (not self.physical)
+        words += [str(self.turns or "")] + ["unphysical"] * (not self.physical)
         return ", ".join(filter(None, [*words, assignments(numbers | dict(self.coefficients), 6)]))
 
     def __repr__(self) -> str:
@@ -117,6 +143,7 @@ class Branch:
     profiles: Mapping[str, Array] = field(default_factory=dict)
     trusted: NDArray[np.bool_] | None = None
     physical: bool = True  # or else it has negative amounts, or lies beyond a pole
+    turns: Turns | None = None
 
     def __len__(self) -> int:
         return len(self.spectrum)
@@ -134,12 +161,23 @@ class Branch:
         return Cycle(
             period=period,
             times=np.append(self.times[row], period),
-            states={
-                name: np.append(rows[row], rows[row, 0]) for name, rows in self.profiles.items()
-            },
+            states={name: self._closed(name, row) for name in self.profiles},
             minima={name: float(values[row]) for name, values in self.minima.items()},
             maxima={name: float(values[row]) for name, values in self.maxima.items()},
             multipliers=self.spectrum[row],
+        )
+
+    def _closed(self, name: str, row: int) -> Array:
+        """An angle comes back whole turns further on. Any other state comes back as it was."""
+        values, count = (
+            self.profiles[name][row],
+            self.turns.winding.get(name, 0) if self.turns else 0,
+        )
+        return np.append(
+            values,
+            values[0] + count * (self.maxima[name][row] - self.minima[name][row])
+            if count
+            else values[0],
         )
 
     def to_pandas(self) -> pandas.DataFrame:

@@ -28,6 +28,11 @@ def is_of_a_map(branch: Branch) -> bool:
     return branch.times is not None and _are_iterates(branch.times[0])
 
 
+def is_rough(part: Branch | Point) -> bool:
+    """Whether its profiles jump, or do not close, so that they cannot be interpolated."""
+    return bool(part.turns and (part.turns.resets or part.turns.winding))
+
+
 class Quantity:
     """`observed` are the names of the states and outputs."""
 
@@ -109,6 +114,7 @@ class Quantity:
         profiles: Mapping[str, Array],
         cycle: Any,
         is_map: bool,
+        is_rough: bool,
     ) -> list[Any]:
         """The maxima and minima, or a map's iterates, or the one value that each cycle has."""
         columns = self._formula.columns
@@ -124,7 +130,9 @@ class Quantity:
 
         if is_map:
             return list(self._formula(columns_of(moving)).T)
-        ends = extremes(lambda x: self._formula(columns_of(x)), moving, cycle.minima, cycle.maxima)
+        ends = extremes(
+            lambda x: self._formula(columns_of(x)), moving, cycle.minima, cycle.maxima, is_rough
+        )
         is_unbounded = self._formula.passes_pole(columns_of(moving))
         return [np.where(is_unbounded, np.nan, end) for end in ends[::-1]]
 
@@ -139,7 +147,9 @@ class Quantity:
                 if FREQUENCY in self.names and end.rstrip("0123456789") in _ENDLESS:
                     period[row] = np.inf
             constants = self._constants(graph, branch, period, branch)
-            lines = self._over_cycles(constants, branch.profiles, branch, is_of_a_map(branch))
+            lines = self._over_cycles(
+                constants, branch.profiles, branch, is_of_a_map(branch), is_rough(branch)
+            )
         lines = [
             np.where(np.isfinite(line), line, np.nan) + np.zeros(len(branch)) for line in lines
         ]
@@ -156,7 +166,7 @@ class Quantity:
             return float(self._formula(constants))
         is_map = _are_iterates(cycle.times)
         profiles = {name: values[None, :-1] for name, values in cycle.states.items()}
-        return float(np.max(self._over_cycles(constants, profiles, cycle, is_map)))
+        return float(np.max(self._over_cycles(constants, profiles, cycle, is_map, is_rough(point))))
 
     def over(self, columns: Mapping[str, Any]) -> Any:
         """Its values along a trajectory, which has none of a whole cycle's."""

@@ -24,7 +24,7 @@ from branches.contents import Contents
 from branches.errors import InputError
 from branches.files import replacing
 
-FORMAT = 3
+FORMAT = 4
 _LARGEST = {"diagram.json": 200 * 10**6, "numbers.bin": 4 * 10**9}
 _NUMBER_TYPES = ("<f8", "<f4", "<c16", "|b1")
 
@@ -109,6 +109,7 @@ def _check(fields: dict[str, Any]) -> None:
         columns = [column for group in groups for column in group.values()]
         columns += [column for column in (branch.period, branch.trusted) if column is not None]
         _require(branch.spectrum.ndim == 2 and len(branch))
+        _require(not branch.turns or branch.turns.winding.keys() <= branch.profiles.keys())
         _require(all(column.shape == (len(branch),) for column in columns))
         cyclic = branch.states.keys() if branch.times is not None else set()
         _require(branch.minima.keys() == branch.maxima.keys() == branch.profiles.keys() == cyclic)
@@ -132,6 +133,9 @@ def _migrated(diagram: dict[str, Any], version: int) -> dict[str, Any]:
             point |= dict.fromkeys(("sensitivity", "elasticity", "enclosure", "proof"))
         for region in diagram["regions"]:
             region |= {"range": None, "permanent": None, "reason": None, "communities": []}
+    if version < 4:
+        for part in (*diagram["nodes"], *diagram["branches"]):
+            part["turns"] = None
     return diagram
 
 

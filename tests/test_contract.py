@@ -10,13 +10,8 @@ from scipy.special import lambertw
 from support import diagram, model, places
 
 from contin.core.algebraic.continuation import DENSE
-from contin.core.collocation.equations import (
-    PERIOD,
-    BoundaryValueSystem,
-    at_end,
-    at_start,
-    phase_condition,
-)
+from contin.core.collocation.chart import PERIOD, at_end, at_start
+from contin.core.collocation.equations import BoundaryValueSystem, phase_condition
 from contin.core.collocation.orbit import Orbit
 from contin.core.stepping import continuation
 from contin.core.stepping.path import Hook

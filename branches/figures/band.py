@@ -20,7 +20,7 @@ from branches.contents import Contents
 from branches.figures.canvas import Canvas, Group
 from branches.figures.palette import BLACK, region_shade
 from branches.framing import Frame
-from branches.names import plain
+from branches.names import AttractorName, plain
 from branches.parts import Region
 
 _HEIGHT = 1.9  # font sizes
@@ -53,12 +53,11 @@ def _brief_name(graph: Contents, region: Region) -> str:
     """The table's, unless that is long and it is shorter to say who is missing."""
     names = []
     for attractor, name in zip(region.attractors, graph._attractors(region), strict=True):
-        present, _, verb = attractor.rpartition(" ")
-        missing = [graph.label(x) for x in graph.states if x not in present.split(", ")]
+        parts = AttractorName.of(attractor)
+        missing = [graph.label(x) for x in graph.states if x not in parts.states]
         if len(name) > _LONG and len(missing) < len(graph.states):
-            name = min(
-                name, f"all but {', '.join(missing)} {verb}" if missing else f"all {verb}", key=len
-            )
+            present = f"all but {', '.join(missing)}" if missing else "all"
+            name = min(name, str(parts._replace(states=(present,))), key=len)
         names.append(name)
     return " | ".join(names)
 

@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from branches.names import AttractorName
+
 # From the palettes of Okabe and Ito, and of Tol, for readers with any common colour blindness.
 BLUE, VERMILION, GREEN, PINK = "#004488", "#D55E00", "#009E73", "#CC79A7"
 ORANGE, SKY, PURPLE, BLACK, GREY = "#E69F00", "#56B4E9", "#7F3C8D", "#222222", "#999999"
@@ -62,14 +64,17 @@ class Shade(NamedTuple):
 
 
 def _attractor_colour(attractor: str, states: Sequence[str]) -> str:
-    names, _, verb = attractor.rpartition(" ")
-    if verb not in ("steady", "oscillate", "oscillates"):
+    names, verb, ratio = AttractorName.of(attractor)
+    if not names:
         return _OTHERS.get(attractor, "#FFFFFF")
-    present = states if names == "all" and names not in states else names.split(", ")
+    present = states if names == ("all",) and "all" not in states else names
     codes = [
         _ABSENCE_CODES[k % len(_ABSENCE_CODES)] for k, x in enumerate(states) if x not in present
     ]
     index = reduce(xor, codes, 0) or -bool(codes)
+    if ratio:  # neighbouring tongues get other shades than each other, and than 1:1
+        own, periods = map(int, ratio.split(":"))
+        index = (index + 2 * (own - 1) + periods - 1) % len(_CYCLING)
     return (_STEADY if verb == "steady" else _CYCLING)[index]
 
 
@@ -78,7 +83,7 @@ def region_shade(attractors: Sequence[str], states: Sequence[str]) -> Shade:
     colours = [_attractor_colour(attractor, states) for attractor in attractors] or ["#FFFFFF"]
     mixed = np.mean([list(bytes.fromhex(colour[1:])) for colour in colours], axis=0)
     mixed *= _DARKER_EACH ** min(len(colours) - 1, 3)
-    hatch = ".." * any(text.endswith((" oscillate", " oscillates")) for text in attractors)
+    hatch = ".." * any(AttractorName.of(text).oscillates for text in attractors)
     hatch += "||" * ("not periodic" in attractors) + ("", "//", "xx")[min(len(colours), 3) - 1]
     face, line = (
         "#" + bytes((mixed * k).round().astype(np.uint8)).hex() for k in (1, _HATCH_SHADE)

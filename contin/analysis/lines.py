@@ -40,7 +40,8 @@ class _Stretch(NamedTuple):
 
 def _extremes(setting: Setting, branch: Branch, row: int) -> Array:
     tables = branch.minima or branch.states, branch.maxima or branch.states
-    return np.array([[table[x.data][row] for x in setting.system.states] for table in tables])
+    names = [x.data for x in setting.system.states]
+    return np.array([[table[n][row] if n in table else 0.0 for n in names] for table in tables])
 
 
 def _attractors(
@@ -52,7 +53,7 @@ def _attractors(
     for branch in (each for each in diagram.branches if each.stable and each.physical):
         values = [branch[name].min(), branch[name].max(), places[branch.start], places[branch.end]]
         low, high = _extremes(setting, branch, len(branch) // 2)
-        words = name_of(setting, states, branch.times is not None, low, high)
+        words = name_of(setting, states, branch.times is not None, low, high, branch.turns)
         yield _Attractor(branch, (float(min(values)), float(max(values))), words)
 
 

@@ -30,6 +30,7 @@ from contin.explore.plan import Plan
 from contin.explore.plane import TwoParameterDiagram
 from contin.explore.simulation.outputs import OutputLimits
 from contin.explore.simulation.pilots import Prepared, prepare
+from contin.model.definition import PHASE
 from contin.model.expressions.expression import TIME, symbols_in
 from contin.model.model import Model, restore
 from contin.model.setting import Setting
@@ -202,13 +203,14 @@ def _explorer(prepared: Prepared, plan: Plan, budget: Budget, starts: Sequence[G
     return TwoParameterDiagram(setting, plan)
 
 
-def _flags(model: Model, varied: Collection[str]) -> list[str]:
+def _flags(model: Model, shown: Model, varied: Collection[str]) -> list[str]:
     """Those that turn the model's file into the model that a diagram shows."""
     definition = model._definition
     held = list(definition.frozen_states)
-    if not definition.is_plain and (
-        definition.events or TIME in symbols_in(definition.equations.values())
-    ):
+    is_timed = len(definition.events) > len(definition.resets) or TIME in symbols_in(
+        definition.equations.values()
+    )
+    if is_timed and PHASE not in shown._definition.states:
         held.append(f"t={definition.frozen_time or 0.0!r}")
     values = {name: value for name, value in model._given.items() if name not in model.states}
     for name, formula in definition.initial_formulas.items():  # which other states would change
@@ -269,7 +271,7 @@ def _compute(
         "step": step,
         "starts": [start._as_dict() for start in starts],
         "source": model._definition.source,
-        "flags": _flags(model, ranges),
+        "flags": _flags(model, shown, ranges),
         "labels": {n: label(n) for n in [*model.labels, *ranges] if label(n) != n},
         "following": [n for n in model._definition.initial_formulas if n not in model._given],
     }

@@ -5,12 +5,15 @@ import logging
 import numpy as np
 
 from branches import Point
+from branches.errors import InputError
 from contin.api.arguments import ModelLike, as_model
 from contin.api.freezing import autonomous
+from contin.api.history import OTHER_TIME
 from contin.explore.assembly import points_of
 from contin.explore.branch import Requested
 from contin.explore.curve import Node
 from contin.explore.search import Search, sized
+from contin.model.definition import PHASE
 from contin.model.setting import Setting
 from contin.problems.contract import Solution
 
@@ -23,6 +26,11 @@ def equilibria(model: ModelLike) -> list[Point]:
     """
     model = as_model(model)
     shown = autonomous(model, {})
+    if PHASE in shown._definition.states:
+        raise InputError(
+            f"{model.name} has periodic forcing, and so no equilibria. A diagram shows its "
+            f"responses. Or hold it at one time with {OTHER_TIME}."
+        )
     for note in shown._definition.notes[len(model._definition.notes) :]:
         logging.getLogger("contin").warning(note)  # a list has no other place for it
     setting = Setting.of(shown, {}).at_rest()

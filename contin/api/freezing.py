@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from branches.errors import InputError
-from contin.api.history import OTHER_TIME, History, self_repeating
+from contin.api.history import OTHER_TIME, History
+from contin.api.repeating import may_repeat, with_repetitions
 from contin.model.definition import Definition
 from contin.model.expressions.expression import (
     TIME,
@@ -25,12 +26,13 @@ _MOST_LISTED = 4
 
 
 def autonomous(model: Model, ranges: Mapping[str, Range], swept: Collection[str] = ()) -> Model:
-    """Without time, events and noise. Its notes say what became of them.
+    """Without time or noise, and with no events but resets. Its notes say what became of them.
 
     The parameters in `ranges` and `swept` may take any value, so they switch nothing off.
     """
     model = _with_outputs_apart(model, ranges)
-    if model._definition.is_plain and not model._definition.initial_formulas:
+    own = model._definition
+    if own.is_plain and not (own.initial_formulas or may_repeat(own)):
         return model
     varied = [*ranges, *swept]
     live = relevant(model, varied)
@@ -38,15 +40,16 @@ def autonomous(model: Model, ranges: Mapping[str, Range], swept: Collection[str]
         note = f"The noise in {noisy} is set to its mean, so this is the deterministic skeleton."
         live = live.with_note(note)
     live = replace(live, events=tuple(protocol.effective_events(live, ranges)))
-    for event in protocol.resets(live):
-        raise InputError(
-            f"{model.name} has a reset: {event.title} is triggered by a state. "
-            "Models with resets can be simulated, but have no diagram yet."
-        )
-    live, steady = live.at_mean_noise(), model._fixed(varied)
-    if live.frozen_time is None:
-        _refuse_forcing(model, live, protocol.steady_values(live, steady))
-    return frozen_in_time(model, live, ranges, swept)
+    live = live.at_mean_noise()
+    if may_repeat(live):
+        model, live = with_repetitions(model, live, ranges)
+    shown = frozen_in_time(model, live, ranges, swept)
+    for name in ranges.keys() - {
+        *shown.parameters,
+        *(shown._laws([*ranges]) if live.resets else ranges),
+    }:
+        raise InputError(f"'{name}' cannot be varied, since events keep changing that total.")
+    return shown
 
 
 def _with_outputs_apart(model: Model, varied: Collection[str]) -> Model:
@@ -79,30 +82,11 @@ def _equations_with(definition: Definition, sources: Collection[Expr]) -> str:
     return listed and f"the equation{'s' * (len(names) > 1)} of {listed}"
 
 
-def _refuse_forcing(model: Model, live: Definition, steady: protocol.Values) -> None:
-    if not model.text and _equations_with(live, [TIME]):
-        raise InputError(
-            f"{model.name} depends on t and could not be traced, so it may have periodic forcing. "
-            f"For a diagram, hold it at one time with {OTHER_TIME}."
-        )
-    repeating = [event for event in live.events if protocol.is_periodic([event.after], steady)]
-    causes = [f"{event.title} repeats" for event in repeating or self_repeating(model, live)]
-    if protocol.is_periodic(list(live.equations.values()), steady):
-        forced = (n for n, f in live.equations.items() if protocol.is_periodic([f], steady))
-        causes.append(f"the equation of {live.label(next(forced))} repeats in t")
-    if causes:
-        raise InputError(
-            f"{model.name} has periodic forcing: {causes[-1]}. Forced models can be simulated, but "
-            "have no diagram yet. For the model without the forcing, set its amplitude to 0, "
-            f"or hold it at one time with {OTHER_TIME}."
-        )
-
-
 def frozen_in_time(
     model: Model, live: Definition, ranges: Mapping[str, Range], swept: Collection[str] = ()
 ) -> Model:
     """The `live` definition at its frozen time, or 0. Only its resets remain as events."""
-    time, resets = live.frozen_time or 0.0, protocol.resets(live)
+    time, resets = live.frozen_time or 0.0, live.resets
     events = [
         replace(e, assignments={n: f for n, f in e.assignments.items() if n not in ranges})
         for e in live.events

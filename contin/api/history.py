@@ -29,7 +29,7 @@ from contin.model.expressions.expression import (
 )
 from contin.model.model import Model
 from contin.model.structure.conservation import conservation_laws, total_of
-from contin.model.structure.protocol import FOR_EVER, resets, steady_values
+from contin.model.structure.protocol import FOR_EVER, steady_values
 from contin.model.values import Range
 from contin.tolerances import NEWTON, SAME_POINT
 
@@ -64,7 +64,7 @@ class History:
         self._model, self._live, self._ranges, self._time = model, live, ranges, time
         self._following = live.following(model._given, ranges)
         self._moving = {symbol(name) for name in [*ranges, *self._following]}
-        self._replay(flows=bool(resets(live)))
+        self._replay(flows=bool(live.resets))
         late = [firing.event for firing in self.fired if firing.read.time > live.start_time]
         if not {*live.states}.isdisjoint(symbols_in(f for event in late for f in event.formulas)):
             self._replay(flows=True)

@@ -5,10 +5,12 @@ from collections.abc import Iterable, Sequence
 from branches.parts import Branch
 from contin.explore.remarks import listed
 from contin.explore.simulation.pilots import Prepared
+from contin.model.expressions.expression import constant, substitute, symbols_in
 from contin.model.expressions.printing import ode_formulas
 from contin.model.model import Model
 from contin.model.setting import Setting
 from contin.model.start import following_totals
+from contin.model.structure.angles import TURN
 from contin.model.structure.coefficients import Varying
 from contin.model.structure.conservation import Law
 
@@ -34,14 +36,36 @@ def _formula(model: Model, weight: Varying) -> str:
     return "a weight that varies" if parts else text
 
 
+def _period(model: Model, setting: Setting) -> str:
+    """With the values of the parameters that are not varied."""
+    system, fixed = setting.system, model._fixed(setting.names)
+    [rate] = substitute([system.rhs[system.clock or 0]], {x: constant(v) for x, v in fixed.items()})
+    period = f"{setting.forcing_period(setting.parameters):.7g}"
+    if rate.op == "constant":
+        return period
+    read = [
+        setting.where(setting.parameters).split(", ")[k]
+        for k, x in enumerate(setting.moving)
+        if x in symbols_in([rate])
+    ]
+    return f"{period} at {', '.join(read)}, which changes across the range" if read else period
+
+
 def model_notes(model: Model, setting: Setting) -> list[str]:
     notes, label, system = list(model._definition.notes), model._definition.label, setting.system
     values = {x.data: value for x, value in zip(system.parameters, setting.parameters, strict=True)}
     following = following_totals(model, setting.names)
-    if angles := _names(model, (system.states[i].data for i in setting.angles)):
+    if system.clock is not None:
         notes.append(
-            f"The equations repeat every 2 pi in {angles}. "
-            "Each solution is shown once; rotations are not followed."
+            f"The forcing has the period {_period(model, setting)}. "
+            "Every solution is a cycle over whole periods."
+        )
+    angles = [i for i in setting.angles if i != system.clock]
+    for turn in dict.fromkeys(system.turns[i] for i in angles):
+        names = _names(model, (system.states[i].data for i in angles if system.turns[i] == turn))
+        notes.append(
+            f"The equations repeat every {'2 pi' if turn == TURN else f'{turn:.7g}'} in {names}. "
+            "Solutions that differ by whole turns are shown once."
         )
     for name, law in model._laws(setting.names).items():
         held = "varied" if name in setting.names else f"held at {values[name]:.10g}"

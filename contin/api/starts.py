@@ -10,6 +10,7 @@ import numpy as np
 
 from branches import InputError, Point
 from branches.names import Names
+from contin.model.definition import PHASE
 from contin.model.setting import Setting
 from contin.model.values import Array, finite
 from contin.problems import registry
@@ -60,11 +61,16 @@ def _parameters(setting: Setting, guess: Guess) -> Array:
     return parameters
 
 
-def _states(setting: Setting, guess: Guess) -> Array:
+def _states(setting: Setting, parameters: Array, guess: Guess) -> Array:
+    if guess.times is None and setting.system.clock is not None:
+        raise InputError("Under periodic forcing, a start is a cycle: it needs times.")
     given = Names(guess.state)
     try:
         columns = [
-            guess.state[given.find(x.data, "value in the start for")] for x in setting.system.states
+            np.divide(guess.times, setting.forcing_period(parameters))
+            if x is PHASE
+            else guess.state[given.find(x.data, "value in the start for")]
+            for x in setting.system.states
         ]
         states = np.array(columns, dtype=float).T
     except (TypeError, ValueError) as error:
@@ -76,12 +82,14 @@ def _states(setting: Setting, guess: Guess) -> Array:
 
 def approximate(setting: Setting, guess: Guess) -> Solution:
     """The guess as it stands, in the engine's terms."""
-    parameters, states = _parameters(setting, guess), _states(setting, guess)
+    states = _states(setting, parameters := _parameters(setting, guess), guess)
     times = None if guess.times is None else np.array(guess.times, dtype=float)
     answers = (
         each.guess(setting, parameters, states, times) for each in registry.families(setting)
     )
-    return next(filter(None, answers))
+    if not (found := next(filter(None, answers), None)):
+        raise InputError("No period of a cycle could be simulated from the start.")
+    return found
 
 
 def solution_near(setting: Setting, guess: Guess) -> Solution:

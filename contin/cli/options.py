@@ -30,6 +30,9 @@ def add_model(parser: argparse.ArgumentParser) -> None:
         metavar="NAME[=VALUE]",
         help="make a state a parameter, or hold the time with t=VALUE; repeatable",
     )
+    parser.add_argument(
+        "--period", metavar="FORMULA", help="of the forcing, where the equations do not show it"
+    )
 
 
 def add_vary(parser: argparse.ArgumentParser, text: str) -> None:
@@ -74,6 +77,8 @@ def model_of(options: argparse.Namespace) -> contin.Model:
     model = contin.load(options.model)
     if options.preset:
         model = model.with_preset(options.preset)
+    if options.period is not None:
+        model = model.with_period(options.period)
     held = (numbers("--freeze", text, "NAME=VALUE") for text in options.freeze if "=" in text)
     bare = [text.strip() for text in options.freeze if "=" not in text]
     model = model.freeze(*bare, **{name: value for name, [value] in held})

@@ -1,7 +1,8 @@
 """Turns the finished graph into the results' points and branches, in the model's own names."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,15 +12,17 @@ from branches.extremes import extremes
 from branches.parts import Branch, Cycle, Point
 from contin.core.stepping.samples import Samples, joined
 from contin.explore.branch import Requested
+from contin.explore.counting import turns_in, turns_of_cycle
 from contin.explore.curve import Curve, Node, Stretch
 from contin.explore.graph import Graph
 from contin.explore.physical import physicality, stretches_physicality
 from contin.explore.stability import is_vertical
+from contin.model.definition import PHASE
 from contin.model.expressions.expression import TIME, Formulas, symbols_in
 from contin.model.setting import Setting
 from contin.model.values import Array, median
 from contin.problems import reasons
-from contin.problems.contract import End, Family, Solution, SpecialPoint
+from contin.problems.contract import End, Family, Solution, SpecialPoint, Tally
 from contin.tolerances import MULTIPLIER_ERROR
 
 
@@ -35,7 +38,7 @@ def observed(setting: Setting, free: Array, states: Array, time: Any = 0.0) -> d
     at |= zip(setting.moving, _entries(free), strict=True)
     shape = states.shape[:-1]
     values = (x if np.shape(x) == shape else np.broadcast_to(x, shape) for x in formulas(at))
-    return dict(zip(system.observed, values, strict=True))
+    return {name: x for name, x in zip(system.observed, values, strict=True) if name != PHASE.data}
 
 
 def _by_stability(family: Family, spectrum: Any) -> Any:
@@ -44,16 +47,26 @@ def _by_stability(family: Family, spectrum: Any) -> Any:
 
 
 def _extremes(
-    setting: Setting, free: Array, states: Array, low: Array, high: Array
+    setting: Setting, tally: Tally, free: Array, states: Array, low: Array, high: Array
 ) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Of cycles, one in each row. Those of the computed states are known, as `low` and `high`."""
+    """Of cycles, one in each row. Those of the computed states are known, as `low` and `high`.
+
+    An angle that winds takes every value of one turn.
+    """
     system, minima, maxima = setting.system, dict[str, Any](), dict[str, Any]()
+    wound = [i for i, count in enumerate(tally.winding) if count]
+    is_rough = system.is_map or bool(system.hybrid) or any(i != system.clock for i in wound)
+    if wound:
+        low, high = low.copy(), high.copy()
+        low[:, wound], high[:, wound] = -setting.turns[wound] / 2, setting.turns[wound] / 2
     profiles, lows, highs = (
         dict(zip(system.states, _entries(array), strict=True)) for array in (states, low, high)
     )
     fixed = setting.point(setting.parameters, _entries(low[:, None])) | {TIME: 0.0}
     fixed |= zip(setting.moving, _entries(free[:, None]), strict=True)
     for name, formula in system.observed.items():
+        if formula is PHASE:
+            continue
         if formula in profiles:
             minima[name], maxima[name] = lows[formula], highs[formula]
             continue
@@ -64,7 +77,7 @@ def _extremes(
             {x: profiles[x] for x in read},
             lows,
             highs,
-            are_iterates=system.is_map,
+            is_rough or PHASE in read,
         )
     return minima, maxima
 
@@ -77,7 +90,12 @@ def _cycle(setting: Setting, solution: Solution, free: Array) -> Cycle | None:
     low, high = (
         {name: float(value) for name, [value] in ends.items()}
         for ends in _extremes(
-            setting, free[None], states[None, :-1], solution.low[None], solution.high[None]
+            setting,
+            solution.problem.tally,
+            free[None],
+            states[None, :-1],
+            solution.low[None],
+            solution.high[None],
         )
     )
     multipliers = _by_stability(solution.problem, solution.spectrum)
@@ -132,6 +150,7 @@ def _point(setting: Setting, node: Node, name: str, on_vertical: bool, is_physic
         period=solution.period or None,
         cycle=_cycle(setting, solution, free),
         physical=is_physical,
+        turns=turns_of_cycle(setting, solution),
         **_facts(node, on_vertical),
     )
 
@@ -157,9 +176,11 @@ def _branch(
     problem, count = curve.problem, median(stretch.counts)
     rows = _reaching_nodes(setting, stretch)
     profile = observed(setting, rows.free[:, None], rows.profile)
-    is_cycle = problem.family.is_cycle
+    is_cycle, tally, middle = problem.family.is_cycle, problem.family.tally, len(rows.free) // 2
     low, high = (
-        _extremes(setting, rows.free, rows.profile, rows.low, rows.high) if is_cycle else ({}, {})
+        _extremes(setting, tally, rows.free, rows.profile, rows.low, rows.high)
+        if is_cycle
+        else ({}, {})
     )
     trusted = rows.error < MULTIPLIER_ERROR
     subtype = "vertical" if is_vertical(setting, curve) else problem.subtype(stretch.samples)
@@ -182,6 +203,9 @@ def _branch(
         times=rows.times.astype(np.float32) if is_cycle else None,
         profiles={name: values.astype(np.float32) for name, values in profile.items() if is_cycle},
         trusted=trusted if is_cycle else None,
+        turns=turns_in(
+            setting, tally, rows.times[middle], rows.profile[middle], rows.period[middle]
+        ),
     )
 
 
@@ -198,6 +222,20 @@ def _bridged(curve: Curve) -> Curve:
     order = np.append(np.arange(first, length), np.arange(first + 1))
     moved = [(row - first, node) for row, node in stops[1:-1]] + [(length, stops[1][1])]
     return Curve(curve.problem, curve.samples.take(order), moved)
+
+
+def _doubling(node: Node, stretches: Sequence[tuple[Curve, Stretch]]) -> str | None:
+    """A doubled cycle is supercritical if it takes over the stability that the other one loses."""
+    if not (isinstance(node.point, SpecialPoint) and node.point.singularity.doubles):
+        return None
+    single, double = set[float](), set[float]()
+    for _, (start, finish, rows, counts) in stretches:
+        for row in [0] * (start is node) + [-1] * (finish is node):
+            laps = rows.period[row] / node.solution.period
+            (double if round(laps) == 2 else single).add(median(counts))
+    if len(single) != 2 or len(double) != 1 or not double <= single:
+        return None
+    return "supercritical" if double == {min(single)} else "subcritical"
 
 
 class Assembled(NamedTuple):
@@ -223,4 +261,8 @@ def assemble(graph: Graph) -> Assembled:
     ]
     vertical = {node for c in curves if is_vertical(setting, c) for _, node in c.stops}
     special = {name: n.point for n, name in ids.items() if isinstance(n.point, SpecialPoint)}
-    return Assembled(points_of(setting, ids, vertical), branches, special)
+    points = [
+        replace(point, subtype=point.subtype or _doubling(node, stretches))
+        for node, point in zip(ids, points_of(setting, ids, vertical), strict=True)
+    ]
+    return Assembled(points, branches, special)

@@ -4,17 +4,31 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from contin.model.expressions.expression import ZERO
+from branches.names import AttractorName
+from branches.parts import Turns
+from contin.model.definition import PHASE
+from contin.model.expressions.expression import ZERO, symbols_in
 from contin.model.setting import Setting
+from contin.model.structure.system import System
 from contin.model.values import Array
-from contin.tolerances import ZERO_LEVEL
+from contin.tolerances import SAME_SOLUTION, ZERO_LEVEL
 
 IRREGULAR, UNBOUNDED, NONE = "not periodic", "unbounded", "no attractor found"
 _EMPTY, _MOST_NAMED = "all zero", 6
 
 
+def _tells_time(system: System, name: str) -> bool:
+    """Whether a state of the model is only the phase of its forcing."""
+    return [x for x in symbols_in([system.observed[name]]) if x in system.states] == [PHASE]
+
+
 def name_of(
-    setting: Setting, states: Sequence[str], is_cycle: bool, low: Array, high: Array
+    setting: Setting,
+    states: Sequence[str],
+    is_cycle: bool,
+    low: Array,
+    high: Array,
+    turns: Turns | None = None,
 ) -> str:
     """Which of the model's `states` a solution with these extremes holds, and what they do."""
     system = setting.system
@@ -23,8 +37,16 @@ def name_of(
     )
     absent = {system.states[i].data for i in np.flatnonzero(is_zero)}
     absent.update(x for x in states if system.observed[x] is ZERO)
-    present = [x for x in states if x not in absent and x not in system.outputs]
-    verbs = ("oscillates", "oscillate") if is_cycle else ("steady", "steady")
+    present = [
+        x
+        for x in states
+        if x not in absent and x not in system.outputs and not _tells_time(system, x)
+    ]
+    moves = np.delete(high - low > SAME_SOLUTION * setting.sizes, system.clock or 0).any()
+    verbs = ("steady", "steady")
+    if is_cycle and (system.clock is None or moves or (turns and turns.winding)):
+        ratio = f" {turns.ratio}".rstrip() if turns else ""
+        verbs = (f"oscillates{ratio}", f"oscillate{ratio}")
     if not absent and len(present) > _MOST_NAMED:
         return f"all {verbs[1]}"
     return f"{', '.join(present)} {verbs[len(present) > 1]}" if present else _EMPTY
@@ -32,13 +54,12 @@ def name_of(
 
 def lacks(name: str, state: str) -> bool:
     """Whether the attractor with this name is known to be without a state."""
-    present = name.rpartition(" ")[0].split(", ")
-    is_named = name not in (IRREGULAR, UNBOUNDED, NONE) and (present != ["all"] or name == _EMPTY)
-    return is_named and state not in present
+    present = AttractorName.of(name).states
+    return name == _EMPTY or (present not in ((), ("all",)) and state not in present)
 
 
 def listing(names: Iterable[str], is_irregular: bool, is_unbounded: bool) -> tuple[str, ...]:
     """Those of one region, the steady ones first."""
-    found = sorted(names, key=lambda name: (name.endswith(("oscillates", "oscillate")), name))
+    found = sorted(names, key=lambda name: (AttractorName.of(name).oscillates, name))
     found += [IRREGULAR] * is_irregular
     return tuple(found or [UNBOUNDED if is_unbounded else NONE])

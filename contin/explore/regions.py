@@ -1,5 +1,6 @@
 """Cuts a plane into regions along its curves, and names each by its attractors."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ import shapely
 from branches.box import Box
 from branches.parts import Region
 from branches.shapes import DEPTH_ERROR, deepest
+from contin.explore.counting import turns_of_cycle
 from contin.explore.curve import Curve
 from contin.explore.forks import in_copies
 from contin.explore.graph import Graph
@@ -48,8 +50,18 @@ _Names = tuple[str, ...]
 
 def attractor_names(setting: Setting, states: Sequence[str], found: Attractors) -> _Names:
     solutions = [*found.isolated, *filter(None, [found.seen])]
-    names = [name_of(setting, states, s.problem.is_cycle, s.low, s.high) for s in solutions]
+    names = [
+        name_of(setting, states, s.problem.is_cycle, s.low, s.high, turns_of_cycle(setting, s))
+        for s in solutions
+    ]
     return listing(names, found.irregular, found.unbounded)
+
+
+def _topology(setting: Setting, names: _Names) -> _Names:
+    """What only a bifurcation can change. Which harmonic is the strongest changes without one."""
+    if setting.system.resets or len(setting.angles) > 1:
+        return names
+    return tuple(sorted(re.sub(r"\d+:(?=\d+$)", "", name) for name in names))
 
 
 def _cuts(setting: Setting, box: Box, curve: Curve) -> Iterator[Any]:
@@ -123,9 +135,10 @@ class _Naming:
                 nearest = np.argsort(np.linalg.norm(places - point, axis=1))[:1]
                 starts = [*on_cycles[nearest], *hints]
                 known[tuple(point)] = self._names(point, effort, starts, depth <= _THIN)
-            if len(kinds := set(known.values())) == 1:
-                return [(cell, None if depth <= _THIN and kinds == {(NONE,)} else kinds.pop())]
-            if any(IRREGULAR in names for names in kinds):
+            if len({_topology(self._setting, names) for names in known.values()}) == 1:
+                names = known[tuple(points[0])]
+                return [(cell, None if depth <= _THIN and names == (NONE,) else names)]
+            if any(IRREGULAR in names for names in known.values()):
                 break
         else:
             regular = {names: at for at, names in known.items() if names != (UNBOUNDED,)}

@@ -58,7 +58,9 @@ def sized(
     """Unphysical solutions set a size only where no others do, but all must count as finite."""
     regular = without_obstacles(setting, list(itertools.chain(*found)))
     shape = (-1, len(setting.sizes))
-    states = np.array([solution.state for solution in regular]).reshape(shape)
-    wide = setting.sized_by(states)
-    narrow = wide.sized_by(np.vstack([states[physicality(setting, regular)], *hints]))
+    extremes = np.array(
+        [np.maximum(-s.low, s.high) if s.orbit else s.state for s in regular]
+    ).reshape(shape)
+    wide = setting.sized_by(extremes)
+    narrow = wide.sized_by(np.vstack([extremes[physicality(setting, regular)], *hints]))
     return replace(narrow, largest=np.maximum(wide.largest, narrow.largest))

@@ -17,10 +17,13 @@ from contin.model.expressions.expression import (
     ZERO,
     Expr,
     Formulas,
+    apply,
     constant,
+    internal,
     substitute,
     symbol,
     symbols_in,
+    total,
 )
 from contin.model.expressions.factors import without_removable_points
 from contin.model.expressions.fractions import without_nested_fractions
@@ -28,6 +31,7 @@ from contin.model.values import Array, Range, finite
 
 XPPAUT_STEP = 0.05  # its default dt
 _MOST_VARIANTS = 8
+PHASE = symbol("#phase")  # the state that counts the periods of the forcing
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +48,29 @@ class Event:
     is_armed: bool = False  # `before` counts as having held ahead of the start
     is_cancellable: bool = False  # it is called off if `after` fails while it waits
     reads_early: bool = False  # the new values are computed at the trigger, not after the delay
+    count: Expr = ZERO  # it also happens, if `after` holds, whenever this staircase steps on
+
+    @property
+    def trigger(self) -> list[Expr]:
+        return [self.before, self.after, self.count]
+
+    @property
+    def margin(self) -> Expr | None:
+        """If one comparison triggers it: what falls through zero then."""
+        test = self.before.args[0] if self.before.op == "eq" else self.before
+        if (
+            test.op not in ("lt", "le")
+            or self.before.args[-1] is not ZERO
+            and test is not self.before
+        ):
+            return None
+        a, b = test.args
+        return b - a if test is self.before else a - b
 
     @property
     def timing(self) -> list[Expr]:
         """What decides when it happens."""
-        return [self.before, self.after, self.delay, self.priority or ZERO]
+        return [*self.trigger, self.delay, self.priority or ZERO]
 
     @property
     def formulas(self) -> list[Expr]:
@@ -61,9 +83,40 @@ class Event:
             after=new[self.after],
             delay=new[self.delay],
             halts=new[self.halts],
+            count=new[self.count],
             priority=self.priority and new[self.priority],
             assignments={name: new[value] for name, value in self.assignments.items()},
         )
+
+
+def others(events: Sequence[Event], event: Event) -> tuple[Event, ...]:
+    return tuple(other for other in events if other is not event)
+
+
+def increment(image: Expr, x: Expr) -> Expr:
+    """g, if the image is x + g, and else something that holds x."""
+    if image.op in ("add", "sub") and x in image.args[: 1 + (image.op == "add")]:
+        rest = image.args[image.args[0] is x]
+        return rest if image.op == "add" else -rest
+    return image - x
+
+
+def with_jumps(
+    rates: Sequence[Expr], states: Sequence[Expr], resets: Sequence[Event]
+) -> list[Expr]:
+    """The rates as if each reset went on all the time, at an unknown pace that its trigger sets.
+
+    What these keep, such as a total, a face or a sign, both the flow and the resets keep.
+    """
+    paces = internal("pace", len(resets) + 1)
+    found = dict(zip(states, rates, strict=True))
+    for event, pace in zip(resets, paces, strict=False):
+        for x, value in ((symbol(name), value) for name, value in event.assignments.items()):
+            if x in found:
+                found[x] += apply("exp", pace + total(event.trigger)) * increment(value, x)
+    if PHASE in found:  # it is part of no total, and no mere output
+        found[PHASE] += apply("exp", paces[-1] + PHASE)
+    return list(found.values())
 
 
 class Noise(NamedTuple):
@@ -113,6 +166,9 @@ class Definition:
     noise: dict[Expr, Noise] = field(default_factory=dict)
     delays: dict[Expr, Delay] = field(default_factory=dict)
     frozen_time: float | None = None
+    period: Expr | None = None  # of the forcing, if the user states it
+    folded: tuple[str, ...] = ()  # states that XPPAUT keeps on a circle,
+    fold_period: float = 2 * np.pi  # of this length
     has_history: bool = False  # a run up to that time has set parameters or the initial state
     entered: dict[Expr, Expr] = field(default_factory=dict)  # the formulas of those parameters
     frozen_states: tuple[str, ...] = ()
@@ -139,7 +195,30 @@ class Definition:
     @property
     def changes(self) -> list[Expr]:
         """The rates of a flow, or what one step of a map adds."""
-        return [f - x if self.is_map else f for f, x in zip(self.rhs, self.states, strict=True)]
+        own = [f - x if self.is_map else f for f, x in zip(self.rhs, self.states, strict=True)]
+        return with_jumps(own, self.states, self.resets)
+
+    @property
+    def acting(self) -> list[Expr]:
+        """The formulas that decide the course of the states."""
+        of_events = (f for event in self.events for f in event.formulas)
+        return [*self.equations.values(), *self.volumes.values(), *of_events]
+
+    @cached_property
+    def resets(self) -> list[Event]:
+        """The events whose timing depends on a state, or on chance."""
+        living = {*self.states, *self.noise, *self.delays}
+        return [event for event in self.events if not living.isdisjoint(symbols_in(event.timing))]
+
+    @cached_property
+    def assigned(self) -> set[Expr]:
+        """The states and parameters that events set."""
+        return {symbol(name) for event in self.events for name in event.assignments}
+
+    @cached_property
+    def steady(self) -> set[Expr]:
+        """The parameters that no event sets."""
+        return {*self.parameter_symbols} - self.assigned
 
     @cached_property
     def is_plain(self) -> bool:
@@ -226,6 +305,16 @@ class Definition:
             volumes=kept(self.volumes),
             frozen_time=self.frozen_time if time is None else time,
             frozen_states=(*self.frozen_states, *states),
+        )
+
+    def with_states(self, names: Collection[str]) -> Definition:
+        """With those of the names that are parameters as states, which only events change."""
+        moved = {name: value for name, value in self.parameters.items() if name in names}
+        return replace(
+            self,
+            equations=self.equations | dict.fromkeys(moved, ZERO),
+            parameters={name: v for name, v in self.parameters.items() if name not in moved},
+            initial=self.initial | moved,
         )
 
     def reversed_in_time(self) -> Definition:

@@ -14,7 +14,7 @@ from contin.model.setting import idle_parameters
 from contin.model.start import following_totals
 from contin.model.structure.conservation import Law, echelon, total_of
 from contin.model.structure.faces import Face, Feeding
-from contin.model.structure.reduction import Reduction, live_rhs
+from contin.model.structure.reduction import Reduction, live_changes, live_rhs
 from contin.model.values import Array, is_singular
 from contin.tolerances import NEGLIGIBLE
 
@@ -31,7 +31,7 @@ class Fading(NamedTuple):
 
 
 def feeding(model: Model, varied: Sequence[str]) -> Feeding:
-    rhs = live_rhs(model._definition, Reduction(idle_parameters(model, varied)))
+    rhs = live_changes(model._definition, Reduction(idle_parameters(model, varied)))
     return Feeding(rhs, model._definition.states)
 
 

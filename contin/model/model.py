@@ -14,7 +14,7 @@ from branches.errors import InputError, suggestion
 from branches.names import Names, latex
 from contin.model.definition import Definition
 from contin.model.expressions.expression import Expr, symbol
-from contin.model.expressions.printing import latex_formula
+from contin.model.expressions.printing import latex_formula, unused
 from contin.model.readers.ode.attachments import with_attachments
 from contin.model.readers.ode.reader import parse_definition
 from contin.model.readers.text import read_text
@@ -170,6 +170,20 @@ class Model:
             text = self.text and f"{self.text}\n#@ freeze {', '.join(held)}"
             definition = definition.with_frozen(list(dict.fromkeys(names)), time, text)
         return Model(definition, self.name, self._given).with_values(values)
+
+    def with_period(self, period: float | str) -> Model:
+        """The model with the period of its forcing stated: a number, or a formula of parameters."""
+        formula = period if isinstance(period, str) else repr(finite(period, "The period"))
+        line = f"#@ period {' '.join(formula.split())}"
+        names = [f"par {name}=1" for name in self.parameters if name.isidentifier()]
+        unread = "\n".join([line, *names, f"{unused('x', self.parameters)}'=0"])
+        text = self.text and f"{self.text}\n{line}"
+        try:
+            stated = parse_definition(text or unread, self.name).period
+        except InputError as error:
+            cause = str(error).split(": ", 1)[-1]
+            raise InputError(f"The period '{formula}' cannot be used: {cause}") from None
+        return Model(replace(self._definition, text=text, period=stated), self.name, self._given)
 
     def _find(self, given: str, role: str) -> str:
         """A parameter, a state or a total. If a parameter is wanted, those go first."""

@@ -14,14 +14,15 @@ from contin.model.expressions.expression import (
     ZERO,
     Expr,
     Formulas,
-    ordered,
     symbol,
 )
 from contin.model.model import Model
 from contin.model.start import InitialState, following_totals
+from contin.model.structure.angles import BELOW_ZERO, TURN, Lags
 from contin.model.structure.conservation import Law
 from contin.model.structure.faces import Face
 from contin.model.structure.magnitudes import magnitudes
+from contin.model.structure.probes import across
 from contin.model.structure.reduction import (
     Reduction,
     accumulators,
@@ -29,9 +30,9 @@ from contin.model.structure.reduction import (
     with_laws,
     with_signs,
 )
-from contin.model.structure.system import PROBES, System
+from contin.model.structure.system import System
 from contin.model.values import Array, Range
-from contin.tolerances import NEWTON, ROUNDING, SAME_SOLUTION, TEST_NOISE, TINY
+from contin.tolerances import NEWTON, ROUNDING, SAME_POINT, SAME_SOLUTION, TEST_NOISE, TINY
 
 FLOOR = 0.1  # changes of a state count relative to |x| + FLOOR * size
 _RANGE_FLOOR = 0.03  # likewise for a parameter whose range holds zero, as a share of the range
@@ -82,12 +83,15 @@ class Setting:
         known = {x: typical[x] for x in definition.parameter_symbols} | {TIME: 1.0}
         sizes, time = magnitudes(definition.rhs, definition.states, known, start, model.discrete)
         shares = np.where(start != 0, np.abs(start), sizes / _INFINITE)
-        reduction = Reduction()
+        reduction = Reduction(has_resets=False)
         if reduce:
             reduction = _reduction(model, ranges, fate, start, shares)
-        system = reduced_system(definition, reduction, typical, shares)
+        sets = [{symbol(name): value for name, value in each.items()} for each in across(ranges)]
+        sets = [typical, *(values | each for each in sets[1:])]
+        system = reduced_system(definition, reduction, sets, shares)
         kept = [definition.states.index(x) for x in system.states]
         sizes = np.maximum(sizes, np.abs(start))[kept]
+        sizes[system.angles] = [system.turns[i] / TURN for i in system.angles]
         names = [parameter.data for parameter in system.parameters]
 
         fixed = start[kept]
@@ -113,7 +117,8 @@ class Setting:
         """With the sizes that these solutions show, where they are not zero."""
         sizes, largest = self.sizes.copy(), self.largest.copy()
         for index, column in enumerate(np.abs(states).T):
-            if len(seen := np.sort(column[column > ROUNDING * sizes[index]])):
+            seen = np.sort(column[column > ROUNDING * sizes[index]])
+            if len(seen) and index not in self.angles:
                 sizes[index] = seen[len(seen) * 2 // 3]
                 largest[index] = max(_INFINITE * sizes[index], _BEYOND * seen[-1])
         return replace(self, sizes=sizes, largest=np.maximum(largest, _BEYOND * self.reach))
@@ -167,17 +172,33 @@ class Setting:
         )
         return np.where(nearest > 0, nearest, _RANGE_FLOOR * self.widths)
 
-    @cached_property
+    @property
     def angles(self) -> list[int]:
-        """The states in which a flow has the period 2 pi."""
-        return self.system.once("angles", lambda: _angles(self))
+        return self.system.angles
 
-    def wrapped(self, states: Array) -> Array:
-        """With angles in one turn, whose ends avoid the multiples of pi/4."""
-        if self.angles:
-            states = states.copy()
-            states[..., self.angles] = (states[..., self.angles] + 3) % (2 * np.pi) - 3
+    @cached_property
+    def turns(self) -> Array:
+        """Of each state: its whole turn if it is an angle, and else 0."""
+        return np.array(self.system.turns or 0 * self.sizes)
+
+    def wrapped(self, states: Array, below: float = BELOW_ZERO) -> Array:
+        """With angles in the turn that begins at this share of it below zero."""
+        if angles := self.angles:
+            states, turns = states.copy(), self.turns[angles]
+            states[..., angles] -= turns * np.floor(states[..., angles] / turns + below)
         return states
+
+    def apart(self, states: Array, others: Array) -> Array:
+        """Their difference, whole turns aside."""
+        return self.wrapped(states - others, 0.5)
+
+    def lags(self, winding: Sequence[int]) -> Lags:
+        return Lags.of(self.turns, winding, self.system.clock)
+
+    def forcing_period(self, parameters: Array) -> float:
+        clock = self.system.clock
+        rate = self.system.once("clock", lambda: Formulas([self.system.rhs[clock or 0]]))
+        return float(1 / self.evaluated(rate, parameters, self.initial[None])[0, 0])
 
     def runaway(self, state: Array) -> Any:
         """Which states count as infinite. An angle may turn for ever."""
@@ -261,8 +282,8 @@ class Setting:
         return list(dict.fromkeys([rare, self.system.face_within(np.flatnonzero(state == 0))]))
 
     def _remainders(self, parameters: Array, states: Array) -> Array:
-        """The non-negative states that conservation laws give, for each row of the states."""
-        rest = self.system.once("eliminated", lambda: Formulas(self.system.eliminated))
+        """The system's `bounds`, for each row of the states."""
+        rest = self.system.once("bounds", lambda: Formulas(self.system.bounds))
         return self.evaluated(rest, parameters, states).T
 
     @cached_property
@@ -274,7 +295,7 @@ class Setting:
     def in_domain(self, parameters: Array, states: Array, error: float = _BELOW_ZERO) -> Any:
         """Of one state, or of each row."""
         is_inside = ~((states < -error * self.sizes) & self.system.nonnegative).any(axis=-1)
-        if not self.system.eliminated:
+        if not self.system.bounds:
             return is_inside
         rest, larger = (
             self._remainders(parameters, np.atleast_2d(x))
@@ -285,6 +306,12 @@ class Setting:
         is_left = (rest >= -error * np.abs(larger - rest) - rounding).all(axis=1)
         return is_inside & is_left.reshape(is_inside.shape)
 
+    def is_at_wall(self, parameters: Array, state: Array) -> bool:
+        """Whether a state lies on the threshold of one of the system's `walls`, or beyond."""
+        both = np.array([state, state + self.state_scale(state)])
+        here, there = self._remainders(parameters, both)[:, len(self.system.eliminated) :]
+        return bool(np.any(here < SAME_POINT * np.abs(there - here)))
+
     def inside(self, places: Array, states: Array) -> Array:
         """With amounts cut back where they use up more than a conserved total.
 
@@ -294,6 +321,7 @@ class Setting:
             return states
         corners, count = np.vstack([0 * self.sizes, np.diag(self.sizes)]), len(places)
         rest = self._remainders(places.repeat(len(corners), axis=0), np.tile(corners, (count, 1)))
+        rest = rest[:, : len(self.system.eliminated)]
         for law in np.moveaxis(rest.reshape(count, len(corners), -1), -1, 0)[:, :, None]:
             spare, slope = law[..., 0], (law[..., 1:] - law[..., :1]) / self.sizes
             used = -(states * slope.clip(max=0)).sum(axis=-1)
@@ -320,19 +348,6 @@ def _reduction(
     following = following_totals(model, ranges)
     own = [(law, following.get(name, symbol(name))) for name, law in named.items()]
     return with_laws(reduction, definition, own if fate.laws is None else fate.laws, shares)
-
-
-def _angles(setting: Setting) -> list[int]:
-    system = setting.system
-    if system.is_map or not any(item.op in ("sin", "cos", "tan") for item in ordered(system.rhs)):
-        return []
-    random, n = np.random.default_rng(0), len(system.states)
-    states = random.uniform(*PROBES, (n, 1)) + 2 * np.pi * np.eye(n, n + 1)
-    parameters = 0.5 + random.random(len(setting.parameters))
-    rates = setting.rates(parameters, states.T)
-    same = np.isclose(rates[:, :n], rates[:, n:], rtol=NEWTON, atol=0).all(axis=0)
-    periodic = np.flatnonzero(same).tolist()
-    return [i for i in periodic if any(row[i] is not ZERO for row in system.jacobian)]
 
 
 def _typical(low: float, high: float) -> float:

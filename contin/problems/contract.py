@@ -42,7 +42,7 @@ class Solution(NamedTuple):
     parameters: Array
     state: Array  # on a cycle, any one of its points
     period: float  # 0 for an equilibrium
-    low: Array
+    low: Array  # of angles that turn, those of their `Lags`
     high: Array
     spectrum: Any
     orbit: Orbit | None = None  # only its own problem reads this
@@ -115,6 +115,7 @@ class Singularity:
     is_junction: bool = False  # any number of branches may meet, so each runs from one to the next
     includes: tuple[str, ...] = ()  # types whose tests also vanish here, as a fold's at a pitchfork
     is_degenerate_if_vertical: bool = False  # if one of its branches stands at one value
+    doubles: bool = False  # the stability of the doubled cycles gives its subtype
     warning: str | None = None
     no_curve: str | None = None  # the warning of a plane that cannot follow such points
     # (A, B): a curve of kind B is born here, and a line across the nearby curve A finds it.
@@ -363,11 +364,22 @@ class Finder:
         return None
 
 
+class Tally(NamedTuple):
+    """What happens in one period of a cycle. It is the same all along a branch."""
+
+    winding: tuple[int, ...] = ()  # if any angle turns: how often each state does
+    firings: tuple[int, ...] = ()  # if it has jumps: how often each reset happens
+
+    def times(self, factor: float) -> Tally:
+        return Tally(*(tuple(round(factor * count) for count in each) for each in self))
+
+
 @dataclass(frozen=True)
 class Family(Problem[Run]):
     """Solutions of one kind on one invariant face. Their branches have one free parameter."""
 
     face: Face = frozenset()
+    tally: Tally = field(default=Tally(), compare=False, kw_only=True)  # the equations are the same
     is_cycle: ClassVar[bool] = True  # `cycles=False` leaves it out
     has_multipliers: ClassVar[bool] = True  # or else eigenvalues
 

@@ -51,7 +51,7 @@ class Equilibrium(BranchingFamily):
 
     @classmethod
     def admits(cls, system: System) -> bool:
-        return not system.is_map
+        return not system.is_map and system.clock is None
 
     @classmethod
     def finder(cls, setting: Setting) -> NewtonSearch:

@@ -1,4 +1,7 @@
-"""Cycles of flows: y' = T f(y), y(1) = y(0), with a phase condition."""
+"""Cycles of flows: y' = T f(y), y(1) = y(0), with a phase condition.
+
+On a rotation, the angles in y are taken less the whole turns that they drift through.
+"""
 
 from __future__ import annotations
 
@@ -10,14 +13,10 @@ from typing import Any
 import numpy as np
 
 from branches.errors import InputError
+from contin.core.collocation.chart import PERIOD, Chart
 from contin.core.collocation.continuation import CollocationContinuation
-from contin.core.collocation.equations import (
-    PERIOD,
-    BoundaryValueSystem,
-    Chart,
-    periodic,
-    phase_condition,
-)
+from contin.core.collocation.equations import BoundaryValueSystem, periodic, phase_condition
+from contin.core.collocation.orbit import from_origin
 from contin.core.integration.series import TimeSeries
 from contin.core.stepping.continuation import TestFunction
 from contin.model.setting import Setting
@@ -89,7 +88,9 @@ class CycleEvent(Event[CollocationContinuation]):
         if self.tests.isdisjoint(_FOLD_TESTS) or TestFunction.PLUS_ONE in self.tests:
             return TestFunction.PLUS_ONE in self.tests
         trusted = self.run.multiplier_error("event") < MULTIPLIER_ERROR
-        return not (trusted and np.abs(self.solution.spectrum - 1).min() > _FAR_FROM_ONE)
+        return not (
+            trusted and np.abs(self.solution.spectrum - 1).min(initial=np.inf) > _FAR_FROM_ONE
+        )
 
     @cached_property
     def halved(self) -> Solution | None:
@@ -125,7 +126,7 @@ def _halved(event: CycleEvent) -> Solution:
 
 def _has_unit_multiplier(event: CycleEvent) -> bool:
     """Rounding turns the determinant of a canard too, whose multipliers are all far from 1."""
-    return bool(np.abs(event.solution.spectrum - 1).min() < _FAR_FROM_ONE)
+    return bool(np.abs(event.solution.spectrum - 1).min(initial=np.inf) < _FAR_FROM_ONE)
 
 
 def _own_tangent(event: CycleEvent) -> NormalForm:
@@ -233,6 +234,7 @@ HALVING = Singularity(  # a period doubling, as the doubled cycle sees it
     branches=_half_cycle,
     solution=_halved,
     is_end=True,
+    doubles=True,
 )
 BRANCH_POINT = Singularity(
     "BPC",
@@ -244,7 +246,9 @@ BRANCH_POINT = Singularity(
     no_curve=_NO_CURVE,
 )
 FOLD = Singularity("LPC", _FOLD_TESTS, SAME_CYCLE, _is_new_fold, _own_tangent)
-DOUBLING = Singularity("PD", (TestFunction.MINUS_ONE,), SAME_CYCLE, branches=_doubled_cycle)
+DOUBLING = Singularity(
+    "PD", (TestFunction.MINUS_ONE,), SAME_CYCLE, branches=_doubled_cycle, doubles=True
+)
 SHARP_DOUBLING = replace(DOUBLING, confirm=_is_sharp, branches=_no_room)
 INVASION = Singularity("BPC", _SPECTRUM, SAME_CYCLE, _is_invasion, _invaders, _both_faces)
 EXTINCTION = replace(INVASION, tests=(), within=SAME_CYCLE_POINT)  # as the invader's cycle sees it
@@ -291,7 +295,7 @@ class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
 
     @classmethod
     def admits(cls, system: System) -> bool:
-        return not system.is_map
+        return not system.is_map and system.clock is None
 
     @classmethod
     def finder(cls, setting: Setting) -> ReturnSearch:
@@ -303,9 +307,17 @@ class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
     ) -> Solution | None:
         if times is None:
             return None
-        if len(times) < 8 or not np.all(np.diff(times) > 0):
+        system, steps = setting.system, np.diff(times)
+        if len(times) < 8 or not np.all(steps >= 0 if system.hybrid else steps > 0):
             raise InputError("An orbit needs at least 8 times, in increasing order.")
-        series = TimeSeries.through(times, states, setting.system.has_face)
+        if system.hybrid or system.clock is not None:
+            return guesses.by_simulation(setting, cls(), parameters, states[0], steps.sum())[0]
+        states = (
+            states[0] + np.cumsum(setting.apart(states, np.vstack([states[0], states[:-1]])), 0)
+            if system.angles
+            else states
+        )
+        series = TimeSeries.through(times, states, system.has_face)
         return guesses.simulated(setting, cls(), parameters, series, times[0])
 
     @classmethod
@@ -332,7 +344,18 @@ class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
     def one_period(self, setting: Setting, solution: Solution) -> tuple[Array, Array]:
         orbit = orbit_of(solution)
         moments = orbit.moments(max(1, min(8, _SHOWN_MOMENTS // len(orbit.values))))
-        return moments * solution.period, orbit.states(moments)
+        if not orbit.breaks:
+            return moments * solution.period, orbit.states(moments)
+        ends, others = (
+            orbit.segments[1],
+            np.append(orbit.origin(setting.system.clock), moments[:-1]),
+        )
+        moments, states = (
+            np.append(ends, others),
+            np.vstack([orbit.states(ends, True), orbit.states(others)]),
+        )
+        [times], [states] = from_origin(moments[None], moments[None], states[None], orbit.drift)
+        return np.append(times, 1) * solution.period, np.vstack([states, states[0] + orbit.drift])
 
     def transverse(self, spectrum: Any) -> Mapping[int, Array]:
         pairs = transverse_multipliers(self.face, spectrum).items()

@@ -41,6 +41,16 @@ NOT_ISOLATED = Reason(
     note="Some equilibria are not isolated, or are multiple roots. "
     "Of those, only the ones that the initial state leads to are shown.",
 )
+THRESHOLD = Reason("threshold")  # of a reset, which equilibria beyond it would trigger
+GRAZING = Reason(
+    "grazing",
+    note="Some cycles end where they graze a threshold. Simulation looks for what follows.",
+)
+EVENT = Reason(
+    "event",
+    note="Some cycles end where they gain or lose an event, or where two events change their "
+    "order. Simulation looks for what follows.",
+)
 SINGULAR = Reason("singular")  # the equations are undefined beyond, or jump
 SIMULATED = Reason("simulated")  # beyond, the initial state leads elsewhere
 BUDGET = Reason("budget", cut="the rest of the branches that end in `budget`")

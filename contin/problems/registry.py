@@ -15,13 +15,17 @@ from contin.problems.curves.long_cycles import LongCycles
 from contin.problems.curves.neimark_sacker import NeimarkSackerCurve
 from contin.problems.curves.period_doubling import DoublingOfCycles
 from contin.problems.curves.torus import TorusOfCycles
+from contin.problems.cycle_with_jumps import CycleWithJumps
 from contin.problems.equilibrium import Equilibrium
+from contin.problems.forced_response import ForcedResponse
 from contin.problems.map_cycle import FixedPoint, MapCycle
 from contin.problems.periodic_orbit import PeriodicOrbit
 
 FAMILIES: list[type[Family]] = [
     Equilibrium,
     PeriodicOrbit,
+    ForcedResponse,
+    CycleWithJumps,
     FixedPoint,
     MapCycle,
 ]

@@ -42,6 +42,7 @@ class Search(Record):
     ceiling: Floats  # beyond it, a state is infinite
     periods: Floats  # 2 pi for an angle, else 0
     floor: Floats  # two zeros are one if they differ by less than `within` times |u| + floor
+    below_zero: float  # the share of its period at which an angle's turn begins
     within: float
     usual_rates: Floats
     zeros: Matrix
@@ -128,7 +129,7 @@ def _keep(job: Search, path: Path) -> None:
     u, k = path.last.u, job.zero_count
     for j in range(path.size):
         if job.periods[j]:  # as `Setting.wrapped`
-            u[j] = (u[j] + 3) % job.periods[j] - 3
+            u[j] -= job.periods[j] * math.floor(u[j] / job.periods[j] + job.below_zero)
         job.zeros[k, j] = u[j]
     job.origins[k, PLACE], job.origins[k, FACE] = job.place, job.face
     job.zero_count += job.floating != 0 or not _is_found(job, path, job.within, job.floor)

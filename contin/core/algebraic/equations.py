@@ -62,7 +62,7 @@ class Equations:
         finite = ONE - total(
             (x / limit) ** 2 for x, limit in zip(system.states, limits, strict=True)
         )
-        tests = [*extension.tests.values(), finite, *system.eliminated]
+        tests = [*extension.tests.values(), finite, *system.bounds]
         tests += [system.states[i] for i in self.bounded]
         self.tests = NativeFunction(
             [*tests, *extension.reference.values()],

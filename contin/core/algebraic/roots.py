@@ -13,6 +13,7 @@ from contin.core.stepping.continuation import LinearAlgebra
 from contin.core.stepping.path import FIRST_OWN_COLUMN
 from contin.core.work import CALL_WORK
 from contin.model.setting import Setting
+from contin.model.structure.angles import BELOW_ZERO
 from contin.model.values import Array
 
 _FINER_FLOOR = 0.1  # the sizes are still guesses, so small states count for more than on a curve
@@ -40,14 +41,14 @@ class RootFinder(AlgebraicContinuation):
         super().__init__(setting, equations, (), linear_algebra)
         self._work.floor[1:] *= _FINER_FLOOR
         self.restrict(frozenset())
-        has_face, periods = setting.system.has_face, np.zeros(equations.size)
+        has_face = setting.system.has_face
         kinds = np.where(has_face, descent.OFF_FACE, 1) * setting.system.positive
-        periods[1:][setting.angles] = 2 * np.pi
         self._job = descent.Search(
             parameter_count=len(setting.parameters),
             positive=np.array([0, *kinds], dtype=np.int64),
             ceiling=np.append(0, _FAR_BEYOND * setting.largest),
-            periods=periods,
+            periods=np.append(0, setting.turns),
+            below_zero=BELOW_ZERO,
             floor=np.append(0, setting.state_floors),
             within=within,
             usual_rates=np.where(has_face, 1, setting.sizes) / setting.time,

@@ -9,9 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from contin.core.collocation import hooks
-from contin.core.collocation.equations import PERIOD, Equations
+from contin.core.collocation.chart import PACE, PERIOD
+from contin.core.collocation.equations import Equations
+from contin.core.collocation.itinerary import itinerary_of
+from contin.core.collocation.mesh import LEAST_IN_SEGMENT
 from contin.core.collocation.newton import NODES
-from contin.core.collocation.orbit import Orbit, unlogged
+from contin.core.collocation.orbit import Orbit, from_origin, inner_times, unlogged
 from contin.core.collocation.workspace import work_for
 from contin.core.compiling.language import WIDTH
 from contin.core.stepping.continuation import (
@@ -65,12 +68,21 @@ class Extent(NamedTuple):
     is_falling: bool  # along the branch
 
 
+def _divided(orbit: Orbit, count: int) -> tuple[Array, Any]:
+    """So many intervals that lie like the orbit's own, and the last of each segment."""
+    old = np.append(0, np.add(orbit.breaks or len(orbit.values) - 1, 1))
+    spare = count - LEAST_IN_SEGMENT * (len(old) - 1)
+    new = LEAST_IN_SEGMENT * np.arange(len(old)) + spare * old // old[-1]
+    places = np.interp(np.arange(count + 1), new, old)
+    return np.interp(places, np.arange(old[-1] + 1), orbit.mesh), new[1:] - 1
+
+
 def _profile_size(orbit: Orbit) -> int:
     """Enough points for every turn of the orbit."""
     values = orbit.values[:, 0]
     rises = values[1:] > values[:-1]
-    turns = rises[1:] != rises[:-1]
-    return min(1024, max(128, 32 * int(turns.sum(axis=0).max())))
+    turns = max(int((rises[1:] != rises[:-1]).sum(axis=0).max()), *map(abs, (0, *orbit.winding)))
+    return min(1024, max(128, 32 * turns))
 
 
 class CollocationContinuation(Continuation):
@@ -93,12 +105,18 @@ class CollocationContinuation(Continuation):
         self._factors = np.where(self._logged, 1, self._sizes)  # from the chart to an `Orbit`
         self._offsets = np.where(self._logged, np.log(self._sizes), 0)
         is_curve, count = len(setting.free) > 1, linear_algebra.leading or len(setting.sizes) - 1
+        self._winding, self._drift = orbit.winding, orbit.drift + np.zeros(len(orbit.signs))
+        self._lags = setting.lags(orbit.winding) if orbit.winding else None
+        # The chart's unknowns and the pace come first. A curve adds the others.
+        self._base = len(self._sizes) + (PACE in equations.problem.unknowns)
         self._work = work = work_for(setting, equations, orbit, count)
         work.critical_count, work.least_amplitude = min(critical_count, count), least_amplitude
-        work.watches_parity = not is_curve
+        work.watches_parity, work.may_collapse = not is_curve, not (orbit.winding or orbit.breaks)
         work.profile_size = 64 if is_curve else _profile_size(orbit)
         work.mesh.tolerance = (_CURVE_MESH_ERROR if is_curve else MESH_ERROR) / setting.fineness**2
-        self._first_profile = _EXTREMES + 2 * len(self._sizes) + 3 * count
+        self._first_landmark = _EXTREMES + 2 * len(self._sizes) + 3 * count
+        landmarks = (2 * len(orbit.breaks) + 1) * bool(orbit.breaks)
+        self._first_profile = self._first_landmark + landmarks * (equations.size + 1)
         dimensions = Dimensions(
             unknowns=len(work.reference),
             margins=count - work.critical_count,
@@ -123,9 +141,11 @@ class CollocationContinuation(Continuation):
             (TestFunction.PLUS_ONE, hooks.PLUS_ONE),
             (TestFunction.MINUS_ONE, hooks.MINUS_ONE),
             (TestFunction.AMPLITUDE, hooks.COLLAPSE),
+            (TestFunction.GRAZING, hooks.GRAZING),
+            (TestFunction.ORDER, hooks.ORDER),
         ):
             self._tests[name] = range(path.watched + k, path.watched + k + 1)
-        self._inside[path.watched + hooks.COLLAPSE] = 1
+        self._inside |= {path.watched + k: 1 for k in (hooks.COLLAPSE, hooks.GRAZING, hooks.ORDER)}
 
     def _nodes(self, vector: Array) -> Array:
         """A view of a vector as (lane, batch, node, state)."""
@@ -156,23 +176,49 @@ class CollocationContinuation(Continuation):
         work, mesh, last = self._work.collocation, self._work.mesh, self._path.last
         self.setting, self._period = self.setting.at(parameters), period
         signed = self._sizes * np.where(self._logged, self._signs[self.equations.active], 1)
-        work.settings[: len(parameters) + len(signed) + 1] = [*parameters, *signed, period]
+        known = [*parameters, *signed, period, *self._drift[self.setting.angles]]
+        work.settings[: len(known)] = known
         count = len(orbit.values)
         batches = min(mesh.most_batches, max(mesh.fewest_batches, -(-count // WIDTH)))
         work.batches, self._path.size = batches, WIDTH * (1 + batches * NODES * work.size)
-        points = np.linspace(0, count, WIDTH * batches + 1)
-        points = np.interp(points, np.arange(count + 1), orbit.mesh)
+        points, work.joints[:] = _divided(orbit, WIDTH * batches)
         widths = np.diff(points).reshape(WIDTH, batches)
         work.widths[:batches] = widths.T
-        times = points[:-1].reshape(WIDTH, batches, 1) + widths[..., None] * mesh.nodes
+        times = inner_times(points, self._stiff).reshape(WIDTH, batches, -1)
         last.u[: self._path.size] = last.tangent[: self._path.size] = 0
         scalars = [*parameters[list(self.setting.free)], *[period] * self._has_period, *extras]
         last.u[: len(scalars)] = scalars
         nodes, own = self._nodes(last.u), len(self._sizes)
         nodes[..., :own] = self._charted(orbit(times.ravel())).reshape(*times.shape, -1)
+        nodes[..., own : self._base] = 1
         if variation:
-            nodes[..., own:] = variation(times, nodes[..., :own])
+            nodes[..., self._base :] = variation(times, nodes[..., :own])
+        if self.equations.is_labelled:
+            self._label(parameters, period, orbit)
         self._work.is_adapted = 0
+
+    @property
+    def added(self) -> int:
+        """How many unknowns a curve has added to those of its cycle."""
+        return self.equations.size - self._base
+
+    @property
+    def may_collapse(self) -> bool:
+        """Whether its cycles can shrink to an equilibrium."""
+        return bool(self._work.may_collapse)
+
+    def _label(self, parameters: Array, period: float, orbit: Orbit) -> None:
+        work, mesh, active = self._work.collocation, self._work.mesh, self.equations.active
+        modes, guards, crossed, *_ = itinerary_of(self.setting, parameters, period, orbit)
+        mesh.segment_labels[:], ends = modes, orbit.segments[1]
+        labels = [ends, ends == 1, guards, modes, crossed, np.roll(modes, -1, axis=0)]
+        work.boundary_values[:, 2 * work.size :] = np.column_stack(labels)
+        if lags := self._lags:
+            work.drift[: len(active)] = self._drift[active] / self._sizes
+            if lags.lead in active:
+                mesh.lead = lead = active.index(lags.lead)
+                mesh.ratios[: len(active)] = lags.ratios[active] * self._sizes[lead] / self._sizes
+                mesh.turn = (lags.lead == self.setting.system.clock) / self._sizes[lead]
 
     @property
     def _has_period(self) -> bool:
@@ -180,11 +226,11 @@ class CollocationContinuation(Continuation):
 
     def _checkpoint(self) -> Callable[[], None]:
         restore_point, work = super()._checkpoint(), self._work.collocation
-        widths = work.widths[: work.batches].copy()
+        widths, joints = work.widths[: work.batches].copy(), work.joints.copy()
 
         def restore() -> None:
             restore_point()
-            work.batches, work.widths[: len(widths)] = len(widths), widths
+            work.batches, work.widths[: len(widths)], work.joints[:] = len(widths), widths, joints
             self._work.is_adapted = 0
             self._call(self._path.adapt)
             self._work.is_adapted = 0
@@ -286,45 +332,107 @@ class CollocationContinuation(Continuation):
         return History(scalars[:, :free], rows[:, UNSTABLE], period, rows[:, _ERROR])
 
     def _multipliers(self, rows: Array) -> Any:
-        count, end = self._work.multiplier_count, self._first_profile
+        count, end = self._work.multiplier_count, self._first_landmark
         logs, cosines, sines = (
             rows[..., end - k * count : end - (k - 1) * count] for k in (3, 2, 1)
         )
         return np.exp(np.minimum(logs, _LARGEST_LOG)) * (cosines + 1j * sines)
 
-    def _samples(self, rows: Array) -> Samples:
-        summary = self._summary(rows)
-        ends = unlogged(self._uncharted(np.array(self._extremes(rows))), self._signs)
+    def _states(self, y: Array) -> Array:
+        return unlogged(self._uncharted(y), self._signs)
+
+    def _ranges(self, rows: Array) -> tuple[Array, Array]:
+        """Of the states; or of their `Lags`, if angles turn."""
+        ends = self._states(np.array(self._extremes(rows)))
+        low, high = np.minimum(*ends), np.maximum(*ends)
+        if lags := self._lags:
+            return lags.extremes(low, high, self.setting.turns[lags.lead])
+        return low, high
+
+    def _landmarks(self, rows: Array) -> Array:
+        marks = rows[..., self._first_landmark : self._first_profile]
+        return marks.reshape(*rows.shape[:-1], -1, self.equations.size + 1)
+
+    def _in_time(self, moments: Array, marks: Array) -> Array:
+        """The shares of the period that have passed, if each segment runs at its own pace."""
+        count, passed, whole = marks.shape[-2] // 2, 0 * moments, 0 * moments
+        for k in range(count):
+            start, end, pace = (
+                marks[..., count + 1 + k, :1],
+                marks[..., k, :1],
+                marks[..., k, self._base, None],
+            )
+            passed, whole = (
+                passed + pace * (moments.clip(start, end) - start),
+                whole + pace * (end - start),
+            )
+        return passed / whole
+
+    def _profiles(self, rows: Array) -> tuple[Array, Array]:
+        """Shares of the period, and the states then."""
         profile = rows[:, self._first_profile :].reshape(len(rows), -1, self._work.profile_size)
         profile = profile.transpose(0, 2, 1)  # NumPy is fast along the moments, which lie together
+        if has_jumps := self._work.collocation.has_jumps:
+            profile = np.concatenate([marks := self._landmarks(rows), profile], axis=1)
+        moments, states = profile[..., 0], self._states(profile[..., 1:])
+        if self._winding:
+            states += moments[..., None] * self._drift
+        if has_jumps:
+            moments, states = from_origin(
+                moments, self._in_time(moments, marks), states, self._drift
+            )
+        return moments, states
+
+    def _samples(self, rows: Array) -> Samples:
+        summary, (low, high), (moments, states) = (
+            self._summary(rows),
+            self._ranges(rows),
+            self._profiles(rows),
+        )
         return Samples(
             **summary._asdict(),
-            low=np.minimum(*ends),
-            high=np.maximum(*ends),
+            low=low,
+            high=high,
             spectrum=self._multipliers(rows),
-            times=profile[..., 0] * summary.period[:, None],
-            profile=unlogged(self._uncharted(profile[..., 1:]), self._signs),
+            times=moments * summary.period[:, None],
+            profile=states,
             criticality=np.zeros(len(rows)),
         )
 
-    def reading(self, place: Place) -> Reading:
-        row, free = self._point(place).record, len(self.setting.free)
-        first = row[self._first_profile :: self._work.profile_size][1 : 1 + len(self._sizes)]
-        state, *ends = unlogged(
-            self._uncharted(np.array([first, *self._extremes(row)])), self._signs
-        )
-        nodes = self._nodes(self._point(place).u)
+    def _orbit(self, place: Place) -> Orbit:
+        nodes, work = self._nodes(self._point(place).u), self._work.collocation
         values = self._uncharted(nodes.reshape(-1, *nodes.shape[2:]))
         mesh = self._work.mesh.times[: len(values) + 1].copy()
-        mesh[-1], scalars = 1.0, row[FIRST_OWN_COLUMN:]
+        mesh[-1], breaks = 1.0, tuple(work.joints.tolist()) * work.has_jumps
+        orbit = Orbit(mesh, values, self._signs, self._stiff, self._winding, self._drift, breaks)
+        if not breaks:
+            return orbit
+        times = np.append(0, np.cumsum(np.diff(mesh) * nodes[:, :, 0, self._base - 1].ravel()))
+        timed = orbit._replace(mesh=times / times[-1])
+        return timed._replace(
+            values=values + (orbit.node_times - timed.node_times)[..., None] * self._drift
+        )
+
+    def reading(self, place: Place) -> Reading:
+        row, free, orbit = self._point(place).record, len(self.setting.free), self._orbit(place)
+        if orbit.breaks:
+            moment, *first = self._landmarks(row)[len(orbit.breaks)]
+        else:
+            moment, *first = row[self._first_profile :: self._work.profile_size]
+        scalars = row[FIRST_OWN_COLUMN:]
         return Reading(
             self.setting.placed(scalars[:free]),
-            state,
+            self._states(np.array(first)) + moment * self._drift,
             float(scalars[free] if self._has_period else self._period),
-            np.minimum(*ends),
-            np.maximum(*ends),
+            *self._ranges(row),
             self._multipliers(row),
-            Orbit(mesh, values, self._signs, self._stiff),
+            orbit,
+        )
+
+    def keeps_to_segments(self) -> bool:
+        """Whether the last orbit crosses no other guards than those that it should."""
+        return all(
+            self.value(test, "last") > 0 for test in (TestFunction.GRAZING, TestFunction.ORDER)
         )
 
     def extras(self, place: Place) -> Array:

@@ -1,9 +1,4 @@
-"""How a problem states a boundary-value problem, and its native functions.
-
-Time runs from 0 to 1. A state that has a face is integrated as y = log(x / size), which keeps it
-positive and accurate however rare it gets; any other as y = x / size. States that the face holds
-at zero are left out.
-"""
+"""How a problem states a boundary-value problem, and its native functions."""
 
 from __future__ import annotations
 
@@ -12,59 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contin.core.collocation.chart import IS_LAST, JOINT, MOMENT, PERIOD, Chart, at_end, at_start
 from contin.core.collocation.hooks import CONSTANT, SLOPE, VALUE
 from contin.core.compiling.language import WIDTH
 from contin.model.expressions.calculus import directional, jacobian
 from contin.model.expressions.expression import (
     ZERO,
     Expr,
-    apply,
     internal,
-    substitute,
-    symbol,
+    select,
     total,
 )
 from contin.model.expressions.native import NativeFunction
-from contin.model.structure.faces import Face
-from contin.model.structure.system import System
-
-[PERIOD] = internal("period", 1)
-
-
-def at_start(unknowns: Sequence[Expr]) -> list[Expr]:
-    """The symbols for their values at time 0, in which boundary conditions are written."""
-    return [symbol(f"{y.data}(0)") for y in unknowns]
-
-
-def at_end(unknowns: Sequence[Expr]) -> list[Expr]:
-    return [symbol(f"{y.data}(1)") for y in unknowns]
 
 
 def periodic(unknowns: Sequence[Expr]) -> list[Expr]:
     return [b - a for a, b in zip(at_start(unknowns), at_end(unknowns), strict=True)]
-
-
-class Chart:
-    """A system's equations on a face, in the unknowns y."""
-
-    def __init__(self, system: System, face: Face) -> None:
-        self.system = system
-        self.active = [i for i in range(len(system.states)) if i not in face]
-        self.y, self.sizes = internal("y", len(self.active)), internal("size", len(self.active))
-        states, rates = dict(zip(system.states, self.states(self.y), strict=True)), []
-        for i, size in zip(self.active, self.sizes, strict=True):
-            rates.append(system.per_capita[i] or system.rhs[i] * (1 / size))
-        invasions = [system.per_capita[i] or ZERO for i in sorted(face)]
-        charted = [PERIOD * rate for rate in substitute(rates + invasions, states)]
-        self.flow = charted[: len(rates)]  # y'
-        self.invasions = dict(zip(sorted(face), charted[len(rates) :], strict=True))
-
-    def states(self, y: Sequence[Expr]) -> list[Expr]:
-        """All the system's states, in terms of y or of its values at an end."""
-        states = [ZERO] * len(self.system.states)
-        for i, value, size in zip(self.active, y, self.sizes, strict=True):
-            states[i] = size * (apply("exp", value) if self.system.per_capita[i] else value)
-        return states
 
 
 class Term(NamedTuple):
@@ -97,6 +55,10 @@ def zero_mean(unknown: int) -> IntegralCondition:
     return IntegralCondition([Term(unknown, 0, CONSTANT)])
 
 
+def fixed_mean(unknown: int) -> IntegralCondition:
+    return zero_mean(unknown)._replace(anchored=True)
+
+
 def across_flow(unknowns: range) -> IntegralCondition:
     """The unknowns are orthogonal to y'."""
     return IntegralCondition([Term(i, source, SLOPE) for source, i in enumerate(unknowns)])
@@ -106,8 +68,8 @@ class BoundaryValueSystem(NamedTuple):
     """unknowns' = rates, with conditions at the two ends and on integrals.
 
     The unknowns begin with the chart's. With the free parameters, unknowns and `scalars` must
-    number one more than the conditions. Several segments stand side by side among the unknowns,
-    each with a scalar for its duration.
+    number one more than the conditions. If the orbit has several segments, the conditions at the
+    ends hold at each joint too, and must be as many as the unknowns.
     """
 
     unknowns: list[Expr]
@@ -120,10 +82,11 @@ class BoundaryValueSystem(NamedTuple):
         """The variational equation, for a solution that returns multiplied by this number."""
         v = internal(stem, len(self.unknowns))
         ends = [*at_start(self.unknowns), *at_end(self.unknowns)]
-        changes = [*(multiplier * a for a in at_start(v)), *at_end(v)]
+        factor = select(IS_LAST, multiplier, 1)
+        changes = [*(factor * a for a in at_start(v)), *at_end(v)]
         rates = directional(self.rates, dict(zip(self.unknowns, v, strict=True)))
         boundary = directional(self.boundary, dict(zip(ends, changes, strict=True)))
-        return BoundaryValueSystem(v, rates, [], boundary, [])
+        return BoundaryValueSystem(v, rates, [], [g for g in boundary if g is not ZERO], [])
 
     def beside(self, *others: BoundaryValueSystem) -> BoundaryValueSystem:
         return BoundaryValueSystem(*(sum(parts, []) for parts in zip(self, *others, strict=True)))
@@ -133,20 +96,33 @@ class Equations:
     """The native functions of one boundary-value problem."""
 
     def __init__(self, chart: Chart, moving: list[Expr], problem: BoundaryValueSystem) -> None:
-        self.active, self.problem = chart.active, problem
+        self.active, self.chart, self.problem = chart.active, chart, problem
         unknowns, scalars, n = problem.unknowns, [*moving, *problem.scalars], len(problem.unknowns)
         conditions = len(problem.boundary) + len(problem.integrals)
         assert conditions == n + len(scalars) - 1 and len(scalars) <= WIDTH
         self.extras = [scalar for scalar in problem.scalars if scalar is not PERIOD]
-        settings = [*chart.system.parameters, *chart.sizes, PERIOD, *self.extras]
+        settings = [*chart.system.parameters, *chart.sizes, PERIOD, *chart.drifts.values()]
+        settings += self.extras
         matrix = jacobian(problem.rates, unknowns + scalars)
         outputs = [*problem.rates, *(x for row in matrix for x in row[:n])]
         outputs += [x for row in matrix for x in row[n:]]
         outputs += [total(matrix[i][i] for i in range(len(chart.y))), *chart.invasions.values()]
-        self.field = NativeFunction(outputs, unknowns, settings, WIDTH)
+        self.is_labelled, labelled = (
+            bool(chart.drifts or chart.modes),
+            [*unknowns, MOMENT, *chart.modes],
+        )
+        self.field = NativeFunction(outputs, labelled, settings, WIDTH)
+        guards = chart.system.hybrid.guards if chart.system.hybrid else []
+        margins = chart.charted([guard.margin for guard in guards], chart.y)
+        self.guards = NativeFunction(margins, labelled, settings, WIDTH) if guards else None
         ends = [*at_start(unknowns), *at_end(unknowns)]
         rows = zip(jacobian(problem.boundary, ends + scalars), problem.boundary, strict=True)
-        self.boundary = NativeFunction([x for row, g in rows for x in (*row, g)], ends, settings)
+        table, width = [[*row, g] for row, g in rows], 2 * n + len(scalars) + 1
+        if chart.joint:
+            table += [*chart.saltation, *([jump] for jump in chart.invasion_jumps.values())]
+        entries = [x for row in table for x in [*row, *[ZERO] * (width - len(row))]]
+        labels = [*JOINT, *chart.modes, *chart.crossed, *chart.next_modes]
+        self.boundary = NativeFunction(entries, [*ends, *labels], settings)
         self.slots = np.array([settings.index(scalar) for scalar in scalars], dtype=np.int64)
         filled = np.array([[x is not ZERO for x in row[:n]] for row in matrix])
         filled |= np.eye(n, dtype=bool)

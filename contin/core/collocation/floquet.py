@@ -3,12 +3,13 @@
 The flow's direction is projected out at every mesh point, so the trivial multiplier never mixes
 with the others, and its distance from 1 measures the error. The rest come from periodic
 orthogonal iteration, which never forms a product whose entries span more than a few decades.
+A jump adds its saltation matrix to an interval's. A forced response has no trivial multiplier.
 Multipliers are kept as the logarithm of their size and the cosine and sine of their angle.
 """
 
 import math
 
-from contin.core.collocation.newton import NODES, Collocation, nodes_of
+from contin.core.collocation.newton import NODES, Collocation, evaluate, nodes_of
 from contin.core.compiling.language import (
     WIDTH,
     Fixed,
@@ -20,7 +21,6 @@ from contin.core.compiling.language import (
     Matrix,
     Record,
     as_floats,
-    call_native,
     kernel,
     lane_sqrt,
     splat,
@@ -35,14 +35,19 @@ _HUGE, _HUGE_BLOCK = 1e100, 1e20  # running products are rescaled here, far from
 _DECOUPLED = NEWTON / 10  # an entry of the overlap that cannot move a multiplier noticeably
 _UNDERRATED = -10.0  # the logarithm of a multiplier that collocation may no longer resolve
 _MISSED = 5.0  # a defect in Liouville's formula that shows unresolved contraction
+# A reset that overwrites states has the multiplier 0. With this much of the identity added to its
+# matrix, the iteration keeps a whole basis.
+_LEAK = NEWTON
 _CANARD = 0.1 / MESH_ERROR  # transient growth that makes the mesh error a tenth of the cycle
 
 
 class Floquet(Record):
     size: Fixed  # of the cycle itself, without the variations that a curve may add
+    count: Fixed  # of the multipliers: one fewer, if a shift in time is a solution too
     has_flow: Fixed  # or else stiffness drowns F in noise, so that the slope must do
     slope: Floats  # of the polynomial at the mesh point, from its values at the nodes
     reflectors: LaneMatrix  # the reflection that turns the flow into the first axis, at each point
+    jumped: LaneMatrix
     turned: LaneMatrix
     product: LaneMatrix
     groups: LaneMatrices
@@ -73,9 +78,12 @@ def _find_reflectors(work: Collocation, floquet: Floquet, u: Floats) -> None:
             for j in range(1, NODES):
                 v[i] += floquet.slope[j] * (y[j * stride + i] - y[i])
         if floquet.has_flow:
-            call_native(work.field, (y, work.settings, work.out))
+            evaluate(work, work.field, y, batch, 0, work.out)
         for i in range(n):
-            v[i] = work.out[i] if floquet.has_flow else v[i]
+            if floquet.has_flow:
+                v[i] = work.out[i] + work.drift[i]
+            else:
+                v[i] += work.drift[i] * work.widths[batch]
             square += v[i] * v[i]
         length = where_less(v[0], 0.0, -lane_sqrt(square), lane_sqrt(square))
         v[0] += length
@@ -106,14 +114,38 @@ def _turn(
 
 
 @kernel
+def _with_jumps(work: Collocation, floquet: Floquet, batch: int) -> LaneMatrix:
+    """The transfer matrices of a batch, each followed by the jump at its end."""
+    n, plain, jumped = floquet.size, work.transfers[batch], floquet.jumped
+    for i in range(n):
+        for j in range(n):
+            jumped[i, j] = plain[i, j]
+    for segment in range(work.segments):
+        if work.joints[segment] % work.batches == batch:
+            lane = work.joints[segment] // work.batches
+            for i in range(n):
+                saltation = work.boundary_rows[segment, work.boundary_count + i]
+                for j in range(n):
+                    total = _LEAK * as_floats(plain[i])[j * WIDTH + lane]
+                    for k in range(n):
+                        total += saltation[k] * as_floats(plain[k])[j * WIDTH + lane]
+                    as_floats(jumped[i])[j * WIDTH + lane] = total
+    return jumped
+
+
+@kernel
 def _form_groups(work: Collocation, floquet: Floquet) -> int:
     """Multiply the transverse parts of neighbouring intervals. Returns the groups in a lane."""
-    m, turned, product = floquet.size - 1, floquet.turned, floquet.product
+    m, turned, product = floquet.count, floquet.turned, floquet.product
+    first = floquet.size - m  # the transverse directions begin here
     count, held, trivial, logarithm = 0, math.inf, splat(1.0), 0.0
     widths, rates, reflectors = as_floats(work.widths), as_floats(work.rates), floquet.reflectors
     for batch in range(work.batches):
-        _turn(work.transfers[batch], reflectors[batch], reflectors[batch + 1], turned, m + 1)
-        trivial *= turned[0, 0]
+        step = _with_jumps(work, floquet, batch) if work.has_jumps else work.transfers[batch]
+        if first:
+            _turn(step, reflectors[batch], reflectors[batch + 1], turned, m + 1)
+            trivial *= turned[0, 0]
+            step = turned
         added = 0.0
         for k in range(batch * WIDTH, (batch + 1) * WIDTH):
             added = max(added, widths[k] * rates[k])
@@ -122,11 +154,11 @@ def _form_groups(work: Collocation, floquet: Floquet) -> int:
         group = floquet.groups[count - 1]
         for i in range(m):
             for j in range(m):
-                total = turned[i + 1, j + 1]
+                total = step[first + i, first + j]
                 if not fresh:
                     total = splat(0.0)
                     for k in range(m):
-                        total += turned[i + 1, k + 1] * group[k, j]
+                        total += step[first + i, first + k] * group[k, j]
                 product[i, j] = total
         for i in range(m):
             for j in range(m):
@@ -161,7 +193,7 @@ def _orthonormalise(vectors: Matrix, basis: Matrix, triangle: Matrix, m: int) ->
 @kernel
 def _sweep(floquet: Floquet, count: int) -> None:
     """Carry the basis round the cycle: monodromy = overlap * product of the triangles."""
-    m, basis, image, growth = floquet.size - 1, floquet.basis, floquet.image, floquet.growth
+    m, basis, image, growth = floquet.count, floquet.basis, floquet.image, floquet.growth
     for j in range(m):
         growth[j], floquet.logs[j] = 0.0, 1.0
         for k in range(m):
@@ -198,7 +230,7 @@ def _block_end(floquet: Floquet, first: int) -> int:
     """Where the overlap next splits into diagonal blocks."""
     end, j = first + 1, first
     while j < end:
-        for i in range(end, floquet.size - 1):
+        for i in range(end, floquet.count):
             if abs(floquet.overlap[i, j]) > _DECOUPLED:
                 end = i + 1
         j += 1
@@ -208,7 +240,7 @@ def _block_end(floquet: Floquet, first: int) -> int:
 @kernel
 def _is_resolved(floquet: Floquet) -> bool:
     first = 0
-    while first < floquet.size - 1:
+    while first < floquet.count:
         end, low, high = _block_end(floquet, first), math.inf, -math.inf
         for j in range(first, end):
             low, high = min(low, floquet.growth[j]), max(high, floquet.growth[j])
@@ -255,12 +287,13 @@ def _block_multipliers(floquet: Floquet, factors: int, first: int, end: int) -> 
 @kernel
 def find_multipliers(work: Collocation, floquet: Floquet, u: Floats, divergence: float) -> None:
     """The non-trivial multipliers. By Liouville's formula their logarithms add to `divergence`."""
-    m = floquet.size - 1
-    if m == 1:
+    m = floquet.count
+    if m == 0 or (m == 1 and not work.has_jumps):
         floquet.logs[0], floquet.cosines[0], floquet.sines[0] = divergence, 1.0, 0.0
         floquet.error = 0.0
         return
-    _find_reflectors(work, floquet, u)
+    if m < floquet.size:
+        _find_reflectors(work, floquet, u)
     count = _form_groups(work, floquet)
     if not abs(floquet.basis[0, 0]) < 2:  # an earlier point left NaN
         for i in range(m):
@@ -275,6 +308,8 @@ def find_multipliers(work: Collocation, floquet: Floquet, u: Floats, divergence:
         end = _block_end(floquet, first)
         _block_multipliers(floquet, WIDTH * count, first, end)
         first = end
+    if work.has_jumps:
+        return
     # Collocation underrates very fast contraction. Liouville's formula restores it.
     smallest, missing = 0, divergence
     for i in range(m):

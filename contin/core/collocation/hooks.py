@@ -7,12 +7,14 @@ states that the cycle's invariant face holds at zero, and give the transverse mu
 import math
 
 from contin.core.collocation.floquet import Floquet, find_multipliers
+from contin.core.collocation.guards import Guards, check_guards
 from contin.core.collocation.mesh import (
     Mesh,
     equidistribute,
     find_density,
     find_extremes,
     find_times,
+    landmarks,
     place,
     profile,
     transfer,
@@ -54,8 +56,9 @@ from contin.tolerances import (
     VISIBLE,
 )
 
-# Own tests, after the margins: a multiplier at +1, one at -1, and the end at a Hopf point.
-PLUS_ONE, MINUS_ONE, COLLAPSE, OWN_TESTS = 0, 1, 2, 3
+# Own tests, after the margins: a multiplier at +1, one at -1, the end at a Hopf point, and the two
+# of the guards.
+PLUS_ONE, MINUS_ONE, COLLAPSE, GRAZING, ORDER, OWN_TESTS = range(6)
 VALUE, SLOPE, CONSTANT = 0, 1, 2  # what of the reference orbit an integral condition is made of
 _FOLD_NOISE = 100 * CYCLE_NEWTON  # of the tangent, which rounding spoils sooner than the solution
 _MOST_NOISE = 0.9  # margins lie between -1 and 1, and those near the ends always have a sign
@@ -73,6 +76,7 @@ class BoundaryValue(Record):
     collocation: Collocation
     mesh: Mesh
     floquet: Floquet
+    guards: Guards
     multiplier_count: Fixed
     critical_count: Fixed  # multipliers that the curve holds on the unit circle
     scalar_floor: Floats
@@ -87,6 +91,7 @@ class BoundaryValue(Record):
     in_metric: Floats  # 1 where it measures each state against its scale
     reference: Floats
     amplitude: Floats  # amplitude . u is the amplitude, signed by likeness to the reference
+    may_collapse: Fixed  # or else it is a cycle even if nothing but an angle moves
     least_amplitude: float
     profile_size: Fixed
     is_adapted: int
@@ -112,11 +117,13 @@ def _integral(work: Collocation, k: int) -> float:
 @Entry
 def spectrum(problem: BoundaryValue, path: Path, point: Point) -> int:
     """The Floquet multipliers of a closed orbit, and then those across its face."""
-    work, floquet, n = problem.collocation, problem.floquet, problem.floquet.size
+    work, floquet = problem.collocation, problem.floquet
     find_multipliers(work, floquet, point.u, _integral(work, 0))
     for k in range(1, work.integral_count):
-        i = n - 2 + k
-        floquet.logs[i], floquet.cosines[i], floquet.sines[i] = _integral(work, k), 1.0, 0.0
+        i, growth = floquet.count - 1 + k, _integral(work, k)
+        for segment in range(work.segments * work.has_jumps):
+            growth += work.boundary_rows[segment, work.boundary_count + floquet.size + k - 1, 0]
+        floquet.logs[i], floquet.cosines[i], floquet.sines[i] = growth, 1.0, 0.0
     return 0
 
 
@@ -170,12 +177,16 @@ def _stability_tests(problem: BoundaryValue, path: Path, point: Point) -> None:
 
 @Entry
 def measure(problem: BoundaryValue, path: Path, point: Point) -> int:
-    """The record is: unstable count, scalars, error, minima, maxima, multipliers, profile."""
+    """The record is: unstable count, scalars, error, minima, maxima, multipliers, the
+    `landmarks` if there are jumps, and the profile.
+    """
     work, mesh, floquet = problem.collocation, problem.mesh, problem.floquet
     n, count = floquet.size, problem.multiplier_count
     _stability_tests(problem, path, point)
-    amplitude = inner(path, problem.amplitude, point.u)
-    point.tests[path.watched + COLLAPSE] = amplitude - problem.least_amplitude
+    own, amplitude = shifted(point.tests, path.watched), inner(path, problem.amplitude, point.u)
+    own[COLLAPSE] = amplitude - problem.least_amplitude if problem.may_collapse else 1.0
+    check_guards(work, mesh, problem.guards, point.u)
+    own[GRAZING], own[ORDER] = problem.guards.grazing, problem.guards.order
     find_extremes(work, mesh, point.u)
     record = shifted(point.record, FIRST_OWN_COLUMN)
     copy(point.u, record, WIDTH)
@@ -187,7 +198,11 @@ def measure(problem: BoundaryValue, path: Path, point: Point) -> int:
     for i in range(count):
         record[i], record[count + i] = floquet.logs[i], floquet.cosines[i]
         record[2 * count + i] = floquet.sines[i]
-    profile(work, mesh, point.u, shifted(record, 3 * count), problem.profile_size)
+    record = shifted(record, 3 * count)
+    if work.has_jumps:
+        landmarks(work, mesh, point.u, record)
+        record = shifted(record, (2 * work.segments + 1) * (work.size + 1))
+    profile(work, mesh, point.u, record, problem.profile_size)
     return 0
 
 
@@ -230,7 +245,7 @@ def _set_conditions(problem: BoundaryValue, path: Path, u: Floats) -> None:
                     nodes_of(work, condition, batch),
                 )
                 for j in range(STAGES):
-                    slope = splat(0.0)
+                    slope = work.drift[source] * work.widths[batch]
                     for k in range(STAGES):
                         slope += work.differentiation[j, k] * (y[(k + 1) * n] - y[0])
                     value = factors[VALUE, r, i] * y[(j + 1) * n] + factors[CONSTANT, r, i]
@@ -243,6 +258,8 @@ def _set_conditions(problem: BoundaryValue, path: Path, u: Floats) -> None:
 def _set_amplitude(problem: BoundaryValue, path: Path, u: Floats) -> None:
     work, n, weights = problem.collocation, problem.collocation.size, problem.amplitude
     clear(weights, path.size)
+    if not problem.may_collapse:
+        return
     for i in range(problem.floquet.size):
         total = splat(0.0)
         for batch in range(work.batches):
@@ -271,7 +288,8 @@ def _has_drifted(problem: BoundaryValue, path: Path, u: Floats) -> bool:
     shift[0] = 0.0
     distance = norm(path, path.change)
     then, now = inner(path, problem.amplitude, problem.reference), inner(path, problem.amplitude, u)
-    return bool(distance > _DRIFT or not then / _AMPLITUDE_DRIFT < now < then * _AMPLITUDE_DRIFT)
+    is_alike = not problem.may_collapse or then / _AMPLITUDE_DRIFT < now < then * _AMPLITUDE_DRIFT
+    return bool(distance > _DRIFT or not is_alike)
 
 
 @kernel
@@ -281,6 +299,8 @@ def _remesh(problem: BoundaryValue, path: Path, point: Point, wanted: float, bat
     transfer(work, mesh, point.u, batches)
     transfer(work, mesh, point.tangent, batches)
     work.batches = batches
+    for segment in range(work.segments):
+        work.joints[segment] = mesh.new_joints[segment]
     for k in range(WIDTH * batches):
         as_floats(work.widths)[place(work, k)] = mesh.new_times[k + 1] - mesh.new_times[k]
     path.size = WIDTH * (1 + batches * NODES * work.size)

@@ -7,6 +7,7 @@ from contin.core.compiling.language import (
     WIDTH,
     Fixed,
     Floats,
+    Integers,
     Lanes,
     LaneVector,
     Matrix,
@@ -19,12 +20,14 @@ from contin.core.compiling.language import (
     where_less,
 )
 from contin.core.linear_algebra.dense import copy
-from contin.tolerances import EPSILON
+from contin.tolerances import CYCLE_NEWTON, EPSILON
 
 _ERROR_CONSTANT = 2.2e-5  # the error inside an interval is this times h^5 |y^(5)|
 _RATE_PER_INTERVAL = 3.0  # h * rate up to which exp(h * rate) is met to 1e-3
 _RATION = 400.0  # the most intervals that stiffness alone may claim
 _GROWTH_PER_INTERVAL = 1.5  # the logarithm of the growth that one interval follows accurately
+LEAST_IN_SEGMENT = 2  # intervals; the error estimate needs a neighbour
+SAME_PHASE = 10 * CYCLE_NEWTON  # a jump this near to a whole period lies on it
 _FEWEST = 8.0  # intervals per unit of time, however smooth the solution
 _EVEN_SHARE = 0.3  # of a profile's points, which every interval gets alike
 _NO_ERROR = EPSILON**2  # keeps the roots of a vanishing error finite
@@ -37,6 +40,9 @@ class Mesh(Record):
     most_batches: Fixed
     tolerance: float
     is_delicate: int  # whether contraction offsets strong expansion, and so must be accurate
+    lead: Fixed  # the extremes are those of y - ratios * y[lead]
+    ratios: Floats
+    turn: float  # of y[lead], if that is the phase of a forcing
     low: Floats  # of each state over the cycle
     high: Floats
     scale: Floats
@@ -44,6 +50,8 @@ class Mesh(Record):
     density: Floats  # wanted intervals per unit of time, in the order of time
     times: Floats
     new_times: Floats
+    new_joints: Integers
+    segment_labels: Matrix
     old: Floats
     spare: LaneVector
     shortfall: float  # wanted intervals over those allowed
@@ -64,22 +72,37 @@ def _coefficient(mesh: Mesh, y: LaneVector, n: int, power: int) -> Lanes:
 
 
 @kernel
+def quartic(mesh: Mesh, y: LaneVector, n: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """The coefficients of the polynomial through values that lie n apart."""
+    a, b = _coefficient(mesh, y, n, 1), _coefficient(mesh, y, n, 2)
+    return y[0], a, b, _coefficient(mesh, y, n, 3), _coefficient(mesh, y, n, 4)
+
+
+@kernel
+def turning_point(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
+    """Of a x + b x^2 + c x^3 + d x^4 between 0 and 1, by Newton's method. Or else an end."""
+    x = splat(0.5)
+    for _ in range(3):
+        x -= (a + x * (2 * b + x * (3 * c + 4 * x * d))) / (2 * b + x * (6 * c + 12 * x * d))
+        x = where_less(0.0, x, where_less(x, 1.0, x, 1.0), 0.0)
+    return x
+
+
+@kernel
 def find_extremes(work: Collocation, mesh: Mesh, u: Floats) -> None:
     """Each state's range, by Newton's method on the derivative in every interval."""
     n = work.size
     for i in range(n):
         low, high = splat(math.inf), splat(-math.inf)
         for batch in range(work.batches):
-            y = shifted(nodes_of(work, u, batch), i)
-            a, b = _coefficient(mesh, y, n, 1), _coefficient(mesh, y, n, 2)
-            c, d = _coefficient(mesh, y, n, 3), _coefficient(mesh, y, n, 4)
-            x = splat(0.5)
-            for _ in range(3):
-                x -= (a + x * (2 * b + x * (3 * c + 4 * x * d))) / (
-                    2 * b + x * (6 * c + 12 * x * d)
-                )
-                x = where_less(0.0, x, where_less(x, 1.0, x, 1.0), 0.0)
-            for value in (y[0], y[0] + x * (a + x * (b + x * (c + x * d)))):
+            y, stride = shifted(nodes_of(work, u, batch), i), n
+            if mesh.ratios[i]:
+                for j in range(NODES):
+                    mesh.spare[j] = y[j * n] - mesh.ratios[i] * y[j * n + mesh.lead - i]
+                y, stride = mesh.spare, 1
+            start, a, b, c, d = quartic(mesh, y, stride)
+            x, end = turning_point(a, b, c, d), start + work.has_jumps * (a + b + c + d)
+            for value in (start, start + x * (a + x * (b + x * (c + x * d))), end):
                 low, high = where_less(value, low, value, low), where_less(high, value, value, high)
         mesh.spare[0], mesh.spare[1] = low, high
         numbers = as_floats(mesh.spare)
@@ -91,10 +114,17 @@ def find_extremes(work: Collocation, mesh: Mesh, u: Floats) -> None:
 
 @kernel
 def find_times(work: Collocation, mesh: Mesh) -> None:
-    k = 0
+    """And give each interval its labels."""
+    k = segment = 0
     for lane in range(WIDTH):
         for batch in range(work.batches):
             mesh.times[k + 1] = mesh.times[k] + as_floats(work.widths)[batch * WIDTH + lane]
+            if work.is_labelled:
+                labels = as_floats(work.labels[batch])
+                labels[lane] = mesh.times[k]
+                for j in range(work.label_count):
+                    labels[(j + 1) * WIDTH + lane] = mesh.segment_labels[segment, j]
+            segment += k == work.joints[segment]
             k += 1
 
 
@@ -111,19 +141,20 @@ def find_density(work: Collocation, mesh: Mesh, u: Floats) -> float:
         for i in range(n):
             value = _coefficient(mesh, shifted(nodes_of(work, u, batch), i), n, STAGES)
             mesh.leading[batch * n + i] = value * (24 / mesh.scale[i]) / (square * square)
-    stiffness, k, jumps = 0.0, 0, mesh.new_times
+    stiffness, k, segment, jumps = 0.0, 0, 0, mesh.new_times
     for lane in range(WIDTH):
         for batch in range(batches):
             next_batch, next_lane = (batch + 1, lane) if batch + 1 < batches else (0, lane + 1)
             here, jump = batch * WIDTH + lane, 0.0
-            if next_lane < WIDTH:
+            if k < work.joints[segment]:
                 for i in range(n):
                     following = leading[(next_batch * n + i) * WIDTH + next_lane]
                     jump = max(jump, abs(following - leading[(batch * n + i) * WIDTH + lane]))
                 span = 0.5 * (widths[here] + widths[next_batch * WIDTH + next_lane])
                 jumps[k] = _ERROR_CONSTANT * jump / (span * mesh.tolerance)
             else:  # the solution need not be smooth from its end to its start
-                jumps[k] = max(jumps[0], jumps[k - 1])
+                jumps[k] = jumps[k - 1] if work.has_jumps else max(jumps[0], jumps[k - 1])
+                segment += 1
             jumps[k] = max(jumps[k], (_expansion(work, batch, lane) / widths[here]) ** 5)
             mesh.density[k] = rates[here] / _RATE_PER_INTERVAL
             stiffness += mesh.density[k] * widths[here]
@@ -131,11 +162,17 @@ def find_density(work: Collocation, mesh: Mesh, u: Floats) -> float:
     _fifth_roots(mesh, jumps, count)
     ration = _RATION * (4 if mesh.is_delicate and stiffness < 15 * _RATION else 1)
     share, accuracy, total = min(1.0, ration / stiffness), 0.0, 0.0
-    for k in range(count):
-        needed = 0.5 * (jumps[k] + jumps[k - 1 if k else count - 1])
-        mesh.density[k] = max(needed, share * mesh.density[k], _FEWEST)
-        total += mesh.density[k] * (mesh.times[k + 1] - mesh.times[k])
-        accuracy += needed * (mesh.times[k + 1] - mesh.times[k])
+    first = 0
+    for segment in range(work.segments):
+        end = work.joints[segment] + 1
+        fewest = max(_FEWEST, (LEAST_IN_SEGMENT + 1) / (mesh.times[end] - mesh.times[first]))
+        for k in range(first, end):
+            before = k - 1 if k > first else first if work.has_jumps else count - 1
+            needed = 0.5 * (jumps[k] + jumps[before])
+            mesh.density[k] = max(needed, share * mesh.density[k], fewest)
+            total += mesh.density[k] * (mesh.times[k + 1] - mesh.times[k])
+            accuracy += needed * (mesh.times[k + 1] - mesh.times[k])
+        first = end
     mesh.shortfall = accuracy / (WIDTH * mesh.most_batches)
     return total
 
@@ -173,17 +210,32 @@ def worst_interval(work: Collocation, mesh: Mesh) -> float:
 
 @kernel
 def equidistribute(work: Collocation, mesh: Mesh, total: float, count: int) -> None:
-    """Fill `new_times` so that each new interval holds the same share of the density."""
-    k, passed, times = 0, 0.0, mesh.times
+    """Fill `new_times` so that each new interval holds the same share of its segment's density."""
+    first, new_first, passed = 0, 0, 0.0
+    for segment in range(work.segments):
+        end, own = work.joints[segment] + 1, 0.0
+        for k in range(first, end):
+            own += mesh.density[k] * (mesh.times[k + 1] - mesh.times[k])
+        passed += own
+        new_end = max(int(count * passed / total + 0.5), new_first + LEAST_IN_SEGMENT)
+        new_end = min(new_end, count - LEAST_IN_SEGMENT * (work.segments - 1 - segment))
+        _divide(mesh, first, end, own, shifted(mesh.new_times, new_first), new_end - new_first)
+        first, new_first, mesh.new_joints[segment] = end, new_end, new_end - 1
+    mesh.new_times[count] = 1.0
+
+
+@kernel
+def _divide(mesh: Mesh, first: int, end: int, total: float, starts: Floats, count: int) -> None:
+    """The old intervals from `first` to `end`, into so many new ones."""
+    k, passed, times = first, 0.0, mesh.times
     for j in range(count):
         goal = total * j / count
-        while k + 1 < WIDTH * work.batches:
+        while k + 1 < end:
             share = mesh.density[k] * (times[k + 1] - times[k])
             if passed + share > goal:
                 break
             passed, k = passed + share, k + 1
-        mesh.new_times[j] = times[k] + (goal - passed) / mesh.density[k]
-    mesh.new_times[count] = 1.0
+        starts[j] = times[k] + (goal - passed) / mesh.density[k]
 
 
 @kernel
@@ -243,16 +295,48 @@ def profile(work: Collocation, mesh: Mesh, u: Floats, out: Floats, count: int) -
 
 
 @kernel
+def _moment(work: Collocation, mesh: Mesh, u: Floats, k: int, x: float, out: Floats) -> float:
+    """The time and the unknowns at the fraction x of an interval. Returns the forcing's phase."""
+    out[0] = (1 - x) * mesh.times[k] + x * mesh.times[k + 1]
+    _sample(work, mesh, u, place(work, k), x, shifted(out, 1), 1)
+    return float((out[1 + mesh.lead] + work.drift[mesh.lead] * out[0]) / mesh.turn)
+
+
+@kernel
+def landmarks(work: Collocation, mesh: Mesh, u: Floats, out: Floats) -> None:
+    """The `_moment` at each segment's end, at the `Orbit.origin`, and at each segment's start."""
+    row, count, first = work.size + 1, work.segments, 0
+    for segment in range(count):
+        _moment(work, mesh, u, work.joints[segment], 1.0, shifted(out, segment * row))
+        _moment(work, mesh, u, first, 0.0, shifted(out, (count + 1 + segment) * row))
+        first = work.joints[segment] + 1
+    origin = shifted(out, count * row)
+    phase = _moment(work, mesh, u, 0, 0.0, origin)
+    whole = phase + (SAME_PHASE - phase) % 1 - SAME_PHASE
+    for k in range(WIDTH * work.batches if mesh.turn else 0):
+        later = _moment(work, mesh, u, k, 1.0, origin)
+        if later > whole + SAME_PHASE:
+            x = (whole - phase) / (later - phase) if whole > phase + SAME_PHASE else 0.0
+            _moment(work, mesh, u, k, x, origin)
+            return
+        phase = later
+
+
+@kernel
 def transfer(work: Collocation, mesh: Mesh, vector: Floats, batches: int) -> None:
     """Interpolate a vector from the mesh `times` to the mesh `new_times`."""
     step, k, index, times = work.size * WIDTH, 0, 0, mesh.times
     copy(vector, mesh.old, WIDTH + work.batches * NODES * step)
+    segment = 0
     for lane in range(WIDTH):
         for batch in range(batches):
             start, end = mesh.new_times[lane * batches + batch], lane * batches + batch + 1
+            if end - 1 > mesh.new_joints[segment]:
+                k, segment = work.joints[segment] + 1, segment + 1
+                index = place(work, k)
             for j in range(NODES):
                 time = start + mesh.nodes[j] * (mesh.new_times[end] - start)
-                while k + 1 < WIDTH * work.batches and time > times[k + 1]:
+                while k < work.joints[segment] and time > times[k + 1]:
                     k += 1
                     index = place(work, k)
                 x = (time - times[k]) / (times[k + 1] - times[k])

@@ -1,7 +1,8 @@
 """Boundary-value problems y' = F(y, scalars) on [0, 1], by collocation at four stages.
 
 The problem gives the boundary conditions g(y(0), y(1), scalars) = 0 and the integral conditions.
-Together they number one fewer than the states and the scalars.
+Together they number one fewer than the states and the scalars. An orbit may consist of segments,
+end to end. The boundary conditions then also join each to the next, in the place of continuity.
 
 Each SIMD lane holds an eighth of the mesh: interval k is batch k % batches of lane k // batches.
 After one lane vector of scalars, u holds for each batch the mesh point and the four stages.
@@ -20,6 +21,7 @@ from contin.core.compiling.language import (
     LaneMatrix,
     Lanes,
     LaneVector,
+    Matrices,
     Matrix,
     Record,
     as_floats,
@@ -32,6 +34,7 @@ from contin.core.compiling.language import (
     where_less,
 )
 from contin.core.linear_algebra.dense import clear, equilibrate, solve_in_place
+from contin.tolerances import TINY
 
 STAGES, NODES = 4, 5
 
@@ -45,12 +48,23 @@ class Collocation(Record):
     settings: Floats
     scalar_slots: Integers  # where in the settings each scalar goes
     scalar_scale: Floats
-    # `boundary` writes a row for each condition: g_y(0), g_y(1), g_scalars and g.
+    # `boundary` writes a row for each condition: g_y(0), g_y(1), g_scalars and g. With jumps,
+    # the rows of the saltation matrix follow, and then what the jump adds to each integral.
     boundary: Fixed
     boundary_count: Fixed
-    boundary_values: Floats  # y(0) and y(1)
-    boundary_rows: Matrix
+    boundary_values: Matrix  # at the end of each segment: y after it, y before it, and its labels
+    boundary_rows: Matrices
     boundary_defect: Floats  # added to g
+    # If `field` is labelled, it reads the time and its segment's labels after y.
+    is_labelled: Fixed
+    label_count: Fixed
+    labels: LaneMatrix  # of each batch: the time at which its intervals begin, and those labels
+    point: LaneVector
+    stage_times: Floats
+    segments: Fixed
+    has_jumps: Fixed  # or else there is one segment, and it closes smoothly
+    joints: Integers  # the last interval of each segment, in the order of time
+    drift: Floats  # angles gain so much in one period, which y leaves out
     differentiation: Matrix  # h y'(stage j) = sum_k differentiation[j, k] (Y_k - y0)
     closing: Floats  # y1 - y0 = sum_k closing[k] (Y_k - y0)
     quadrature: Floats
@@ -80,6 +94,23 @@ def nodes_of(work: Collocation, u: Floats, batch: int) -> LaneVector:
 
 
 @kernel
+def evaluate(
+    work: Collocation, function: int, y: LaneVector, batch: int, node: int, out: LaneVector
+) -> None:
+    """A function of the unknowns, at one node of each interval of a batch."""
+    n, point, labels = work.size, work.point, work.labels[batch * work.is_labelled]
+    if not work.is_labelled:
+        call_native(function, (shifted(y, node * n), work.settings, out))
+        return
+    for i in range(n):
+        point[i] = y[node * n + i]
+    point[n] = labels[0] + work.stage_times[node] * work.widths[batch]
+    for k in range(1, work.label_count + 1):
+        point[n + k] = labels[k]
+    call_native(function, (point, work.settings, out))
+
+
+@kernel
 def _assemble(work: Collocation, y: LaneVector, batch: int) -> None:
     """The stage equations of a batch. Unknown 4 i + j is state i at stage j.
 
@@ -88,7 +119,7 @@ def _assemble(work: Collocation, y: LaneVector, batch: int) -> None:
     n, scalars, a, out, h = work.size, work.scalars, work.work, work.out, work.widths[batch]
     first, start = STAGES * n, STAGES * n + scalars + 1
     for j in range(STAGES):
-        call_native(work.field, (shifted(y, (j + 1) * n), work.settings, out))
+        evaluate(work, work.field, y, batch, j + 1, out)
         weights = work.differentiation[j]
         for i in range(n):
             row, residual = a[STAGES * i + j], h * out[i]
@@ -184,8 +215,32 @@ def _next_point(work: Collocation, u: Floats, batch: int, i: int, reached: Lanes
     work.ends[0, 0] = reached
     for lane in range(WIDTH - 1):
         ends[lane] = starts[lane + 1]
-    work.boundary_values[i], work.boundary_values[work.size + i] = starts[0], ends[WIDTH - 1]
+    values = work.boundary_values[work.segments - 1]
+    values[i], values[work.size + i] = starts[0], ends[WIDTH - 1]
     return work.ends[0, 0]
+
+
+@kernel
+def _join(work: Collocation, segment: int, batch: int, lane: int) -> None:
+    """In one lane, the conditions at a joint replace the continuity in this interval's relation."""
+    n, scalars, values = work.size, work.scalars, work.boundary_values[segment]
+    rows, own, last = work.boundary_rows[segment], 0 if batch else 2 * n, n + scalars
+    for i in range(n):
+        values[i] = as_floats(work.point)[i * WIDTH + lane]
+        values[n + i] = as_floats(work.point)[(n + i) * WIDTH + lane]
+    call_native(work.boundary, (values, work.settings, rows))
+    for r in range(n):
+        g, row, size = rows[r], as_floats(work.pile[n + r]), TINY
+        for c in range(2 * n):
+            size = max(size, abs(g[c]))
+        for c in range(last + 1):
+            total = g[n + c] if c >= n else 0.0
+            for i in range(n):
+                change = as_floats(work.transfers[batch, i])[c * WIDTH + lane]
+                total += g[n + i] * (change - (values[n + i] - values[i] if c == last else 0.0))
+            row[(own + c if c < n else 2 * n + c) * WIDTH + lane] = total / size
+        for c in range(n):
+            row[(n + c) * WIDTH + lane] = g[c] / size
 
 
 @kernel
@@ -209,7 +264,8 @@ def _condense_interval(work: Collocation, u: Floats, border: Floats, batch: int)
         rise = splat(0.0)
         for j in range(STAGES):
             rise += closing[j] * (y[(j + 1) * n + i] - y[i])
-        gap = y[i] - _next_point(work, u, batch, i, y[i] + rise) + rise
+        work.point[i], work.point[n + i] = _next_point(work, u, batch, i, y[i] + rise), y[i] + rise
+        gap = y[i] - work.point[i] + rise
         transfer[i, i] += 1 - closing[0] - closing[1] - closing[2] - closing[3]
         transfer[i, count - 1] += gap
         for c in range(3 * n):
@@ -217,6 +273,9 @@ def _condense_interval(work: Collocation, u: Floats, border: Floats, batch: int)
         row[n + i] = -1.0
         for c in range(count):
             row[own + c if c < n else 2 * n + c] = transfer[i, c]
+    for segment in range(work.segments - 1):
+        if work.joints[segment] % work.batches == batch:
+            _join(work, segment, batch, work.joints[segment] // work.batches)
     for r in range(work.condition_count + 1):
         row = pile[2 * n + r]
         weights = nodes_of(work, work.conditions[r] if r < work.condition_count else border, batch)
@@ -287,9 +346,10 @@ def _move_on(work: Collocation) -> None:
 def _add_boundary_conditions(work: Collocation, first: int) -> None:
     n, scalars = work.size, work.scalars
     points = (WIDTH + 1) * n
-    call_native(work.boundary, (work.boundary_values, work.settings, work.boundary_rows))
+    rows = work.boundary_rows[work.segments - 1]
+    call_native(work.boundary, (work.boundary_values[work.segments - 1], work.settings, rows))
     for r in range(work.boundary_count):
-        source, row = work.boundary_rows[r], work.table[first + r]
+        source, row = rows[r], work.table[first + r]
         for c in range(n):
             row[c], row[WIDTH * n + c] = source[c], source[n + c]
         for c in range(scalars):

@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contin.core.collocation.equations import PERIOD, Equations
+from contin.core.collocation.chart import JOINT, PERIOD
+from contin.core.collocation.equations import Equations
 from contin.core.collocation.floquet import Floquet
+from contin.core.collocation.guards import Guards
 from contin.core.collocation.hooks import BoundaryValue
-from contin.core.collocation.mesh import Mesh
+from contin.core.collocation.mesh import LEAST_IN_SEGMENT, Mesh
 from contin.core.collocation.newton import NODES, STAGES, Collocation
 from contin.core.collocation.orbit import Orbit, scheme
 from contin.core.compiling.language import WIDTH, padded
@@ -36,6 +38,9 @@ class _Sizes(NamedTuple):
     integrands: int
     multipliers: int
     batches: int  # at most
+    segments: int
+    modes: int
+    guards: int
 
     @property
     def vector(self) -> int:
@@ -49,8 +54,16 @@ def _collocation(sizes: _Sizes) -> Layout[Collocation]:
         Collocation,
         settings=(sizes.settings,),
         scalar_scale=(scalars,),
-        boundary_values=(2 * n,),
-        boundary_rows=(sizes.conditions, 2 * n + scalars + 1),
+        boundary_values=(sizes.segments, 2 * n + len(JOINT) + 3 * sizes.modes),
+        boundary_rows=(
+            sizes.segments,
+            sizes.conditions + n + sizes.integrands,
+            2 * n + scalars + 1,
+        ),
+        labels=(batches, 1 + sizes.modes),
+        point=(2 * n + 1 + sizes.modes,),
+        joints=(sizes.segments,),
+        drift=(n,),
         boundary_defect=(sizes.conditions,),
         targets=(scalars,),
         out=(sizes.outputs,),
@@ -71,8 +84,10 @@ def _collocation(sizes: _Sizes) -> Layout[Collocation]:
 def _mesh(sizes: _Sizes) -> Layout[Mesh]:
     return Layout(
         Mesh,
-        **dict.fromkeys(("low", "high", "scale"), (sizes.unknowns,)),
-        spare=(2,),
+        **dict.fromkeys(("low", "high", "scale", "ratios"), (sizes.unknowns,)),
+        spare=(NODES,),
+        new_joints=(sizes.segments,),
+        segment_labels=(sizes.segments, sizes.modes),
         leading=(sizes.batches * sizes.unknowns,),
         **dict.fromkeys(("density", "times", "new_times"), (WIDTH * (sizes.batches + 1),)),
         old=(sizes.vector,),
@@ -80,10 +95,10 @@ def _mesh(sizes: _Sizes) -> Layout[Mesh]:
 
 
 def _floquet(sizes: _Sizes) -> Layout[Floquet]:
-    n, batches = sizes.states, sizes.batches
+    n, batches = max(1, sizes.states), sizes.batches
     return Layout(
         Floquet,
-        **dict.fromkeys(("turned", "product", "start", "image", "overlap"), (n, n)),
+        **dict.fromkeys(("jumped", "turned", "product", "start", "image", "overlap"), (n, n)),
         **dict.fromkeys(("growth", "logs", "cosines", "sines"), (sizes.multipliers + 1,)),
         spectrum=spectrum_layout(n),
         reflectors=(batches + 1, n),
@@ -101,6 +116,7 @@ def _layout(sizes: _Sizes) -> Layout[BoundaryValue]:
         collocation=_collocation(sizes),
         mesh=_mesh(sizes),
         floquet=_floquet(sizes),
+        guards=Layout(Guards, margins=(sizes.batches, NODES, sizes.guards), parts=(NODES,)),
         **dict.fromkeys(("reference", "amplitude"), (sizes.vector,)),
     )
 
@@ -117,16 +133,22 @@ def work_for(setting: Setting, code: Equations, orbit: Orbit, multipliers: int) 
     fewest, most, rule = 3, min(2048, max(24, _MESH_MEMORY // n**2)), scheme(orbit.stiff)
     if setting.intervals:
         fewest = most = -(-setting.intervals // WIDTH)
+    segments, chart = max(1, len(orbit.breaks)), code.chart
+    fewest = max(fewest, -(-2 * LEAST_IN_SEGMENT * segments // WIDTH))
+    most, inner = max(most, fewest), own - chart.has_flow
     sizes = _Sizes(
         unknowns=n,
         states=own,
         scalars=len(code.slots),
         conditions=len(code.problem.boundary),
-        settings=len(setting.parameters) + own + 1 + len(code.extras),
+        settings=len(setting.parameters) + own + 1 + len(chart.drifts) + len(code.extras),
         outputs=code.field.outputs,
         integrands=code.integrands,
         multipliers=multipliers,
         batches=most,
+        segments=segments,
+        modes=len(chart.modes),
+        guards=code.guards.outputs if code.guards else 0,
     )
     floors = [0.0 if scalar is PERIOD else _ADDED_FLOOR for scalar in code.problem.scalars]
     logged, added = (orbit.signs[code.active] != 0).tolist(), n - own
@@ -157,11 +179,22 @@ def work_for(setting: Setting, code: Equations, orbit: Orbit, multipliers: int) 
         closing=rule.closing,
         quadrature=rule.quadrature,
         pattern=code.pattern,
+        is_labelled=code.is_labelled,
+        label_count=sizes.modes,
+        stage_times=rule.nodes,
+        segments=segments,
+        has_jumps=bool(orbit.breaks),
     )
+    work.guards.set(function=code.guards.address if code.guards else 0, count=sizes.guards)
     work.mesh.set(
         nodes=rule.nodes, monomials=rule.monomials, fewest_batches=fewest, most_batches=most
     )
-    basis = _generic_basis(own).copy()
-    work.floquet.set(size=own, has_flow=not orbit.stiff, slope=rule.monomials[1], basis=basis)
-    prepare_spectrum(work.floquet.spectrum, own)
+    work.floquet.set(
+        size=own,
+        count=inner,
+        has_flow=not orbit.stiff,
+        slope=rule.monomials[1],
+        basis=_generic_basis(max(1, inner) + 1).copy(),
+    )
+    prepare_spectrum(work.floquet.spectrum, max(1, own))
     return work

@@ -7,7 +7,8 @@ from contin.core.integration.steps import STAGES, Run, cubic
 from contin.tolerances import CLOSED_LAP, SAME_LAP, VISIBLE
 
 NONE = -1
-LOW, HIGH, SCALE = range(3)  # of a target
+# Of a target. It sees an angle as FACTOR * (x - RATIO * the leading one), modulo the MODULUS.
+LOW, HIGH, SCALE, FACTOR, RATIO, MODULUS, TARGET_ROWS = range(7)
 _AT_SECTION, _LEAST, _MOST = range(3)  # of a lap
 _CALM_STEPS = 6  # within a pixel of an equilibrium
 _REBOUND = 1000  # times the allowed error
@@ -20,6 +21,9 @@ class Capture(Record):
     size: Fixed
     logged: Integers
     signs: Floats
+    has_angles: Fixed
+    leads: Integers  # the angle that counts a rotation's laps, or NONE
+    shifts: Floats  # the whole turns that the target leaves out of this step
     first: int
     end: int
     targets: Matrices
@@ -37,10 +41,41 @@ def _state(capture: Capture, i: int, y: float) -> float:
 
 
 @kernel
-def _within_step(run: Run, capture: Capture, i: int, step: float, x: float) -> float:
-    """A state at the share x of the step that is about to be taken, by the cubic."""
+def _on_cubic(run: Run, i: int, step: float, x: float) -> float:
+    """An unknown at the share x of the step that is about to be taken."""
     chord, early, late = run.change[i], step * run.slope[i], step * run.stages[STAGES - 1, i]
-    return _state(capture, i, run.y[i] + cubic(chord, early, late, x))
+    return float(run.y[i] + cubic(chord, early, late, x))
+
+
+@kernel
+def _within_step(run: Run, capture: Capture, k: int, i: int, step: float, x: float) -> float:
+    """The same for a state, as a target sees it."""
+    target, y = capture.targets[k], _on_cubic(run, i, step, x)
+    if not target[MODULUS, i]:
+        return _state(capture, i, y)
+    lead = _on_cubic(run, max(0, capture.leads[k]), step, x)
+    return float(target[FACTOR, i] * (y - target[RATIO, i] * lead) - capture.shifts[i])
+
+
+@kernel
+def _look_at_angles(run: Run, capture: Capture, k: int, step: float) -> None:
+    target, states, lead = capture.targets[k], capture.states, max(0, capture.leads[k])
+    for i in range(capture.size):
+        if target[MODULUS, i]:
+            # The leading angle stays below the level at which a lap ends, until it does.
+            middle = 0.0 if i == capture.leads[k] else 0.5 * (target[LOW, i] + target[HIGH, i])
+            capture.shifts[i] = 0.0
+            turns = (_within_step(run, capture, k, i, step, 0.0) - middle) / target[MODULUS, i]
+            capture.shifts[i] = target[MODULUS, i] * math.floor(turns + 0.5)
+            early = run.slope[i] - target[RATIO, i] * run.slope[lead]
+            late = run.stages[STAGES - 1, i] - target[RATIO, i] * run.stages[STAGES - 1, lead]
+            x = early / (early - late) if early * late < 0 else 1.0
+            after, turn = (
+                _within_step(run, capture, k, i, step, 1.0),
+                _within_step(run, capture, k, i, step, x),
+            )
+            states[0, i], states[1, i] = _within_step(run, capture, k, i, step, 0.0), after
+            states[2, i], states[3, i] = min(after, turn), max(after, turn)
 
 
 @kernel
@@ -81,7 +116,7 @@ def _closes_on(run: Run, capture: Capture, k: int, step: float) -> bool:
     low, high, below, above, x = 0.0, 1.0, states[0, j] - level, states[1, j] - level, 0.0
     for _ in range(3):  # regula falsi
         x = low + (high - low) * below / (below - above)
-        height = _within_step(run, capture, j, step, x) - level
+        height = _within_step(run, capture, k, j, step, x) - level
         if height < 0:
             low, below = x, height
         else:
@@ -91,7 +126,7 @@ def _closes_on(run: Run, capture: Capture, k: int, step: float) -> bool:
         return False
     capture.began[k], is_same = run.time + x * step, lateness < SAME_LAP
     for i in range(capture.size):
-        state, extent = _within_step(run, capture, i, step, x), target[HIGH, i] - target[LOW, i]
+        state, extent = _within_step(run, capture, k, i, step, x), target[HIGH, i] - target[LOW, i]
         gap = max(abs(lap[_LEAST, i] - target[LOW, i]), abs(lap[_MOST, i] - target[HIGH, i]))
         is_same &= gap < SAME_LAP * target[SCALE, i]
         is_same &= abs(state - lap[_AT_SECTION, i]) < CLOSED_LAP * (
@@ -103,7 +138,7 @@ def _closes_on(run: Run, capture: Capture, k: int, step: float) -> bool:
 
 @kernel
 def is_captured(run: Run, capture: Capture, step: float) -> bool:
-    """By the end of the step that is about to be taken. A map's step is 0."""
+    """By the end of the step that is about to be taken. That of a map, or a jump, is 0."""
     if capture.first == capture.end:
         return False
     states = capture.states
@@ -111,10 +146,12 @@ def is_captured(run: Run, capture: Capture, step: float) -> bool:
         before, after = states[1, i], _state(capture, i, run.y[i] + run.change[i])
         early, late, turn = run.slope[i], run.stages[STAGES - 1, i], after
         if early * late < 0 and step:
-            turn = _within_step(run, capture, i, step, early / (early - late))
+            turn = _state(capture, i, _on_cubic(run, i, step, early / (early - late)))
         states[0, i], states[1, i] = before, after
         states[2, i], states[3, i] = min(after, turn), max(after, turn)
     for k in range(capture.first, capture.end):
+        if capture.has_angles:
+            _look_at_angles(run, capture, k, step)
         if _closes_on(run, capture, k, step) if capture.periods[k] else _stays_at(capture, k):
             capture.captor = k
             return True

@@ -2,38 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from contin.core.compiling.language import zeros
 from contin.core.compiling.layout import Layout
 from contin.core.integration.steps import EXTRAPOLATION, STAGES, TABLEAU, Run
+from contin.core.integration.watching import Watch
 from contin.core.linear_algebra.shifted import Pattern, shifted_layout
 from contin.core.work import explicit_work, implicit_work, iteration_work
-from contin.model.expressions.calculus import directional, jacobian
+from contin.model.expressions.calculus import directional, jacobian, rounding_errors
 from contin.model.expressions.expression import (
     ZERO,
     Expr,
-    apply,
-    dependents,
-    dot,
-    internal,
-    ordered,
-    select,
-    substitute,
-    symbol,
 )
 from contin.model.expressions.native import NativeFunction
 from contin.model.setting import Setting
-from contin.model.structure.system import System
+from contin.model.structure.switches import Guard, curved, signals
 from contin.model.values import Array
-from contin.tolerances import TINY
 
 _FLOOR = 0.01  # errors are absolute below this share of a state's size; for a logarithm, above 1/it
 _FIRST_STEP = 0.001  # of the model's time scale
-_LOWEST = -230.0  # below this logarithm a state acts as 1e-100, so that ratios stay finite
 ROWS = 4000  # steps in one call of the kernel, at most
 _BATCH_WORK = 0.02  # in one call of the kernel, so that Ctrl-C gets through
 
@@ -92,6 +84,8 @@ class Field(NamedTuple):
         run.system.set(size=size, count=count, **self.pattern.indices)
         run.floor[:n], run.floor[n:] = np.where(logged, 1, _FLOOR * setting.sizes), 1
         run.relative[:n], run.logged[:n] = np.where(logged, _FLOOR, 1), logged
+        for i in setting.angles:  # however far it has turned
+            run.floor[i], run.relative[i] = setting.sizes[i], 0
         return run
 
 
@@ -106,56 +100,38 @@ def _layout(size: int, entries: int) -> Layout[Run]:
     )
 
 
-def _with_real_roots(system: System, rates: Sequence[Expr]) -> list[Expr]:
-    """An amount that a step's error takes just below zero counts as zero in real powers."""
-    amounts = [x for x, is_so in zip(system.states, system.nonnegative, strict=True) if is_so]
-    amounts += [*system.eliminated, *map(symbol, system.staying)]
-    clamps = {x: select(apply("lt", x, 0), 0, x) for x in amounts if x.op != "constant"}
-    roots = [item for item in ordered(rates) if item.op in ("pow", "sqrt")]
-    return substitute(rates, dict(zip(roots, substitute(roots, clamps), strict=True)))
+class Watched(NamedTuple):
+    """The function of a `Watch`."""
 
+    function: NativeFunction
+    guards: int
+    signals: int
 
-def _outcomes(system: System) -> list[Expr]:
-    """One number that changes whenever a switch does. Empty for smooth equations and for maps."""
-    moving = dependents(ordered(system.switches), system.states)
-    switches = [item for item in system.switches if item in moving]
-    total = dot(switches, np.exp(np.sin(np.arange(len(switches)))).tolist())
-    return [total] if switches and not system.is_map else []
+    @classmethod
+    def of(
+        cls,
+        rates: Mapping[Expr, Expr],
+        guards: Sequence[Guard],
+        clocks: Sequence[Expr],
+        settings: Sequence[Expr],
+        is_map: bool = False,
+    ) -> Watched:
+        unknowns, margins = list(rates), [guard.margin for guard in guards]
+        pulses, _ = signals([*rates.values(), *margins], unknowns, clocks)
+        bent = [*dict.fromkeys([*pulses, *curved(margins, unknowns)])] * (not is_map)
+        slopes = directional([*margins, *bent], rates)
+        flags = [*(guard.crossed for guard in guards), *rounding_errors(bent)]
+        watched = [x for row in zip([*margins, *bent], slopes, flags, strict=True) for x in row]
+        return cls(NativeFunction(watched, unknowns, settings), len(guards), len(bent))
 
-
-def field_of(system: System, tangent: bool) -> Field:
-    """The settings say of each state with a face whether it is a logarithm, or held at zero."""
-    n = len(system.states)
-    y, signs, sizes = internal("y", n), internal("sign", n), internal("size", n)
-    logged = system.has_face & (not system.is_map)
-    chart = {
-        x: sign * apply("exp", select(apply("lt", value, _LOWEST), _LOWEST, value))
-        if is_log
-        else value
-        for x, value, sign, is_log in zip(system.states, y, signs, logged, strict=True)
-    }
-    rates = [
-        select(sign, rate, 0) if is_log and rate else change
-        for change, rate, sign, is_log in zip(
-            system.rhs, system.per_capita, signs, logged, strict=True
+    def record(self, setting: Setting, run: Run) -> Watch:
+        return Watch(
+            function=self.function.address,
+            guards=self.guards,
+            signals=self.signals,
+            peaks=zeros(self.signals),
+            scale=setting.time,
+            step=run.step,
+            **{name: zeros(self.function.outputs) for name in ("start", "low", "high", "middle")},
+            **{name: zeros(run.size) for name in ("low_y", "high_y", "middle_y")},
         )
-    ]
-    if tangent:  # a scaled perturbation of length 1, and the logarithm of its growth
-        v, [growth] = internal("v", n), internal("growth", 1)
-        scaled = {x: a * size for x, a, size in zip(system.states, v, sizes, strict=True)}
-        image = [a / size for a, size in zip(directional(system.rhs, scaled), sizes, strict=True)]
-        if system.is_map:
-            length = apply("sqrt", dot(image, image))
-            rates += [select(length, a / length, b) for a, b in zip(image, v, strict=True)]
-            rates.append(growth + apply("log", length + TINY))
-        else:
-            stretch = dot(v, image) / dot(v, v)
-            rates += [*(a - stretch * b for a, b in zip(image, v, strict=True)), stretch]
-        y = [*y, *v, growth]
-    [direction] = internal("direction", 1)
-    rates = (
-        rates if system.is_map else [direction * rate for rate in _with_real_roots(system, rates)]
-    )
-    field: list[Expr] = substitute(rates, chart)
-    settings = [*system.parameters, *signs, *sizes, direction]
-    return Field.of(field, y, settings, system.is_map, substitute(_outcomes(system), chart))

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contin.core.integration.fields import Field
+from contin.core.integration.fields import Field, Watched
 from contin.model.definition import Definition
-from contin.model.expressions.calculus import directional, rounding_errors
+from contin.model.expressions.calculus import directional
 from contin.model.expressions.expression import (
     ONE,
     TIME,
@@ -27,7 +27,6 @@ from contin.model.structure.switches import (
     Guard,
     Switches,
     clocks_among,
-    curved,
     signals,
     sliding,
     with_roots_of_zero,
@@ -47,12 +46,8 @@ class Slide(NamedTuple):
 
 
 class Compiled(NamedTuple):
-    """`watch` gives the switches' guards, two for each slide, and then the signals."""
-
     field: Field
-    watch: NativeFunction
-    guards: int
-    signals: int
+    watched: Watched  # the switches' guards, and then two for each slide
 
 
 class HeldSystem:
@@ -140,11 +135,5 @@ class HeldSystem:
             rates, pushes = sliding(rates, guards[slide.guard], *sides)
             guards = [g._replace(crossed=ZERO) if g.mode in slide.modes else g for g in guards]
             guards += [Guard(push, apply("lt", push, 0), _NO_MODE) for push in pushes]
-        field, margins = list(rates.values()), [guard.margin for guard in guards]
-        pulses, _ = signals([*field, *margins], self.unknowns, self._clocks)
-        bent = [*dict.fromkeys([*pulses, *curved(margins, self.unknowns)])] * (not self._is_map)
-        slopes = directional([*margins, *bent], rates)
-        flags = [*(guard.crossed for guard in guards), *rounding_errors(bent)]
-        watched = [x for row in zip([*margins, *bent], slopes, flags, strict=True) for x in row]
-        compiled = Field.of(field, self.unknowns, self.settings, self._is_map)
-        return Compiled(compiled, self._native(watched), len(guards), len(bent))
+        field = Field.of(list(rates.values()), self.unknowns, self.settings, self._is_map)
+        return Compiled(field, Watched.of(rates, guards, self._clocks, self.settings, self._is_map))

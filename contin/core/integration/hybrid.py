@@ -78,23 +78,13 @@ class HybridTrajectory:
 
     def _records(self) -> tuple[Compiled, Run, Watch]:
         """What the kernel needs for the present slides."""
-        compiled, size = self._system.compiled(self._slides), len(self._y)
+        compiled = self._system.compiled(self._slides)
         run = compiled.field.run(
             self.setting, self._system.logged, self._y, self._settings, self._tolerance, ROWS
         )
         run.avoids_ends = 1
-        watch = Watch(
-            function=compiled.watch.address,
-            guards=compiled.guards,
-            signals=compiled.signals,
-            peaks=zeros(compiled.signals),
-            scale=self.setting.time,
-            step=run.step,
-            **{name: zeros(compiled.watch.outputs) for name in ("start", "low", "high", "middle")},
-            **{name: zeros(size) for name in ("low_y", "high_y", "middle_y")},
-            noise_count=len(self._definition.noise),
-            draw_count=_DRAWS,
-        )
+        watch = compiled.watched.record(self.setting, run)
+        watch.set(noise_count=len(self._definition.noise), draw_count=_DRAWS)
         return compiled, run, watch
 
     def _draw(self) -> None:
@@ -172,8 +162,8 @@ class HybridTrajectory:
         return self._readings
 
     def _margins(self) -> Array:
-        self._compiled.watch.on(self._y, self._settings, self._watch.middle)()
-        return np.array(self._watch.middle[: STRIDE * self._compiled.guards]).reshape(-1, STRIDE)
+        self._compiled.watched.function.on(self._y, self._settings, self._watch.middle)()
+        return np.array(self._watch.middle[: STRIDE * self._watch.guards]).reshape(-1, STRIDE)
 
     def _set_modes(self) -> None:
         """Inner switches decide outer ones, so this takes as many rounds as they nest deep."""

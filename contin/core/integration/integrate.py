@@ -13,11 +13,12 @@ from contin.core.compiling.language import (
     kernel,
 )
 from contin.core.integration.capturing import Capture, Troughs, aim, is_captured, watch_troughs
+from contin.core.integration.jumping import Jumps, enter, find_jump, find_modes
 from contin.core.integration.resting import Rest, has_rested
 from contin.core.integration.steps import STAGES, Run, accurate_step, keep
 from contin.core.integration.watching import Watch, has_switched, watched_step
 
-FULL, ARRIVED, FAILED, SWITCHED, RESTED, CAPTURED, ESCAPED = range(7)
+FULL, ARRIVED, FAILED, SWITCHED, RESTED, CAPTURED, ESCAPED, PILED_UP = range(8)
 OUTCOME, CAPTOR, TROUGH = range(3)  # of a run in a batch
 _OVERFLOW = 1e150  # the square of anything larger is infinite
 
@@ -29,7 +30,12 @@ class Course(Record):
     rest: Rest
     capture: Capture
     troughs: Troughs
+    watch: Watch
+    jumps: Jumps
     first_step: float
+    longest_step: float
+    has_angles: Fixed
+    strides: Floats  # how far each angle may turn in one step
     rests: Fixed
     is_deep: Fixed
     ceiling: Floats  # beyond this it has escaped
@@ -64,6 +70,10 @@ def _apply_map(run: Run) -> bool:
 @kernel
 def _set_out(course: Course) -> None:
     run, rest = course.run, course.rest
+    if course.watch.function:
+        run.y[run.size - 1], course.watch.step = 0.0, course.first_step
+    if course.jumps.mode_count:
+        enter(run, course.jumps)
     call_native(run.field, (run.y, run.settings, run.slope))
     run.time, run.step, run.ideal = 0.0, course.first_step, 0.0
     run.fresh = run.has_jacobian = 0
@@ -77,6 +87,29 @@ def _set_out(course: Course) -> None:
 
 
 @kernel
+def _jump(course: Course) -> int:
+    run, jumps = course.run, course.jumps
+    has_piled_up = find_jump(run, jumps)
+    status = CAPTURED if is_captured(run, course.capture, 0.0) else FULL
+    for i in range(run.size):
+        run.y[i] = jumps.out[i]
+    find_modes(run, jumps, 0)
+    call_native(run.field, (run.y, run.settings, run.slope))
+    return PILED_UP if has_piled_up else status
+
+
+@kernel
+def _try_watched(run: Run, watch: Watch) -> float:
+    """As `accurate_step`, but only up to the next switch."""
+    call_native(watch.function, (run.y, run.settings, watch.start))
+    time = watched_step(run, watch, run.until)
+    call_native(run.field, (watch.high_y, run.settings, run.stages[STAGES - 1]))
+    for i in range(run.size):
+        run.change[i] = watch.high_y[i] - run.y[i]
+    return time
+
+
+@kernel
 def _step(course: Course) -> int:
     """FULL, if it goes on."""
     run = course.run
@@ -86,21 +119,27 @@ def _step(course: Course) -> int:
             return FAILED
         call_native(run.field, (run.y, run.settings, run.slope))
         return CAPTURED if is_captured(run, course.capture, 0.0) else FULL
+    if course.jumps.is_due:
+        return _jump(course)
     if has_rested(run, course.rest):
         return RESTED
-    time = accurate_step(run, run.until)
+    watch, run.longest_step = course.watch, course.longest_step
+    for i in range(run.size if course.has_angles else 0):  # a steady rotation makes no error
+        run.longest_step = min(run.longest_step, course.strides[i] / abs(run.slope[i]))
+    time = _try_watched(run, watch) if watch.function else accurate_step(run, run.until)
     if time == run.time:
         return FAILED
     status = CAPTURED if is_captured(run, course.capture, time - run.time) else FULL
     run.time, run.has_jacobian, is_reflected = time, 0, False
     for i in range(run.size):
-        y = run.y[i] + run.change[i]
+        y = watch.high_y[i] if watch.function else run.y[i] + run.change[i]
         is_reflected |= y * run.reflected[i] < 0
         run.y[i], run.slope[i] = abs(y) if run.reflected[i] else y, run.stages[STAGES - 1, i]
         status = ESCAPED if y > course.ceiling[i] or y < -course.ceiling[run.size + i] else status
     if is_reflected:
         call_native(run.field, (run.y, run.settings, run.slope))
     watch_troughs(run, course.troughs, False)
+    course.jumps.is_due = has_switched(watch, watch.high)
     return status
 
 
@@ -114,8 +153,8 @@ def integrate(course: Course) -> int:
     while run.time < run.until:
         if run.row_count >= run.row_limit:
             return FULL
-        time, status = run.time, _step(course)
-        if run.time > time:
+        time, is_jump, status = run.time, course.jumps.is_due, _step(course)
+        if run.time > time or is_jump:
             keep(run)
         if status != FULL:
             return status
@@ -147,6 +186,17 @@ def run_batch(course: Course, batch: Batch) -> int:
     return 0
 
 
+@kernel
+def _take_watched(run: Run, watch: Watch, until: float) -> bool:
+    time = watched_step(run, watch, until)
+    if time == run.time:
+        return False
+    run.time = time
+    for i in range(run.size):
+        run.y[i] = watch.high_y[i]
+    return True
+
+
 @Entry
 def advance_watched(run: Run, watch: Watch) -> int:
     """As `integrate`, but only up to the next switch.
@@ -170,5 +220,5 @@ def advance_watched(run: Run, watch: Watch) -> int:
         if run.row_count >= run.row_limit:
             return FULL
         until = min(run.until, watch.draw_times[watch.drawn])
-        if not (watched_step(run, watch, until) if run.jacobian else _apply_map(run)):
+        if not (_take_watched(run, watch, until) if run.jacobian else _apply_map(run)):
             return FAILED

@@ -11,12 +11,17 @@ import numpy as np
 
 from contin.core.collocation.orbit import unlogged
 from contin.model.values import Array
-from contin.tolerances import TINY
+from contin.tolerances import NEGLIGIBLE, TINY
+
+_NO_TIME = NEGLIGIBLE  # of the longest pause between two jumps
 
 
 @dataclass(frozen=True, eq=False)
 class TimeSeries:
-    """Steps of a trajectory. States with a sign are logarithms, as in an `Orbit`."""
+    """Steps of a trajectory. States with a sign are logarithms, as in an `Orbit`.
+
+    A jump has two rows with one time.
+    """
 
     times: Array
     values: Array
@@ -45,10 +50,39 @@ class TimeSeries:
         vars(early)["states"] = self.states[:end]
         return early
 
+    @cached_property
+    def jumps(self) -> Any:
+        """For each, the rows before and after it. Those with next to no time between are one."""
+        rows = np.flatnonzero(np.diff(self.times) == 0)
+        pauses = np.diff(self.times[rows], prepend=-np.inf, append=np.inf)
+        is_apart = pauses > _NO_TIME * pauses[1:-1].max(initial=0)
+        return np.column_stack([rows[is_apart[:-1]], rows[is_apart[1:]] + 1])
+
+    def smooth_end(self) -> TimeSeries | None:
+        """What follows the last jump, if that is most of it."""
+        first = self.jumps[-1, 1] if len(self.jumps) else 0
+        if 2 * first > len(self.times):
+            return None
+        return (
+            TimeSeries(self.times[first:], self.values[first:], self.slopes[first:], self.signs)
+            if first
+            else self
+        )
+
+    def ending_at(self, time: float) -> TimeSeries:
+        count, moment = self.times.searchsorted(time), np.array([time])
+        slope = [np.interp(time, self.times, column) for column in self.slopes.T]
+        parts = zip(
+            (self.times, self.values, self.slopes), (moment, self(moment), [slope]), strict=True
+        )
+        return TimeSeries(
+            *(np.concatenate([rows[:count], last]) for rows, last in parts), signs=self.signs
+        )  # type: ignore[misc]
+
     def __call__(self, times: Array) -> Array:
         steps = self.times[1:-1].searchsorted(times, side="right")
         start = self.times[steps]
-        return self.within(steps)((times - start) / (self.times[steps + 1] - start))
+        return self.within(steps)((times - start) / (self.times[steps + 1] - start + TINY))
 
     def within(self, steps: Any) -> Callable[[Array], Array]:
         """The values at a share of each of these steps, by cubic Hermite interpolation."""

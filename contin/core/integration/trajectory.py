@@ -11,14 +11,17 @@ from contin.core.collocation.orbit import unlogged
 from contin.core.integration import capturing
 from contin.core.integration import integrate as core
 from contin.core.integration.capturing import Capture, Troughs
-from contin.core.integration.fields import ROWS, field_of
+from contin.core.integration.fields import ROWS
+from contin.core.integration.motion import motion_of
 from contin.core.integration.resting import Rest
 from contin.core.integration.series import TimeSeries
+from contin.core.integration.watching import Watch
 from contin.core.work import CALL_WORK, ROW_WORK
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.tolerances import MESH_ERROR, NEWTON
 
+_STRIDE = 1 / 8  # of a turn, in one step
 _DEEPEST = 1e-60  # times the usual floor. A set that dies out costs a step for each decade to it
 
 
@@ -28,6 +31,7 @@ class Target(NamedTuple):
     period: float  # 0 for an equilibrium or a fixed point
     low: Array
     high: Array
+    winding: tuple[int, ...] = ()
 
 
 class _Integrator:
@@ -43,29 +47,45 @@ class _Integrator:
         rows: int,
     ) -> None:
         system, n = setting.system, len(setting.sizes)
-        self._field = system.once(("ivp", tangent), lambda: field_of(system, tangent))
+        motion = system.once(("ivp", tangent), lambda: motion_of(system, tangent))
+        self._field, modes = (
+            motion.field,
+            np.zeros(2 * len(system.hybrid.modes) if system.hybrid else 0),
+        )
         self._logged = logged = system.has_face & (not system.is_map)
         size, count = self._field.rates.outputs, len(setting.parameters)
-        settings = np.concatenate([setting.parameters, np.zeros(n), setting.sizes, [direction]])
+        settings = np.concatenate(
+            [setting.parameters, np.zeros(n), setting.sizes, [direction], modes]
+        )
         self._run = run = self._field.run(
             setting, logged, np.zeros(size), settings, tolerance, rows
         )
         self._parameters, self._signs = slice(count), slice(count, count + n)
         gone, largest = np.log(NEWTON * tolerance * setting.sizes), setting.largest
         least, most = np.where(logged, gone, -largest), np.where(logged, np.log(largest), largest)
+        if motion.watched:  # the time moves on even at rest
+            least, most = (np.append(each, np.full(size - n, -np.inf)) for each in (least, most))
+        strides = np.full(size, np.inf)
+        strides[setting.angles] = _STRIDE * setting.turns[setting.angles]
         sets = np.array(system.set_face, dtype=np.int64)
         self._course = core.Course(
             run=run,
             rest=Rest(least=least, most=most, floor=run.floor.copy(), mark=np.zeros(size)),
             capture=_capture(setting, logged, settings[self._signs], targets),
             troughs=Troughs(count=len(sets), states=sets, floor=run.floor[sets], stages=0 * sets),
+            watch=motion.watched.record(setting, run) if motion.watched else Watch(),
+            jumps=motion.jump_record(system, settings),
             first_step=run.step,
+            longest_step=np.inf,
+            has_angles=bool(setting.angles),
+            strides=strides,
             rests=rests,
             is_deep=is_deep,
             ceiling=np.full(2 * size, np.inf),
         )
         if direction < 0:  # from there, nothing of interest comes back
             self._course.ceiling[:] = np.append(most, np.where(logged, np.inf, largest))
+            self._course.ceiling.reshape(2, -1)[:, setting.angles] = np.inf
         if is_deep:
             run.floor[sets] *= _DEEPEST
 
@@ -83,10 +103,20 @@ def _capture(setting: Setting, logged: Any, signs: Array, targets: Sequence[Targ
     if not targets:
         return Capture()
     n, count = len(signs), len(targets)
-    table = np.empty((count, 3, n))
+    table = np.zeros((count, capturing.TARGET_ROWS, n))
     low, high, scale = (table[:, k] for k in (capturing.LOW, capturing.HIGH, capturing.SCALE))
     low[:], high[:] = [t.low for t in targets], [t.high for t in targets]
+    leads = np.full(count, capturing.NONE, dtype=np.int64)
+    if setting.angles:
+        turns = setting.wrapped(low) - low
+        low[:], high[:] = low + turns, high + turns
+        table[:, capturing.FACTOR], table[:, capturing.MODULUS] = 1, setting.turns
     scale[:] = setting.state_scale(np.maximum(-low, high))
+    for k, (rows, target) in enumerate(zip(table, targets, strict=True)):
+        if target.winding:
+            leads[k], rows[capturing.FACTOR], rows[capturing.RATIO] = setting.lags(target.winding)
+            lap = target.winding[leads[k]] * setting.turns[leads[k]]
+            rows[:, leads[k]] = 0, abs(lap), np.inf, np.sign(lap), 0, abs(lap)
     return Capture(
         size=n,
         logged=logged.astype(np.int64),
@@ -94,7 +124,10 @@ def _capture(setting: Setting, logged: Any, signs: Array, targets: Sequence[Targ
         end=count,
         targets=table,
         periods=np.array([target.period for target in targets], dtype=float),
-        sections=((high - low) / scale).argmax(axis=1).astype(np.int64),
+        has_angles=bool(setting.angles),
+        leads=leads,
+        shifts=np.zeros(n),
+        sections=np.where(leads < 0, ((high - low) / scale).argmax(axis=1), leads).astype(np.int64),
         began=np.zeros(count),
         laps=np.zeros((count, 3, n)),
         states=np.zeros((4, n)),
@@ -102,7 +135,7 @@ def _capture(setting: Setting, logged: Any, signs: Array, targets: Sequence[Targ
 
 
 class Trajectory(_Integrator):
-    """Steps shorten at a switch."""
+    """Steps shorten at a switch, and end on it if the system is hybrid."""
 
     def __init__(
         self,
@@ -127,8 +160,9 @@ class Trajectory(_Integrator):
         run.settings[self._parameters], run.settings[self._signs] = parameters, self.signs
         if tangent:
             push = np.cos(np.arange(1, n + 1) ** 2.0)
+            push[np.arange(n) == setting.system.clock] = 0  # it would never die down
             run.y[n : 2 * n] = push / np.linalg.norm(push)
-        self.failed = self.has_rested = False
+        self.failed = self.has_rested = self.has_piled_up = False
         self.captor: int | None = None  # among the targets
         self._row_work = 0.0
 
@@ -139,7 +173,7 @@ class Trajectory(_Integrator):
     @property
     def growth(self) -> float:
         """The logarithm of the factor by which a perturbation has grown."""
-        return float(self._run.y[-1])
+        return float(self._run.y[2 * len(self.signs)])
 
     def tighten(self, factor: float) -> None:
         self._run.tolerance *= factor
@@ -160,13 +194,14 @@ class Trajectory(_Integrator):
         """Go on to a time, or for a number of steps. The series begins where the last ended."""
         run, parts, taken, n = self._run, list[Array](), 0, len(self.signs)
         before = self._step_work
-        run.until, run.longest_step, status = until, longest_step, core.FULL
+        run.until, self._course.longest_step, status = until, longest_step, core.FULL
         while status == core.FULL and taken < steps:
             run.row_count, run.row_limit = 0, int(min(len(run.rows), steps - taken + 1))
             status = core.integrate(self._course)
             parts.append(run.rows[bool(parts) : run.row_count].T.copy())
             taken += run.row_count - 1
-        self.failed, self.has_rested = status in (core.FAILED, core.ESCAPED), status == core.RESTED
+        self.has_rested, self.has_piled_up = status == core.RESTED, status == core.PILED_UP
+        self.failed = self.has_piled_up or status in (core.FAILED, core.ESCAPED)
         self.captor = self._course.capture.captor if status == core.CAPTURED else None
         self._field.rates.used(self._step_work - before)
         run.field = self._field.rates.address
@@ -201,7 +236,7 @@ class Ensemble(_Integrator):
         """There is a list of targets for each place."""
         every = [target for each in targets for target in each]
         super().__init__(setting, tolerance, False, True, direction, is_deep, every, 0)
-        self._run.until = self._run.longest_step = np.inf
+        self._run.until = np.inf
         self._bounds = np.cumsum([0, *map(len, targets)], dtype=np.int64)
 
     @property
@@ -226,7 +261,7 @@ class Ensemble(_Integrator):
         batch = core.Batch(
             settings=settings,
             setting_count=len(run.settings),
-            states=np.ascontiguousarray(y),
+            states=np.hstack([y, np.zeros((count, run.size - y.shape[1]))]),
             targets=self._bounds[np.add.outer(owners, [0, 1])],
             ends=np.zeros((count, 3), dtype=np.int64),
             count=count,
@@ -239,7 +274,7 @@ class Ensemble(_Integrator):
         self._field.rates.used(self._step_work)
         outcomes, captors, troughs = batch.ends.T
         return RunEnds(
-            unlogged(batch.states, signs),
+            unlogged(batch.states[:, : y.shape[1]], signs),
             np.where(outcomes == core.CAPTURED, captors - batch.targets[:, 0], -1),
             outcomes != core.FULL,
             outcomes == core.RESTED,

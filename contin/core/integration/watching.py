@@ -151,8 +151,11 @@ def _graze_share(watch: Watch, step: float) -> float:
 
 
 @kernel
-def watched_step(run: Run, watch: Watch, until: float) -> bool:
-    """One step, which ends just beyond the first switch on its way."""
+def watched_step(run: Run, watch: Watch, until: float) -> float:
+    """The time that a step reaches, just beyond the first switch on its way; or else the present.
+
+    It leaves the unknowns then in `high_y`.
+    """
     linearise(run)
     clock, grazes = run.size - 1, 0
     if watch.signals:
@@ -160,7 +163,7 @@ def watched_step(run: Run, watch: Watch, until: float) -> bool:
     for _ in range(200):
         time = accurate_step(run, until)
         if time == run.time:
-            return False
+            break
         _arrive(run, watch, time, watch.high_y, watch.high)
         if has_switched(watch, watch.high):
             _locate(run, watch)
@@ -173,7 +176,5 @@ def watched_step(run: Run, watch: Watch, until: float) -> bool:
             until, grazes = dip, grazes + 1
         else:
             watch.step = max(watch.step, step)
-            run.time = watch.high_y[clock]
-            _copy(watch.high_y, run.y, run.size)
-            return True
-    return False
+            return float(watch.high_y[clock])
+    return run.time

@@ -61,6 +61,8 @@ class TestFunction(StrEnum):
     PLUS_ONE = auto()  # the parity of the real multipliers beyond 1
     MINUS_ONE = auto()
     AMPLITUDE = auto()  # of a cycle, above the least that is followed
+    GRAZING = auto()  # how far a cycle keeps from the thresholds that it does not cross
+    ORDER = auto()  # how far it is from the other thresholds when it crosses one
 
 
 class Section(NamedTuple):

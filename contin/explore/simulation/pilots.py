@@ -175,13 +175,13 @@ def prepare(
     fate, pilot = Fate(), Pilot(model, setting, plan, budget)
     runs = pilot.across(_places(setting))
     system = setting.system
-    growing = np.all([~(np.abs(run.end) < pilot.setting.largest) for run in runs], axis=0)
+    growing = np.all([pilot.setting.runaway(run.end) for run in runs], axis=0)
     if growing.any() and len(outputs := system.readers(np.flatnonzero(growing))) < len(growing):
         names = [*system.outputs, *(system.states[i].data for i in outputs)]
         fate = Fate(outputs=frozenset(map(model.states.index, names)))
         pilot = Pilot(model, setting := Setting.of(model, ranges, fate=fate), plan, budget)
         runs = pilot.across(_places(setting))
-    found = pilot.fading(runs)
+    found = None if system.resets or system.clock is not None else pilot.fading(runs)
     reduced = found and _without_dead(model, ranges, pilot, fate, found, budget)
     setting = reduced or setting
     kept = [model.states.index(x.data) for x in setting.system.states]

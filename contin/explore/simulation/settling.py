@@ -31,6 +31,7 @@ class Ending(Enum):
     UNBOUNDED = auto()
     OUTSIDE = auto()  # the non-negative states
     SINGULAR = auto()  # at a pole, or the foot of a root
+    PILED_UP = auto()  # its jumps come ever faster
     UNKNOWN = auto()
 
 
@@ -52,7 +53,9 @@ def targets_among(
     setting: Setting, known: Sequence[Solution]
 ) -> tuple[list[Solution], list[Target]]:
     kept = [s for s in known if not (s.problem.is_cycle and setting.system.is_map)]
-    return kept, [Target(s.period * s.problem.is_cycle, s.low, s.high) for s in kept]
+    return kept, [
+        Target(s.period * s.problem.is_cycle, s.low, s.high, s.problem.tally.winding) for s in kept
+    ]
 
 
 class Experience(NamedTuple):
@@ -132,7 +135,7 @@ class Settler:
         gaps, extents, is_rough = [], [], not setting.system.is_map
         for round_ in range(rounds):
             series = self._advance(trajectory, round_)
-            states = series.states[len(series.times) // 2 :]
+            states = setting.wrapped(series.states[len(series.times) // 2 :])
             state = states[-1]
             if trajectory.captor is None:
                 end = self._end(parameters, trajectory, states, steady)
@@ -146,7 +149,7 @@ class Settler:
             if end:
                 return end
             if self._only_rests:
-                extents.append(_extent(series.values[len(series.times) // 2 :]))
+                extents.append(_extent(setting.wrapped(series.values[len(series.times) // 2 :])))
                 if round_ and _is_sustained(*extents[-2:]):
                     break
                 continue
@@ -155,7 +158,7 @@ class Settler:
                 trajectory.tighten(_TIGHTER)
                 is_rough, series = False, self._advance(trajectory, round_ + 1)
                 if trajectory.captor is not None:
-                    return captured(series.states[-1], captors[trajectory.captor])
+                    return captured(setting.wrapped(series.states[-1]), captors[trajectory.captor])
                 answer = self._recurrence(parameters, series, cycles)
             if round_ + 1 >= BRIEF and not answer.attractor and (cycle := _filled(states, cycles)):
                 return Destination(Ending.SOLUTION, state, cycle, seen=answer.seen)
@@ -164,7 +167,9 @@ class Settler:
             if answer.attractor or answer.seen:
                 self._learn(longest=max(self.experience.longest, round_ + 1))
                 return _destination(state, answer)
-            gaps.append([np.abs((states - s.state) / setting.sizes).max() for s in steady])
+            gaps.append(
+                [np.abs(setting.apart(states, s.state) / setting.sizes).max() for s in steady]
+            )
             latest = np.diff(gaps[-_SHRINKING_ROUNDS:], axis=0)
             # A slow spiral into a known equilibrium is not an attractor of its own.
             if round_ + 1 >= min(rounds, USUAL) and (into := (latest < 0).all(axis=0)).any():
@@ -199,7 +204,7 @@ class Settler:
 
     def _is_stationary(self, series: TimeSeries, extents: Sequence[Array]) -> bool:
         """Whether every state has the same range as before, and crosses it many times."""
-        (low, high), states = extents[-1], series.states
+        (low, high), states = extents[-1], self.setting.wrapped(series.states)
         width = high - low + SAME_CYCLE * self.setting.state_scale(high)
         crossings = np.diff(states > np.median(states, axis=0), axis=0).sum(axis=0)
         moving = high - low > width / 2
@@ -218,10 +223,14 @@ class Settler:
             if trajectory.has_rested or is_still:
                 return self._at_rest(parameters, np.where(runaway, np.nan, last))
             return Destination(Ending.UNBOUNDED, last) if trajectory.failed else None
+        if trajectory.has_piled_up:
+            return Destination(Ending.PILED_UP, last)
         if not setting.in_domain(parameters, last, SAME_CYCLE):
-            return Destination(Ending.OUTSIDE, last)
+            # Only bounces too small to be resolved get through a wall.
+            is_through = setting.is_at_wall(parameters, last)
+            return Destination(Ending.PILED_UP if is_through else Ending.OUTSIDE, last)
         for solution in steady:
-            if np.all(np.abs(setting.wrapped(last) - solution.state) < VISIBLE * scale):
+            if np.all(np.abs(setting.apart(last, solution.state)) < VISIBLE * scale):
                 return Destination(Ending.SOLUTION, last, solution)
         is_still = np.all(np.ptp(states, axis=0) < TOLERANCE * scale)
         if trajectory.has_rested or trajectory.failed or is_still:
@@ -238,7 +247,8 @@ class Settler:
 
     def _at_rest(self, parameters: Array, state: Array) -> Destination:
         answers = (finder.at_rest(parameters, state) for finder in self.search.finders)
-        return _destination(state, next(filter(None, answers)))
+        answer = next(filter(None, answers), None)
+        return _destination(state, answer) if answer else Destination(Ending.UNKNOWN, state)
 
     def repeller(self, parameters: Array, state: Array) -> Solution | None:
         """What a trajectory of a flow has come from."""
@@ -246,7 +256,7 @@ class Settler:
         trajectory = Trajectory(setting, parameters, state, TOLERANCE, rests=True, direction=-1)
         for round_ in range(BRIEF + 1):
             series = self._advance(trajectory, round_)
-            is_finite = np.all(np.abs(series.states[-1]) < setting.largest)
+            is_finite = not setting.runaway(series.states[-1]).any()
             if trajectory.failed or trajectory.has_rested or not is_finite:
                 return None
             for finder in self.search.finders:

@@ -8,6 +8,8 @@ import numpy as np
 
 from contin.explore.physical import are_physical
 from contin.explore.search import Search
+from contin.model.definition import PHASE
+from contin.model.expressions.expression import ZERO
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems.contract import Solution, stacked
@@ -26,7 +28,12 @@ def _scattered(
     positive = system.amounts | (setting.initial > 0) & system.has_face
     base = np.where(centres > 0, centres, spread * setting.sizes)
     moved = centres + noise * np.maximum(setting.sizes, np.abs(centres)) * 0.5
-    return setting.inside(places, np.where(positive, base * np.exp(noise), moved))
+    moved = np.where(setting.turns, centres + noise * setting.turns / 2, moved)
+    moved = np.where(positive, base * np.exp(noise), moved)
+    if system.resets or system.clock is not None:  # a state that only resets change may be a flag
+        is_kept = [f is ZERO or x is PHASE for x, f in zip(system.states, system.rhs, strict=True)]
+        moved = np.where(is_kept, centres, moved)
+    return setting.inside(places, moved)
 
 
 def scattered(
@@ -88,7 +95,12 @@ def beside_attractors(setting: Setting, attractors: Sequence[Sequence[Solution]]
     """Of those that lie in a plane of states; for a cycle, within it and without."""
     starts, n = [list[Array]() for _ in attractors], len(setting.sizes)
     pairs = [(k, s) for k, each in enumerate(attractors) for s in each if n - len(s.face) == 2]
-    if setting.system.is_map or not pairs:
+    if (
+        setting.system.is_map
+        or setting.system.hybrid
+        or setting.system.clock is not None
+        or not pairs
+    ):
         return starts
     states, low, high = stacked([solution for _, solution in pairs], "state", "low", "high")
     shifts, inside = (

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from contin.explore.simulation.settling import Destination, Ending
 from contin.model.setting import Setting
 from contin.model.values import Array, Range
 from contin.problems import reasons
-from contin.problems.contract import End, Solution
+from contin.problems.contract import End, Solution, Tally
 from contin.tolerances import VISIBLE
 
 COARSE = 24  # values across the range, before any are added between them
@@ -47,6 +48,8 @@ def are_alike(setting: Setting, end: Destination, other: Destination) -> bool:
     """Whether the cycles that two simulations show could be neighbours on one trace."""
     if not (end.seen and other.seen and other.seen.problem.is_cycle):
         return False
+    if end.seen.problem.tally.winding != other.seen.problem.tally.winding:
+        return False
     beside = other.seen._replace(parameters=end.seen.parameters)
     return end.seen.distance(setting, beside) < ALIKE
 
@@ -54,7 +57,8 @@ def are_alike(setting: Setting, end: Destination, other: Destination) -> bool:
 def _kind(end: Destination) -> object:
     if end.ending is not Ending.SEEN or not end.solution:
         return end.ending
-    return end.solution.problem.kind, end.is_stable, np.isnan(end.solution.state).tobytes()
+    family = end.solution.problem
+    return family.kind, family.tally.winding, end.is_stable, np.isnan(end.solution.state).tobytes()
 
 
 def _resolution(*ends: Destination) -> float:
@@ -182,6 +186,8 @@ def _curve(
 ) -> Curve:
     solutions, is_stable = [end.solution for _, end in run if end.solution], run[0][1].is_stable
     problem = solutions[0].problem
+    if any(each.problem.tally != problem.tally for each in solutions):
+        problem = replace(problem, tally=Tally(problem.tally.winding))
     stops = [
         (k, Node(Requested(solutions[k], float(not is_stable)), problem))
         for k, (value, _) in enumerate(run)
@@ -264,6 +270,14 @@ def add_traces(graph: Graph, ends: _Ends, asked: Sequence[float]) -> list[Destin
             graph.curves += [_curve(setting, part, asked) for part in _without_jumps(graph, run)]
             what = _TRACED[end.solution.problem.is_cycle]
             what += _NO_VALUE * bool(np.isnan(end.solution.state).any())
+        elif end.ending is Ending.PILED_UP:
+            graph.remarks.warn(
+                _PILED_UP,
+                setting.between(low, high)
+                if low < high
+                else setting.where(setting.placed([low]), 4),
+            )
+            continue
         elif end.ending in _OTHER_ENDS and len(run) > 1:
             what = _OTHER_ENDS[end.ending]
             graph.irregular += [(low, high)] * (end.ending is Ending.IRREGULAR)
@@ -303,6 +317,10 @@ def add_walk(
     return len(run) > 1
 
 
+_PILED_UP = (
+    "For {}, events pile up: they come ever faster, as a ball's bounces do, and time cannot pass a "
+    "finite limit. The equations do not say what follows, so nothing is shown of it."
+)
 _WALKED = (
     "Some cycles that other initial states lead to are traced by simulation, without multipliers."
 )

@@ -12,7 +12,7 @@ import math
 import operator
 import threading
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -279,6 +279,17 @@ def dependents(order: Sequence[Expr], sources: Iterable[Expr]) -> set[Expr]:
         if not found.isdisjoint(item.args):
             found.add(item)
     return found
+
+
+def functions_of(x: Expr, roots: Sequence[Expr], known: Collection[Expr]) -> list[Expr]:
+    """The largest parts of the roots that hold x, and no other symbols than the known ones."""
+    order = ordered(roots)
+    unknown = (
+        item for item in order if item.op == "symbol" and item is not x and item not in known
+    )
+    living, holding = dependents(order, unknown), dependents(order, [x])
+    used = [*roots, *(arg for item in order if item in living for arg in item.args)]
+    return [item for item in dict.fromkeys(used) if item in holding and item not in living]
 
 
 def rebuilt(item: Expr, args: tuple[Expr, ...]) -> Expr:

@@ -75,8 +75,7 @@ def _simplified(roots: Sequence[Expr], values: Values, sources: Iterable[Expr]) 
 
 def steady_values(definition: Definition, values: Values) -> Values:
     """Those of the values that no event changes."""
-    assigned = {x for event in definition.events for x in _targets(event)}
-    return {x: value for x, value in values.items() if x not in assigned}
+    return {x: value for x, value in values.items() if x not in definition.assigned}
 
 
 def switched_off(definition: Definition, values: Values) -> Definition:
@@ -128,7 +127,7 @@ def effective_events(definition: Definition, varied: Collection[str]) -> list[Ev
 
     If the user has chosen a time, the timed events that affect the outputs count too.
     """
-    untimed, kept = set(resets(definition)), set[Event]()
+    untimed, kept = set(definition.resets), set[Event]()
     read = {
         *definition.states,
         *symbols_in([*definition.equations.values(), *definition.volumes.values()]),
@@ -150,12 +149,6 @@ def effective_events(definition: Definition, varied: Collection[str]) -> list[Ev
 
 def _targets(event: Event) -> list[Expr]:
     return [symbol(name) for name in event.assignments]
-
-
-def resets(definition: Definition) -> list[Event]:
-    """The events whose timing depends on a state, or on chance."""
-    living = {*definition.states, *definition.noise, *definition.delays}
-    return [event for event in definition.events if not living.isdisjoint(symbols_in(event.timing))]
 
 
 def is_periodic(roots: Sequence[Expr], values: Values) -> bool:

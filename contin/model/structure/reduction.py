@@ -1,6 +1,7 @@
 """From a model's equations and values to the `System` that is continued."""
 
-from collections.abc import Callable, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from branches.errors import InputError
-from contin.model.definition import Definition
+from contin.model.definition import PHASE, Definition, Event, increment, with_jumps
 from contin.model.expressions.expression import (
     TIME,
     ZERO,
@@ -21,10 +22,13 @@ from contin.model.expressions.expression import (
     total,
 )
 from contin.model.expressions.factors import divide, with_finite_faces
+from contin.model.structure.angles import oscillators, turns_of
 from contin.model.structure.coefficients import Varying, formula
 from contin.model.structure.conservation import Law, echelon
+from contin.model.structure.probes import PROBES, Probes
+from contin.model.structure.resets import reset_factors, walls_among
 from contin.model.structure.signs import Signs, clamps, unclamped
-from contin.model.structure.system import PROBES, System, remembered
+from contin.model.structure.system import System, remembered
 from contin.model.values import Array
 
 _NO_VALUE = constant(np.nan)
@@ -40,6 +44,7 @@ class Reduction(NamedTuple):
     totals: tuple[str, ...] = ()  # which become parameters
     bounded: frozenset[Expr] = frozenset()  # branches end where one of these would turn negative
     staying: frozenset[Expr] = frozenset()  # the equations keep these non-negative
+    has_resets: bool = True  # or else they are left to a simulation
 
 
 def live_rhs(definition: Definition, reduction: Reduction) -> list[Expr]:
@@ -49,11 +54,16 @@ def live_rhs(definition: Definition, reduction: Reduction) -> list[Expr]:
     return [ZERO if i in reduction.absent else change for i, change in enumerate(rhs)]
 
 
+def live_changes(definition: Definition, reduction: Reduction) -> list[Expr]:
+    """The same `with_jumps`, for questions of structure."""
+    return with_jumps(live_rhs(definition, reduction), definition.states, definition.resets)
+
+
 def with_signs(
     reduction: Reduction, definition: Definition, values: Mapping[Expr, Any], start: Array
 ) -> Reduction:
     """A declaration is a bound. A species is bounded only if the equations agree."""
-    rhs, states = live_rhs(definition, reduction), definition.states
+    rhs, states = live_changes(definition, reduction), definition.states
     signs = Signs(rhs, states, values, definition.is_map)
     starting = {x for x, value in zip(states, start, strict=True) if value >= 0}
     species = {symbol(name) for name in definition.species}
@@ -69,21 +79,14 @@ def accumulators(definition: Definition, reduction: Reduction) -> frozenset[int]
     """The states that only add up an inflow, and that nothing reads but others of their kind."""
     positions = {x: i for i, x in enumerate(definition.states)}
     reads = []
-    for x, change in zip(definition.states, live_rhs(definition, reduction), strict=True):
+    for x, change in zip(definition.states, live_changes(definition, reduction), strict=True):
         if definition.is_map:
-            change = _increment(change, x)
+            change = increment(change, x)
         reads.append({positions[y] for y in symbols_in([change]) if y in positions})
     kept = set(positions.values())
     while (read := set[int]().union(*(reads[i] for i in kept))) != kept:
         kept = read
     return frozenset(positions.values()) - kept
-
-
-def _increment(image: Expr, x: Expr) -> Expr:
-    """g, if the image is x + g, and else something that holds x."""
-    if image.op in ("add", "sub") and x in image.args[: 1 + (image.op == "add")]:
-        return image.args[image.args[0] is x]
-    return image + x
 
 
 def solved_laws(
@@ -160,15 +163,16 @@ def reduced_rates(
 
 
 def reduced_system(
-    definition: Definition, reduction: Reduction, values: Mapping[Expr, float], sizes: Array
+    definition: Definition, reduction: Reduction, sets: Sequence[Mapping[Expr, float]], sizes: Array
 ) -> System:
+    """What is true of it at these `sets` of parameters, the typical one first, is taken to hold."""
     if len(reduction.replaced) + len(reduction.absent) == len(sizes):
         raise InputError("No state of this model ever changes.")
     system = remembered(definition.cache, reduction, lambda: _reduce(definition, reduction))
     # x^theta has a per-capita rate on the face only for theta >= 1.
     random = np.random.default_rng(0)
     size_of = dict(zip(definition.states, sizes, strict=True))
-    probe: dict[Expr, Any] = {**values, TIME: 1.0}
+    probe: dict[Expr, Any] = {**sets[0], TIME: 1.0}
     for index, x in enumerate(system.states):
         probe[x] = size_of[x] * random.uniform(*PROBES, len(system.states))
         probe[x][index] = 0
@@ -178,7 +182,63 @@ def reduced_system(
         for index, rate in enumerate(rates(probe))
     )
     kept = [rate if ok else None for rate, ok in zip(system.per_capita, regular, strict=True)]
-    return system.once(regular, lambda: replace(system, per_capita=kept, cache={}))
+    system = system.once(regular, lambda: replace(system, per_capita=kept, cache={}))
+    if system.is_map or not reduction.has_resets:
+        return system
+    oscillates = system.once("oscillates", lambda: bool(oscillators(system.rhs)))
+    if not (system.resets or oscillates or PHASE in system.states):
+        return system
+    return _with_angles_and_walls(system, Probes(sets, {x: size_of[x] for x in system.states}))
+
+
+@np.errstate(all="ignore")
+def _with_angles_and_walls(system: System, probes: Probes) -> System:
+    """An angle has no sign. A logarithm needs resets to multiply its state by positive numbers."""
+    states, resets = system.states, system.resets
+    roots = [*system.rhs, *(f for event in resets for f in (event.before, event.after))]
+    roots += [f - symbol(name) for event in resets for name, f in event.assignments.items()]
+    turns = turns_of(roots, [x for x in states if x is not PHASE], probes)
+    turns += (1.0,) * (PHASE in states)
+    walls = walls_among(resets, dict(zip(states, system.rhs, strict=True)), probes)
+    logged = tuple(
+        bool(rate and not turn)
+        and all(f and np.all(probes([f], {x: 0.0})[0, :, 0] > 0) for f in reset_factors(resets, x))
+        for x, rate, turn in zip(states, system.per_capita, turns, strict=True)
+    )
+
+    def unless_angle(flags: Sequence[bool]) -> list[bool]:
+        return [flag and not turn for flag, turn in zip(flags, turns, strict=True)]
+
+    angles = {x.data for x in itertools.compress(states, turns)}
+    return system.once(
+        (turns, walls, logged),
+        lambda: replace(
+            system,
+            per_capita=[f if ok else None for f, ok in zip(system.per_capita, logged, strict=True)],
+            nonnegative=unless_angle(system.nonnegative),
+            positive=unless_angle(system.positive),
+            staying=[name for name in system.staying if name not in angles],
+            turns=turns if angles else (),
+            walls=walls,
+            cache={},
+        ),
+    )
+
+
+def _resets(
+    definition: Definition, states: Sequence[Expr], known: Mapping[Expr, Expr]
+) -> Iterator[Event]:
+    """Those that set any of these states, in their terms. The highest priority goes first."""
+
+    def rank(event: Event) -> float:
+        return (
+            -event.priority.data if event.priority and event.priority.op == "constant" else np.inf
+        )
+
+    for event in sorted(definition.resets, key=rank):
+        if own := {name: f for name, f in event.assignments.items() if symbol(name) in states}:
+            formulas = (event := replace(event, assignments=own)).formulas
+            yield event.rewritten(dict(zip(formulas, substitute(formulas, known), strict=True)))
 
 
 def _reduce(definition: Definition, reduction: Reduction) -> System:
@@ -208,4 +268,5 @@ def _reduce(definition: Definition, reduction: Reduction) -> System:
         eliminated=[rest for rest in bounds.values() if {*outputs}.isdisjoint(symbols_in([rest]))],
         staying=[x.data for x in everything if x in reduction.staying],
         outputs=[x.data for x in outputs],
+        resets=tuple(_resets(definition, states, known)) if reduction.has_resets else (),
     )

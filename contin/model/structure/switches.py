@@ -3,7 +3,7 @@
 Each becomes a *mode*, a setting that is held during a step, so that the equations are smooth.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from contin.model.expressions.calculus import directional
@@ -42,7 +42,10 @@ class Guard(NamedTuple):
 
 
 class Switches:
-    def __init__(self, roots: Sequence[Expr], moving: Iterable[Expr]) -> None:
+    def __init__(
+        self, roots: Sequence[Expr], moving: Iterable[Expr], free: Collection[Expr] = ()
+    ) -> None:
+        """The `free` switches are not held."""
         self.modes: list[Expr] = []
         self.outcomes: list[Expr] = []  # what each mode should be, given the modes inside it
         self.guards: list[Guard] = []
@@ -51,7 +54,8 @@ class Switches:
         self._moving, partial = set(moving), set[Expr]()
         self.held: dict[Expr, Expr] = {}  # each node, with modes in the place of its switches
         for item in ordered(roots):
-            new = self._hold(rebuilt(item, tuple(self.held[arg] for arg in item.args)))
+            new = rebuilt(item, tuple(self.held[arg] for arg in item.args))
+            new = new if item in free else self._hold(new)
             if self._moves(new):
                 self._moving.add(new)
             if item.op in _PARTIAL or not partial.isdisjoint(item.args):

@@ -9,19 +9,23 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from contin.model.definition import PHASE, Event, with_jumps
 from contin.model.expressions.calculus import directional, jacobian
 from contin.model.expressions.expression import (
     ZERO,
     Expr,
     Formulas,
+    constant,
     internal,
     ordered,
     substitute,
     symbols_in,
+    total,
 )
 from contin.model.structure.faces import Face, Feeding
+from contin.model.structure.hybrid import Hybrid, timed_switches
 
-PROBES = (0.1, 0.4)  # identities are tried at random states between these shares of their sizes
+_PHASES = (np.arange(6) + 0.41) / 6  # none of them special
 Built = TypeVar("Built")
 _building = threading.RLock()
 
@@ -53,6 +57,9 @@ class System:
     positive: list[bool]  # no solution is searched for below zero, though a branch may lead there
     staying: list[str]  # of the model's own states, those that cannot turn negative
     outputs: list[str]  # the model's states that are left out, because they may grow for ever
+    resets: tuple[Event, ...] = ()
+    walls: tuple[Event, ...] = ()  # those of them whose thresholds no trajectory gets past
+    turns: tuple[float, ...] = ()  # if there are angles: each state's whole turn, or 0
     cache: dict[Any, Any] = field(default_factory=dict)
 
     def once(self, key: Hashable, build: Callable[[], Built]) -> Built:
@@ -70,6 +77,72 @@ class System:
     @cached_property
     def has_face(self) -> NDArray[np.bool_]:
         return np.array([rate is not None for rate in self.per_capita])
+
+    @cached_property
+    def angles(self) -> list[int]:
+        return [i for i, turn in enumerate(self.turns) if turn]
+
+    @cached_property
+    def clock(self) -> int | None:
+        """The angle that counts the periods of the forcing."""
+        return self.states.index(PHASE) if PHASE in self.states else None
+
+    @property
+    def hybrid(self) -> Hybrid | None:
+        """If it has resets, or switches that come with every period or turn."""
+
+        def build() -> Hybrid | None:
+            floors = symbols_in(item for item in self.switches if item.op == "floor")
+            is_folded = any(self.states[i] in floors for i in self.angles)
+            if not (self.resets or is_folded or timed_switches(self.switches, self.states)):
+                return None
+            return Hybrid(self.states, [*self.rhs, *filter(None, self.per_capita)], self.resets)
+
+        return self.once("hybrid", build)
+
+    @cached_property
+    def has_timed_jumps(self) -> bool:
+        """Whether the forcing alone brings jumps, which every solution then has."""
+        triggers = (f for event in self.resets for f in event.trigger)
+        return bool(timed_switches([*self.switches, *triggers], self.states))
+
+    @property
+    def averaged(self) -> "System":
+        """Roughly the mean of a forced system over the period. Its phase comes to rest at zero."""
+
+        def mean(formula: Expr) -> Expr:
+            if PHASE not in symbols_in([formula]):
+                return formula
+            return total(
+                substitute([formula], {PHASE: constant(phase)})[0] for phase in _PHASES
+            ) / len(_PHASES)
+
+        def build() -> System:
+            rhs = [
+                -x if x is PHASE else mean(f) for x, f in zip(self.states, self.rhs, strict=True)
+            ]
+            rates = [rate and mean(rate) for rate in self.per_capita]
+            return replace(self, rhs=rhs, per_capita=rates, resets=(), cache={})
+
+        return self.once("averaged", build)
+
+    @cached_property
+    def held(self) -> "System":
+        """With the modes of its `hybrid` in the place of their switches."""
+        if not (hybrid := self.hybrid):
+            return self
+        rates = [rate and hybrid.held([rate])[0] for rate in self.per_capita]
+        return replace(self, rhs=hybrid.held(self.rhs), per_capita=rates, cache={})
+
+    @cached_property
+    def bounds(self) -> list[Expr]:
+        """What must not turn negative, besides states."""
+        return [*self.eliminated, *filter(None, (wall.margin for wall in self.walls))]
+
+    @cached_property
+    def changes(self) -> list[Expr]:
+        """The right-hand sides `with_jumps`, for questions of structure."""
+        return with_jumps(self.rhs, self.states, self.resets)
 
     @cached_property
     def is_compiled(self) -> bool:
@@ -103,7 +176,7 @@ class System:
 
     def readers(self, sources: Iterable[int]) -> set[int]:
         """These states, and all whose course depends on theirs."""
-        reads = self.once("reads", lambda: [set(symbols_in([change])) for change in self.rhs])
+        reads = self.once("reads", lambda: [set(symbols_in([f])) for f in self.changes])
         found = set(map(int, sources))
         while True:
             symbols = {self.states[i] for i in found}
@@ -129,7 +202,7 @@ class System:
 
     @property
     def feeding(self) -> Feeding:
-        return self.once("feeding", lambda: Feeding(self.rhs, self.states))
+        return self.once("feeding", lambda: Feeding(self.changes, self.states))
 
     def face_within(self, zeros: Iterable[int]) -> Face:
         """The largest set of these states that stays at zero, and that has no inner dynamics.

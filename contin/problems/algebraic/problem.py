@@ -95,6 +95,11 @@ class AlgebraicEvent(Event[AlgebraicContinuation]):
         return cast(AlgebraicFamily, self.solution.problem).halved(self.setting, self.solution)
 
     @property
+    def way_out(self) -> Reason:
+        is_at_wall = self.setting.is_at_wall(self.solution.parameters, self.solution.state)
+        return reasons.THRESHOLD if is_at_wall else reasons.DOMAIN
+
+    @property
     def leaves_domain(self) -> bool:
         nonnegative = self.setting.system.nonnegative
         vanishing = self.run.vanishing_states()
@@ -162,11 +167,11 @@ class AlgebraicProblem(Problem[AlgebraicContinuation]):
         if TestFunction.INFINITY in event.tests:
             return [End(event.solution, reasons.INFINITY)]
         if event.crossings and event.run.jumps(TestFunction.SPECTRUM):
-            return [End(event.solution, reasons.DOMAIN if event.leaves_domain else reasons.KINK)]
+            return [End(event.solution, event.way_out if event.leaves_domain else reasons.KINK)]
         found = self.bifurcations(event)
         if not event.leaves_domain:
             return found
-        found = found or [End(event.solution, reasons.DOMAIN)]
+        found = found or [End(event.solution, event.way_out)]
         return [replace(f, is_end=True) if isinstance(f, SpecialPoint) else f for f in found]
 
     def bifurcations(self, event: Any) -> list[Encounter]:

@@ -134,7 +134,7 @@ class NewtonSearch(Finder):
         setting, scale, repelling = self.setting, self.setting.state_scale(state), None
         for face in setting.faces_near(state) if np.isfinite(state).all() else ():
             for found in self.solve(parameters, state[None], face):
-                is_near = np.all(np.abs(setting.wrapped(state) - found.state) < _NEAR_REST * scale)
+                is_near = np.all(np.abs(setting.apart(state, found.state)) < _NEAR_REST * scale)
                 if is_near and not found.problem.obstacle(setting, found):
                     if found.is_stable:
                         return Recurrence(found)

@@ -55,6 +55,7 @@ class _Cycle:
         self._inside = sorted(set(range(n)).difference(solution.face, self.dormant))
         general, self.ending = _chart_rates(variation, solution.face, self.dormant)
         states = unlogged(orbit.values[:, 1:].reshape(-1, n), orbit.signs)
+        states += orbit.node_times[:, 1:].reshape(-1, 1) * orbit.drift
         self._orbit, self._at = orbit, (solution.parameters, states)
         rates = [rate or f for rate, f in zip(system.per_capita, system.rhs, strict=True)]
         self._own, self._general = variation.weighted(rates), variation.weighted(general)

@@ -20,6 +20,7 @@ from contin.tolerances import (
     MESH_ERROR,
     NEWTON,
     SAME_POINT,
+    SAME_SOLUTION,
     VISIBLE,
 )
 
@@ -44,13 +45,15 @@ def at_limits(
 ) -> SpecialPoint | End | None:
     """A face, which is the singularity `arrival`; the domain's edge; infinity; the mesh's limit."""
     setting, gone, is_negative, is_huge = run.setting, list[int](), False, False
+    if _is_forced_slowly(run):
+        return End(problem.solution(run, "last"), reasons.LONG_PERIOD)
     for state, low, high, is_logarithm, is_falling in run.extents():
         limit = setting.largest[state] / setting.sizes[state]
         if is_logarithm:
             gone += [state] * (is_falling and high < math.log(RARE) and high - low < _STEADY_RARITY)
             # Outbreaks can exceed any equilibrium by far, and a logarithm holds them at no cost.
             is_huge |= high > 2 * math.log(limit)
-        else:
+        elif state not in setting.angles:
             is_negative |= setting.system.nonnegative[state] and low < -_BELOW_ZERO
             is_huge |= max(high, -low) > limit
     if not (gone or is_negative or is_huge or run.shortfall > _MESH_SHORTFALL):
@@ -62,6 +65,16 @@ def at_limits(
     if is_negative:
         return End(solution, reasons.DOMAIN)
     return End(solution, reasons.INFINITY if is_huge else reasons.MESH)
+
+
+def _is_forced_slowly(run: CollocationContinuation) -> bool:
+    """Whether the frequency of the forcing is within a pixel of zero."""
+    setting, free = run.setting, run.history.free[-1]
+    if setting.system.clock is None:
+        return False
+    moved = free + np.diag(VISIBLE * setting.parameter_scale(free))
+    here, *beside = (1 / setting.forcing_period(setting.placed(x)) for x in [free, *moved])
+    return any(abs(there - here) > abs(here) > 0 and there > here for there in beside)
 
 
 def is_vertical(run: CollocationContinuation) -> bool:
@@ -81,7 +94,8 @@ def is_vertical(run: CollocationContinuation) -> bool:
 
 
 def _extent(setting: Setting, solution: Solution) -> Array:
-    return solution.high - solution.low + VISIBLE * setting.sizes
+    turns = setting.turns * (np.array(solution.problem.tally.winding or 0) != 0)
+    return np.maximum(solution.high - solution.low, turns) + VISIBLE * setting.sizes
 
 
 def _gap(setting: Setting, solution: Solution, state: Array) -> float:
@@ -90,24 +104,27 @@ def _gap(setting: Setting, solution: Solution, state: Array) -> float:
     # A concentration that is small but not zero must be met in proportion.
     small = np.array(setting.system.nonnegative) & (state > NEWTON * extent)
     extent = np.where(small, np.minimum(extent, 10 * state), extent)
-    return float((np.abs(orbit.states(orbit.moments(2)) - state) / extent).max(axis=1).min())
+    return float(
+        (np.abs(setting.apart(orbit.states(orbit.moments(2)), state)) / extent).max(axis=1).min()
+    )
+
+
+def _slowest(setting: Setting, solution: Solution) -> Array:
+    orbit = orbit_of(solution)
+    starts, ends = orbit.states(orbit.mesh[:-1]), orbit.states(orbit.mesh[1:], before=True)
+    speeds = (np.abs(ends - starts) / _extent(setting, solution)).max(axis=1) / np.diff(orbit.mesh)
+    return np.array(starts[np.argmin(speeds)])
 
 
 def nearby_saddle(setting: Setting, solution: Solution, within: float) -> Solution | None:
-    """An equilibrium with stable and unstable directions that the orbit almost touches."""
-    orbit, search, extent = (
-        orbit_of(solution),
-        Equilibrium.finder(setting),
-        _extent(setting, solution),
-    )
-    states = orbit.states(orbit.mesh)
-    speeds = (np.abs(np.diff(states, axis=0)) / extent).max(axis=1) / np.diff(orbit.mesh)
-    slowest = states[np.argmin(speeds)]
-    small = setting.face_of(np.abs(slowest) >= VISIBLE * extent)
+    """An equilibrium that the orbit almost touches, and leaves. A jump can get it there too."""
+    search, slowest = Equilibrium.finder(setting), _slowest(setting, solution)
+    small = setting.face_of(np.abs(slowest) >= VISIBLE * _extent(setting, solution))
     for face in dict.fromkeys([small | solution.face, solution.face]):
         for found in search.solve(solution.parameters, slowest[None], face):
             rates = found.spectrum.real
-            if rates.min() < 0 < rates.max() and _gap(setting, solution, found.state) < within:
+            is_saddle = rates.max() > 0 and (rates.min() < 0 or orbit_of(solution).breaks)
+            if is_saddle and _gap(setting, solution, found.state) < within:
                 return found
     return None
 
@@ -129,6 +146,13 @@ def _homoclinic(cycle: Solution, saddle: Solution, uncertainty: float | None) ->
     return SpecialPoint(HOMOCLINIC, cycle._replace(state=saddle.state), form, 0, is_end=True)
 
 
+def _creeps_to_wall(setting: Setting, cycle: Solution) -> bool:
+    """Then an equilibrium is about to come through the threshold."""
+    return bool(setting.system.walls) and setting.is_at_wall(
+        cycle.parameters, _slowest(setting, cycle)
+    )
+
+
 def infinite_period(
     problem: Problem, run: CollocationContinuation, known: Sequence[SpecialPoint]
 ) -> SpecialPoint | End | None:
@@ -143,6 +167,8 @@ def infinite_period(
         if drift / 2 < away < 4 * drift and _gap(setting, cycle, fold.state) < _NEAR_GHOST:
             cycle = cycle._replace(parameters=fold.parameters, state=fold.state)
             return SpecialPoint(SNIC, cycle, NormalForm(), 0, is_end=True)
+    if drift < SAME_SOLUTION and _creeps_to_wall(setting, cycle):
+        return End(cycle, reasons.THRESHOLD)
     has_arrived = drift < (VISIBLE if too_long else _CONVERGED)
     if has_arrived and (saddle := nearby_saddle(setting, cycle, SAME_POINT)):
         return _homoclinic(cycle, saddle, None if drift < _CONVERGED else 5 * drift * scale)

@@ -5,18 +5,21 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
+from contin.core.collocation.chart import Chart
 from contin.core.collocation.continuation import BLOCKS, CollocationContinuation
-from contin.core.collocation.equations import BoundaryValueSystem, Chart, Equations
+from contin.core.collocation.equations import BoundaryValueSystem, Equations
 from contin.core.collocation.orbit import Orbit
-from contin.core.stepping.continuation import LinearAlgebra, Place, Section
+from contin.core.stepping.continuation import LinearAlgebra, Place, Section, TestFunction
 from contin.model.setting import Setting
 from contin.model.structure.faces import Face
+from contin.model.structure.system import System
 from contin.model.values import Array
-from contin.problems.contract import BranchStart, Problem, Solution
+from contin.problems import reasons
+from contin.problems.contract import BranchStart, Encounter, End, Problem, Solution
 from contin.tolerances import ACCURATE_MULTIPLIER, SAME_CYCLE, SAME_CYCLE_POINT, TINY
 
 STIFF = 2e4  # period times the fastest rate, beyond which Radau points replace Gauss points
@@ -32,12 +35,16 @@ class BoundaryValueProblem(Problem[CollocationContinuation]):
     rank = 1
     same_within = SAME_CYCLE
     most_points, most_special_points = 12_000, 60  # a snaking branch can have infinitely many
+    has_jumps: ClassVar[bool] = False  # of a family
     critical_count: ClassVar[int] = 0  # multipliers that its equations hold on the unit circle
     least_amplitude: ClassVar[float] = SAME_CYCLE_POINT / 2  # a smaller cycle is its equilibrium
 
     @abstractmethod
     def boundary_value(self, chart: Chart) -> BoundaryValueSystem:
         """The differential equations, the boundary conditions and the integral conditions."""
+
+    def chart(self, system: System) -> Chart:
+        return Chart(system, self.family.face, cast(BoundaryValueProblem, self.family).has_jumps)
 
     def own_sections(self) -> list[Section]:
         """Values of its scalars that serve as test functions."""
@@ -48,7 +55,7 @@ class BoundaryValueProblem(Problem[CollocationContinuation]):
 
     def equations(self, setting: Setting) -> Equations:
         def build() -> Equations:
-            chart = Chart(setting.system, self.family.face)
+            chart = self.chart(setting.system)
             return Equations(chart, setting.moving, self.boundary_value(chart))
 
         return setting.system.once((self, setting.free), build)
@@ -78,6 +85,16 @@ class BoundaryValueProblem(Problem[CollocationContinuation]):
 
     def solution(self, run: CollocationContinuation, place: Place) -> Solution:
         return Solution(self.family, *run.reading(place))
+
+    def classify(self, event: Any) -> list[Encounter]:
+        """At a graze a multiplier passes through infinity, and so do the tests that see it."""
+        for test, reason in (
+            (TestFunction.GRAZING, reasons.GRAZING),
+            (TestFunction.ORDER, reasons.EVENT),
+        ):
+            if test in event.tests:
+                return [End(event.solution, reason)]
+        return super().classify(event)
 
 
 def nearest_to_circle(multipliers: Array) -> complex:

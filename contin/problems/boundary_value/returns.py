@@ -5,11 +5,13 @@ slow transients cannot pass for attractors.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from contin.core.collocation.continuation import CollocationContinuation
+from contin.core.collocation.itinerary import itinerary_of
 from contin.core.collocation.orbit import unlogged
 from contin.core.integration.series import TimeSeries
 from contin.core.work import GUESS_WORK
@@ -17,9 +19,16 @@ from contin.model.expressions.expression import Formulas
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems.algebraic.normal_forms import Expansion
-from contin.problems.boundary_value.guesses import simulated, without
+from contin.problems.boundary_value.guesses import (
+    extremes_of,
+    first_lap,
+    reversed_in_time,
+    simulated,
+    without,
+)
 from contin.problems.boundary_value.problem import STIFF, orbit_of
 from contin.problems.contract import Family, Finder, Recurrence, Solution
+from contin.problems.equilibrium import Equilibrium
 from contin.tolerances import (
     CLOSED_LAP,
     MESH_ERROR,
@@ -36,31 +45,53 @@ _SECOND_RETURN = 70 * VISIBLE  # a little over twice CLOSED_LAP, for two periods
 _CLOSED = 3 * SAME_CYCLE  # simulation's own error may account for it
 _SAME_ATTEMPT = 0.1  # of the period, and of the states
 _JUMP = 0.1  # of the range of a rate
-_MOST_RETURNS, _MOST_REPEATS, _MOST_CHANCE_TURNS = 2000, 48, 15
+MOST_RETURNS, _MOST_REPEATS, _MOST_CHANCE_TURNS = 2000, 48, 15
+_MOST_RESTS = 24  # at one place, beside which forced cycles are sought
 _MOMENTS = 256  # of a period, for the level that a state is above half the time
 _SHORTEST_BURSTS = 1000  # steps that can hold two of them
 _DYING = 0.05  # of its size: a population that falls from below this may be on its way out
 _REPELS = 1 + 100 * MESH_ERROR  # a multiplier that the mesh error cannot account for
 
 
-def _returns(setting: Setting, series: TimeSeries) -> tuple[Array, Array]:
-    """Earlier passes through the plane across the flow at the end, latest first, and their gaps."""
-    states = series.states
-    extent = np.ptp(states, axis=0) + VISIBLE * setting.state_scale(states[-1])
+class Returns(NamedTuple):
+    """Earlier passes through a section on which the series ends, the latest first."""
+
+    series: TimeSeries
+    times: Array
+    gaps: Array
+
+
+def _extent(setting: Setting, series: TimeSeries) -> Array:
+    extent = np.ptp(series.states, axis=0)
+    extent = np.minimum(extent, np.where(setting.turns, setting.turns, np.inf))
+    return extent + VISIBLE * setting.state_scale(setting.wrapped(series.states[-1]))
+
+
+def gaps_to_end(setting: Setting, series: TimeSeries, states: Array) -> Array:
+    return (np.abs(setting.apart(states, series.states[-1])) / _extent(setting, series)).max(axis=1)
+
+
+def _across_flow(setting: Setting, series: TimeSeries) -> Returns:
+    """Through the plane across the flow at the end."""
+    states, extent = series.states, _extent(setting, series)
     normal = series.slopes[-1] * np.where(series.signs != 0, states[-1], 1) / extent**2
-    heights = np.einsum("ts,s->t", states, normal)  # BLAS would wake threads of its own
+    offsets = setting.apart(states, states[-1]) if setting.angles else states
+    heights = np.einsum("ts,s->t", offsets, normal)  # BLAS would wake threads of its own
     heights -= heights[-1]
-    k = np.flatnonzero((heights[:-2] < 0) & (heights[1:-1] >= 0))[::-1][:_MOST_RETURNS]
+    is_passing = (heights[:-2] < 0) & (heights[1:-1] >= 0)
+    for i in setting.angles:  # half a turn away, the offset jumps
+        is_passing &= np.abs(np.diff(offsets[:-1, i])) < setting.turns[i] / 2
+    k = np.flatnonzero(is_passing)[::-1][:MOST_RETURNS]
     below, above, values = heights[k], heights[k + 1], series.within(k)
     low, high = np.zeros(len(k)), np.ones(len(k))
     for _ in range(4):  # regula falsi
         shares = low + (high - low) * below / (below - above)
-        passed = unlogged(values(shares), series.signs) - states[-1]
+        passed = setting.apart(unlogged(values(shares), series.signs), states[-1])
         is_below = (height := passed @ normal) < 0
         low, below = np.where(is_below, shares, low), np.where(is_below, height, below)
         high, above = np.where(is_below, high, shares), np.where(is_below, above, height)
     times = series.times[k] + shares * (series.times[k + 1] - series.times[k])
-    return times, (np.abs(passed) / extent).max(axis=1)
+    return Returns(series, times, (np.abs(passed) / extent).max(axis=1))
 
 
 def _until_quiet(series: TimeSeries) -> TimeSeries:
@@ -72,12 +103,17 @@ def _until_quiet(series: TimeSeries) -> TimeSeries:
     return series.until(end)
 
 
-def _turns(series: TimeSeries, start: float) -> int:
+def _turns(setting: Setting, series: TimeSeries, start: float) -> int:
     """How many loops lie between this time and the end, in the state that makes the fewest.
 
     So a burst is one, as its slow state rises and falls once.
     """
     values = series.values[series.times.searchsorted(start) :]
+    winding = np.round(
+        np.abs(values[-1] - values[0])[setting.angles] / setting.turns[setting.angles]
+    )
+    if winding.any():
+        return int(winding[-1] if setting.system.clock is not None else winding[winding > 0].min())
     moments = np.sort(series(np.linspace(start, series.times[-1], _MOMENTS)), axis=0)
     middle = moments[_MOMENTS // 2]
     extent = np.ptp(values, axis=0)
@@ -132,6 +168,36 @@ class ReturnSearch(Finder):
         self._setting, self._family = setting, family
         self._in_vain: dict[bytes, list[_Attempt]] = {}  # by parameters
 
+    def returns(self, series: TimeSeries) -> Returns | None:
+        """None if such a trajectory shows no cycle of this family."""
+        smooth = series.smooth_end() if self._setting.system.hybrid else series
+        return _across_flow(self._setting, _until_quiet(smooth)) if smooth else None
+
+    def beside_rest(self, rest: Solution) -> Solution | None:
+        """A guess for a forced cycle, from an equilibrium of the averaged equations."""
+        return None
+
+    def search(
+        self, places: Array, seed: int, hints: Sequence[Array], most_work: float
+    ) -> list[list[Solution]]:
+        """Forcing turns equilibria into cycles, of which simulation shows only the stable ones."""
+        setting, found, began = self._setting, list[list[Solution]](), self.work
+        if setting.system.clock is None:
+            return super().search(places, seed, hints, most_work)
+        averaged = Equilibrium.finder(replace(setting, system=setting.system.averaged))
+        rests = averaged.search(places, seed, hints, most_work / 2)
+        self.work += averaged.work
+        for each in rests:
+            if self.work - began > most_work:
+                break
+            found.append(cycles := list[Solution]())
+            for guess in filter(None, map(self.beside_rest, each[:_MOST_RESTS])):
+                if (cycle := self.refine(guess)) and setting.in_domain(
+                    cycle.parameters, cycle.state
+                ):
+                    cycles += [cycle] * all(cycle.distance(setting, c) > SAME_CYCLE for c in cycles)
+        return found
+
     def refine(self, guess: Solution) -> Solution | None:
         """By collocation at the guess's parameters."""
         return self._refined(guess)[0]
@@ -139,9 +205,14 @@ class ReturnSearch(Finder):
     def _refined(self, guess: Solution, must_attract: bool = False) -> tuple[Solution | None, bool]:
         """And whether its multipliers can be trusted."""
         self.work += GUESS_WORK
-        if len(guess.state) - len(guess.face) < 2:
-            return None, False
         setting, orbit = self._setting.along(0, guess.parameters), orbit_of(guess)
+        if len(guess.state) - len(guess.face) < 2 and not (orbit.winding or orbit.breaks):
+            return None, False
+        if (
+            not guess.period > 0
+            or itinerary_of(setting, guess.parameters, guess.period, orbit).has_tie
+        ):
+            return None, False
         family, rates = guess.problem, np.linalg.eigvals(Expansion(setting, guess).balanced)
         if guess.period * np.abs(rates).max() > STIFF:
             orbit = orbit.on_radau_points()
@@ -149,7 +220,7 @@ class ReturnSearch(Finder):
         run: CollocationContinuation = family.continuation(setting, family.through(guess), ())
         has_converged = run.start_on_section(0, 1)
         self.work += run.work
-        if not has_converged:
+        if not (has_converged and run.keeps_to_segments()):
             return None, False
         found = family.solution(run, "last")._replace(parameters=guess.parameters)
         flat = np.all(found.high - found.low < SAME_CYCLE * setting.state_scale(found.state))
@@ -160,42 +231,44 @@ class ReturnSearch(Finder):
         within = SAME_CYCLE if is_trusted else VISIBLE  # as at a kink, the orbit is rough too
         if (laps := orbit_of(found).laps(setting.sizes, within)) == 1:
             return found, is_trusted
-        once = orbit_of(found).first_lap(laps)
-        return self._refined(found._replace(period=found.period / laps, orbit=once))
+        return self._refined(first_lap(found, laps))
 
     def repeller(self, parameters: Array, series: TimeSeries) -> Solution | None:
-        times, gaps = _returns(self._setting, series)
+        _, times, gaps = _across_flow(self._setting, series)
         if not len(times) or gaps[0] > CLOSED_LAP:
             return None
         guess = simulated(self._setting, self._family, parameters, series, times[0])
-        return self.refine(guess._replace(orbit=orbit_of(guess).reversed()))
+        return self.refine(reversed_in_time(guess))
 
     def recurrence(
         self, parameters: Array, series: TimeSeries, known: Sequence[Solution]
     ) -> Recurrence | None:
-        series = _until_quiet(series)
-        times, gaps = returns = _returns(self._setting, series)
-        if len(self._setting.sizes) < 2 or not len(times) or not gaps.min() < CLOSED_LAP:
+        system = self._setting.system
+        if len(system.states) < 2 and not (system.angles or system.hybrid):
+            return None
+        if (
+            not (returns := self.returns(series))
+            or not (gaps := returns.gaps).min(initial=1) < CLOSED_LAP
+        ):
             return None
         turn = int(np.argmax(gaps < 3 * gaps.min() + VISIBLE))
-        answer = self._cycle(parameters, series, known, returns, turn)
+        answer = self._cycle(parameters, known, returns, turn)
         # Just after a doubling, an orbit already looks closed at half its period.
         closed = int(np.argmax(gaps < _CLOSED))
         if closed > turn and not (answer.attractor or answer.seen):
-            doubled = self._cycle(parameters, series, known, returns, closed)
+            doubled = self._cycle(parameters, known, returns, closed)
             return doubled if doubled.attractor or doubled.seen else answer
         return answer
 
     def _cycle(
         self,
         parameters: Array,
-        series: TimeSeries,
         known: Sequence[Solution],
-        returns: tuple[Array, Array],
+        returns: Returns,
         turn: int,
     ) -> Recurrence:
         """That whose period reaches back to this one of the returns."""
-        setting, (times, gaps) = self._setting, returns
+        setting, (series, times, gaps) = self._setting, returns
         repeated = gaps[turn :: turn + 1][:_MOST_REPEATS]
         has_trend = _grows(repeated)
         drifts = bool(len(repeated) > 8 and repeated[0] < _DRIFTING and has_trend)
@@ -207,18 +280,21 @@ class ReturnSearch(Finder):
         is_closed = repeats and gaps[turn] < _CLOSED and fall.max() < _CLOSED
         is_closed = is_closed and not _slows(series.times[-1], times[turn :: turn + 1])
         states = series.states[series.times.searchsorted(times[turn]) :]
-        low, high = states.min(axis=0), states.max(axis=0)
-        attempt = _Attempt(series.times[-1] - times[turn], repeated[0], high)
+        attempt = _Attempt(
+            series.times[-1] - times[turn], repeated[0], setting.wrapped(states).max(axis=0)
+        )
         in_vain = self._in_vain.setdefault(parameters.tobytes(), [])
         if not is_closed and any(attempt.repeats(setting, earlier) for earlier in in_vain):
             return Recurrence(drifts=drifts)
-        turns = _turns(series, times[turn])
+        turns = _turns(setting, series, times[turn])
         if turns > (_MOST_CHANCE_TURNS if is_open else _MOST_REPEATS) or (
             turns > 1 and _is_chance(repeated)
         ):
             return Recurrence(drifts=drifts)
         guess = simulated(setting, self._family, parameters, series, times[turn])
         unknown = np.full(len(guess.state) - 1, np.nan, dtype=complex)
+        whole = states[0] - setting.wrapped(states[0])
+        low, high = extremes_of(setting, guess.problem.tally.winding, states - whole)
         seen = guess._replace(low=low, high=high, spectrum=unknown)
         for cycle in known:
             laps = max(1, round(guess.period / cycle.period))
@@ -228,7 +304,9 @@ class ReturnSearch(Finder):
         found, is_trusted = None, False
         candidates = [without(guess, dying.tolist())] * bool(len(dying)) + [guess]
         # Collocation takes no account of a jump, and converges on cycles that are off by 1%.
-        is_smooth = not (setting.system.switches and _has_jump(series, times[turn]))
+        is_smooth = setting.system.hybrid or not (
+            setting.system.switches and _has_jump(series, times[turn])
+        )
         for candidate in candidates if self.may_refine and is_smooth else ():
             found, is_trusted = self._refined(candidate, must_attract=not is_closed)
             if found and found.is_stable:
@@ -249,6 +327,8 @@ class ReturnSearch(Finder):
     def _contracts(self, cycle: Solution) -> bool:
         """Whether volumes shrink along it. About the closed orbits of a centre, they do not."""
         system, orbit = self._setting.system, orbit_of(cycle)
+        if any(cycle.problem.tally.firings):  # what resets do to volumes is not known here
+            return True
         diagonal = system.once(
             "diagonal", lambda: Formulas([r[i] for i, r in enumerate(system.jacobian)])
         )

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from contin.core.collocation.chart import Chart
 from contin.core.collocation.continuation import CollocationContinuation
-from contin.core.collocation.equations import BoundaryValueSystem, Chart, across_flow, fixed_length
+from contin.core.collocation.equations import BoundaryValueSystem, across_flow, fixed_length
 from contin.model.expressions.calculus import jacobian
 from contin.model.expressions.expression import internal
 from contin.model.setting import Setting
@@ -35,18 +36,23 @@ class FoldOfCycles(CurveOfCycles):
 
     def boundary_value(self, chart: Chart) -> BoundaryValueSystem:
         cycle = self.base.boundary_value(chart)
-        if (n := len(cycle.unknowns)) == 2:
+        n, v = len(cycle.unknowns), cycle.linearised("v")
+        if chart.joint or not chart.has_flow:  # the phase is fixed, so the flow is no solution
+            return cycle.beside(v._replace(integrals=[fixed_length(range(n, 2 * n))]))
+        if n == 2:
             # In a plane it is enough that the divergence averages to zero, even in canards.
             rows = jacobian(cycle.rates, cycle.unknowns)
             return zero_on_average(cycle, rows[0][0] + rows[1][1])
-        v, added = cycle.linearised("v"), range(n, 2 * n)
-        rates = [image + _BETA * f for image, f in zip(v.rates, cycle.rates, strict=True)]
+        added = range(n, 2 * n)
+        rates = [image + _BETA * f for image, f in zip(v.rates, chart.velocity, strict=True)]
         integrals = [across_flow(added), fixed_length(added)]
         return cycle.beside(v._replace(rates=rates, scalars=[_BETA], integrals=integrals))
 
     def load(self, run: CollocationContinuation, solution: Solution) -> None:
+        if not run.may_collapse:
+            return super().load(run, solution)
         guess = _growth if run.equations.extras else None
-        run.load(solution.parameters, solution.period, orbit_of(solution), guess)
+        return run.load(solution.parameters, solution.period, orbit_of(solution), guess)
 
 
 def from_bautin(setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:

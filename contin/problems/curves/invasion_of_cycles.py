@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from contin.core.collocation.equations import BoundaryValueSystem, Chart
+from contin.core.collocation.chart import Chart
+from contin.core.collocation.equations import BoundaryValueSystem
 from contin.problems.contract import BranchStart, SpecialPoint
 from contin.problems.curves.of_cycles import CurveOfCycles, OnSection, zero_on_average
 from contin.problems.periodic_orbit import PeriodicOrbit
@@ -19,7 +20,8 @@ class InvasionOfCycles(CurveOfCycles):
         return (self.invader,)
 
     def boundary_value(self, chart: Chart) -> BoundaryValueSystem:
-        return zero_on_average(self.base.boundary_value(chart), chart.invasions[self.invader])
+        growth = chart.invasions[self.invader], chart.invasion_jumps[self.invader]
+        return zero_on_average(self.base.boundary_value(chart), *growth)
 
     @classmethod
     def through(cls, point: SpecialPoint, axis: int) -> Iterator[BranchStart]:

@@ -4,7 +4,8 @@ import sys
 from dataclasses import dataclass
 from typing import Any
 
-from contin.core.collocation.equations import BoundaryValueSystem, Chart
+from contin.core.collocation.chart import Chart
+from contin.core.collocation.equations import BoundaryValueSystem
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems.curves.of_cycles import CurveOfCycles

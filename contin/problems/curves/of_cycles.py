@@ -15,7 +15,7 @@ from contin.core.collocation.continuation import CollocationContinuation
 from contin.core.collocation.equations import BoundaryValueSystem, periodic, zero_mean
 from contin.core.critical import MINUS_ONE, PAIR, ZERO_OR_ONE
 from contin.core.stepping.continuation import Continuation, Place, Section, TestFunction
-from contin.model.expressions.expression import Expr, internal
+from contin.model.expressions.expression import ZERO, Expr, internal
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems import reasons
@@ -48,11 +48,15 @@ from contin.tolerances import ACROSS_UNFOLDING, SAME_CYCLE_POINT, SENSITIVE_MULT
 _SMALL = ACROSS_UNFOLDING  # an amplitude at which a cycle cannot be told from its equilibrium
 
 
-def zero_on_average(cycle: BoundaryValueSystem, rate: Expr) -> BoundaryValueSystem:
-    """Adds that the integral of the rate is periodic, with mean zero."""
+def zero_on_average(
+    cycle: BoundaryValueSystem, rate: Expr, jump: Expr = ZERO
+) -> BoundaryValueSystem:
+    """Adds that the integral of the rate, with its jumps, is periodic with mean zero."""
     v = internal("v", 1)
     return cycle.beside(
-        BoundaryValueSystem(v, [rate], [], periodic(v), [zero_mean(len(cycle.unknowns))])
+        BoundaryValueSystem(
+            v, [rate], [], [periodic(v)[0] + jump], [zero_mean(len(cycle.unknowns))]
+        )
     )
 
 
@@ -143,7 +147,7 @@ class CurveOfCycles(BoundaryValueProblem, BifurcationCurve[CollocationContinuati
         return ()
 
     def load(self, run: CollocationContinuation, solution: Solution) -> None:
-        guess = partial(any_variation, run.equations.size - len(run.equations.active))
+        guess = partial(any_variation, run.added)
         extras = self.guess_extras(solution)
         run.load(solution.parameters, solution.period, orbit_of(solution), guess, extras)
 
@@ -159,7 +163,7 @@ class CurveOfCycles(BoundaryValueProblem, BifurcationCurve[CollocationContinuati
 
     def collapse(self, run: CollocationContinuation, place: Place) -> Approach | None:
         """The end on an equilibrium, if the cycle is small enough."""
-        if not run.value(TestFunction.AMPLITUDE, place) < _SMALL:
+        if not (run.may_collapse and run.value(TestFunction.AMPLITUDE, place) < _SMALL):
             return None
         end = End(collapsed(self.solution(run, place)), reasons.EQUILIBRIUM)
         return Approach(self.collapses_at, self.collapses_within, end)

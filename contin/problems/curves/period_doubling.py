@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from contin.core.collocation.equations import BoundaryValueSystem, Chart, fixed_length
+from contin.core.collocation.chart import Chart
+from contin.core.collocation.equations import BoundaryValueSystem, fixed_length
 from contin.core.critical import MINUS_ONE
 from contin.problems.curves.of_cycles import CurveOfCycles
 

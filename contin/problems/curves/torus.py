@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from contin.core.collocation.chart import Chart
 from contin.core.collocation.continuation import CollocationContinuation
 from contin.core.collocation.equations import (
     BoundaryValueSystem,
-    Chart,
     IntegralCondition,
     Term,
     fixed_length,

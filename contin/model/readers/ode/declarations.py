@@ -45,6 +45,8 @@ class Declarations:
     species: list[Pair] = field(default_factory=list)
     ranges: list[Pair] = field(default_factory=list)
     frozen: list[Pair] = field(default_factory=list)
+    folded: list[Pair] = field(default_factory=list)
+    period: Tree | None = None
     labels: list[Pair] = field(default_factory=list)
     volumes: list[tuple[Pair, Tree]] = field(default_factory=list)
     clocks: dict[bool, Place] = field(default_factory=dict)

@@ -9,7 +9,7 @@ from contin.model.readers.ode.events import assignment, event_line
 from contin.model.readers.ode.lines import Line
 from contin.model.readers.ode.pairs import Pair, pairs
 
-_KEYWORDS = "nonnegative species vary freeze initial event label volume time file".split()
+_KEYWORDS = "nonnegative species vary freeze initial event label volume time period file".split()
 _MISSPELT = 0.8  # how alike a word and a keyword must be
 
 
@@ -30,6 +30,8 @@ def read_directive(found: Declarations, line: Line) -> None:
             found.ranges += pairs(rest)
         case "freeze":
             found.frozen += pairs(rest)
+        case "period":
+            found.period = rest.formula()
         case "initial":
             found.initial.append(assignment(rest))
         case "volume":

@@ -2,6 +2,7 @@
 
 import graphlib
 import math
+from collections.abc import Collection
 
 from branches.errors import InputError
 from branches.names import Names
@@ -63,8 +64,6 @@ def _define(text: str, origin: str, found: Declarations) -> Definition:
     values, initial_formulas = _initial_values(found, scope, parameters, start_time)
     events = tuple(event_of(line, scope, found, settable) for line in found.events)
     outputs = _outputs(found, scope, {*states, *(name for e in events for name in e.assignments)})
-    if "fold" in found.options:
-        found.notes.add(found.options["fold"].place, "angles are not folded onto a circle.")
     method = _method(found)
     declared = [pair.among(state_names, "state") for pair in found.nonnegative]
     species = tuple(
@@ -87,6 +86,9 @@ def _define(text: str, origin: str, found: Declarations) -> Definition:
         volumes={p.among(state_names, "state"): scope.build(f, {}) for p, f in found.volumes},
         noise=scope.noise,
         delays=scope.delays,
+        period=_period(found, scope, parameters),
+        folded=_folded(found, state_names),
+        fold_period=_fold_period(found),
         labels={pair.name: pair.text for pair in found.labels if pair.text},
         quantities=quantities,
         duration=abs(_option(found, "total", 0.0)) or None,
@@ -109,6 +111,27 @@ def _frozen(definition: Definition, found: Declarations) -> Definition:
         else:
             raise pair.place.error("'#@ freeze' takes names of states, and t=VALUE.")
     return definition.with_frozen(states, time, definition.text) if found.frozen else definition
+
+
+def _period(found: Declarations, scope: Scope, parameters: Collection[str]) -> Expr | None:
+    if not found.period:
+        return None
+    period = scope.build(found.period, {})
+    if any(x.data not in parameters for x in symbols_in([period])):
+        raise found.period.place.error("the period may depend on parameters only.")
+    return period
+
+
+def _folded(found: Declarations, states: Names) -> tuple[str, ...]:
+    for pair in (pair for pair in found.folded if not states.matches(pair.name)):
+        found.notes.add(pair.place, f"'{pair.name}' is no state, so it is not folded.")
+    return tuple(name for pair in found.folded for name in states.matches(pair.name)[:1])
+
+
+def _fold_period(found: Declarations) -> float:
+    if not (turn := _option(found, "tor_per", math.tau)) > 0:
+        raise found.options["tor_per"].place.error("tor_per must be positive.")
+    return turn
 
 
 def _option(found: Declarations, name: str, default: float) -> float:

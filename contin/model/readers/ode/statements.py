@@ -56,6 +56,7 @@ def _statement(found: Declarations, line: Line) -> None:
         for match in re.finditer(r"(\w+)\s*=\s*([^\s,;]+)", line.text):
             name = match[1].lower()
             found.options[name] = Pair(name, match[2], line.place.right(match.start()))
+            found.folded += [Pair(match[2], None, found.options[name].place)] * (name == "fold")
     elif re.match(r"0\s*=", line.text):
         raise line.place.unsupported("Algebraic equations")
     elif equation := next(forms, None):
