@@ -161,6 +161,10 @@ def _facts(point: Point) -> Row:
     )
 
 
+def _turns_json(part: Point | Branch) -> Row:
+    return {name: value for name, value in vars(part.turns).items() if value} if part.turns else {}
+
+
 def point_json(point: Point) -> Row:
     record: Row = {"id": point.id, "type": point.type, "parameters": point.parameters}
     record |= {"state": point.state, **_facts(point), "physical": point.physical}
@@ -169,14 +173,14 @@ def point_json(point: Point) -> Row:
     if point.cycle:
         record |= {"minima": point.cycle.minima, "maxima": point.cycle.maxima}
     record |= {name: value for name in _ON_REQUEST if (value := getattr(point, name)) is not None}
-    return dict(finite_json(record))
+    return dict(finite_json(record | _turns_json(point)))
 
 
 def _branch_json(branch: Branch) -> Row:
     record: Row = {"id": branch.id, "kind": branch.kind, "from": branch.start, "to": branch.end}
     record |= {"subtype": branch.subtype} if branch.subtype else {}
     record |= {"stable": branch.stable, "unstable": branch.unstable, "physical": branch.physical}
-    return record | {"points": len(branch)}
+    return record | {"points": len(branch)} | _turns_json(branch)
 
 
 def _region_json(graph: Contents, region: Region) -> Row:

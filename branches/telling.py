@@ -9,7 +9,8 @@ import numpy as np
 from branches.contents import Contents
 from branches.errors import InputError
 from branches.framing import FLAT, crossings, range_frame, without_rounding
-from branches.parts import Array
+from branches.parts import Array, Turns
+from branches.quantities import FREQUENCY
 
 FEW_STATES = 6  # a model with no more shows them all, in their own order
 _PANELS = 4  # of a model with more
@@ -94,3 +95,22 @@ def default_states(graphs: Sequence[Contents], count: int, at_most: bool = True)
     if not (chosen := [name for name in ranked if name in common][:count]):
         raise InputError("These diagrams have no state in common.")
     return sorted(chosen, key=first.states.index)
+
+
+def with_rotations_told(graphs: Sequence[Contents], states: Sequence[str]) -> list[str]:
+    """The panels for these states. The range of an angle that turns, or of a cell that fires, is
+    the same on every cycle. What tells those apart is their frequency, and the lags between angles.
+    """
+    branches = [branch for graph in graphs for branch in graph.branches if branch.physical]
+    turns = [branch.turns or Turns({}) for branch in branches]
+    turning = [name for name in states if turns and all(name in each.winding for each in turns)]
+    panels = [
+        name for name in states if name not in [*turning, *graphs[0].options.get("clocks", ())]
+    ]
+    panels += [
+        f"{name}-{turning[0]}"
+        for name in turning[1:]
+        if all(each.winding[name] == each.winding[turning[0]] for each in turns)
+    ]
+    is_free = any((each.winding or each.resets) and not each.locking for each in turns)
+    return panels + [FREQUENCY] * (is_free or not panels)

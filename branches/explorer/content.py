@@ -51,6 +51,8 @@ def _spectra(values: Any) -> dict[str, Any]:
 
 def _orbit(cycle: Cycle, moments: float) -> dict[str, Any]:
     kept = _evenly(len(cycle.times), np.clip(moments, _FEWEST_MOMENTS, _MOST_MOMENTS))
+    jumps = np.flatnonzero(np.diff(cycle.times) == 0)
+    kept = np.union1d(kept, [*jumps, *(jumps + 1)]).astype(int)
     return _packed([values[kept] for values in (cycle.times, *cycle.states.values())])
 
 

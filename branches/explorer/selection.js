@@ -95,6 +95,18 @@ function statesInView() {
   return [...new Set(wanted)].filter((k) => k >= 0 && k < observed.length);
 }
 
+// A jump has two rows with one time. The line breaks there, and dots join its ends.
+function withJumps(times, x, y, look) {
+  const rows = Array.from(times.keys());
+  const isJump = (k) => times[k] === times[k - 1] && (x[k] !== x[k - 1] || y[k] !== y[k - 1]);
+  if (!rows.some(isJump)) return [{ x, y, ...look }];
+  const path = (order) => ({ x: order.map((k) => x[k] ?? null), y: order.map((k) => y[k] ?? null) });
+  return [
+    { ...path(rows.flatMap((k) => (isJump(k) ? [-1, k] : [k]))), ...look },
+    { ...path(rows.filter(isJump).flatMap((k) => [k - 1, k, -1])), ...look, line: { ...look.line, dash: "dot", width: 1 } },
+  ];
+}
+
 function showSelection() {
   const { point, branch } = view.selection;
   const solution = solutionOf(view.selection);
@@ -107,8 +119,8 @@ function showSelection() {
   showSpectrum(solution);
   const [up, other = up] = inView;
   const look = { mode: orbit?.[0].every((time, k) => time === k) ? "lines+markers" : "lines", name: "", line: { color: content.colours.cycle } };
-  drawSmall("orbit", orbit && [{ x: orbit[1 + other], y: orbit[1 + up], ...look }], observed[other].name, observed[up].name);
-  drawSmall("series", orbit && [{ x: orbit[0], y: orbit[1 + up], ...look }], "t", observed[up].name);
+  drawSmall("orbit", orbit && withJumps(orbit[0], orbit[1 + other], orbit[1 + up], look), observed[other].name, observed[up].name);
+  drawSmall("series", orbit && withJumps(orbit[0], orbit[0], orbit[1 + up], look), "t", observed[up].name);
   byId("takeaway").hidden = false;
   byId("download-branch").hidden = !branch;
   if (content.simulation) byId("command").textContent = commandOf(solution);

@@ -15,6 +15,7 @@ from branches.contents import Contents
 from branches.errors import InputError
 from branches.figures import palette
 from branches.figures.canvas import Canvas
+from branches.figures.jumps import without_jumps
 from branches.figures.labels import mark_points
 from branches.figures.options import Options
 from branches.framing import Frame, range_frame
@@ -38,16 +39,25 @@ def draw_orbits(
 ) -> Figure:
     branches, parameter = _cycle_branches(graph), next(iter(graph.ranges))
     names = Names(branches[0].states, graph.labels)
-    x = names.find(x or graph.states[0], "state")
-    y = names.find(y or graph.states[:2][-1], "state")
+    states = [name for name in graph.states if name not in graph.options.get("clocks", ())]
+    is_series = not x and len(states) == 1 and not is_of_a_map(branches[0])
+    x = names.find(x or states[0], "state")
+    y = names.find(y or states[:2][-1], "state")
     [ax] = (canvas := Canvas(options, given)).axes
     values = np.concatenate([branch[parameter] for branch in branches])
     norm = (LogNorm if range_frame([graph]).is_log else Normalize)(values.min(), values.max())
     scheme = colormaps["gray" if options.greyscale else "viridis"](np.linspace(0, _LIGHTEST, 200))
-    colours, cycles = ScalarMappable(norm, ListedColormap(scheme)), []
+    colours, paths = ScalarMappable(norm, ListedColormap(scheme)), []
     # Orbits are spaced evenly in how much they change, which the steps are not.
     sizes = [
-        np.column_stack([b.minima[x], b.maxima[x], b.minima[y], b.maxima[y]]) for b in branches
+        np.column_stack(
+            [
+                *([b.period] * 2 if is_series else (b.minima[x], b.maxima[x])),
+                b.minima[y],
+                b.maxima[y],
+            ]
+        )
+        for b in branches
     ]
     extent = np.ptp(np.concatenate(sizes).reshape(-1, 2, 2), axis=(0, 2)).repeat(2) + 1e-300
     changes = [
@@ -59,14 +69,18 @@ def draw_orbits(
         if is_of_a_map(branch):
             look = {"linestyle": "", "marker": "." if branch.stable else "+", "markersize": 4}
         for row in np.unique(change // spacing, return_index=True)[1]:
-            cycles.append(cycle := branch.cycle(row))
+            cycle = branch.cycle(row)
             colour = colours.to_rgba(branch[parameter][row])
-            canvas.line(ax, cycle[x], cycle[y], color=colour, **look)
+            paths.append(np.array([cycle.times if is_series else cycle[x], cycle[y]]))
+            path = without_jumps(canvas, ax, paths[-1], np.diff(cycle.times) == 0, colour)
+            canvas.line(ax, *path, color=colour, **look)
         label = f"{'stable' if branch.stable else 'unstable'} cycle"
         canvas.key(ax, label, color=palette.BLACK, **look)
-    for axis, name in zip("xy", (x, y), strict=True):
-        canvas.fit(axis, 0, np.concatenate([cycle[name] for cycle in cycles]))
-    canvas.name_axes(axis_label(graph.label(x)), [axis_label(graph.label(y))])
+    for axis, values in zip("xy", np.hstack(paths), strict=True):
+        canvas.fit(axis, 0, values)
+    canvas.name_axes(
+        "$t$" if is_series else axis_label(graph.label(x)), [axis_label(graph.label(y))]
+    )
     bar = canvas.figure.colorbar(colours, ax=ax)
     bar.set_label(axis_label(graph.label(parameter)), fontsize=canvas.font_size)
     bar.ax.tick_params(labelsize=canvas.small_size)
@@ -79,6 +93,8 @@ def draw_multipliers(graph: Contents, given: Axes | None, options: Options) -> F
     if given is not None and not options.yscale:
         options = replace(options, yscale=("log",))
     branches = _cycle_branches(graph)
+    if not branches[0].spectrum.size:
+        raise InputError("The cycles of a single state have no multiplier but the trivial one.")
     mu = np.concatenate(
         [
             np.where(b.trusted[:, None], b.spectrum, np.nan)

@@ -32,7 +32,7 @@ from branches.names import WIDE, axis_label, plain
 from branches.parts import Array, Branch, Point
 from branches.quantities import Quantity
 from branches.tables import by_importance, special_points
-from branches.telling import default_states, panel_count
+from branches.telling import default_states, panel_count, with_rotations_told
 
 
 def _quantities(graphs: Sequence[Contents], texts: Sequence[str]) -> list[list[Quantity]]:
@@ -146,14 +146,17 @@ def draw_lines(
 ) -> Canvas:
     first, parameter = graphs[0], next(iter(graphs[0].ranges))
     count = panel_count(first.states) if given is None else np.size(np.array(given, dtype=object))
-    texts = y or default_states(graphs, count, at_most=given is None)
+    states = default_states(graphs, count, at_most=given is None) if not y else []
+    texts = y or (
+        states if given is not None or options.is_for_each else with_rotations_told(graphs, states)
+    )
     quantities, path = _quantities(graphs, texts), None
     if trajectory is not None:
         path = trajectory_columns(first, trajectory, [n for q, *_ in quantities for n in q.names])
     height = max(1.5, 3.8 / len(texts) ** 0.6)
     canvas = Canvas(options, given, len(texts), height, diagrams=len(graphs))
-    if not y and len(texts) < len(first.states):
-        remark = f"{len(texts)} of {len(first.states)} states, chosen to tell the solutions apart."
+    if not y and len(states) < len(first.states):
+        remark = f"{len(states)} of {len(first.states)} states, chosen to tell the solutions apart."
         canvas.remark(remark, f"{options.spelled('y')} chooses others.")
     panels = _Panels(canvas, [*map(without_rounding, graphs)], all_curves, path)
     for panel, own in enumerate(quantities):

@@ -15,6 +15,7 @@ from branches.contents import Contents
 from branches.figures import palette
 from branches.figures.canvas import Canvas
 from branches.figures.curves import draw_irregular, draw_traces
+from branches.figures.jumps import without_jumps
 from branches.figures.options import Options
 from branches.figures.thinning import between, envelope, without_repeats
 from branches.framing import traces_of
@@ -28,23 +29,32 @@ _BAND = 40_000  # beyond this many steps a series is a solid band, which would h
 
 
 def draw_series(
-    times: Array, series: Mapping[str, Array], discrete: bool, given: Axes | None, options: Options
+    times: Array,
+    is_jump: Any,
+    series: Mapping[str, Array],
+    discrete: bool,
+    given: Axes | None,
+    options: Options,
 ) -> Figure:
     """One panel if the states are alike in size, and one for each if not."""
     sizes = [np.nanmax(np.abs(values), initial=0) for values in series.values()]
     are_unlike = max(sizes) > 25 * min(size for size in [*sizes, np.inf] if size)
-    is_each_set = max(map(len, (options.ylim, options.yscale, options.ylabel))) > 1
-    apart = given is None and (are_unlike or len(times) > _BAND or is_each_set)
+    apart = given is None and (are_unlike or len(times) > _BAND or options.is_for_each)
     canvas = Canvas(options, given, len(series) if apart else 1, 1.5 if apart else 3.2)
     names, (low, high) = [axis_label(name, NARROW) for name in series], canvas.asked("x")[0]
     shown = between(times, low, high)
     for k, values in enumerate(series.values()):
         colour = palette.BLACK if options.greyscale else palette.SERIES[k % len(palette.SERIES)]
+        colour, ax = (*options.color, colour)[0], canvas.axes[k if apart else 0]
+        path = np.array(envelope(times[shown], values[shown]))
+        if path.shape[1] == len(times[shown]):
+            steps = is_jump[shown][: path.shape[1] - 1]
+            path = without_jumps(canvas, ax, path, steps, colour, slice(1, None))
         canvas.line(
-            canvas.axes[k if apart else 0],
-            *envelope(times[shown], values[shown]),
+            ax,
+            *path,
             " ".join([*options.label, names[k]]),
-            color=options.color[0] if options.color else colour,
+            color=colour,
             linestyle="-" if apart else _DASHES[k % len(_DASHES)],
             marker="." if discrete and len(times) < 300 else "",
             markersize=3,
@@ -62,6 +72,8 @@ def draw_series(
 
 def draw_phase(
     path: Mapping[str, Array],
+    is_jump: Any,
+    section: Array | None,
     equilibria: Sequence[Point],
     rates: Callable[[Array, Array], Mapping[str, Array]] | None,
     discrete: bool,
@@ -75,9 +87,13 @@ def draw_phase(
     [ax], columns = canvas.axes, np.array(list(path.values()))
     colour, label = (*options.color, palette.BLUE)[0], (*options.label, "trajectory")[0]
     look = {"linestyle": "", "marker": ".", "markersize": 3} if discrete else {"linewidth": 0.9}
-    points = without_repeats(columns, not discrete, [canvas.asked(axis)[0] for axis in "xy"])
+    points = without_jumps(canvas, ax, columns, is_jump, colour)
+    points = without_repeats(points, not discrete, [canvas.asked(axis)[0] for axis in "xy"])
     ax.plot(*points, color=colour, label=canvas.once(ax, label), **look)  # type: ignore[arg-type]
     ax.plot(*columns[:, :1], ">", color=colour, markersize=6, label=canvas.once(ax, "start"))
+    if section is not None:
+        name = canvas.once(ax, "at whole periods")
+        ax.plot(*section, ".", color=palette.VERMILION, markersize=4, zorder=4, label=name)
     low, high = np.nanmin(columns, axis=1), np.nanmax(columns, axis=1)
     reach = high - low + 0.3 * np.maximum(np.abs(low), np.abs(high))
     for stable in (True, False):
@@ -145,6 +161,8 @@ def draw_orbit_diagram(
         canvas.fit("x", panel, orbits.values, is_padded=False)
         canvas.fit("y", panel, values)
     across, up = (axis_label(orbits.labels.get(n, n)) for n in (orbits.parameter, orbits.state))
-    canvas.name_axes(across, ["maxima of " * (not orbits.discrete) + up, _EXPONENT])
+    if not orbits.discrete:
+        up = f"{up} at whole periods" if orbits.stroboscopic else f"maxima of {up}"
+    canvas.name_axes(across, [up, _EXPONENT])
     canvas.legend()
     return canvas.finish()

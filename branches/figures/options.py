@@ -161,6 +161,11 @@ class Options:
             if shown.high <= low or shown.low >= high:
                 self._refuse_blank(axis, whole, limits)
 
+    @property
+    def is_for_each(self) -> bool:
+        """Whether anything is given panel by panel."""
+        return max(map(len, (self.ylim, self.yscale, self.ylabel))) > 1
+
     def check_counts(self, panels: int, diagrams: int = 1) -> None:
         for name in ("ylim", "yscale", "ylabel"):
             if len(given := getattr(self, name)) not in (0, 1, panels):

@@ -24,6 +24,7 @@ from contin.api.arguments import (
     work_factor,
 )
 from contin.api.freezing import autonomous
+from contin.explore.counting import turns_of_cycle
 from contin.explore.naming import IRREGULAR, name_of
 from contin.explore.plan import Plan
 from contin.model.expressions.expression import symbol
@@ -113,13 +114,25 @@ def _setting(shown: Model, box: Mapping[str, Range]) -> tuple[Setting, Array]:
 def _name(model: Model, setting: Setting, attractor: Attractor) -> str:
     if not (found := attractor.solution):
         return IRREGULAR
-    name = name_of(setting, model.states, found.problem.is_cycle, found.low, found.high)
+    name = name_of(
+        setting,
+        model.states,
+        found.problem.is_cycle,
+        found.low,
+        found.high,
+        turns_of_cycle(setting, found),
+    )
     return relabelled(name, model.labels) + ", not isolated" * attractor.is_continuum
 
 
 @np.errstate(all="ignore")
 def _basins(model: Model, box: Mapping[str, Range], count: int, seed: int, plan: Plan) -> Basins:
-    shown, names = autonomous(model, {}), model.states
+    shown = autonomous(model, {})
+    names, own = shown.states, model.states
+    for name in (name for name in box if name not in names):
+        raise InputError(
+            f"'{name}' only tells the phase of the forcing, so the box cannot hold it."
+        )
     setting, initial = _setting(shown, box)
     table, (low, high) = np.tile(initial, (count, 1)), np.array(list(box.values())).T
     table[:, [names.index(x) for x in box]] = low + (high - low) * even_shares(
@@ -129,7 +142,7 @@ def _basins(model: Model, box: Mapping[str, Range], count: int, seed: int, plan:
     setting, found = fates(setting, table[:, kept], plan)
 
     def columns(states: Array) -> dict[str, Array]:
-        return dict(zip(names, setting.shown(setting.parameters, states, names).T, strict=True))
+        return dict(zip(own, setting.shown(setting.parameters, states, own).T, strict=True))
 
     counts = np.bincount(found.outcomes[found.outcomes >= 0], minlength=len(found.attractors))
     order = [k for k in np.argsort(-counts, kind="stable") if counts[k]]
@@ -155,7 +168,10 @@ def _basins(model: Model, box: Mapping[str, Range], count: int, seed: int, plan:
             )
             for each, n in reached
         ),
-        starts=dict(zip(names, table.T, strict=True)),
+        starts={
+            n: table[:, names.index(n)] if n in names else np.full(count, model.initial[n])
+            for n in own
+        },
         outcomes=outcomes,
         saddles=columns(np.array([each.state for each in found.saddles]).reshape(-1, len(kept))),
         notes=(*shown._definition.warnings, *notes),

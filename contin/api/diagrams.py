@@ -26,6 +26,7 @@ from contin.explore.budget import Budget
 from contin.explore.forks import only_here
 from contin.explore.graph import Graph
 from contin.explore.line import OneParameterDiagram
+from contin.explore.naming import tells_time
 from contin.explore.plan import Plan
 from contin.explore.plane import TwoParameterDiagram
 from contin.explore.simulation.outputs import OutputLimits
@@ -275,6 +276,8 @@ def _compute(
         "labels": {n: label(n) for n in [*model.labels, *ranges] if label(n) != n},
         "following": [n for n in model._definition.initial_formulas if n not in model._given],
     }
+    if clocks := [name for name in model.states if tells_time(graph.setting.system, name)]:
+        options["clocks"] = clocks
     result = Diagram(
         name=model.name,
         model_text=model.text,

@@ -8,7 +8,7 @@ import numpy as np
 from branches.errors import InputError
 from contin.api.history import OTHER_TIME, History
 from contin.api.repeating import may_repeat, with_repetitions
-from contin.model.definition import Definition
+from contin.model.definition import PHASE, Definition
 from contin.model.expressions.expression import (
     TIME,
     Expr,
@@ -50,6 +50,21 @@ def autonomous(model: Model, ranges: Mapping[str, Range], swept: Collection[str]
     }:
         raise InputError(f"'{name}' cannot be varied, since events keep changing that total.")
     return shown
+
+
+def forcing_period(model: Model) -> float | None:
+    """At the model's values, if it has periodic forcing."""
+    if model.discrete or not may_repeat(model._definition):
+        return None
+    try:
+        live = relevant(model, ()).at_mean_noise()
+        live = replace(live, events=tuple(protocol.effective_events(live, ())))
+        forced, live = with_repetitions(model, live, {})
+    except InputError:
+        return None
+    if not (rate := live.equations.get(PHASE.data)):
+        return None
+    return float(1 / Formulas([rate])({symbol(n): v for n, v in forced._values.items()})[0])
 
 
 def _with_outputs_apart(model: Model, varied: Collection[str]) -> Model:

@@ -17,9 +17,10 @@ from contin.core.integration.series import TimeSeries
 from contin.core.integration.trajectory import Trajectory
 from contin.explore.assembly import observed
 from contin.explore.threads import in_parallel
+from contin.model.definition import PHASE
 from contin.model.setting import Setting
 from contin.model.values import Array, Range
-from contin.tolerances import VISIBLE
+from contin.tolerances import SAME_SOLUTION, VISIBLE
 
 if TYPE_CHECKING:
     import pandas
@@ -34,8 +35,8 @@ COUNT_LIMITS, STEP_LIMITS = (2, 100_000), (100, 10_000_000)
 class OrbitDiagram:
     """For each of the parameter's `values`: the `samples` of one state, and the largest exponent.
 
-    Samples are a map's iterates or a flow's local maxima. A run that diverges has none, and NaN
-    as its exponent.
+    Samples are a map's iterates, a flow's local maxima, or under forcing the `stroboscopic`
+    section. A run that diverges has none, and NaN as its exponent.
     """
 
     parameter: str
@@ -46,6 +47,7 @@ class OrbitDiagram:
     discrete: bool
     notes: tuple[str, ...] = ()
     labels: Mapping[str, str] = field(default_factory=dict)
+    stroboscopic: bool = False
 
     def _columns(self) -> dict[str, Any]:
         counts = [len(samples) for samples in self.samples]
@@ -84,14 +86,23 @@ def _maxima(setting: Setting, free: Array, series: TimeSeries, name: str) -> Arr
     values = observed(setting, free, series.states)[name]
     peaks = 1 + np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))[-_KEPT:]
     if not len(peaks):
-        return values[-1:]
+        return observed(setting, free, setting.wrapped(series.states[-1:]))[name]
+    at_jumps = (np.diff(series.times)[peaks - 1] == 0) | (np.diff(series.times)[peaks] == 0)
     low, high = series.times[peaks - 1], series.times[peaks + 1]
     for _ in range(3):  # a grid search on the interpolant, each round eight times finer
         grid = np.linspace(low, high, 17)
         heights = height(grid.ravel()).reshape(grid.shape)
         best, spacing = np.choose(heights.argmax(axis=0), grid), (high - low) / 16
         low, high = best - spacing, best + spacing
-    return heights.max(axis=0)
+    return np.where(at_jumps, values[peaks], heights.max(axis=0))
+
+
+def _at_whole_periods(setting: Setting, free: Array, series: TimeSeries, name: str) -> Array:
+    """Just after any jump then."""
+    phases = series.values[[0, -1], setting.system.clock]
+    whole = np.arange(np.ceil(phases[0]), phases[1] - SAME_SOLUTION)[-_KEPT:] + SAME_SOLUTION
+    states = series.states_at(np.interp(whole, phases, series.times[[0, -1]]))
+    return np.array(observed(setting, free, setting.wrapped(states, 0.5))[name])
 
 
 @np.errstate(all="ignore")
@@ -111,13 +122,14 @@ def orbits(
     iterations or integration steps as a transient, and then measures over `steps` more.
     """
     model, spans = with_ranges(model, {**(vary or {}), **ranges}, 1)
-    model = autonomous(model, spans)
-    setting = Setting.of(model, spans)
-    name = model._names(setting.system.observed).find(y or model.states[0], "state")
+    own, model = model.states, autonomous(model, spans)
+    system = (setting := Setting.of(model, spans)).system
+    name = model._names(setting.system.observed.keys() - {PHASE.data}).find(y or own[0], "state")
     values = np.linspace(*setting.ranges[0], whole_number(count, "count", *COUNT_LIMITS))
     steps = whole_number(steps, "steps", *STEP_LIMITS)
     # A small push frees the start from an unstable equilibrium, but keeps it in its face.
     push = VISIBLE * (3 / 2 + np.cos(np.arange(len(setting.sizes)) ** 2.0))
+    push *= ~system.is_set
     start = setting.initial + push * np.where(
         setting.system.has_face, setting.initial, setting.sizes
     )
@@ -127,14 +139,15 @@ def orbits(
         longest = _LONGEST_STEP * setting.time
         trajectory.advance(steps=steps // 2, longest_step=longest)
         growth, series = trajectory.growth, trajectory.advance(steps=steps, longest_step=longest)
-        if trajectory.failed or not np.all(np.abs(series.states[-1]) < setting.largest):
+        if trajectory.failed or setting.runaway(series.states[-1]).any():
             return np.zeros(0), np.nan
         exponent = (trajectory.growth - growth) / (series.times[-1] - series.times[0])
         if model.discrete:
             return np.array(
                 observed(setting, np.array([value]), series.states[-_KEPT:])[name]
             ), exponent
-        return _maxima(setting, np.array([value]), series, name), exponent
+        sampled = _maxima if system.clock is None else _at_whole_periods
+        return sampled(setting, np.array([value]), series, name), exponent
 
     samples, exponents = zip(*in_parallel(run, values), strict=True)
     notes = (*model._definition.warnings, *model._definition.notes)
@@ -147,4 +160,5 @@ def orbits(
         model.discrete,
         notes,
         dict(model.labels),
+        system.clock is not None,
     )

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from contin.api.freezing import frozen_in_time, relevant
+from contin.api.repeating import probes_of
 from contin.model.definition import Definition
 from contin.model.expressions.expression import (
     TIME,
@@ -18,6 +19,7 @@ from contin.model.expressions.expression import (
 )
 from contin.model.expressions.factors import with_finite_faces
 from contin.model.model import Model
+from contin.model.structure.angles import folded
 
 _XPPAUT_ZERO = 2.23e-15  # it divides by this in the place of 0
 
@@ -33,6 +35,8 @@ def runnable_model(model: Model) -> tuple[Model, int]:
             model = frozen_in_time(model, live, {})
             live = model._definition
         definition = live.with_ito_drift() if live.is_ito and not live.is_map else live
+    if definition.folded and not definition.is_map:
+        definition = folded(definition, probes_of(model, definition, {}))
     if not model.text and TIME in symbols_in(definition.equations.values()):
         definition = definition.with_note(
             "The function is not traced, so a brief pulse in it may be missed."

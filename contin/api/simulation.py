@@ -13,10 +13,10 @@ from branches.figures.options import Options
 from branches.rows import beside, data_frame, write_columns
 from contin.api.arguments import ModelLike, as_model, whole_number
 from contin.api.equilibria import equilibria
-from contin.api.freezing import autonomous
+from contin.api.freezing import autonomous, forcing_period
 from contin.api.running import runnable_model, undefined_at_start
 from contin.core.integration.hybrid import HybridTrajectory
-from contin.model.definition import Definition
+from contin.model.definition import PHASE, Definition
 from contin.model.expressions.expression import TIME, Expr, Formulas, symbol, symbols_in
 from contin.model.model import Model
 from contin.model.structure.protocol import FOR_EVER
@@ -32,6 +32,7 @@ MOST_SERIES = 7  # that are drawn unasked
 _LEAST_STEPS = 2000  # so that a figure is smooth
 _MOST_STEPS = 5 * 10**6
 _ITERATIONS = 100.0  # of a map, if no duration is given
+_LEAST_PERIODS = 20  # of a forcing
 _BEYOND_SETTLING = 1.5  # for a flow: times the time after which nothing visible happens
 _FINEST, _COARSEST = 1e-14, 0.01  # tolerances: what rounding allows, and what a figure does
 
@@ -40,7 +41,8 @@ _FINEST, _COARSEST = 1e-14, 0.01  # tolerances: what rounding allows, and what a
 class Simulation:
     """A trajectory. `states` holds the states, the outputs and what events set, at `times`.
 
-    An event has two rows with the same time: before it, and after.
+    An event has two rows with the same time: before it, and after. Under periodic forcing,
+    `section` holds the same run at whole periods, just after any events then.
     """
 
     model: Model
@@ -48,12 +50,20 @@ class Simulation:
     states: Mapping[str, Array]
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    section: Simulation | None = None
 
     def __getitem__(self, name: str) -> Array:
         return self.states[self.model._names(self.states).find(name, "state")]
 
     def _columns(self) -> dict[str, Any]:
         return beside({"t": self.times}, self.states)
+
+    def _jumps(self) -> Any:
+        """For each step, whether it is an event or takes a folded state round."""
+        definition, is_jump = self.model._definition, np.diff(self.times) == 0
+        for name in self.states.keys() & {*definition.folded}:
+            is_jump |= np.abs(np.diff(self.states[name])) > definition.fold_period / 2
+        return is_jump & (not self.model.discrete)
 
     def to_pandas(self) -> pandas.DataFrame:
         return data_frame(self._columns())
@@ -70,7 +80,9 @@ class Simulation:
         wanted = [y] if isinstance(y, str) else y or self.model.states[:MOST_SERIES]
         names = [self.model._names(self.states).find(name, "state") for name in wanted]
         series = {self.model._definition.label(name): self.states[name] for name in names}
-        return draw_series(self.times, series, self.model.discrete, ax, Options.of(options))
+        return draw_series(
+            self.times, self._jumps(), series, self.model.discrete, ax, Options.of(options)
+        )
 
     def plot_phase(self, *names: str, ax: Axes | None = None, **options: Any) -> Figure:
         """The trajectory in two or three states, with the equilibria.
@@ -98,7 +110,10 @@ class Simulation:
         planar &= bool(skeleton) and not model.discrete
         path = {name: self.states[name] for name in chosen}
         field, asked = rates if planar else None, Options.of(options)
-        return draw_phase(path, points, field, model.discrete, model.labels, ax, asked)
+        marks = np.array([self.section.states[name] for name in chosen]) if self.section else None
+        return draw_phase(
+            path, self._jumps(), marks, points, field, model.discrete, model.labels, ax, asked
+        )
 
     def __repr__(self) -> str:
         span = f"t={self.times[0]:g}:{self.times[-1]:g}"
@@ -115,7 +130,8 @@ def _skeleton(model: Model) -> Model | None:
     live = runnable_model(model)[0]._definition
     if live.events or TIME in symbols_in(live.equations.values()):
         return None
-    return autonomous(model, {})
+    shown = autonomous(model, {})
+    return None if PHASE in shown._definition.states else shown
 
 
 def _natural_duration(model: Model) -> float:
@@ -146,6 +162,21 @@ def _at_times(run: HybridTrajectory, times: Array) -> dict[Expr, Array]:
     return dict(zip(columns, np.reshape(rows, (-1, len(columns))).T, strict=True))
 
 
+def _by_periods(
+    run: HybridTrajectory, end: float, period: float, longest_step: float
+) -> tuple[dict[Expr, Array], Any]:
+    """And the rows at whole periods. Those lie a hair late, so that rounding skips no event."""
+    start, parts, rows = run.time, [run.advance(run.time, 1)], list[int]()
+    count = len(parts[0][TIME])
+    while run.time < end and not run.stop and count < _MOST_STEPS:
+        rows.append(count - 1)
+        until = min(end, start + period * (len(rows) + NEWTON))
+        columns = run.advance(until, _MOST_STEPS - count, longest_step)
+        parts.append({x: column[1:] for x, column in columns.items()})
+        count += len(parts[-1][TIME])
+    return {x: np.concatenate([part[x] for part in parts]) for x in parts[0]}, np.array(rows, int)
+
+
 @np.errstate(all="ignore")
 def simulate(
     model: ModelLike,
@@ -169,13 +200,19 @@ def simulate(
     runnable, direction = runnable_model(model)
     definition, start = runnable._definition, runnable._definition.start_time
     run = HybridTrajectory(runnable, tolerance, whole_number(seed, "The seed", 0, 2**63))
+    period, whole = forcing_period(model) if times is None else None, None
     if times is None:
         if duration is None:
-            duration = definition.duration or _natural_duration(runnable)
+            duration = definition.duration or max(
+                _natural_duration(runnable), _LEAST_PERIODS * (period or 0)
+            )
         if finite(duration, "the duration") <= 0:
             raise InputError(f"The duration must be positive, not {duration}.")
         end = start + duration
-        columns = run.advance(end, _MOST_STEPS, longest_step=duration / _LEAST_STEPS)
+        if period and duration < _MOST_STEPS * period:
+            columns, whole = _by_periods(run, end, period, duration / _LEAST_STEPS)
+        else:
+            columns = run.advance(end, _MOST_STEPS, longest_step=duration / _LEAST_STEPS)
         moments = columns[TIME]
     else:
         wanted = direction * np.array([finite(time, "a time") for time in times])
@@ -193,9 +230,14 @@ def simulate(
         if run.time == start and (name := undefined_at_start(definition, runnable)):
             cause = f"the equation of {name} has no value there"
         warnings.append(f"Stopped at t = {direction * run.time:.7g}: {cause}.")
-    shown = _shown(runnable, columns)
+    for x in {*map(symbol, definition.folded)} & columns.keys():
+        columns[x] %= definition.fold_period
+    shown, section = _shown(runnable, columns), None
+    if period and whole is not None:
+        laps = direction * (start + period * np.arange(len(whole))) + 0
+        section = Simulation(model, laps, {name: column[whole] for name, column in shown.items()})
     return Simulation(
-        model, direction * moments + 0, shown, tuple(warnings), _notes(definition, seed)
+        model, direction * moments + 0, shown, tuple(warnings), _notes(definition, seed), section
     )
 
 

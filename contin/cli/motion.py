@@ -41,6 +41,8 @@ def simulate(options: argparse.Namespace) -> int:
     if options.phase or len(model.states) > 1:
         figures["-phase"] = run.plot_phase(*names, **page_options(looks))
     output.result("-series.csv", run.to_csv, figure_endings("-series", "-phase"))
+    if run.section:
+        output.result("-section.csv", run.section.to_csv, ())
     for ending, figure in figures.items():
         output.figure(figure, ending)
     shared.show(

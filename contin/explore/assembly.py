@@ -10,6 +10,7 @@ import numpy as np
 
 from branches.extremes import extremes
 from branches.parts import Branch, Cycle, Point
+from contin.core.collocation.mesh import SAME_PHASE
 from contin.core.stepping.samples import Samples, joined
 from contin.explore.branch import Requested
 from contin.explore.counting import turns_in, turns_of_cycle
@@ -39,6 +40,16 @@ def observed(setting: Setting, free: Array, states: Array, time: Any = 0.0) -> d
     shape = states.shape[:-1]
     values = (x if np.shape(x) == shape else np.broadcast_to(x, shape) for x in formulas(at))
     return {name: x for name, x in zip(system.observed, values, strict=True) if name != PHASE.data}
+
+
+def _off_the_edges(setting: Setting, times: Array, states: Array) -> Array:
+    """A profile whose phase lies a hair to its own side of each jump, for outputs that jump too."""
+    if setting.system.clock is None or not setting.system.hybrid:
+        return states
+    states, is_before = states.copy(), np.diff(times, append=np.inf) == 0
+    is_before[..., -1] = (times[..., -1] > 0) & ~is_before[..., max(0, times.shape[-1] - 2)]
+    states[..., setting.system.clock] += np.where(is_before, -SAME_PHASE, SAME_PHASE)
+    return states
 
 
 def _by_stability(family: Family, spectrum: Any) -> Any:
@@ -85,7 +96,7 @@ def _extremes(
 def _cycle(setting: Setting, solution: Solution, free: Array) -> Cycle | None:
     if not (period := solution.problem.one_period(setting, solution)):
         return None
-    times, states = period
+    times, states = period[0], _off_the_edges(setting, *period)
     profile = observed(setting, free, states)
     low, high = (
         {name: float(value) for name, [value] in ends.items()}
@@ -140,6 +151,7 @@ def _point(setting: Setting, node: Node, name: str, on_vertical: bool, is_physic
     solution = node.solution
     free = solution.parameters[list(setting.free)]
     state = np.where(setting.system.nonnegative, np.maximum(solution.state, 0), solution.state)
+    [state] = _off_the_edges(setting, np.zeros(1), state[None])
     shown = zip(setting.names, free.tolist(), strict=True)
     return Point(
         id=name,
@@ -175,6 +187,7 @@ def _branch(
 ) -> Branch:
     problem, count = curve.problem, median(stretch.counts)
     rows = _reaching_nodes(setting, stretch)
+    rows = rows._replace(profile=_off_the_edges(setting, rows.times, rows.profile))
     profile = observed(setting, rows.free[:, None], rows.profile)
     is_cycle, tally, middle = problem.family.is_cycle, problem.family.tally, len(rows.free) // 2
     low, high = (

@@ -17,7 +17,7 @@ IRREGULAR, UNBOUNDED, NONE = "not periodic", "unbounded", "no attractor found"
 _EMPTY, _MOST_NAMED = "all zero", 6
 
 
-def _tells_time(system: System, name: str) -> bool:
+def tells_time(system: System, name: str) -> bool:
     """Whether a state of the model is only the phase of its forcing."""
     return [x for x in symbols_in([system.observed[name]]) if x in system.states] == [PHASE]
 
@@ -40,7 +40,7 @@ def name_of(
     present = [
         x
         for x in states
-        if x not in absent and x not in system.outputs and not _tells_time(system, x)
+        if x not in absent and x not in system.outputs and not tells_time(system, x)
     ]
     moves = np.delete(high - low > SAME_SOLUTION * setting.sizes, system.clock or 0).any()
     verbs = ("steady", "steady")

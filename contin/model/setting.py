@@ -126,7 +126,11 @@ class Setting:
     def sized_for(self, starts: Array) -> Setting:
         """So that these starts are finite, and a state in which they differ is resolved."""
         reach = np.abs(starts).max(axis=0)
-        sizes = np.where(np.ptp(starts, axis=0) > 0, np.minimum(self.sizes, reach), self.sizes)
+        sizes = np.where(
+            (np.ptp(starts, axis=0) > 0) & (self.turns == 0),
+            np.minimum(self.sizes, reach),
+            self.sizes,
+        )
         return replace(self, sizes=sizes, largest=np.maximum(self.largest, _INFINITE * reach))
 
     def origins(self, parameters: Array) -> Array:

@@ -18,6 +18,7 @@ from contin.problems.boundary_value.guesses import simulated
 from contin.problems.boundary_value.returns import MOST_RETURNS, Returns, ReturnSearch, gaps_to_end
 from contin.problems.contract import BranchStart, Solution, SpecialPoint
 from contin.problems.periodic_orbit import PeriodicOrbit
+from contin.tolerances import TINY
 
 
 class StroboscopicSearch(ReturnSearch):
@@ -40,9 +41,13 @@ class StroboscopicSearch(ReturnSearch):
         setting, period = self._setting, self._setting.forcing_period(rest.parameters)
         if setting.system.has_timed_jumps:
             return None
-        states = np.array([rest.state, rest.state])
-        states[:, setting.system.clock] = 0, 1
-        series = TimeSeries.through(np.array([0, period]), states, setting.system.has_face)
+        signs, slopes = (
+            np.sign(rest.state) * setting.system.has_face,
+            np.zeros((2, len(rest.state))),
+        )
+        values = np.where(signs, np.log(np.abs(rest.state) + TINY), rest.state) + slopes
+        values[:, setting.system.clock], slopes[:, setting.system.clock] = (0, 1), 1 / period
+        series = TimeSeries(np.array([0, period]), values, slopes, signs)
         return simulated(setting, self._family, rest.parameters, series, 0.0)
 
 

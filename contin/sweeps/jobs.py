@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from branches import tables
+from branches.parts import Branch
 from branches.rows import Row, beside, csv_text
 from contin.api.diagrams import bare_diagram
 from contin.explore.threads import keep_to_this_thread
@@ -56,6 +57,12 @@ class Batch(NamedTuple):
     sets: Sets
 
 
+def _oscillates(branch: Branch) -> bool:
+    """Under forcing, a state of rest is of the kind `cycle` too."""
+    locking = branch.turns and branch.turns.locking
+    return branch.kind == "cycle" and not (locking and not locking[0])
+
+
 def _rows(job: Job, values: list[float]) -> list[Row]:
     """One row for each special point, or one without a point if there is none."""
     keep_to_this_thread()
@@ -69,7 +76,9 @@ def _rows(job: Job, values: list[float]) -> list[Row]:
     status = "failed" if not result.branches else "warning" if result.warnings else "ok"
     shared: Row = {"status": status, "message": " ".join(result.warnings)}
     if job.cycles:
-        shared["oscillates"] = any(b.kind == "cycle" and b.stable for b in result.branches)
+        shared["oscillates"] = any(
+            _oscillates(branch) for branch in result.branches if branch.stable
+        )
     columns = job.columns()
     return [
         shared

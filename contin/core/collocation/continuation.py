@@ -36,7 +36,9 @@ from contin.tolerances import CYCLE_NEWTON, MESH_ERROR, SAME_CYCLE, SAME_CYCLE_P
 _LONGEST_STEP, _TURN = 0.06, 0.2  # in scaled arclength, and in radians
 # A curve of bifurcations takes shorter steps, and makes up for them with a coarser mesh.
 _CURVE_STEP, _CURVE_MESH_ERROR = 0.7, 10 * MESH_ERROR
-_REACH_OF_GUESS = 3.0  # how far Newton's method may move a simulated or interpolated orbit
+# How far Newton's method may move a simulated or interpolated orbit. A forced one may begin as
+# a state of rest, against whose extent every move is large.
+_REACH_OF_GUESS, _REACH_IF_FORCED = 3.0, 1000.0
 _BATCHES = ((6, 8), (20, 4), (np.inf, 1))  # below so many unknowns, the points between two checks
 _LARGEST_LOG = 700  # of a number that is still finite
 _ERROR, _SHORTFALL, _EXTREMES = (FIRST_OWN_COLUMN + WIDTH + k for k in range(3))  # in a record
@@ -242,7 +244,9 @@ class CollocationContinuation(Continuation):
         value, last.tangent[axis] = last.u[axis], 1.0
         for _ in range(2):  # adapting the mesh moves the point a little
             last.u[axis] = value
-            if not self._begin(axis, _REACH_OF_GUESS):
+            if not self._begin(
+                axis, _REACH_OF_GUESS if self.setting.system.clock is None else _REACH_IF_FORCED
+            ):
                 return False
             # A start below the least amplitude would end at once, even towards larger cycles.
             least = self._work.least_amplitude

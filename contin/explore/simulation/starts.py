@@ -8,8 +8,6 @@ import numpy as np
 
 from contin.explore.physical import are_physical
 from contin.explore.search import Search
-from contin.model.definition import PHASE
-from contin.model.expressions.expression import ZERO
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems.contract import Solution, stacked
@@ -30,10 +28,7 @@ def _scattered(
     moved = centres + noise * np.maximum(setting.sizes, np.abs(centres)) * 0.5
     moved = np.where(setting.turns, centres + noise * setting.turns / 2, moved)
     moved = np.where(positive, base * np.exp(noise), moved)
-    if system.resets or system.clock is not None:  # a state that only resets change may be a flag
-        is_kept = [f is ZERO or x is PHASE for x, f in zip(system.states, system.rhs, strict=True)]
-        moved = np.where(is_kept, centres, moved)
-    return setting.inside(places, moved)
+    return setting.inside(places, np.where(system.is_set, centres, moved))
 
 
 def scattered(

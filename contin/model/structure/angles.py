@@ -73,15 +73,20 @@ def folded(definition: Definition, probes: Probes) -> Definition:
 
 def without_turning_resets(definition: Definition, probes: Probes) -> Definition:
     """A reset that only takes an angle back by a whole turn changes nothing."""
-    for event in definition.resets:
+    periodic = set(symbols_in(argument for argument, _ in oscillators(definition.acting)))
+    for event in definition.resets if periodic else ():
         if len(event.assignments) != 1 or not (margin := event.margin):
             continue
         [(name, value)] = event.assignments.items()
         x, rest = symbol(name), replace(definition, events=others(definition.events, event))
-        if x in definition.states and (slope := probes.constant(*directional([margin], {x: ONE}))):
+        if (
+            x in periodic
+            and x in definition.states
+            and (slope := probes.constant(*directional([margin], {x: ONE})))
+        ):
             [jump] = substitute([value - x], {x: x - margin / slope})
             roots, turn = rest.acting, probes.constant(jump)
-            if turn and x in symbols_in(roots) and probes.repeat(roots, x, turn):
+            if turn and probes.repeat(roots, x, turn):
                 definition = rest
     return definition
 

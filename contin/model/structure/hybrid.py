@@ -7,6 +7,7 @@ resets, and those may trigger others.
 
 import functools
 import itertools
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from contin.model.definition import PHASE, Event
@@ -23,6 +24,7 @@ from contin.model.expressions.expression import (
     select,
     substitute,
     symbol,
+    symbols_in,
     total,
 )
 from contin.model.expressions.factors import divide
@@ -126,7 +128,13 @@ class Hybrid:
     def _rounds(self) -> Iterator[list[Expr]]:
         """Which resets are triggered in each round of a jump."""
         image, old, new = dict[Expr, Expr](), self.modes, self.crossed
-        for round_ in range(min(_LONGEST_CASCADE, len(self._resets))):
+        readers = Counter(x.data for event in self._resets for x in symbols_in(event.trigger))
+        may_cascade = any(
+            readers[name] > (symbol(name) in symbols_in(event.trigger))
+            for event in self._resets
+            for name in event.assignments
+        )
+        for round_ in range(min(_LONGEST_CASCADE if may_cascade else 1, len(self._resets))):
             if round_:
                 old, new = new, self._settled(image, new)
             yield (triggered := self._triggered(old, new, flows=not round_))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from contin.model.expressions.expression import Expr, Formulas
+from contin.model.expressions.expression import Expr, Formulas, dependents, ordered
 from contin.model.values import Array, Range
 from contin.tolerances import NEGLIGIBLE, NEWTON
 
@@ -51,10 +51,10 @@ class Probes:
 
     def repeat(self, roots: Sequence[Expr], x: Expr, period: float) -> bool:
         """Whether the formulas have this period in x. Far turns show a threshold on the way."""
-        here = self(roots)
-        allowed = NEGLIGIBLE * np.abs(np.nan_to_num(here)).max(axis=1, keepdims=True)
-        for turns in (1, -3, 1000):
-            there = self(roots, {x: self.values[x] + turns * period})
-            if not np.all((np.abs(there - here) <= allowed) | np.isnan(here) & np.isnan(there)):
-                return False
-        return True
+        shifted = self.values[x] + period * np.array([0, 1, -3, 1000])[:, None, None]
+        holding = dependents(ordered(roots), [x])
+        if not (roots := [root for root in roots if root in holding]):
+            return True
+        here, there = np.split(self(roots, {x: shifted}), [1], axis=1)
+        allowed = NEGLIGIBLE * np.abs(np.nan_to_num(here)).max(axis=2, keepdims=True)
+        return bool(np.all((np.abs(there - here) <= allowed) | np.isnan(here) & np.isnan(there)))

@@ -40,12 +40,12 @@ def _is_wall(event: Event, margin: Expr, rates: Mapping[Expr, Expr], probes: Pro
         height, *normal = probes([margin, *slopes], on)
         share = height / sum(slope**2 for slope in normal)
         on = {x: on[x] - share * slope for x, slope in zip(states, normal, strict=True)}
-    both = [margin, *directional([margin], rates)]
-    images = substitute(both, {symbol(name): f for name, f in event.assignments.items()})
-    height, approach, later_height, later_approach = probes([*both, *images], on)
-    if images[0] is margin:
-        return bool(np.all(approach * later_approach < 0))
-    return bool(np.all(later_height[:, 0] > np.abs(height[:, 0])))
+    image = {symbol(name): f for name, f in event.assignments.items()}
+    if image.keys().isdisjoint(states):
+        [approach] = directional([margin], rates)
+        return bool(np.all(probes([approach * substitute([approach], image)[0]], on) < 0))
+    height, later = probes([margin, *substitute([margin], image)], on)
+    return bool(np.all(later[:, 0] > np.abs(height[:, 0])))
 
 
 def walls_among(

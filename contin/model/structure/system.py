@@ -101,6 +101,12 @@ class System:
         return self.once("hybrid", build)
 
     @cached_property
+    def is_set(self) -> NDArray[np.bool_]:
+        """The states that no start may scatter: the phase, and flags that only resets change."""
+        pairs = zip(self.states, self.rhs, strict=True)
+        return np.array([x is PHASE or (f is ZERO and bool(self.resets)) for x, f in pairs])
+
+    @cached_property
     def has_timed_jumps(self) -> bool:
         """Whether the forcing alone brings jumps, which every solution then has."""
         triggers = (f for event in self.resets for f in event.trigger)

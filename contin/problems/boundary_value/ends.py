@@ -68,11 +68,11 @@ def at_limits(
 
 
 def _is_forced_slowly(run: CollocationContinuation) -> bool:
-    """Whether the frequency of the forcing is within a pixel of zero."""
+    """Whether the forcing's frequency is within a tenth of a pixel of zero, past all sections."""
     setting, free = run.setting, run.history.free[-1]
     if setting.system.clock is None:
         return False
-    moved = free + np.diag(VISIBLE * setting.parameter_scale(free))
+    moved = free + np.diag(VISIBLE / 10 * setting.parameter_scale(free))
     here, *beside = (1 / setting.forcing_period(setting.placed(x)) for x in [free, *moved])
     return any(abs(there - here) > abs(here) > 0 and there > here for there in beside)
 

@@ -319,6 +319,9 @@ class ReturnSearch(Finder):
         if found and is_trusted and np.abs(found.spectrum).max() > _REPELS:
             is_same = guess.distance(setting, found) < SAME_LAP  # a symmetry holds it there
             return Recurrence(found if is_same else None, turns, is_stable=False, drifts=drifts)
+        # On a torus, a ratio of frequencies that is nearly rational makes an orbit look closed.
+        if guess.problem.tally.winding and turns > 1 and (len(repeated) <= 4 or has_trend):
+            return Recurrence()
         # A spiral may be damped too weakly for one turn to show it.
         if (contracts := self._contracts(seen)) and len(repeated) > 4 and has_trend:
             return Recurrence(drifts=True)
