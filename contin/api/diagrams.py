@@ -16,6 +16,7 @@ from contin.analysis.lines import line_regions
 from contin.analysis.permanence import verdicts_along
 from contin.analysis.subject import Answers, Subject, check_line
 from contin.api.arguments import ModelLike, asked_values, whole_number, with_ranges, work_factor
+from contin.api.frames import in_common_frame
 from contin.api.freezing import autonomous
 from contin.api.notes import fading_notes, model_notes, unphysical_notes
 from contin.api.single import SingleCurve
@@ -233,7 +234,7 @@ def _compute(
     step: float,
     with_regions: bool,
 ) -> Diagram:
-    shown = autonomous(model, ranges)
+    shown = in_common_frame(autonomous(model, ranges), ranges)
     plan = plan._replace(cancelled=threading.Event(), progress=only_here(plan.progress))
     if len(ranges) == 2 and with_regions:
         plan = plan._replace(judge=partial(verdicts_along, shown, tuple(ranges), plan))

@@ -11,7 +11,7 @@ from contin.explore.identity import Crossing, Crossings, junctions, same_point
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems import reasons
-from contin.problems.contract import BranchStart, Encounter, End, SpecialPoint
+from contin.problems.contract import BranchStart, Encounter, End, Overrun, SpecialPoint
 from contin.problems.reasons import Reason
 from contin.tolerances import SAME_CYCLE, SAME_POINT, SAME_SOLUTION, VISIBLE
 
@@ -139,6 +139,10 @@ class _Tracer:
         self._checked = run.count
         stalled = outcome is Outcome.STALLED
         found = self._stalled() if stalled else problem.ending(run, self._limits.points)
+        if isinstance(found, Overrun):
+            kept = (passage for passage in self._passages if passage.row <= found.row)
+            self._passages = [*kept, Passage(*found)]
+            return True
         self._crawled = (self._crawled + run.count - before) * run.is_crawling
         if not found and self._crawled > problem.most_points / _CRAWLING_SHARE:
             found = self._stalled()

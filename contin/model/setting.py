@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from contin.model.definition import Event
 from contin.model.expressions.expression import (
     TIME,
     ZERO,
@@ -88,9 +89,10 @@ class Setting:
             reduction = _reduction(model, ranges, fate, start, shares)
         sets = [{symbol(name): value for name, value in each.items()} for each in across(ranges)]
         sets = [typical, *(values | each for each in sets[1:])]
-        system = reduced_system(definition, reduction, sets, shares)
+        sizes = np.maximum(sizes, np.abs(start))
+        system = reduced_system(definition, reduction, sets, shares, sizes)
         kept = [definition.states.index(x) for x in system.states]
-        sizes = np.maximum(sizes, np.abs(start))[kept]
+        sizes = sizes[kept]
         sizes[system.angles] = [system.turns[i] / TURN for i in system.angles]
         names = [parameter.data for parameter in system.parameters]
 
@@ -310,11 +312,17 @@ class Setting:
         is_left = (rest >= -error * np.abs(larger - rest) - rounding).all(axis=1)
         return is_inside & is_left.reshape(is_inside.shape)
 
-    def is_at_wall(self, parameters: Array, state: Array) -> bool:
-        """Whether a state lies on the threshold of one of the system's `walls`, or beyond."""
-        both = np.array([state, state + self.state_scale(state)])
-        here, there = self._remainders(parameters, both)[:, len(self.system.eliminated) :]
-        return bool(np.any(here < SAME_POINT * np.abs(there - here)))
+    def clearances(self, parameters: Array, state: Array, resets: Iterable[Event]) -> Array:
+        """How far a state is from each simple threshold, in its own scale."""
+        margins = Formulas([*filter(None, (event.margin for event in resets))])
+        here, there = self.evaluated(
+            margins, parameters, np.array([state, state + self.state_scale(state)])
+        ).T
+        return np.array(here / (np.abs(there - here) + TINY))
+
+    def is_past_wall(self, parameters: Array, state: Array) -> bool:
+        """Or on one."""
+        return bool(np.any(self.clearances(parameters, state, self.system.walls) < SAME_POINT))
 
     def inside(self, places: Array, states: Array) -> Array:
         """With amounts cut back where they use up more than a conserved total.

@@ -171,6 +171,13 @@ class Approach(NamedTuple):
 Encounter = SpecialPoint | End | Approach
 
 
+class Overrun(NamedTuple):
+    """A run has passed its end, which lay after this row."""
+
+    row: int
+    end: Encounter
+
+
 @dataclass(frozen=True, eq=False)
 class BranchStart:
     """Where a branch begins: on a section of the parameter `axis`, or else `at` a special point.
@@ -299,7 +306,7 @@ class Problem(ABC, Generic[Run]):
                 return [row.at(event)]
         return []
 
-    def ending(self, run: Run, known: Sequence[SpecialPoint]) -> Encounter | None:
+    def ending(self, run: Run, known: Sequence[SpecialPoint]) -> Encounter | Overrun | None:
         """An end that no test function sees. Asked after each batch of steps."""
         return None
 

@@ -31,7 +31,14 @@ from contin.core.stepping.samples import History, Samples
 from contin.core.work import orbit_work
 from contin.model.setting import Setting
 from contin.model.values import Array
-from contin.tolerances import CYCLE_NEWTON, MESH_ERROR, SAME_CYCLE, SAME_CYCLE_POINT, UNFOLDING
+from contin.tolerances import (
+    CYCLE_NEWTON,
+    MESH_ERROR,
+    SAME_CYCLE,
+    SAME_CYCLE_POINT,
+    UNFOLDING,
+    VISIBLE,
+)
 
 _LONGEST_STEP, _TURN = 0.06, 0.2  # in scaled arclength, and in radians
 # A curve of bifurcations takes shorter steps, and makes up for them with a coarser mesh.
@@ -432,6 +439,11 @@ class CollocationContinuation(Continuation):
             self._multipliers(row),
             orbit,
         )
+
+    @property
+    def is_grazing(self) -> bool:
+        """Whether the event's orbit meets a guard all but tangentially."""
+        return self.value(TestFunction.GRAZING, "event") < VISIBLE
 
     def keeps_to_segments(self) -> bool:
         """Whether the last orbit crosses no other guards than those that it should."""

@@ -153,6 +153,8 @@ def work_for(setting: Setting, code: Equations, orbit: Orbit, multipliers: int) 
     floors = [0.0 if scalar is PERIOD else _ADDED_FLOOR for scalar in code.problem.scalars]
     logged, added = (orbit.signs[code.active] != 0).tolist(), n - own
     state_floors = [_LOG_FLOOR if is_so else _STATE_FLOOR for is_so in logged]
+    for k, i in enumerate(code.active if orbit.winding else ()):  # its values are only lags
+        state_floors[k] = _ADDED_FLOOR if orbit.winding[i] else state_floors[k]
     work = _layout(sizes).new(
         multiplier_count=multipliers,
         scalar_floor=np.array([*setting.floors, *floors]),

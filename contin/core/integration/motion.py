@@ -8,6 +8,7 @@ import numpy as np
 from contin.core.integration.fields import Field, Watched
 from contin.core.integration.jumping import Jumps
 from contin.core.work import explicit_work
+from contin.model.definition import PHASE
 from contin.model.expressions.calculus import directional
 from contin.model.expressions.expression import (
     ONE,
@@ -17,6 +18,7 @@ from contin.model.expressions.expression import (
     apply,
     dependents,
     dot,
+    functions_of,
     internal,
     ordered,
     select,
@@ -32,6 +34,7 @@ from contin.model.values import Array
 from contin.tolerances import TINY
 
 _LOWEST = -230.0  # below this logarithm a state acts as 1e-100, so that ratios stay finite
+_SMOOTH_DEGREE = 4  # of a polynomial in sines, whose peaks are then wider than the stages' gaps
 _RESETS_AT_ONCE = 4  # of each, after which they count as piling up
 
 
@@ -140,12 +143,29 @@ class _Chart:
         return [substitute(each, self.states) for each in (hybrid.outcomes, image, entry)]
 
 
+def _may_hide_pulse(system: System) -> bool:
+    """Unless the forcing is a few products of sines, which the error control cannot miss."""
+    signals = functions_of(PHASE, system.rhs, system.parameters) if system.clock is not None else []
+    degrees = {PHASE: 0.0}
+    for item in ordered(signals):
+        if parts := [degrees[arg] for arg in item.args if arg in degrees]:
+            is_wave, is_divisor = (
+                item.op in ("sin", "cos"),
+                item.op == "div" and item.args[1] in degrees,
+            )
+            if item.op in ("add", "sub", "neg", "mul", "div") and not is_divisor:
+                degrees[item] = sum(parts) if item.op == "mul" else max(parts)
+            else:
+                degrees[item] = 1 if is_wave and not parts[0] else np.inf
+    return any(degrees[signal] > _SMOOTH_DEGREE for signal in signals)
+
+
 def motion_of(system: System, tangent: bool) -> Motion:
     chart, hybrid, [direction] = _Chart(system, tangent), system.hybrid, internal("direction", 1)
     y, rates = [*chart.y, *chart.v, *chart.growth], chart.rates(direction)
     settings = [*system.parameters, *chart.signs, *chart.sizes, direction]
     outcomes = substitute(_outcomes(system.held), chart.states)
-    if not hybrid and system.clock is None:
+    if not (hybrid or _may_hide_pulse(system)):
         return Motion(Field.of(rates, y, settings, system.is_map, outcomes))
     y, rates, guards = [*y, TIME], [*rates, ONE], list[Guard]()
     if hybrid:

@@ -21,11 +21,12 @@ from contin.explore.simulation.starts import NEAR, beyond, scattered
 from contin.explore.threads import Lookahead
 from contin.model.values import Array, Range
 from contin.problems.contract import Solution
-from contin.tolerances import VISIBLE
+from contin.tolerances import SAME_POINT, VISIBLE
 
 # The narrowest stretches worth a simulation: where something stable is shown, and where nothing is.
 _COVERED, _BARE = 3 * VISIBLE, VISIBLE / 10
 _WIDE_GAP = 10 * VISIBLE  # with nothing stable and no explanation, it is worth a warning
+_STAIRCASE = 30 * VISIBLE  # of the range: in a narrower gap, no long locking is worth following
 _LONG_RUNS = 2
 _SADDLES, _FAR_STARTS, _AFTER_A_FIND = 4, 2, 10  # at one value
 _KEPT_FOR_OTHER_STARTS = 0.25  # of the audit's work
@@ -38,6 +39,10 @@ _UNSETTLED = (
 _COARSE = (
     "For {}, the budget allowed so few simulations that what they show may not hold between them. "
     "Try a narrower range, or a larger --budget."
+)
+_FINE_LOCKINGS = (
+    "Between some lockings lie ever narrower ones, and motion that is not periodic. "
+    "Those gaps are shown as irregular."
 )
 _UNCONFIRMED = (
     "At {}, simulation reaches an attractor that could not be continued, and is not shown. "
@@ -193,20 +198,41 @@ class Audit:
         if end.ending is not Ending.SOLUTION or not solution or any(solution is s for s in stable):
             return end
         stable += [solution] * end.is_stable
-        if _doublings(end) > self._doublings or self._is_in_narrow_window(value, end):
+        is_narrow = self._is_in_narrow_window(value, end)
+        if is_narrow and self._setting.system.clock is not None:  # such windows lie dense
+            return Destination(Ending.IRREGULAR, end.state)
+        if is_narrow or _doublings(end) > self._doublings:
             return end._replace(ending=Ending.UNKNOWN)
         self._follow(solution, _doublings(end))
         is_shown = not end.is_stable or self._graph.shows(solution)
         return end if is_shown else end._replace(ending=Ending.SEEN)
 
     def _is_in_narrow_window(self, value: float, end: Destination) -> bool:
-        """Whether it is a long cycle next to irregular motion. Seeding lines pass over all such."""
+        """Whether it is a long cycle next to irregular motion, or in a narrow gap between lockings.
+
+        Seeding lines pass over all long cycles.
+        """
         if end.turns <= self._most_turns:
             return False
+        if any(low < value < high for low, high in self._staircases()):
+            return True
         known = sorted(v for v, other in self._ends.items() if other.ending is not Ending.UNKNOWN)
         k = bisect.bisect(known, value)
         beside = [self._ends[v].ending for v in known[max(0, k - 1) : k + 1]]
         return not self._traces or Ending.IRREGULAR in beside
+
+    def _staircases(self) -> list[Range]:
+        """Under forcing, narrow gaps between lockings, which hold ever narrower ones."""
+        if self._setting.system.clock is None:
+            return []
+        stretches = self._stretches()
+        return [
+            ends
+            for before, (ends, width, is_covered), after in zip(
+                stretches, stretches[1:], stretches[2:], strict=False
+            )
+            if before[2] and after[2] and not is_covered and width < _STAIRCASE
+        ]
 
     def _has_waited(self, end: Destination) -> bool:
         """Whether it is a doubled cycle that had to wait."""
@@ -331,12 +357,32 @@ class Audit:
                 graph.remarks.warn(_UNCONFIRMED, setting.where(end.solution.parameters))
         if not self._plan.cycles:
             return
+        # A gap counts only if nothing else was reached in it.
+        told_otherwise = [
+            v for v, end in ends.items() if end.ending not in (Ending.UNKNOWN, Ending.IRREGULAR)
+        ]
+        if gaps := [
+            (a, b)
+            for a, b in self._staircases()
+            if setting.width_of(a, b) > SAME_POINT and not any(a < v < b for v in told_otherwise)
+        ]:
+            graph.irregular = sorted(
+                {
+                    *gaps,
+                    *(
+                        ends
+                        for ends in graph.irregular
+                        if not any(a <= ends[0] and ends[1] <= b for a, b in gaps)
+                    ),
+                }
+            )
+            graph.remarks.notes.append(_FINE_LOCKINGS)
         remarks, values_on = graph.remarks, [c.samples.free for c in graph.curves if c.is_simulated]
         traced = [(free.min(), free.max()) for free in values_on]
         for (low, high), width, is_covered in self._stretches():
             inner = [end for value, end in ends.items() if low < value < high]
             told = sum(end.ending is not Ending.UNKNOWN or bool(end.solution) for end in inner)
-            is_traced = any(a <= low and high <= b for a, b in traced)  # though as unstable
+            is_traced = any(a <= low and high <= b for a, b in [*traced, *gaps])  # if as unstable
             if width > _WIDE_GAP and not (is_covered or is_traced) and 2 * told <= len(inner):
                 remarks.warn(_UNSETTLED, setting.between(low, high))
         untried = [value for value in values if value not in ends]

@@ -216,6 +216,10 @@ class Settler:
     ) -> Destination | None:
         setting, last = self.setting, states[-1]
         scale, runaway = setting.state_scale(last), setting.runaway(last)
+        is_outside = not setting.in_domain(parameters, last, SAME_CYCLE)
+        # Only bounces too small to be resolved get through a wall.
+        if trajectory.has_piled_up or (is_outside and setting.is_past_wall(parameters, last)):
+            return Destination(Ending.PILED_UP, last)
         if runaway.any():
             if not setting.system.are_unread(np.flatnonzero(runaway)):
                 return Destination(Ending.UNBOUNDED, last)
@@ -223,12 +227,8 @@ class Settler:
             if trajectory.has_rested or is_still:
                 return self._at_rest(parameters, np.where(runaway, np.nan, last))
             return Destination(Ending.UNBOUNDED, last) if trajectory.failed else None
-        if trajectory.has_piled_up:
-            return Destination(Ending.PILED_UP, last)
-        if not setting.in_domain(parameters, last, SAME_CYCLE):
-            # Only bounces too small to be resolved get through a wall.
-            is_through = setting.is_at_wall(parameters, last)
-            return Destination(Ending.PILED_UP if is_through else Ending.OUTSIDE, last)
+        if is_outside:
+            return Destination(Ending.OUTSIDE, last)
         for solution in steady:
             if np.all(np.abs(setting.apart(last, solution.state)) < VISIBLE * scale):
                 return Destination(Ending.SOLUTION, last, solution)

@@ -47,8 +47,8 @@ def _slope(definition: Definition, formula: Expr, x: Expr) -> Expr | None:
     return slope if _is_steady(definition, slope) and x not in symbols_in(switches) else None
 
 
-def _replaced(definition: Definition, formulas: Mapping[Expr, Expr]) -> Definition:
-    """The states among them live on as outputs."""
+def as_formulas(definition: Definition, formulas: Mapping[Expr, Expr]) -> Definition:
+    """With formulas in the place of some states and parameters. The states live on as outputs."""
 
     def kept(named: Mapping[str, Any]) -> dict[str, Any]:
         return {name: item for name, item in named.items() if symbol(name) not in formulas}
@@ -75,7 +75,7 @@ def without_phases(
             drift = Drift(roots, x, definition.steady, probes)
             if x not in symbols_in(drift.separated(roots, TIME)):
                 formulas[x] = starts[x] + rate * (TIME - definition.start_time)
-    return _replaced(definition, formulas) if formulas else definition
+    return as_formulas(definition, formulas) if formulas else definition
 
 
 def with_delays_in_triggers(definition: Definition) -> Definition:
@@ -164,7 +164,7 @@ def without_metronomes(
         assignments = dict(zip(event.assignments, values, strict=True))
         event = replace(event, before=ZERO, after=ONE, count=count, assignments=assignments)
         events = (*definition.events[:k], event, *definition.events[k + 1 :])
-        definition = _replaced(replace(definition, events=events), now)
+        definition = as_formulas(replace(definition, events=events), now)
     return replace(definition, events=tuple(e for e in definition.events if e.assignments))
 
 

@@ -163,18 +163,27 @@ def reduced_rates(
 
 
 def reduced_system(
-    definition: Definition, reduction: Reduction, sets: Sequence[Mapping[Expr, float]], sizes: Array
+    definition: Definition,
+    reduction: Reduction,
+    sets: Sequence[Mapping[Expr, float]],
+    shares: Array,
+    sizes: Array,
 ) -> System:
-    """What is true of it at these `sets` of parameters, the typical one first, is taken to hold."""
+    """What is true of it at these `sets` of parameters, the typical one first, is taken to hold.
+
+    `shares` are the states' sizes at the start, and `sizes` those that they are likely to reach.
+    """
     if len(reduction.replaced) + len(reduction.absent) == len(sizes):
         raise InputError("No state of this model ever changes.")
     system = remembered(definition.cache, reduction, lambda: _reduce(definition, reduction))
     # x^theta has a per-capita rate on the face only for theta >= 1.
     random = np.random.default_rng(0)
-    size_of = dict(zip(definition.states, sizes, strict=True))
+    share_of, size_of = (
+        dict(zip(definition.states, each, strict=True)) for each in (shares, sizes)
+    )
     probe: dict[Expr, Any] = {**sets[0], TIME: 1.0}
     for index, x in enumerate(system.states):
-        probe[x] = size_of[x] * random.uniform(*PROBES, len(system.states))
+        probe[x] = share_of[x] * random.uniform(*PROBES, len(system.states))
         probe[x][index] = 0
     rates = system.once("rates", lambda: Formulas([rate or ZERO for rate in system.per_capita]))
     regular = tuple(

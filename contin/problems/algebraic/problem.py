@@ -96,7 +96,7 @@ class AlgebraicEvent(Event[AlgebraicContinuation]):
 
     @property
     def way_out(self) -> Reason:
-        is_at_wall = self.setting.is_at_wall(self.solution.parameters, self.solution.state)
+        is_at_wall = self.setting.is_past_wall(self.solution.parameters, self.solution.state)
         return reasons.THRESHOLD if is_at_wall else reasons.DOMAIN
 
     @property

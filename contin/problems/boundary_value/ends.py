@@ -93,14 +93,14 @@ def is_vertical(run: CollocationContinuation) -> bool:
     return bool(moves.max() < NEWTON)
 
 
-def _extent(setting: Setting, solution: Solution) -> Array:
+def extent_of(setting: Setting, solution: Solution) -> Array:
     turns = setting.turns * (np.array(solution.problem.tally.winding or 0) != 0)
     return np.maximum(solution.high - solution.low, turns) + VISIBLE * setting.sizes
 
 
 def _gap(setting: Setting, solution: Solution, state: Array) -> float:
     """How near the orbit comes to a state, relative to its own extent."""
-    extent, orbit = _extent(setting, solution), orbit_of(solution)
+    extent, orbit = extent_of(setting, solution), orbit_of(solution)
     # A concentration that is small but not zero must be met in proportion.
     small = np.array(setting.system.nonnegative) & (state > NEWTON * extent)
     extent = np.where(small, np.minimum(extent, 10 * state), extent)
@@ -109,19 +109,21 @@ def _gap(setting: Setting, solution: Solution, state: Array) -> float:
     )
 
 
-def _slowest(setting: Setting, solution: Solution) -> Array:
+def slowest(setting: Setting, solution: Solution) -> Array:
     orbit = orbit_of(solution)
     starts, ends = orbit.states(orbit.mesh[:-1]), orbit.states(orbit.mesh[1:], before=True)
-    speeds = (np.abs(ends - starts) / _extent(setting, solution)).max(axis=1) / np.diff(orbit.mesh)
+    speeds = (np.abs(ends - starts) / extent_of(setting, solution)).max(axis=1) / np.diff(
+        orbit.mesh
+    )
     return np.array(starts[np.argmin(speeds)])
 
 
 def nearby_saddle(setting: Setting, solution: Solution, within: float) -> Solution | None:
     """An equilibrium that the orbit almost touches, and leaves. A jump can get it there too."""
-    search, slowest = Equilibrium.finder(setting), _slowest(setting, solution)
-    small = setting.face_of(np.abs(slowest) >= VISIBLE * _extent(setting, solution))
+    search, state = Equilibrium.finder(setting), slowest(setting, solution)
+    small = setting.face_of(np.abs(state) >= VISIBLE * extent_of(setting, solution))
     for face in dict.fromkeys([small | solution.face, solution.face]):
-        for found in search.solve(solution.parameters, slowest[None], face):
+        for found in search.solve(solution.parameters, state[None], face):
             rates = found.spectrum.real
             is_saddle = rates.max() > 0 and (rates.min() < 0 or orbit_of(solution).breaks)
             if is_saddle and _gap(setting, solution, found.state) < within:
@@ -146,11 +148,10 @@ def _homoclinic(cycle: Solution, saddle: Solution, uncertainty: float | None) ->
     return SpecialPoint(HOMOCLINIC, cycle._replace(state=saddle.state), form, 0, is_end=True)
 
 
-def _creeps_to_wall(setting: Setting, cycle: Solution) -> bool:
-    """Then an equilibrium is about to come through the threshold."""
-    return bool(setting.system.walls) and setting.is_at_wall(
-        cycle.parameters, _slowest(setting, cycle)
-    )
+def _creeps_to_threshold(setting: Setting, cycle: Solution) -> bool:
+    """Then an equilibrium is about to come through it."""
+    gaps = setting.clearances(cycle.parameters, slowest(setting, cycle), setting.system.resets)
+    return bool(np.any(np.abs(gaps) < SAME_POINT))
 
 
 def infinite_period(
@@ -167,7 +168,7 @@ def infinite_period(
         if drift / 2 < away < 4 * drift and _gap(setting, cycle, fold.state) < _NEAR_GHOST:
             cycle = cycle._replace(parameters=fold.parameters, state=fold.state)
             return SpecialPoint(SNIC, cycle, NormalForm(), 0, is_end=True)
-    if drift < SAME_SOLUTION and _creeps_to_wall(setting, cycle):
+    if drift < SAME_SOLUTION and orbit_of(cycle).breaks and _creeps_to_threshold(setting, cycle):
         return End(cycle, reasons.THRESHOLD)
     has_arrived = drift < (VISIBLE if too_long else _CONVERGED)
     if has_arrived and (saddle := nearby_saddle(setting, cycle, SAME_POINT)):

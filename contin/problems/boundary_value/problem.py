@@ -87,13 +87,15 @@ class BoundaryValueProblem(Problem[CollocationContinuation]):
         return Solution(self.family, *run.reading(place))
 
     def classify(self, event: Any) -> list[Encounter]:
-        """At a graze a multiplier passes through infinity, and so do the tests that see it."""
+        """At a graze a multiplier passes through infinity. Both parities may see that first."""
         for test, reason in (
             (TestFunction.GRAZING, reasons.GRAZING),
             (TestFunction.ORDER, reasons.EVENT),
         ):
             if test in event.tests:
                 return [End(event.solution, reason)]
+        if event.tests >= {TestFunction.PLUS_ONE, TestFunction.MINUS_ONE} and event.run.is_grazing:
+            return [End(event.solution, reasons.GRAZING)]
         return super().classify(event)
 
 

@@ -1,14 +1,22 @@
 """Cycles of one long period, which stand for the homoclinic orbits that they approach."""
 
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from contin.core.collocation.chart import Chart
+from contin.core.collocation.continuation import CollocationContinuation
 from contin.core.collocation.equations import BoundaryValueSystem
 from contin.model.setting import Setting
 from contin.model.values import Array
+from contin.problems.boundary_value import ends
+from contin.problems.boundary_value.problem import orbit_of
+from contin.problems.contract import Encounter, Overrun, SpecialPoint
 from contin.problems.curves.of_cycles import CurveOfCycles
+from contin.problems.curves.saddle_node_loop import non_central
 from contin.tolerances import SAME_CYCLE_POINT
 
 
@@ -27,3 +35,20 @@ class LongCycles(CurveOfCycles):
         self, setting: Setting, free: Array, low: Array, high: Array, period: Any
     ) -> tuple[Array, Array]:
         return super().invariants(setting, free, low, high, 0 * period)
+
+    def ending(
+        self, run: CollocationContinuation, known: Sequence[SpecialPoint]
+    ) -> Encounter | Overrun | None:
+        """Beyond its saddle's fold, it would go on beside the folds that lie on a cycle."""
+        setting, free, cycle = run.setting, run.history.free, self.solution(run, "last")
+        if not (
+            orbit_of(cycle).breaks or len(free) < 2 or ends.nearby_saddle(setting, cycle, np.inf)
+        ):
+            move = (free[-1] - free[-2]) / setting.widths
+            axis = int(np.abs(move).argmax())
+            if point := non_central(setting, cycle, axis):
+                place = point.solution.parameters[setting.free[axis]]
+                before = np.flatnonzero((free[:, axis] - place) * move[axis] < 0)
+                if len(before) and before[-1] + 1 < len(free):
+                    return Overrun(int(before[-1]), point)
+        return super().ending(run, known)

@@ -36,6 +36,7 @@ from contin.problems.contract import (
     End,
     Event,
     NormalForm,
+    Overrun,
     Singularity,
     Solution,
     SpecialPoint,
@@ -175,7 +176,7 @@ class CurveOfCycles(BoundaryValueProblem, BifurcationCurve[CollocationContinuati
 
     def ending(
         self, run: CollocationContinuation, known: Sequence[SpecialPoint]
-    ) -> Encounter | None:
+    ) -> Encounter | Overrun | None:
         at_limits = ends.at_limits(self, run, DOUBLE_BRANCH_POINT, "degenerate")
         return at_limits or ends.long_period(self, run)
 
