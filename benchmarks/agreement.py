@@ -8,8 +8,6 @@ A file that takes too long, or that the peer fails on, is tried again over a sho
 Differences whose cause is known are listed in agreement.toml. Any other makes the exit status 1.
 """
 
-import logging
-import multiprocessing
 import os
 import sys
 import tomllib
@@ -20,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from peers import Run, roadrunner_runs, without_noise, xppaut_runs
+from peers import Run, apart, roadrunner_runs, without_noise, xppaut_runs
 
 import contin
 from contin.api.running import runnable_model
@@ -76,36 +74,9 @@ def compare(path: Path, share: float) -> tuple[str, str]:
     return "same" if rows == len(times) else "same while the peer is sure", ""
 
 
-def _answer(path: Path, share: float, pipe: Any) -> None:
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # the solvers' own complaints
-    os.dup2(2, 1)
-    logging.disable(logging.WARNING)
-    try:
-        pipe.send(compare(path, share))
-    except Exception as error:
-        pipe.send(("crashed", repr(error)))
-
-
-def _attempt(path: Path, share: float) -> tuple[str, str]:
-    """In a process of its own, since a peer may hang or crash."""
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["contin", "peers", "roadrunner"])
-    receiver, sender = context.Pipe(duplex=False)
-    (process := context.Process(target=_answer, args=(path, share, sender))).start()
-    sender.close()
-    try:
-        outcome, details = (
-            receiver.recv() if receiver.poll(ATTEMPTS[share]) else ("out of time", "")
-        )
-    except EOFError:
-        outcome, details = "crashed", ""
-    process.kill()
-    return outcome, details
-
-
 def outcome_of(path: Path) -> str:
     for share in ATTEMPTS:
-        outcome, details = _attempt(path, share)
+        outcome, details = apart(compare, (path, share), ATTEMPTS[share])
         if outcome not in ("out of time", "the peer cannot run it"):
             outcome = (
                 "same over a short run" if share < 1 and outcome.startswith("same") else outcome

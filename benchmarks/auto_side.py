@@ -96,10 +96,12 @@ def _solver_seconds(folder: Path) -> float:
 
 def measure(workload: Workload) -> dict[str, Any]:
     special: list[tuple[str, Any]] = []
+    workload, ends = workload.for_auto or workload, list[tuple[str, Any]]()
     for leg in workload.legs:
-        starts = [point for name, point in special if name == leg.start[0]]
+        starts = [point for name, point in [*special, *ends] if name == leg.start[0]]
         result = _run(workload.model, leg, starts[leg.start[1]] if leg.start[0] else None)
         special, folder = _special(result, leg), Path(result.output_directory)
+        ends = [("END", result.branches[0].points[-1])]
         if leg is workload.legs[-1]:
             seconds = min(_solver_seconds(folder) for _ in range(_REPEATS))
         shutil.rmtree(folder)

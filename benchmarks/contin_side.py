@@ -9,7 +9,9 @@ import numpy as np
 from workloads import Leg, Workload
 
 import contin
+from contin.api.freezing import autonomous
 from contin.core.stepping.continuation import Continuation, Outcome, Section
+from contin.explore.search import Search
 from contin.model.setting import Setting
 from contin.problems import registry
 from contin.problems.contract import Problem, SpecialPoint
@@ -22,10 +24,13 @@ Builder = Callable[[], tuple[Problem, Continuation]]
 
 def _builder(model: contin.Model, leg: Leg, point: SpecialPoint | None) -> Builder:
     ranges = {name: (0.0, 2 * max(model.parameters[name], leg.stop)) for name in leg.free}
-    setting = Setting.of(model, ranges)
-    [rest] = Equilibrium.finder(setting).solve(
-        setting.parameters, setting.initial[None], frozenset()
-    )
+    setting = Setting.of(autonomous(model, ranges), ranges)
+    if setting.system.clock is None:
+        [rest] = Equilibrium.finder(setting).solve(
+            setting.parameters, setting.initial[None], frozenset()
+        )
+    else:
+        rest = next(s for s in Search(setting).at(setting.parameters, 0) if s.is_stable)
     setting = replace(setting.sized_by(rest.state[None]), intervals=leg.intervals)
     if point is None:
         start = rest.problem.through(rest)

@@ -1,10 +1,14 @@
 """Time courses from XPPAUT and libRoadRunner, under contin's names."""
 
 import contextlib
+import logging
+import multiprocessing
+import os
 import re
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +20,8 @@ from contin.api.simulation import _natural_duration
 from contin.model.readers.text import read_text
 
 Run = tuple[Any, dict[str, Any]]  # the times, and the columns
-ROWS = 100
+Outcome = tuple[str, str]  # and its details
+ROWS, _LATE_ROWS = 100, 20_000
 _SECONDS = 15  # for one run of XPPAUT
 _MOST_WORK = 200_000  # steps times states
 _OFF_GRID = 0.98765  # so that no sample falls on a switch
@@ -99,15 +104,11 @@ def _reach_instants(trigger: Any) -> None:
         _reach_instants(child)
 
 
-def roadrunner_runs(path: Path, model: contin.Model, share: float) -> list[Run]:
+def _for_roadrunner(path: Path, names: list[str]) -> tuple[str, list[str]]:
+    """The file's text, and the names as libRoadRunner knows them."""
     import libsbml
-    import roadrunner
 
     sbml = (document := libsbml.readSBMLFromFile(str(path))).getModel()
-    longest = _LONGEST if model._definition.is_plain else _LONGEST_PROTOCOL
-    natural = _natural_duration(runnable_model(model)[0]) if share == 1 else 100
-    span = _OFF_GRID * share * min(longest, natural)
-    names = [*model.states, *model._definition.outputs]
     wanted = [
         f"[{name}]"
         if (item := sbml.getSpecies(name)) and not item.getHasOnlySubstanceUnits()
@@ -116,7 +117,40 @@ def roadrunner_runs(path: Path, model: contin.Model, share: float) -> list[Run]:
     ]
     for event in sbml.getListOfEvents():
         _reach_instants(event.getTrigger().getMath())
-    text = libsbml.writeSBMLToString(document)
+    return libsbml.writeSBMLToString(document), wanted
+
+
+def late_states(path: Path, model: contin.Model, start: float, span: float) -> Any:
+    """From XPPAUT or libRoadRunner, at many times from `start` on. None if that fails."""
+    if path.suffix != ".xml":
+        step = min(abs(model._definition.step), span / _LATE_ROWS)
+        every = max(1, int(span / step / _LATE_ROWS))
+        options = f"trans={start!r},total={start + span!r},dt={step!r},nout={every}"
+        text = without_noise(read_text(path)) if model._definition.noise else read_text(path)
+        table = _xppaut(text, path.parent, options)
+        table = _xppaut(_for_version_6(text), path.parent, options) if table is None else table
+        is_whole = table is not None and table[-1, 0] > start + 0.99 * span
+        return table[:, 1 : 1 + len(model.states)] if is_whole else None
+    import roadrunner
+
+    text, wanted = _for_roadrunner(path, list(model.states))
+    with contextlib.suppress(RuntimeError):
+        solver = (runner := roadrunner.RoadRunner(text)).integrator
+        solver.relative_tolerance, solver.absolute_tolerance = 1e-9, 1e-16
+        solver.maximum_time_step, solver.maximum_num_steps = span / 500, 10**7
+        runner.simulate(0, start, 1000)
+        return np.array(runner.simulate(start, start + span, _LATE_ROWS, wanted))
+    return None
+
+
+def roadrunner_runs(path: Path, model: contin.Model, share: float) -> list[Run]:
+    import roadrunner
+
+    longest = _LONGEST if model._definition.is_plain else _LONGEST_PROTOCOL
+    natural = _natural_duration(runnable_model(model)[0]) if share == 1 else 100
+    span = _OFF_GRID * share * min(longest, natural)
+    names = [*model.states, *model._definition.outputs]
+    text, wanted = _for_roadrunner(path, names)
     runs, runner = [], None
     for relative, absolute, steps in ((1e-11, 1e-20, 3000), (1e-9, 1e-16, 700), (1e-8, 1e-12, 300)):
         with contextlib.suppress(RuntimeError):
@@ -130,3 +164,28 @@ def roadrunner_runs(path: Path, model: contin.Model, share: float) -> list[Run]:
         if len(runs) == 2:
             break
     return runs
+
+
+def _answer(job: Callable[..., Outcome], arguments: tuple[Any, ...], pipe: Any) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # the solvers' own complaints
+    os.dup2(2, 1)
+    logging.disable(logging.WARNING)
+    try:
+        pipe.send(job(*arguments))
+    except Exception as error:
+        pipe.send(("crashed", repr(error)))
+
+
+def apart(job: Callable[..., Outcome], arguments: tuple[Any, ...], seconds: float) -> Outcome:
+    """In a process of its own, since a peer may hang or crash."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["contin", "peers", "roadrunner"])
+    receiver, sender = context.Pipe(duplex=False)
+    (process := context.Process(target=_answer, args=(job, arguments, sender))).start()
+    sender.close()
+    try:
+        outcome, details = receiver.recv() if receiver.poll(seconds) else ("out of time", "")
+    except EOFError:
+        outcome, details = "crashed", ""
+    process.kill()
+    return outcome, details

@@ -9,7 +9,9 @@ MODELS = Path(__file__).resolve().parents[1] / "tests" / "models"
 
 
 class Leg(NamedTuple):
-    """One curve. It starts at a special point of the leg before, or at an equilibrium."""
+    """One curve. It starts at a special point of the leg before, or at an equilibrium or a forced
+    response. The type END stands for the last point.
+    """
 
     curve: str  # equilibrium, cycle, H or LPC
     free: tuple[str, ...]
@@ -23,6 +25,7 @@ class Workload(NamedTuple):
     model: contin.Model
     legs: list[Leg]  # the last one is timed
     target: float
+    for_auto: "Workload | None" = None  # if it must be given the model in another form
 
 
 def brusselator(cells: int) -> contin.Model:
@@ -39,6 +42,25 @@ def brusselator(cells: int) -> contin.Model:
     return contin.Model.from_text("\n".join(lines), f"brusselator{cells}")
 
 
+def _with_oscillator(seasons: contin.Model, last: Leg) -> Workload:
+    """AUTO has no time. As in its manual, an oscillator that is born at mu = 0 gives the sine."""
+    text = seasons.text.replace("sin(2*pi*t/year)", "s").replace("\ndone", "")
+    text = text.replace("par a1", "number a1")  # AUTO keeps its eleventh parameter for the period
+    text += """
+    s' = s*(mu - s^2 - c^2) + 2*pi/year*c
+    c' = c*(mu - s^2 - c^2) - 2*pi/year*s
+    par mu=-0.5
+    """
+    legs = [
+        Leg("equilibrium", ("mu",), 0.5, 0.05),
+        Leg("cycle", ("mu",), 1, 0.02, ("H", 0), last.intervals),
+        last._replace(start=("END", 0)),
+    ]
+    return Workload(
+        contin.Model.from_text(text).with_values(eps=seasons.parameters["eps"]), legs, 0
+    )
+
+
 def workloads() -> dict[str, Workload]:
     predators = contin.load("competing_predators").with_values(a1=13.8)
     axon, chain = contin.load(MODELS / "hodgkin_huxley.ode"), brusselator(15)
@@ -51,11 +73,14 @@ def workloads() -> dict[str, Workload]:
     folds = Leg("LPC", ("i", "gk"), 40, 0.05, ("LPC", 2), 100)
     uniform = Leg("equilibrium", ("b",), 6.5, 0.005)
     waves = Leg("cycle", ("b",), 5.3, 0.05, ("H", 0), 30)
+    seasons = contin.load("seasonal_predators").with_values(eps=0.02)
+    response = Leg("cycle", ("eps",), 0.19, 2e-3, intervals=50)
     return {
         "equilibria_3": Workload(predators, [to_hopf._replace(step=1.78e-4)], 10),
         "hopf_curve_3": Workload(predators, [to_hopf, hopf_curve], 10),
         "cycles_3": Workload(predators, [to_hopf, cycles], 10),
         "cycles_3_fine": Workload(predators, [to_hopf, cycles._replace(intervals=500)], 10),
+        "forced_3": Workload(seasons, [response], 10, _with_oscillator(seasons, response)),
         "cycles_4": Workload(axon, [resting._replace(stop=160), tonic], 10),
         "fold_of_cycles_4": Workload(axon, [resting, spiking, folds], 10),
         "equilibria_30": Workload(chain, [uniform], 3),

@@ -3,8 +3,18 @@
 from branches.errors import InputError
 from branches.graph import BranchGraph
 from branches.invasions import Community
-from branches.parts import Branch, Cycle, Point, Region
+from branches.parts import Branch, Cycle, Point, Region, Turns
 
 load = BranchGraph.load
 
-__all__ = ["Branch", "BranchGraph", "Community", "Cycle", "InputError", "Point", "Region", "load"]
+__all__ = [
+    "Branch",
+    "BranchGraph",
+    "Community",
+    "Cycle",
+    "InputError",
+    "Point",
+    "Region",
+    "Turns",
+    "load",
+]

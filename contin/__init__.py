@@ -7,7 +7,7 @@
 The names listed here are the public interface. Everything in the subpackages is private.
 """
 
-from branches import Branch, Community, Cycle, InputError, Point, Region
+from branches import Branch, Community, Cycle, InputError, Point, Region, Turns
 from branches.basins import Basin
 from contin.api.basins import Basins, BasinsAlong, basins, basins_along
 from contin.api.diagrams import Diagram, Interrupted, diagram, follow
@@ -36,6 +36,7 @@ __all__ = [
     "Region",
     "Simulation",
     "Sweep",
+    "Turns",
     "basins",
     "basins_along",
     "bundled_models",

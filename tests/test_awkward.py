@@ -139,7 +139,8 @@ def test_a_ring_of_three_oscillators():
 
 def test_an_angle_gives_each_solution_once():
     result = diagram("x'=y;y'=i-.5*y-sin(x);par i=0", i=(0, 1.5))
-    assert places(result, "LP") == pytest.approx([1]) and len(result.branches) == 2
+    assert places(result, "LP") == pytest.approx([1])
+    assert [branch.kind for branch in result.branches].count("equilibrium") == 2
 
 
 @pytest.mark.parametrize("unit", [1, 1e-9, 1e9])

@@ -126,35 +126,30 @@ def test_noise_is_set_to_its_mean():
 @pytest.mark.parametrize(
     ("source", "cause"),
     [
-        (model("sin(w*t)"), "periodic forcing: the equation of x"),
-        (model("heav(t-ton)*cos(t)"), "periodic forcing"),
-        (model("heav(1-mod(t,w))"), "periodic forcing"),
-        (model("heav(t-w*flr(t/w)-1)"), "periodic forcing"),
-        (model("p*sin(t)").with_values(p=0), "periodic forcing"),
-        (model("amp*sin(t)", "global 1 t-ton {amp=1}"), "periodic forcing"),
-        (model("0", "global 1 sin(t) {x=x+1}"), "periodic forcing: the event on line 4 repeats"),
-        (model("0", "global 1 t-ton {x=0;ton=ton+5}"), "periodic forcing: the event on line 4"),
-        (model("0", "global 1 t-p {x=0;p=p+5}"), "periodic forcing"),
+        (model("sin(w*t)+sin(pi*t)"), "periods 2.094395 and 2 are incommensurate"),
+        (model("sin(t)+sin(p*t)"), "change their ratio"),
+        (model("sin(t^2)"), "the equation of x oscillates in t"),
+        (model("t*sin(t)"), "keeps growing"),
         (
             model(
                 "amp",
                 "#@ event a when amp==0; armed; delay 2 {amp=1}",
                 "#@ event b when amp==1; delay 2 {amp=0}",
             ),
-            "periodic forcing",
+            "the event 'b' on line 5 repeats",
         ),
         (
             contin.Model.from_function(lambda t, x, p: p + [0, 1][int(t) % 2] - x, [1], {"p": 1}),
             "could not be traced",
         ),
-        (model("0", "global 1 x-2 {x=0}"), "reset: the event on line 4"),
-        (model("0", "global 1 x-2 {p=0}").freeze(t=0), "reset"),
-        (model("amp", "global 1 x-2 {w=9}", "global 1 t-w {amp=1}"), "reset"),
+        (model("0", "global 1 x-2 {p=0}").freeze(t=0), "'p' cannot be varied"),
+        (model("0", "#@ event e when x>2; delay 1 {x=0}"), "triggers the event 'e' on line 4"),
+        (contin.Model.from_text("x(t+1)=p*x+sin(t)\npar p=0"), "it is a map"),
         (model("delay(x,1)"), "line 1: Delays"),
         (model("1/t"), "no value at t = 0"),
     ],
 )
-def test_what_is_no_protocol_is_refused_by_name(source, cause):
+def test_what_is_neither_protocol_nor_periodic_is_refused_by_name(source, cause):
     with pytest.raises(contin.InputError, match=cause):
         contin.diagram(source, p=(-2, 2))
 
@@ -164,8 +159,8 @@ def test_forcing_is_frozen_if_that_is_asked_for():
 
 
 def test_a_sweep_of_the_amplitude_is_refused_before_it_starts(tmp_path):
-    with pytest.raises(contin.InputError, match="periodic forcing"):
-        contin.sweep(model("amp*sin(t)"), p=(-1, 1), grid={"amp": [0, 1]}, out=tmp_path)
+    with pytest.raises(contin.InputError, match="oscillates in t"):
+        contin.sweep(model("amp*sin(t^2)"), p=(-1, 1), grid={"amp": [0, 1]}, out=tmp_path)
 
 
 BURSTER = "x'=y-x^3+3*x^2+i-z\ny'=1-5*x^2-y\nz'=0.001*(4*(x+1.6)-z)\npar i=2\ninit x=-1.5,y=-10,z=2"

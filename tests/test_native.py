@@ -30,6 +30,16 @@ def test_exponentials_in_lanes_are_numpys(name, error):
     np.testing.assert_allclose(in_lanes(apply(name, X), given), wanted, rtol=error, atol=1e-323)
 
 
+@pytest.mark.parametrize("name", ["sin", "cos"])
+def test_sines_in_lanes_are_numpys(name):
+    random = np.random.default_rng(0)
+    given = random.normal(size=8000) * 10 ** random.uniform(-30, 8, 8000)
+    given[:800] = np.pi / 2 * np.arange(-400, 400)
+    np.testing.assert_allclose(
+        in_lanes(apply(name, X), given), getattr(np, name)(given), 1e-15, 1e-25
+    )
+
+
 def operands(name):
     binary = "add sub mul div pow mul0 lt le eq atan2".split()
     return [X, Y * P] if name in binary else [X - 0.5, Y, P] if name == "select" else [X * P]

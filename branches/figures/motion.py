@@ -52,7 +52,8 @@ def draw_series(
             path = without_jumps(canvas, ax, path, steps, colour, slice(1, None))
         canvas.line(
             ax,
-            *path,
+            path[0],
+            path[1],
             " ".join([*options.label, names[k]]),
             color=colour,
             linestyle="-" if apart else _DASHES[k % len(_DASHES)],

@@ -11,7 +11,7 @@ import numpy as np
 from branches.errors import InputError
 from contin.analysis.subject import Answers, Subject, few
 from contin.explore.sections import spread
-from contin.model.definition import Definition
+from contin.model.definition import Definition, is_rewritten
 from contin.model.expressions.expression import (
     TIME,
     ZERO,
@@ -78,6 +78,8 @@ def _exact_system(subject: Subject) -> System:
     model, shown, setting, _ = subject
     if not model.text:
         raise Unanswered("the model is a function that could not be traced")
+    if is_rewritten(model._definition, shown._definition):
+        raise Unanswered("its forcing, events or angles have been rewritten for the diagram")
     try:
         definition = parse_definition(model.text, model.name)
     except InputError as error:

@@ -62,7 +62,8 @@ def in_common_frame(model: Model, ranges: Mapping[str, Range]) -> Model:
     places = [setting.placed([*each.values()]) for each in across(ranges)]
     if not (locked := [*itertools.chain(*Search(setting).survey(places))]):
         return model
-    drifts = setting.shown(*stacked(locked, "parameters", "state"), [_DRIFT])
+    parameters, states = stacked(locked, "parameters", "state")
+    drifts = setting.shown(parameters, states, [_DRIFT])
     if np.abs(drifts).max() * setting.time > NEGLIGIBLE:
         return model
     outputs = {name: f for name, f in moved._definition.outputs.items() if name != _DRIFT}

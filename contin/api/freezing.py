@@ -107,7 +107,9 @@ def frozen_in_time(
         for e in live.events
         if e not in resets
     ]
-    history = History(model, replace(live, events=(*events, *resets)), ranges, time)
+    # A diagram needs no single run through its resets, whose number would differ across it.
+    replayed = () if ranges and time > live.start_time else resets
+    history = History(model, replace(live, events=(*events, *replayed)), ranges, time)
     applied = replace(live, events=tuple(resets)).substituted(history.parameters)
     held = protocol.at_time(applied, model._fixed([*ranges, *swept]), time)
     if where := _equations_with(live, [TIME]):

@@ -340,3 +340,8 @@ class Definition:
     def at_mean_noise(self) -> Definition:
         means = {source: constant(noise.mean) for source, noise in self.noise.items()}
         return replace(self.substituted(means), noise={}) if means else self
+
+
+def is_rewritten(own: Definition, shown: Definition) -> bool:
+    """Whether a diagram has other equations than the model at one time, as forcing gives it."""
+    return own.states != shown.states or bool(own.folded)

@@ -11,7 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from contin.model.expressions.calculus import gradient
+from contin.model.definition import PHASE, is_rewritten
+from contin.model.expressions.calculus import directional, gradient
 from contin.model.expressions.expression import (
     COMPARISONS,
     ONE,
@@ -31,11 +32,13 @@ from contin.model.expressions.factors import with_finite_faces
 from contin.model.model import Model
 from contin.model.setting import Setting
 from contin.model.start import following_totals
+from contin.model.structure.angles import oscillators
 from contin.model.structure.conservation import Law, conservation_laws, total_of
 from contin.model.structure.protocol import is_periodic
 from contin.model.structure.reduction import eliminated_states, reduced_rates
 from contin.model.structure.system import remembered
 from contin.model.weighted_rates import WeightedRates
+from contin.tolerances import NEWTON
 
 
 class Variation:
@@ -47,20 +50,22 @@ class Variation:
     def __init__(self, model: Model, shown: Model, setting: Setting) -> None:
         self.setting, system, varied = setting, setting.system, setting.names
         self._values = dict(zip(system.parameters, setting.parameters.tolist(), strict=True))
-        self._states, self._weighted = model._definition.states, dict[object, WeightedRates]()
+        self._states, self._weighted = shown._definition.states, dict[object, WeightedRates]()
         derived = model._definition.initial_formulas.keys() - {*model._given, *varied}
-        own = [name for name in model.parameters if name not in derived]
+        own = [name for name in shown.parameters if name not in derived]
         totals = shown._laws(varied).keys() - following_totals(shown, varied)
         self.independent = [symbol(name) for name in [*own, *sorted(totals)] if name not in varied]
         self.zeros = [x for x in self.independent if not self._values[x]]
         self.structural: set[Expr] = set()  # at any other value, the model has another structure
 
-        starts = {x: constant(model.initial[x.data]) for x in self._states}
+        starts = {x: constant(shown.initial[x.data]) for x in self._states}
+        starts |= {symbol(name): constant(value) for name, value in model.initial.items()}
         following = model._definition.following(model._given, own)
         formulas = substitute([*following.values()], starts)
         meant = dict(zip(map(symbol, following), formulas, strict=True))
         start = [meant.pop(x, starts[x]) for x in self._states]
-        rhs = self._at_frozen_time(model, shown, meant)
+        is_own = not is_rewritten(model._definition, shown._definition)
+        rhs = self._at_frozen_time(model, shown, meant) if is_own else self._as_shown(shown, meant)
         known = self._eliminated(shown, rhs, start)
         self.is_known = known is not None
         self.system = replace(system, rhs=self._rates(rhs, known or {}), cache={})
@@ -78,6 +83,19 @@ class Variation:
             pairs = zip(self.independent, gradient(total(rhs), self.independent), strict=True)
             self.structural.update(x for x, slope in pairs if is_periodic([slope], self._values))
         return self._decided(substitute(rhs, {TIME: constant(definition.frozen_time or 0)}))
+
+    def _as_shown(self, shown: Model, meant: dict[Expr, Expr]) -> list[Expr]:
+        """Terms that a zero switches off are gone. Another frequency would end the periodicity."""
+        rhs = substitute(shown._definition.rhs, meant)
+        self.structural.update(self.zeros)
+        at = self._values | dict.fromkeys(self._states, 1.0)
+        for laps in directional([argument for argument, _ in oscillators(rhs)], {PHASE: ONE}):
+            size, *slopes = Formulas([laps, *gradient(laps, self.independent)])(at)
+            pairs = zip(self.independent, slopes, strict=True)
+            self.structural.update(
+                x for x, slope in pairs if abs(slope * at[x]) > NEWTON * abs(size)
+            )
+        return self._decided(rhs)
 
     def _decided(self, rhs: list[Expr]) -> list[Expr]:
         """With the outcome of each comparison of fixed parameters. A tie is a kink in those."""

@@ -1,4 +1,4 @@
-"""Exponentials in all lanes of a SIMD register at once. libm takes one at a time."""
+"""Exponentials and sines in all lanes of a SIMD register at once. libm takes one at a time."""
 
 import functools
 import math
@@ -7,12 +7,18 @@ import threading
 
 from contin.host import PREFIX, MachineCode
 
-IN_LANES = ("exp", "expm1", "tanh")
+IN_LANES = ("exp", "expm1", "tanh", "sin", "cos")
 _Operand = str | float
 # Adding this rounds to a whole number, and leaves its biased exponent in the low bits.
 _ROUNDER = 3 * 2**51 + 1023
 # ln 2 in two parts; the first has so few bits that its multiples are exact.
 _LN2 = (45426 / 2**16, 1.4286068203094173e-06)
+# pi in three such parts, which are exact for arguments up to a billion.
+_PI = (
+    float.fromhex("0x1.921fb4p+1"),
+    float.fromhex("0x1.4442dp-23"),
+    float.fromhex("0x1.8469898cc517p-47"),
+)
 _compiling = threading.Lock()  # or the code at an address that is in use might be dropped
 WIDE_REGISTERS = '"min-legal-vector-width"="512"'
 
@@ -91,6 +97,30 @@ class _Text:
         x = self.clipped(x, -20, 20)
         grown = self.expm1(self.do("fadd", x, x))
         return self.do("fdiv", grown, self.do("fadd", grown, 2))
+
+    def _wave(self, x: str, lead: float) -> str:
+        """sin(x + lead pi) = +-sin(r), where r = x - (k - lead) pi lies within pi/2 of zero."""
+        rounded = self.do("fadd", self.multiply_add(x, 1 / math.pi, lead), 3 * 2**51)
+        k = self.do("fsub", self.do("fsub", rounded, 3 * 2**51), lead)
+        for part in _PI:
+            x = self.multiply_add(k, -part, x)
+        square, whole = self.do("fmul", x, x), f"<{self.lanes} x i64>"
+        total: _Operand = 1 / math.factorial(21)
+        for power in range(19, 1, -2):
+            total = self.multiply_add(total, square, (-1) ** (power // 2) / math.factorial(power))
+        size = self.multiply_add(self.do("fmul", total, square), x, x)
+        size, odd = (
+            self.emit(f"bitcast {self.kind} {each} to {whole}") for each in (size, rounded)
+        )
+        odd = self.emit(f"shl {whole} {odd}, <{', '.join(['i64 63'] * self.lanes)}>")
+        signed = self.emit(f"xor {whole} {size}, {odd}")
+        return self.emit(f"bitcast {whole} {signed} to {self.kind}")
+
+    def sin(self, x: str) -> str:
+        return self._wave(x, 0.0)
+
+    def cos(self, x: str) -> str:
+        return self._wave(x, 0.5)
 
 
 @functools.cache

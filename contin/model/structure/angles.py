@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contin.model.definition import Definition, others
+from contin.model.definition import PHASE, Definition, others
 from contin.model.expressions.calculus import directional, jacobian
 from contin.model.expressions.expression import (
     ONE,
@@ -54,7 +54,11 @@ def turns_of(roots: Sequence[Expr], states: Sequence[Expr], probes: Probes) -> t
         frequencies = [abs(f) for f in map(probes.constant, slopes) if f]
         laps = common_laps(f / min(frequencies) for f in frequencies) if frequencies else None
         tried = (TURN, laps / min(frequencies)) if laps else ()
-        turns.append(next((turn for turn in tried if probes.repeat(roots, x, turn)), 0.0))
+        turns.append(
+            1.0
+            if x is PHASE
+            else next((turn for turn in tried if probes.repeat(roots, x, turn)), 0.0)
+        )
     return tuple(turns)
 
 

@@ -206,8 +206,7 @@ def _with_angles_and_walls(system: System, probes: Probes) -> System:
     states, resets = system.states, system.resets
     roots = [*system.rhs, *(f for event in resets for f in (event.before, event.after))]
     roots += [f - symbol(name) for event in resets for name, f in event.assignments.items()]
-    turns = turns_of(roots, [x for x in states if x is not PHASE], probes)
-    turns += (1.0,) * (PHASE in states)
+    turns = turns_of(roots, states, probes)
     walls = walls_among(resets, dict(zip(states, system.rhs, strict=True)), probes)
     logged = tuple(
         bool(rate and not turn)

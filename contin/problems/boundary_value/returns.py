@@ -113,7 +113,10 @@ def _turns(setting: Setting, series: TimeSeries, start: float) -> int:
         np.abs(values[-1] - values[0])[setting.angles] / setting.turns[setting.angles]
     )
     if winding.any():
-        return int(winding[-1] if setting.system.clock is not None else winding[winding > 0].min())
+        clock = setting.system.clock
+        return int(
+            winding[winding > 0].min() if clock is None else winding[setting.angles.index(clock)]
+        )
     moments = np.sort(series(np.linspace(start, series.times[-1], _MOMENTS)), axis=0)
     middle = moments[_MOMENTS // 2]
     extent = np.ptp(values, axis=0)
