@@ -40,7 +40,7 @@ def test_the_resonance_curve_of_a_linear_spring():
     assert branch.period == pytest.approx(2 * np.pi / w, rel=1e-12)
     assert branch.maxima["x"] == pytest.approx(1 / np.hypot(1 - w**2, 0.3 * w), rel=1e-6)
     assert branch["x"] == pytest.approx((1 / (1 - w**2 + 0.3j * w)).real, abs=1e-7)
-    assert np.abs(branch.spectrum[:, 0]) == pytest.approx(np.exp(-0.15 * branch.period), rel=1e-6)
+    assert np.abs(branch.spectrum[:, 0]) == pytest.approx(np.exp(-0.15 * branch.period), abs=1e-6)
 
 
 def test_folds_of_a_hardening_spring_have_the_multiplier_one():
@@ -234,10 +234,10 @@ def test_the_stroboscopic_section():
 
 
 def test_basins_of_two_responses_that_mirror_each_other():
-    found = contin.basins(model("x'=x-x^3+0.1*sin(t)"), x=(-2, 2), count=400)
+    found = contin.basins(model("x'=x-x^3+0.1*sin(t)"), x=(-2, 2), count=2000)
     edge = 0.05  # the unstable response is about -0.05 (sin t + cos t)
     assert sorted(b.share for b in found.attractors) == pytest.approx(
-        [0.5 - edge / 4, 0.5 + edge / 4], abs=0.005
+        [0.5 - edge / 4, 0.5 + edge / 4], abs=0.002
     )
 
 

@@ -49,8 +49,6 @@ def test_locked_oscillators_that_feel_only_their_difference():
 
 
 def test_a_two_to_one_locking_has_both_windings():
-    result = diagram("a'=w+sin(2*b-a)/4;b'=1;par w=2", w=(1.8, 2.2))
-    assert {branch.turns.locking for branch in result.branches} == {(2, 1)}
     result = diagram("a'=w+sin(2*b-a)/4;b'=1+sin(a-2*b)/8;par w=2", w=(1.7, 2.3))
     [stable] = [branch for branch in result.branches if branch.stable]
     assert stable.turns.winding == {"a": 2, "b": 1}

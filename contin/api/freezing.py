@@ -148,10 +148,12 @@ def _note(
     idle: Sequence[str],
 ) -> str:
     parts = [f"Time is frozen at t = {live.frozen_time or 0:g}" + f" in {where}" * bool(where)]
+    if is_forced := PHASE in live.states:
+        parts[0] = parts[0].replace("Time", "Apart from the forcing, time")
     if events[1]:
         parts.append("timed events that have happened by then: {} of {}".format(*events))
     if has_moved:
         parts.append("the initial state is the one that a simulation has then")
     if idle:
         parts.append(f"at that time nothing depends on {', '.join(map(live.label, idle))}")
-    return "; ".join(parts) + f". Choose another time with {OTHER_TIME}."
+    return "; ".join(parts) + "." + f" Choose another time with {OTHER_TIME}." * (not is_forced)

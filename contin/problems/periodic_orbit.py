@@ -61,6 +61,7 @@ from contin.tolerances import (
     SENSITIVE_MULTIPLIER,
     TINY,
     UNFOLDING,
+    VISIBLE,
 )
 
 _SHORT_OF_END = 3 * SAME_CYCLE_POINT  # where a branch turns back, beside the one that it meets
@@ -146,6 +147,12 @@ def _is_new_fold(event: CycleEvent) -> bool:
 
 def _is_sharp(event: CycleEvent) -> bool:
     return event.run.slope(TestFunction.MINUS_ONE) > _SHARP
+
+
+def _stands(event: CycleEvent) -> bool:
+    """A reset can turn a cycle over, so that its multiplier passes -1 on the way to a saddle."""
+    has_jumps = bool(orbit_of(event.solution).breaks)
+    return has_jumps and abs(event.run.value(TestFunction.FOLD, "event")) < VISIBLE
 
 
 def _is_invasion(event: CycleEvent) -> bool:
@@ -250,6 +257,7 @@ DOUBLING = Singularity(
     "PD", (TestFunction.MINUS_ONE,), SAME_CYCLE, branches=_doubled_cycle, doubles=True
 )
 SHARP_DOUBLING = replace(DOUBLING, confirm=_is_sharp, branches=_no_room)
+STANDING_DOUBLING = replace(SHARP_DOUBLING, confirm=_stands)
 INVASION = Singularity("BPC", _SPECTRUM, SAME_CYCLE, _is_invasion, _invaders, _both_faces)
 EXTINCTION = replace(INVASION, tests=(), within=SAME_CYCLE_POINT)  # as the invader's cycle sees it
 TORUS = Singularity("NS", _SPECTRUM, SAME_CYCLE, _is_torus, _angle)
@@ -281,6 +289,7 @@ class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
         HALVING,
         BRANCH_POINT,
         FOLD,
+        STANDING_DOUBLING,
         SHARP_DOUBLING,
         DOUBLING,
         INVASION,

@@ -41,6 +41,7 @@ NOT_ISOLATED = Reason(
     note="Some equilibria are not isolated, or are multiple roots. "
     "Of those, only the ones that the initial state leads to are shown.",
 )
+TIP = Reason("tip")  # of a tongue: without forcing, any phase will do
 THRESHOLD = Reason("threshold")  # of a reset, which equilibria beyond it would trigger
 GRAZING = Reason(
     "grazing",

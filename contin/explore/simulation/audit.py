@@ -310,6 +310,8 @@ class Audit:
     def _from_other_starts(self, starts: Open, later: Sequence[Open]) -> None:
         value, ahead, behind = starts
         stable, own = self._runs.stable_at(value) if ahead or behind else [], self._ends[value]
+        if own.ending is Ending.IRREGULAR and self._setting.system.clock is not None:
+            ahead = ahead[:_FAR_STARTS]  # no brief run can tell which of the many end there too
         for k, state in enumerate(ahead, 1):
             if not self._runs.has_work():
                 return

@@ -164,6 +164,8 @@ class Runs:
         physical = iter(physicality(setting, list(itertools.chain(*saddles))))
         saddles = [[s for s in each if next(physical)] for each in saddles]
         steady = _steady(map(itertools.chain, saddles, stable))
+        if setting.system.clock is not None:  # then responses stand in for equilibria
+            steady = [[*a, *b] for a, b in zip(unstable, stable, strict=True)]
         starts = other_starts(self._settler.search, places, steady, saddles, counts, seed)
         inner = beside_attractors(setting, stable)
         repellers = [list(filter(_repels, each)) for each in unstable] if any(inner) else []

@@ -14,6 +14,7 @@ from contin.problems.contract import Solution, stacked
 from contin.tolerances import VISIBLE
 
 NEAR, _FAR = VISIBLE, (0.5, 1.5)  # spreads
+_MORE_IF_FORCED = 4  # times as many starts: subharmonics are many, and no saddle leads to them
 _BESIDE_ATTRACTOR = 10 * VISIBLE  # of its size
 
 Starts = list[list[Array]]  # for each place, which is a row of parameters
@@ -59,6 +60,8 @@ def other_starts(
     The saddles' unstable manifolds bound the basins. Those off the faces come first.
     """
     setting, (most_saddles, count) = search.setting, counts
+    is_forced = setting.system.clock is not None
+    count *= _MORE_IF_FORCED if is_forced else 1
     chosen = [sorted(each, key=lambda s: len(s.face))[:most_saddles] for each in saddles]
     owners, flat = [k for k, each in enumerate(chosen) for _ in each], [*itertools.chain(*chosen)]
     pairs = [
@@ -79,6 +82,10 @@ def other_starts(
         for origin, each in zip(setting.origins(places), steady, strict=True)
     ]
     spreads, random = np.resize(_FAR, (count, 1)), np.random.default_rng(seed)
+    if is_forced:  # a resonant response can be far larger than any other
+        spreads = spreads * np.where(
+            setting.system.amounts, 1, 1 + np.arange(count)[:, None] // 2 % _MORE_IF_FORCED
+        )
     far = _scattered(setting, places, np.array(centres), spreads, random)
     owners = [place for place, _ in pairs] + [k for k in range(len(places)) for _ in range(count)]
     return _possible(

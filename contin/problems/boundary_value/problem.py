@@ -14,20 +14,42 @@ from contin.core.collocation.continuation import BLOCKS, CollocationContinuation
 from contin.core.collocation.equations import BoundaryValueSystem, Equations
 from contin.core.collocation.orbit import Orbit
 from contin.core.stepping.continuation import LinearAlgebra, Place, Section, TestFunction
+from contin.model.definition import PHASE
+from contin.model.expressions.expression import Formulas, substitute, symbol, symbols_in
 from contin.model.setting import Setting
 from contin.model.structure.faces import Face
 from contin.model.structure.system import System
 from contin.model.values import Array
 from contin.problems import reasons
 from contin.problems.contract import BranchStart, Encounter, End, Problem, Solution
-from contin.tolerances import ACCURATE_MULTIPLIER, SAME_CYCLE, SAME_CYCLE_POINT, TINY
+from contin.problems.reasons import Reason
+from contin.tolerances import ACCURATE_MULTIPLIER, SAME_CYCLE, SAME_CYCLE_POINT, TINY, VISIBLE
 
 STIFF = 2e4  # period times the fastest rate, beyond which Radau points replace Gauss points
+_NEAR_TIP = 10 * VISIBLE  # of a range; a tongue is then far thinner than a pixel
+_OTHER_PHASE = 0.41  # a shift that leaves no harmonic as it is
 
 
 def orbit_of(solution: Solution) -> Orbit:
     assert solution.orbit
     return solution.orbit
+
+
+def _is_all_but_unforced(setting: Setting, cycle: Solution) -> bool:
+    """Whether the forcing would be gone a few pixels further on."""
+    system, orbit = setting.system, orbit_of(cycle)
+    if system.clock is None:
+        return False
+    timed = [event for event in system.resets if PHASE in symbols_in(event.trigger)]
+    later = substitute(system.rhs, {PHASE: PHASE + _OTHER_PHASE})
+    effects = [f - g for f, g in zip(system.rhs, later, strict=True)]
+    effects += [f - symbol(name) for event in timed for name, f in event.assignments.items()]
+    free, states = cycle.parameters[list(setting.free)], orbit.states(orbit.moments(2))
+    here, *beside = (
+        np.abs(setting.evaluated(Formulas(effects), setting.placed(place), states)).sum()
+        for place in [free, *(free + np.diag(_NEAR_TIP * setting.widths))]
+    )
+    return any(abs(there - here) > here for there in beside)
 
 
 @dataclass(frozen=True)
@@ -85,6 +107,11 @@ class BoundaryValueProblem(Problem[CollocationContinuation]):
 
     def solution(self, run: CollocationContinuation, place: Place) -> Solution:
         return Solution(self.family, *run.reading(place))
+
+    def edge(self, run: CollocationContinuation) -> Reason | None:
+        return (
+            reasons.TIP if _is_all_but_unforced(run.setting, self.solution(run, "last")) else None
+        )
 
     def classify(self, event: Any) -> list[Encounter]:
         """At a graze a multiplier passes through infinity. Both parities may see that first."""

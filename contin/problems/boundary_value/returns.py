@@ -152,6 +152,19 @@ def _is_chance(gaps: Array) -> bool:
     return bool(len(gaps) < 2 or gaps[:3].max() > _SECOND_RETURN)
 
 
+def _slips(setting: Setting, returns: Returns, turn: int) -> bool:
+    """Whether a trend is only that of two phases which slide past each other, as on a torus."""
+    series, angles = returns.series, setting.angles
+    if not np.any(np.abs(series.values[-1] - series.values[0])[angles] > setting.turns[angles]):
+        return False
+    [earlier] = series.states_at(returns.times[turn : turn + 1])
+    gaps = np.abs(setting.apart(earlier, series.states[-1])) / _extent(setting, series)
+    return (
+        gaps.argmax() in angles
+        or _turns(setting, series, returns.times[turn]) > _MOST_CHANCE_TURNS / 2
+    )
+
+
 class _Attempt(NamedTuple):
     """Of Newton's method. Where it has failed, it waits for half the gap, or for another orbit."""
 
@@ -276,6 +289,7 @@ class ReturnSearch(Finder):
         has_trend = _grows(repeated)
         drifts = bool(len(repeated) > 8 and repeated[0] < _DRIFTING and has_trend)
         drifts |= len(gaps) > 8 and bool(gaps[:8].max() < CLOSED_LAP)  # or the trend is in noise
+        drifts = drifts and not _slips(setting, returns, turn)
         if (is_open := repeated[0] > VISIBLE) and repeated[:2].max() > _SECOND_RETURN:
             return Recurrence(drifts=drifts)
         fall = (series.values[-1] - series(times[turn : turn + 1])[0]) * (series.signs != 0)
