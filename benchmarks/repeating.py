@@ -58,8 +58,8 @@ def compare(path: Path) -> Outcome:
         return "other", ""
     has_protocol = any("Time is frozen" in note for note in shown.notes)
     varied = model.freeze(t=_END_OF_PROTOCOL) if has_protocol and not period else model
-    shown = autonomous(varied, {})._definition
     read = {x.data for x in symbols_in(shown.equations.values())} & shown.parameters.keys()
+    read -= {x.data for x in model._definition.assigned}
     names = sorted(name for name in read if model.parameters[name])
     name = random.Random(path.name).choice(names)
     value, began = model.parameters[name], time.perf_counter()

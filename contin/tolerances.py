@@ -39,6 +39,8 @@ CYCLE_NEWTON = MESH_ERROR / 10
 # As for solutions and points above, with the mesh error in the place of Newton's.
 SAME_CYCLE = 1000 * MESH_ERROR
 SAME_CYCLE_POINT = 10 * SAME_CYCLE
+# A jump this near to a whole period of the forcing lies on it.
+SAME_PHASE = 10 * CYCLE_NEWTON
 # The mesh error unfolds a pitchfork of cycles over a few times its cube root, in arclength.
 UNFOLDING = 2.6 * MESH_ERROR ** (1 / 3)
 # Two cycles from opposite sides of that stretch, or of any other that is stepped over, are one.

@@ -45,6 +45,7 @@ def main() -> None:
     predators = contin.diagram("competing_predators")
     figures = {
         "competing_predators": predators.plot(["x", "y2"]),
+        "seasonal_predators": contin.diagram("seasonal_predators").plot(["x", "y1"]),
         "graph": predators.plot_graph(),
         "tutorial-line": contin.diagram(TUTORIAL, k=(0.5, 12)).plot(),
         "tutorial-plane": contin.diagram(TUTORIAL, k=(0.5, 12), c=(0, 0.12)).plot(),

@@ -75,6 +75,17 @@ def test_files_of_format_3_still_open():
     assert line.regions[1].communities[0].rates == {"x": pytest.approx(0.5)} and line.plot().axes
 
 
+def test_files_of_format_4_still_open():
+    # v' = i - v, reset from 1 to 0.
+    line = branches.load(RELEASED / "format4-line.contin")
+    firing = line.point("AT1")
+    assert firing.turns == branches.Turns({}, 1) and firing.period == pytest.approx(np.log(2))
+    assert [b.turns and b.turns.resets for b in line.branches if b.kind == "cycle"] == [1, 1]
+    assert (
+        line.plot().axes and branches.load(RELEASED / "format3-line.contin").nodes[0].turns is None
+    )
+
+
 def test_loading_needs_neither_contin_nor_numba():
     code = "import sys, branches; d = branches.load(sys.argv[1]); d.plot(); d.graph; "
     code += "print({'contin', 'numba', 'llvmlite'} & set(sys.modules))"

@@ -10,7 +10,6 @@ import numpy as np
 
 from branches.extremes import extremes
 from branches.parts import Branch, Cycle, Point
-from contin.core.collocation.mesh import SAME_PHASE
 from contin.core.stepping.samples import Samples, joined
 from contin.explore.branch import Requested
 from contin.explore.counting import turns_in, turns_of_cycle
@@ -24,7 +23,7 @@ from contin.model.setting import Setting
 from contin.model.values import Array, median
 from contin.problems import reasons
 from contin.problems.contract import End, Family, Solution, SpecialPoint, Tally
-from contin.tolerances import MULTIPLIER_ERROR
+from contin.tolerances import MULTIPLIER_ERROR, SAME_PHASE
 
 
 def _entries(array: Array) -> list[Array]:

@@ -20,14 +20,13 @@ from contin.core.compiling.language import (
     where_less,
 )
 from contin.core.linear_algebra.dense import copy
-from contin.tolerances import CYCLE_NEWTON, EPSILON
+from contin.tolerances import EPSILON, SAME_PHASE
 
 _ERROR_CONSTANT = 2.2e-5  # the error inside an interval is this times h^5 |y^(5)|
 _RATE_PER_INTERVAL = 3.0  # h * rate up to which exp(h * rate) is met to 1e-3
 _RATION = 400.0  # the most intervals that stiffness alone may claim
 _GROWTH_PER_INTERVAL = 1.5  # the logarithm of the growth that one interval follows accurately
 LEAST_IN_SEGMENT = 2  # intervals; the error estimate needs a neighbour
-SAME_PHASE = 10 * CYCLE_NEWTON  # a jump this near to a whole period lies on it
 _FEWEST = 8.0  # intervals per unit of time, however smooth the solution
 _EVEN_SHARE = 0.3  # of a profile's points, which every interval gets alike
 _NO_ERROR = EPSILON**2  # keeps the roots of a vanishing error finite

@@ -10,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from contin.core.collocation.mesh import SAME_PHASE
 from contin.core.collocation.newton import NODES, STAGES
 from contin.model.values import Array
-from contin.tolerances import NEWTON
+from contin.tolerances import NEWTON, SAME_PHASE
 
 _GLANCE = 16  # points, which show of most orbits that they do not repeat
 _LEAST_EXTENT = 0.01  # of the widest state's, or a constant state's noise would decide
