@@ -67,6 +67,14 @@ def model_notes(model: Model, setting: Setting) -> list[str]:
             f"The equations repeat every {'2 pi' if turn == TURN else f'{turn:.7g}'} in {names}. "
             "Solutions that differ by whole turns are shown once."
         )
+    if (
+        system.walls
+        and min(setting.clearances(setting.parameters, setting.initial, system.walls)) < 0
+    ):
+        notes.append(
+            "The initial state lies beyond the threshold of a reset. The diagram takes that reset "
+            "as having happened; a simulation does not."
+        )
     for name, law in model._laws(setting.names).items():
         held = "varied" if name in setting.names else f"held at {values[name]:.10g}"
         fate = f"it is {held} as {label(name)}"

@@ -82,6 +82,11 @@ def _forced(
             f"{model.name} depends on t and could not be traced, so it may have periodic forcing. "
             f"For a diagram, state its period with {STATE_PERIOD}, or {_HOLD}."
         )
+    if not model.text and live.period:
+        live = live.with_note(
+            "The function is not traced, so its forcing is taken to be smooth. If it jumps, "
+            "responses are inaccurate and may be shown more than once."
+        )
     if not live.is_map:
         starts, live = _starts(model, live, ranges), clocks.with_delays_in_triggers(live)
         live = clocks.without_metronomes(
@@ -93,9 +98,10 @@ def _forced(
         try:
             live = with_phase(live, probes, {symbol(n): v for n, v in model._values.items()})
         except NotPeriodic as cause:
+            advice = f"If only rounded constants hide one, state it with {STATE_PERIOD}"
+            advice = "Correct it, or leave it out" if live.period else advice
             raise InputError(
-                f"The forcing of {model.name} has no period: {cause}. If only rounded constants "
-                f"hide one, state it with {STATE_PERIOD}. Or else {_HOLD}."
+                f"The forcing of {model.name} has no period: {cause}. {advice}. Or else {_HOLD}."
             ) from None
     _refuse_other_repeats(model, live, protocol.steady_values(live, model._fixed(ranges)))
     return live

@@ -58,6 +58,7 @@ from contin.tolerances import (
     SAME_CYCLE,
     SAME_CYCLE_POINT,
     SAME_POINT,
+    SAME_SOLUTION,
     SENSITIVE_MULTIPLIER,
     TINY,
     UNFOLDING,
@@ -69,6 +70,7 @@ _SHARP = 1 / UNFOLDING  # a multiplier this fast in arclength leaves no room for
 _FAR_FROM_ONE = 0.9  # even where it races, as in a canard, a fold's multiplier is nearer
 _RADII = tuple(factor * SAME_CYCLE_POINT for factor in (1, 10, 0.1, 0.01))  # of the first cycle
 _NORMAL_FORM_ERROR = 20 * SAME_CYCLE_POINT  # of that cycle, at most
+_FIRST_POINTS = 3  # of a doubled cycle, which may still be as near to its half as it likes
 _SHOWN_MOMENTS = 2000
 _FOLD_TESTS = (TestFunction.FOLD, TestFunction.PLUS_ONE)
 
@@ -383,6 +385,8 @@ class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
     def classify(self, event: Any) -> list[Encounter]:
         if TestFunction.AMPLITUDE in event.tests and not _has_hopf_frequency(event):
             return [Approach(("H",), _SHORT_OF_END, End(_centre(event), reasons.EQUILIBRIUM))]
+        if event.tests and event.run.count > _FIRST_POINTS and self._has_slipped(event):
+            return [End(event.solution, reasons.SLIPPED)]
         match super().classify(event):
             case [] if event.crossings and not event.crosses_smoothly():
                 return [End(event.solution, reasons.KINK)]
@@ -395,6 +399,11 @@ class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
                 return both if before[np.argmax(np.abs(before))].real > 0 else both[::-1]
             case found:
                 return found
+
+    def _has_slipped(self, event: CycleEvent) -> bool:
+        """A step across a narrow pitchfork can land on the half cycle, run through twice."""
+        orbit = orbit_of(self.solution(event.run, "before"))
+        return orbit.repeats(2, event.setting.sizes, SAME_SOLUTION)
 
     def ending(
         self, run: CollocationContinuation, known: Sequence[SpecialPoint]

@@ -36,6 +36,12 @@ MESH = Reason(
 STALLED = Reason(
     "stalled", "no step succeeds, so more may lie beyond; try a narrower range", is_curable=True
 )
+SLIPPED = Reason(
+    "stalled",
+    "a step has slipped onto the cycle of half the period, so the last stretch repeats that one; "
+    "try a narrower range",
+    is_curable=True,
+)
 NOT_ISOLATED = Reason(
     "degenerate",
     note="Some equilibria are not isolated, or are multiple roots. "

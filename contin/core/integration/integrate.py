@@ -93,6 +93,9 @@ def _jump(course: Course) -> int:
     status = CAPTURED if is_captured(run, course.capture, 0.0) else FULL
     for i in range(run.size):
         run.y[i] = jumps.out[i]
+        # Between firings, a cell can be seen at the same point of its cycle each time.
+        if abs(run.change[i]) > run.tolerance * (run.floor[i] + run.relative[i] * abs(run.y[i])):
+            course.rest.calm = -1
     find_modes(run, jumps, 0)
     call_native(run.field, (run.y, run.settings, run.slope))
     return PILED_UP if has_piled_up else status

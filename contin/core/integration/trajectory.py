@@ -179,6 +179,10 @@ class Trajectory(_Integrator):
         self._run.tolerance *= factor
 
     @property
+    def has_jumped(self) -> bool:
+        return bool(self._course.jumps.latest)
+
+    @property
     def has_lost(self) -> bool:
         """Whether a set of states has fallen below the error that is usually allowed."""
         return bool(self._course.troughs.stage >= capturing.LOST)

@@ -218,7 +218,8 @@ class Settler:
         scale, runaway = setting.state_scale(last), setting.runaway(last)
         is_outside = not setting.in_domain(parameters, last, SAME_CYCLE)
         # Only bounces too small to be resolved get through a wall.
-        if trajectory.has_piled_up or (is_outside and setting.is_past_wall(parameters, last)):
+        has_leaked = is_outside and trajectory.has_jumped and setting.is_past_wall(parameters, last)
+        if trajectory.has_piled_up or has_leaked:
             return Destination(Ending.PILED_UP, last)
         if runaway.any():
             if not setting.system.are_unread(np.flatnonzero(runaway)):

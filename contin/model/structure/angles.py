@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contin.model.definition import PHASE, Definition, others
+from contin.model.definition import PHASE, Definition, Event, others
 from contin.model.expressions.calculus import directional, jacobian
 from contin.model.expressions.expression import (
     ONE,
@@ -53,7 +53,7 @@ def turns_of(roots: Sequence[Expr], states: Sequence[Expr], probes: Probes) -> t
         slopes = list(dict.fromkeys(slope for slope in slopes if slope is not ZERO))
         frequencies = [abs(f) for f in map(probes.constant, slopes) if f]
         laps = common_laps(f / min(frequencies) for f in frequencies) if frequencies else None
-        tried = (TURN, laps / min(frequencies)) if laps else ()
+        tried = [TURN, laps / min(frequencies)] if laps else [1 / f for f in frequencies]
         turns.append(
             1.0
             if x is PHASE
@@ -75,23 +75,40 @@ def folded(definition: Definition, probes: Probes) -> Definition:
     )
 
 
+def _without_turning(
+    definition: Definition, event: Event, x: Expr, probes: Probes
+) -> Definition | None:
+    if not (margin := event.margin):
+        return None
+    if not (slope := probes.constant(*directional([margin], {x: ONE}))):
+        return None
+    on_threshold = {x: x - margin / slope}
+    turn = probes.constant(*substitute([event.assignments[x.data] - x], on_threshold))
+    rest = replace(definition, events=others(definition.events, event))
+    effects = {name: f for name, f in event.assignments.items() if name != x.data}
+    if not (turn and probes.repeat([*rest.acting, *effects.values()], x, turn)):
+        return None
+    if not effects:
+        return rest
+    approach = directional([margin], dict(zip(definition.states, definition.rhs, strict=True)))
+    if not np.all(probes(substitute(approach, on_threshold)) < 0):
+        return None
+    count = apply("floor", margin / (slope * turn))
+    again = replace(event, before=ZERO, after=ONE, count=count, assignments=effects)
+    return replace(definition, events=tuple(again if e is event else e for e in definition.events))
+
+
 def without_turning_resets(definition: Definition, probes: Probes) -> Definition:
-    """A reset that only takes an angle back by a whole turn changes nothing."""
+    """To take an angle back by a whole turn changes nothing.
+
+    Whatever else such a reset does is then due in every turn, if the angle only passes forward.
+    """
     periodic = set(symbols_in(argument for argument, _ in oscillators(definition.acting)))
     for event in definition.resets if periodic else ():
-        if len(event.assignments) != 1 or not (margin := event.margin):
-            continue
-        [(name, value)] = event.assignments.items()
-        x, rest = symbol(name), replace(definition, events=others(definition.events, event))
-        if (
-            x in periodic
-            and x in definition.states
-            and (slope := probes.constant(*directional([margin], {x: ONE})))
-        ):
-            [jump] = substitute([value - x], {x: x - margin / slope})
-            roots, turn = rest.acting, probes.constant(jump)
-            if turn and probes.repeat(roots, x, turn):
-                definition = rest
+        for x in (x for x in definition.states if x in periodic and x.data in event.assignments):
+            if simpler := _without_turning(definition, event, x, probes):
+                definition = simpler
+                break
     return definition
 
 

@@ -125,8 +125,8 @@ def _has_period(definition: Definition, period: Expr, probes: Probes) -> bool:
 
 
 def _as_stated(definition: Definition, period: Expr, probes: Probes) -> Definition:
-    if not np.all(probes.of(period) > 0):
-        raise NotPeriodic("the period that is stated is not positive")
+    if not np.all((probes.of(period) > 0) & np.isfinite(probes.of(period))):
+        raise NotPeriodic("the period that is stated is not a positive number")
     for tried in (definition.substituted({TIME: _NOW}), _separated(definition, probes)):
         if _has_period(tried, period, probes):
             return _with_ticks(tried, probes)

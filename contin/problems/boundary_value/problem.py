@@ -121,9 +121,19 @@ class BoundaryValueProblem(Problem[CollocationContinuation]):
         ):
             if test in event.tests:
                 return [End(event.solution, reason)]
-        if event.tests >= {TestFunction.PLUS_ONE, TestFunction.MINUS_ONE} and event.run.is_grazing:
+        if event.tests >= {TestFunction.PLUS_ONE, TestFunction.MINUS_ONE} and self._grazes(event):
             return [End(event.solution, reasons.GRAZING)]
         return super().classify(event)
+
+    def _grazes(self, event: Any) -> bool:
+        """Where the slope at a guard is lost in the noise, the multiplier still shows its pole."""
+        before, here = (
+            np.abs(each.spectrum).max()
+            for each in (self.solution(event.run, "before"), event.solution)
+        )
+        return bool(
+            event.run.is_grazing or (orbit_of(event.solution).breaks and before < VISIBLE * here)
+        )
 
 
 def nearest_to_circle(multipliers: Array) -> complex:

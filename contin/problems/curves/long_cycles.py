@@ -12,9 +12,10 @@ from contin.core.collocation.continuation import CollocationContinuation
 from contin.core.collocation.equations import BoundaryValueSystem
 from contin.model.setting import Setting
 from contin.model.values import Array
+from contin.problems import reasons
 from contin.problems.boundary_value import ends
 from contin.problems.boundary_value.problem import orbit_of
-from contin.problems.contract import Encounter, Overrun, SpecialPoint
+from contin.problems.contract import Encounter, End, Overrun, SpecialPoint
 from contin.problems.curves.of_cycles import CurveOfCycles
 from contin.problems.curves.saddle_node_loop import non_central
 from contin.tolerances import SAME_CYCLE_POINT
@@ -41,9 +42,14 @@ class LongCycles(CurveOfCycles):
     ) -> Encounter | Overrun | None:
         """Beyond its saddle's fold, it would go on beside the folds that lie on a cycle."""
         setting, free, cycle = run.setting, run.history.free, self.solution(run, "last")
-        if not (
-            orbit_of(cycle).breaks or len(free) < 2 or ends.nearby_saddle(setting, cycle, np.inf)
-        ):
+        if len(free) < 2 or ends.nearby_saddle(setting, cycle, np.inf):
+            return super().ending(run, known)
+        if orbit_of(cycle).breaks:
+            for row in reversed(range(len(free) - 1)):
+                earlier = cycle._replace(parameters=setting.placed(free[row]))
+                if ends.nearby_saddle(setting, earlier, np.inf):
+                    return Overrun(row, End(earlier, reasons.LONG_PERIOD))
+        else:
             move = (free[-1] - free[-2]) / setting.widths
             axis = int(np.abs(move).argmax())
             if point := non_central(setting, cycle, axis):

@@ -25,6 +25,8 @@ _FUNCTIONS |= {
     "log1p": lambda a: apply("log", 1 + a),
     "log2": lambda a: apply("log", a) / math.log(2),
     "pow": OPERATORS["^"],
+    "remainder": lambda a, b: a - b * apply("floor", a / b),
+    "floor_divide": lambda a, b: apply("floor", a / b),
     "hypot": lambda a, b: apply("sqrt", a * a + b * b),
     "heaviside": lambda a, zero: select(apply("eq", a, 0), zero, apply("lt", 0, a)),
 }
@@ -87,9 +89,11 @@ def _lifted(operation: Callable[..., Expr], plain: Any = None) -> Callable[..., 
 
 _SIGNS = {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "pow": "^", "and": "&", "or": "|"}
 _SIGNS |= {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
-for _name, _sign in _SIGNS.items():
-    setattr(Traced, f"__{_name}__", _lifted(OPERATORS[_sign]))
-    setattr(Traced, f"__r{_name}__", _lifted(lambda b, a, sign=_sign: OPERATORS[sign](a, b)))
+_BINARY = {name: OPERATORS[sign] for name, sign in _SIGNS.items()}
+_BINARY |= {"mod": _FUNCTIONS["remainder"], "floordiv": _FUNCTIONS["floor_divide"]}
+for _name, _operation in _BINARY.items():
+    setattr(Traced, f"__{_name}__", _lifted(_operation))
+    setattr(Traced, f"__r{_name}__", _lifted(lambda b, a, operation=_operation: operation(a, b)))
 # NumPy applies a function to an array of objects by calling the method of that name.
 for _name, _function in (
     _FUNCTIONS | {"__neg__": Expr.__neg__, "__abs__": _FUNCTIONS["abs"]}
