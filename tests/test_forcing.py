@@ -252,3 +252,40 @@ def test_the_command_takes_a_period_and_prints_the_locking(tmp_path):
     done = run("diagram", path, "--vary", "a=1:2", "--period", "2*pi", "--out", tmp_path, "--json")
     assert [branch["locking"] for branch in json.loads(done.stdout)["branches"]] == [[1, 1]]
     assert "no equilibria" in run("equilibria", path, "--period", "2*pi").stderr
+
+
+def test_a_pulse_train_in_a_python_function():
+    def pulsed(t, y, a=1.0):
+        return [(a if t % 2 < 1 else 0) - y[0]]
+
+    point = only_cycle(contin.Model.from_function(pulsed, [0]))
+    assert point.state["y"] == pytest.approx(1 / (1 + math.e))
+
+
+def test_a_table_of_seasons_is_followed_through_its_corners():
+    point = only_cycle(from_lines("table f % 11 0 1 t*(1-t)|x'=a*f(mod(t,1))-x|par a=1"))
+    knots = np.linspace(0, 1, 11)
+    gain = flow(lambda t, x: np.interp(t, knots, knots * (1 - knots)) - x, [0.0], 0, 1)[0]
+    assert point.spectrum == pytest.approx([1 / math.e], rel=1e-5)
+    assert point.state["x"] == pytest.approx(gain / (1 - 1 / math.e), rel=1e-5)
+
+
+@pytest.mark.parametrize("period", ["1/0", "0", "-1", "5"])
+def test_a_wrong_period_is_refused(period):
+    with pytest.raises(contin.InputError, match="Correct it"):
+        contin.diagram(model(DUFFING).with_period(period), f=(0, 1))
+
+
+def test_a_doubled_cycle_ends_on_its_half():
+    # A step across this narrow window can land on the cycle of 12 periods, run through twice.
+    text = "x'=0.4-2.2*x+x^2*y+f*cos(0.81*t);y'=1.2*x-x^2*y;par f=0.05;init x=0.4,y=3"
+    stable = [p for p in diagram(text, f=(0, 0.3)).at(f=0.0685) if p.stable]
+
+    def rates(t, u):
+        x, y = u
+        return [0.4 - 2.2 * x + x * x * y + 0.0685 * math.cos(0.81 * t), 1.2 * x - x * x * y]
+
+    [point] = stable
+    start = [point.state["x"], point.state["y"]]
+    assert flow(rates, start, 0, point.period) == pytest.approx(start, rel=1e-4)
+    assert flow(rates, start, 0, point.period / 2) != pytest.approx(start, rel=1e-3)

@@ -187,3 +187,48 @@ def test_figures_break_the_line_at_a_jump():
     )
     assert np.nanmin(np.diff(solid[0].get_ydata())) > 0
     assert dotted[0].get_xydata()[:2].ravel() == pytest.approx([math.log(2), 1, math.log(2), 0])
+
+
+def test_a_fast_cell_is_never_taken_for_one_at_rest():
+    result = diagram("v'=i-v|global 1 v-1 {v=0.25}|par i=0.5", i=(0, 10))
+    assert [region.label for region in result.regions] == ["v steady", "v oscillates"]
+    starts = contin.basins(model("v'=8-v|global 1 v-1 {v=0}"), v=(0, 0.9), count=200)
+    assert [each.name for each in starts.attractors] == ["v oscillates"]
+
+
+def test_a_multiplier_that_passes_through_infinity_marks_no_bifurcation():
+    text = "x'=x*(1-x/3-y)|y'=y*(0.5*x-0.6)|global 1 x-h {x=0.5*x;y=y+0.1}|par h=1|init x=0.3,y=0.3"
+    result = diagram(text, h=(0.5, 2.5))
+    [end] = [point for point in result.nodes if point.reason == "grazing"]
+    # It meets the threshold on the nullcline of x.
+    assert end.state["y"] - 0.1 == pytest.approx(1 - end.parameters["h"] / 3, abs=1e-5)
+    assert not result.points("PD") and len(result.points("LPC")) == 1
+
+
+def test_a_homoclinic_curve_with_a_reset_ends_with_its_saddle():
+    result = diagram("v'=i+v^2|global 1 v-10 {v=c}|par i=0.5,c=0.5", i=(-1, 1), c=(-1, 1))
+    loop = only(result, "HOM")
+    assert loop["c"].min() > 0 and loop["i"] == pytest.approx(-(loop["c"] ** 2), abs=4e-3)
+
+
+def test_a_branch_ends_where_its_reset_lands_on_the_threshold():
+    result = diagram("v'=2-v|global 1 v-h {v=0}|par h=1", h=(-0.5, 3))
+    [end] = [point for point in result.nodes if point.reason == "period"]
+    assert end.parameters["h"] == pytest.approx(0, abs=1e-5) and not result.warnings
+    assert any("stays beyond a threshold" in note for note in result.notes)
+
+
+def test_a_reset_that_turns_an_angle_back_keeps_its_other_effects():
+    text = "th'=1-cos(th)+(1+cos(th))*(i+2*s)|s'=-s/2|global 1 th-pi {th=-pi;s=s+0.5}|par i=0.1"
+    points = diagram(text, i=(-0.5, 0.5), at={"i": -0.05}).points("AT")
+    assert sorted(point.kind for point in points) == ["cycle", "equilibrium", "equilibrium"]
+    [firing] = [point for point in points if point.cycle]
+    # Between spikes, s falls from its greatest value by just what a spike adds.
+    peak = 0.5 / (1 - math.exp(-firing.period / 2))
+    lap = solve_ivp(
+        lambda t, x: 1 - np.cos(x) + (1 + np.cos(x)) * (2 * peak * np.exp(-t / 2) - 0.05),
+        (0, firing.period),
+        [-math.pi],
+        rtol=1e-11,
+    )
+    assert lap.y[0, -1] == pytest.approx(math.pi, abs=1e-4)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from support import diagram, model, places
 
 import contin
@@ -80,3 +81,10 @@ def test_a_reset_by_a_whole_turn_is_none():
 def test_a_state_that_also_counts_otherwise_is_no_angle():
     result = diagram("x'=p-sin(x)-x/10;par p=0", p=(0, 1))
     assert not cycles(result) and not any("repeat" in note for note in result.notes)
+
+
+def test_a_rounded_turn_is_the_turn_of_a_folded_state():
+    result = diagram("x'=p-sin(x);par p=2;@ fold=x,tor_per=6.28", p=(0.5, 2), at={"p": 1.5})
+    lap = quad(lambda x: 1 / (1.5 - math.sin(x)), 0, 6.28)[0]
+    assert [point.period for point in result.points("AT")] == pytest.approx([lap])
+    assert len(result.points("LP")) == 1 and not result.warnings

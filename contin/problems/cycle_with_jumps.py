@@ -4,10 +4,11 @@ The segments lie end to end, each at its own pace: y' = T s f(y), s' = 0, with a
 each joint a guard's margin is zero, which fixes the phase, and the jump gives the next start.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from contin.core.collocation.chart import PACE, PERIOD, Chart
+from contin.core.collocation.continuation import CollocationContinuation
 from contin.core.collocation.equations import BoundaryValueSystem, fixed_mean
 from contin.core.integration.series import TimeSeries
 from contin.model.expressions.expression import ZERO
@@ -15,9 +16,10 @@ from contin.model.setting import Setting
 from contin.model.structure.system import System
 from contin.model.values import Array
 from contin.model.variation import Variation
+from contin.problems.boundary_value.ends import vanishing_period
 from contin.problems.boundary_value.guesses import by_simulation
 from contin.problems.boundary_value.returns import MOST_RETURNS, Returns, ReturnSearch, gaps_to_end
-from contin.problems.contract import BranchStart, Solution, SpecialPoint, Unanswered
+from contin.problems.contract import BranchStart, Encounter, Solution, SpecialPoint, Unanswered
 from contin.problems.periodic_orbit import PeriodicOrbit
 
 
@@ -62,6 +64,11 @@ class CycleWithJumps(PeriodicOrbit):
     @classmethod
     def born_at(cls, setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
         return iter(())
+
+    def ending(
+        self, run: CollocationContinuation, known: Sequence[SpecialPoint]
+    ) -> Encounter | None:
+        return vanishing_period(self, run) or super().ending(run, known)
 
     def level_gradient(self, setting: Setting, point: SpecialPoint, variation: Variation) -> Array:
         raise Unanswered("the cycle has jumps")

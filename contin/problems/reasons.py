@@ -58,6 +58,9 @@ EVENT = Reason(
     note="Some cycles end where they gain or lose an event, or where two events change their "
     "order. Simulation looks for what follows.",
 )
+PILED_UP = Reason(
+    "period", note="Some cycles end where their events pile up: the period shrinks to zero."
+)
 SINGULAR = Reason("singular")  # the equations are undefined beyond, or jump
 SIMULATED = Reason("simulated")  # beyond, the initial state leads elsewhere
 BUDGET = Reason("budget", cut="the rest of the branches that end in `budget`")

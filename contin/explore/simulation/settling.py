@@ -32,6 +32,7 @@ class Ending(Enum):
     OUTSIDE = auto()  # the non-negative states
     SINGULAR = auto()  # at a pole, or the foot of a root
     PILED_UP = auto()  # its jumps come ever faster
+    UNRESET = auto()  # it has started beyond a threshold, and stays there
     UNKNOWN = auto()
 
 
@@ -218,9 +219,9 @@ class Settler:
         scale, runaway = setting.state_scale(last), setting.runaway(last)
         is_outside = not setting.in_domain(parameters, last, SAME_CYCLE)
         # Only bounces too small to be resolved get through a wall.
-        has_leaked = is_outside and trajectory.has_jumped and setting.is_past_wall(parameters, last)
-        if trajectory.has_piled_up or has_leaked:
-            return Destination(Ending.PILED_UP, last)
+        is_past_wall = is_outside and setting.is_past_wall(parameters, last)
+        if trajectory.has_piled_up or is_past_wall:
+            return Destination(Ending.PILED_UP if trajectory.has_jumped else Ending.UNRESET, last)
         if runaway.any():
             if not setting.system.are_unread(np.flatnonzero(runaway)):
                 return Destination(Ending.UNBOUNDED, last)

@@ -337,4 +337,6 @@ _OTHER_ENDS = {
     Ending.UNBOUNDED: "For {}, the trajectory from the initial state grows without bound.",
     Ending.SINGULAR: "For {}, the trajectory from the initial state ends where the equations do.",
     Ending.OUTSIDE: "For {}, the trajectory from the initial state leaves the non-negative states.",
+    Ending.UNRESET: "For {}, the initial state stays beyond a threshold, even once it is reset. "
+    "What lies there is not shown.",
 }

@@ -45,15 +45,15 @@ def timed_switches(roots: Sequence[Expr], states: Sequence[Expr]) -> list[Expr]:
     """Those that the phase of the forcing decides alone."""
     order = ordered(roots)
     timed = dependents(order, [PHASE]) - dependents(order, (x for x in states if x is not PHASE))
-    return [item for item in order if item in timed and item.op in (*COMPARISONS, "floor")]
+    return [item for item in order if item in timed and item.op in (*COMPARISONS, "floor", "knot")]
 
 
 def _passed_over(roots: Sequence[Expr], states: Sequence[Expr]) -> set[Expr]:
-    """The kinks of states and the corners of tables. Steps and meshes deal with those."""
+    """The kinks of states, and the corners of their tables. Steps and meshes deal with those."""
     order = ordered(roots)
     jumps = {arg for item in order for arg in item.args[_is_kink(item) :]}
     kinks = {item.args[0] for item in order if _is_kink(item)} - jumps - {*roots}
-    return kinks - {*timed_switches(roots, states)} | {x for x in order if x.op == "knot"}
+    return (kinks | {x for x in order if x.op == "knot"}) - {*timed_switches(roots, states)}
 
 
 def _landmarks(roots: Sequence[Expr], states: Sequence[Expr]) -> list[Expr]:

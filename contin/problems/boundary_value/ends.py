@@ -154,6 +154,16 @@ def _creeps_to_threshold(setting: Setting, cycle: Solution) -> bool:
     return bool(np.any(np.abs(gaps) < SAME_POINT))
 
 
+def vanishing_period(problem: Problem, run: CollocationContinuation) -> End | None:
+    """Where a reset comes to land on its own threshold."""
+    free, _, periods, _ = run.history
+    if not periods[-1] < SAME_SOLUTION * periods.max():
+        return None
+    since = np.flatnonzero(_EARLIER * periods > periods[-1])[-1]
+    stands = np.all(np.ptp(free[since:], axis=0) < SAME_SOLUTION * run.setting.widths)
+    return End(problem.solution(run, "last"), reasons.PILED_UP) if stands else None
+
+
 def infinite_period(
     problem: Problem, run: CollocationContinuation, known: Sequence[SpecialPoint]
 ) -> SpecialPoint | End | None:
