@@ -289,3 +289,8 @@ def test_a_doubled_cycle_ends_on_its_half():
     start = [point.state["x"], point.state["y"]]
     assert flow(rates, start, 0, point.period) == pytest.approx(start, rel=1e-4)
     assert flow(rates, start, 0, point.period / 2) != pytest.approx(start, rel=1e-3)
+
+
+def test_the_phase_alone_is_no_attractor():
+    result = diagram("x'=a+sin(t);par a=1", a=(0.5, 2))
+    assert not result.branches and "steady" not in result.regions[0].label and result.warnings

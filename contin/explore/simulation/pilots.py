@@ -176,7 +176,8 @@ def prepare(
     runs = pilot.across(_places(setting))
     system = setting.system
     growing = np.all([pilot.setting.runaway(run.end) for run in runs], axis=0)
-    if growing.any() and len(outputs := system.readers(np.flatnonzero(growing))) < len(growing):
+    own = len(growing) - (system.clock is not None)
+    if growing.any() and len(outputs := system.readers(np.flatnonzero(growing))) < own:
         names = [*system.outputs, *(system.states[i].data for i in outputs)]
         fate = Fate(outputs=frozenset(map(model.states.index, names)))
         pilot = Pilot(model, setting := Setting.of(model, ranges, fate=fate), plan, budget)

@@ -134,7 +134,9 @@ def with_laws(
 
     replaced = solved_laws(states, laws, pivot_of)
     outputs = reduction.outputs.difference(replaced, reduction.absent)
-    is_rest = len(outputs) + len(replaced) + len(reduction.absent) < n
+    is_rest = len(outputs) + len(replaced) + len(reduction.absent) < n - (
+        PHASE in definition.states
+    )
     return reduction._replace(
         outputs=outputs if is_rest else frozenset(), replaced=tuple(replaced.items())
     )
