@@ -85,7 +85,7 @@ def test_a_cycle_through_jumps_is_no_irregular_motion():
 
 def test_a_rotation_is_not_taken_for_growth_without_bound():
     result = diagram("x' = a - sin(x);par a=0.5", a=(0, 2))
-    assert any("Nothing stable is shown for 1 < a < 2" in text for text in result.warnings)
+    assert result.region_at(a=1.5).label == "x oscillates" and not result.warnings
     assert not any("without bound" in text for text in result.notes)
 
 

@@ -189,7 +189,7 @@ def test_what_an_earlier_run_left_is_set_aside(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("text", "wanted"),
     [
-        ("x'=y;y'=-sin(x)+cos(t)", "periodic forcing: the equation of y"),
+        ("x'=y;y'=-sin(x)+cos(t)", "The forcing has the period 6.283185"),
         ("x'=1+(-1)*x^3*x^(-1)+(-2)*max(x,0)", "x' = 1 - x^3/x - 2*max(x, 0)"),
         ("drive=heav(t-5);x'=drive-x*w;wiener w", "drive = heav(t - 5)\nx' = drive - x*w"),
         ("x'=(x<1)|(t==3)|(x>=5)", "x' = (x<1) | (t==3) | (5<=x)"),

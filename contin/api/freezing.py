@@ -42,7 +42,7 @@ def autonomous(model: Model, ranges: Mapping[str, Range], swept: Collection[str]
     live = replace(live, events=tuple(protocol.effective_events(live, ranges)))
     live = live.at_mean_noise()
     if may_repeat(live):
-        model, live = with_repetitions(model, live, ranges)
+        model, live = with_repetitions(model, live, ranges, swept)
     shown = frozen_in_time(model, live, ranges, swept)
     for name in ranges.keys() - {
         *shown.parameters,

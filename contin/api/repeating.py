@@ -103,7 +103,6 @@ def _forced(
             raise InputError(
                 f"The forcing of {model.name} has no period: {cause}. {advice}. Or else {_HOLD}."
             ) from None
-    _refuse_other_repeats(model, live, protocol.steady_values(live, model._fixed(ranges)))
     return live
 
 
@@ -160,7 +159,7 @@ def _with_singles(model: Model, new: Definition, singles: Iterable[Event]) -> De
 
 @np.errstate(all="ignore")
 def with_repetitions(
-    model: Model, live: Definition, ranges: Mapping[str, Range]
+    model: Model, live: Definition, ranges: Mapping[str, Range], swept: Collection[str] = ()
 ) -> tuple[Model, Definition]:
     """The model and its `live` definition, in which only a protocol is left of the time."""
     singles = _single_events(live)
@@ -171,6 +170,8 @@ def with_repetitions(
         new = angles.without_turning_resets(angles.folded(new, probes), probes)
     if live.frozen_time is None:
         new = _forced(begun, new, ranges, probes)
+        steady = protocol.steady_values(new, begun._fixed([*ranges, *swept]))
+        _refuse_other_repeats(begun, new, steady)
     if (new := _with_memory(model, new)).resets:
         new = clocks.with_stopping_timers(with_dilution(new), probes)
     if new.acting == first.acting:
