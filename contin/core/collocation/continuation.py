@@ -204,6 +204,8 @@ class CollocationContinuation(Continuation):
             nodes[..., self._base :] = variation(times, nodes[..., :own])
         if self.equations.is_labelled:
             self._label(parameters, period, orbit)
+        else:  # its one joint lies at time 1, and closes it
+            work.boundary_values[:, 2 * work.size : 2 * work.size + 2] = 1
         self._work.is_adapted = 0
 
     @property
