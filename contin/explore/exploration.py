@@ -95,8 +95,8 @@ class Exploration:
             graph.sections += [Section(0, value)] * all(s.value != value for s in graph.sections)
             self.seed([start])
 
-    def release(self) -> None:
-        waiting, self.waiting, self._rank = self.waiting, [], math.inf
+    def release(self, rank: float = math.inf) -> None:
+        waiting, self.waiting, self._rank = self.waiting, [], rank
         self.run(sorted(waiting, key=lambda start: not self._is_physical(start)))
 
     def _is_physical(self, start: BranchStart) -> bool:

@@ -187,7 +187,7 @@ class _Tracer:
         gaps = np.abs(np.array(setting.ranges) - values[:, None]) / setting.widths[:, None]
         if gaps.min() < SAME_SOLUTION:  # the equations are singular or undefined beyond the range
             return end._replace(reason=reasons.RANGE)
-        if limit := self._problem.limit(run):
+        if limit := self._problem.limit(run, self._limits.points):
             return limit
         row, unstable, slope = run.count - 1, run.unstable("last"), run.slope_in_parameter()
         if self._kinks >= _MOST_KINKS or not run.pass_corner():
@@ -217,7 +217,7 @@ class _Tracer:
             if self._stops_on(crossing, run.count - 1):
                 return True
         if any(section.asked for section in plain):
-            self._record(Requested(solution, run.unstable("event")))
+            self._record(Requested(solution, problem.unstable(run, "event")))
         if any(section.inward for section in plain):
             *others, last = found or [End(solution, reasons.RANGE)]
             return any(map(self._meet, others)) or self._meet(last, must_end=True)

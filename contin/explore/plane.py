@@ -99,11 +99,14 @@ class TwoParameterDiagram:
         starts = [start for line in self.lines for start in line.starts]
         first = [start for start in starts if not start.problem.rank]
         self._exploration = best_attempt(setting, lambda tried: self._attempt(tried, first))
+        ranks = {start.problem.rank for start in [*starts, *self._exploration.waiting]}
+        for rank in sorted(ranks - {0}):
+            self._exploration.release(rank)
+            self._exploration.seed([start for start in starts if start.problem.rank == rank])
         self._exploration.release()
-        self._exploration.seed([start for start in starts if start.problem.rank])
         for point in list(self.graph.points) if self._plan.cycles else ():
-            if point.singularity.hidden_curve:
-                self._seed_beside(point, *point.singularity.hidden_curve)
+            for crossed, sought in point.singularity.hidden_curves:
+                self._seed_beside(point, crossed, sought)
         return self._finished()
 
     def _attempt(self, setting: Setting, starts: Iterable[BranchStart]) -> Exploration:

@@ -37,6 +37,15 @@ Run = TypeVar("Run", bound=Continuation)
 Result = TypeVar("Result")
 
 
+class Saddle(NamedTuple):
+    """An equilibrium that a connecting orbit leaves or nears."""
+
+    state: Array
+    spectrum: Any
+    quantity: float  # the sum of the real parts of the two leading eigenvalues
+    is_focus: bool  # one of those is complex
+
+
 class Solution(NamedTuple):
     problem: Family
     parameters: Array
@@ -46,6 +55,7 @@ class Solution(NamedTuple):
     high: Array
     spectrum: Any
     orbit: Orbit | None = None  # only its own problem reads this
+    saddles: tuple[Saddle, ...] = ()  # of a loop, in its order
 
     @property
     def face(self) -> Face:
@@ -118,8 +128,9 @@ class Singularity:
     doubles: bool = False  # the stability of the doubled cycles gives its subtype
     warning: str | None = None
     no_curve: str | None = None  # the warning of a plane that cannot follow such points
-    # (A, B): a curve of kind B is born here, and a line across the nearby curve A finds it.
-    hidden_curve: tuple[str, str] | None = None
+    # (A, B): a curve of kind B may be born here, and a line across the nearby curve A finds it.
+    hidden_curves: tuple[tuple[str, str], ...] = ()
+    lies_on: str | None = None  # the kind of a curve of its `state`, on which no test marks it
 
     def at(self, event: Event) -> SpecialPoint:
         return SpecialPoint(
@@ -140,6 +151,7 @@ class SpecialPoint:
     within: float  # the uncertainty of its place
     is_end: bool  # of the branch that found it
     tests: frozenset[str] = frozenset()  # those that showed it
+    curve: BranchStart | None = None  # if its curve in a plane begins with another solution
 
     @property
     def type(self) -> str:
@@ -245,7 +257,7 @@ class DefiningSystem(NamedTuple):
 @dataclass(frozen=True)
 class Problem(ABC, Generic[Run]):
     kind: ClassVar[str]  # of its branches, in the results
-    rank: ClassVar[int]  # branches end on those of a lower rank, which are followed first
+    rank: ClassVar[float]  # branches end on those of a lower rank, which are followed first
     same_within: ClassVar[float]  # the distance at which two of its solutions count as one
     most_points: ClassVar[int]  # of one branch
     most_special_points: ClassVar[int]
@@ -273,6 +285,10 @@ class Problem(ABC, Generic[Run]):
     def solutions(self, run: Run, rows: Sequence[int]) -> list[Solution]:
         """At the sections that the run has passed without a stop, if it ever does."""
         raise NotImplementedError
+
+    def unstable(self, run: Run, place: Place) -> float:
+        """The count of unstable directions, as in its `samples`."""
+        return run.unstable(place)
 
     def subtype(self, samples: Samples) -> str | None:
         """Of a stretch between two special points."""
@@ -310,7 +326,7 @@ class Problem(ABC, Generic[Run]):
         """An end that no test function sees. Asked after each batch of steps."""
         return None
 
-    def limit(self, run: Run) -> Encounter | None:
+    def limit(self, run: Run, known: Sequence[SpecialPoint]) -> Encounter | None:
         """The end that a run has all but reached, when no step succeeds."""
         return None
 

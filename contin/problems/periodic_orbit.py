@@ -37,6 +37,7 @@ from contin.problems.boundary_value.problem import (
 )
 from contin.problems.boundary_value.returns import ReturnSearch
 from contin.problems.boundary_value.starts import Across, Invading, SmallCycle
+from contin.problems.connections import loops
 from contin.problems.contract import (
     Along,
     Approach,
@@ -410,7 +411,14 @@ class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
     ) -> Encounter | None:
         if ends.is_vertical(run):
             return End(self.solution(run, "last"), reasons.VERTICAL)
-        return ends.at_limits(self, run, EXTINCTION) or ends.infinite_period(self, run, known)
+        end = ends.at_limits(self, run, EXTINCTION) or ends.infinite_period(self, run, known)
+        if isinstance(end, End) and end.reason is reasons.MESH:
+            return self.limit(run, known) or end
+        is_loop = isinstance(end, SpecialPoint) and end.singularity is ends.HOMOCLINIC
+        return loops.located(run.setting, end) if is_loop else end
 
-    def limit(self, run: CollocationContinuation) -> Encounter | None:
-        return ends.homoclinic_at_stall(self, run)
+    def limit(
+        self, run: CollocationContinuation, known: Sequence[SpecialPoint]
+    ) -> Encounter | None:
+        estimate = ends.homoclinic_at_stall(self, run)
+        return estimate and loops.located(run.setting, estimate)

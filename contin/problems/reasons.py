@@ -27,6 +27,7 @@ UNEXPLAINED_PERIOD = Reason(
     note="Some cycles end with a period that grows without bound, though on no single saddle. "
     "They may near a heteroclinic loop.",
 )
+SADDLE = Reason("saddle")  # of a loop, which is none beyond
 TOO_UNSTABLE = Reason(
     "unstable", note="Cycles of a map are left where they become extremely unstable."
 )

@@ -1,6 +1,7 @@
 """Every problem that a diagram may hold. A new one needs a line here, and nothing else."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from contin.model.setting import Setting
 from contin.problems.contract import BifurcationCurve, BranchStart, Family, SpecialPoint
@@ -11,7 +12,7 @@ from contin.problems.curves.fold_of_cycles import FoldOfCycles
 from contin.problems.curves.hopf import HopfCurve
 from contin.problems.curves.invasion import InvasionCurve
 from contin.problems.curves.invasion_of_cycles import InvasionOfCycles
-from contin.problems.curves.long_cycles import LongCycles
+from contin.problems.curves.long_cycles import LongCycles, LongCyclesPastSaddles
 from contin.problems.curves.neimark_sacker import NeimarkSackerCurve
 from contin.problems.curves.period_doubling import DoublingOfCycles
 from contin.problems.curves.torus import TorusOfCycles
@@ -41,6 +42,7 @@ CURVES: list[type[BifurcationCurve]] = [
     TorusOfCycles,
     InvasionOfCycles,
     LongCycles,
+    LongCyclesPastSaddles,
 ]
 
 
@@ -57,5 +59,7 @@ def starts_at(setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
 
 def curves_through(point: SpecialPoint, axis: int) -> Iterator[BranchStart]:
     """The curves that carry a special point of a line into the plane. The line holds `axis`."""
-    for curve in CURVES:
+    if point.curve:
+        yield replace(point.curve, axis=axis)
+    for curve in () if point.curve else CURVES:
         yield from curve.through(point, axis)

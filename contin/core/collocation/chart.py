@@ -41,8 +41,17 @@ def at_end(unknowns: Sequence[Expr]) -> list[Expr]:
 class Chart:
     """On a face. Without `jumps`, the phase of a forcing is its drift alone, and no unknown."""
 
-    def __init__(self, system: System, face: Face, jumps: bool = False) -> None:
-        self.system, self.has_flow = system, jumps or system.clock is None
+    def __init__(
+        self,
+        system: System,
+        moving: list[Expr],
+        face: Face,
+        jumps: bool = False,
+        plain: Face = frozenset(),
+    ) -> None:
+        """`moving` are the free parameters. The `plain` states reach zero, so they are no logs."""
+        self.system, self.moving, self.has_flow = system, moving, jumps or system.clock is None
+        self._logged = {*system.faces} - plain
         left_out = {*face, *([] if self.has_flow else [system.clock])}
         self.active = [i for i in range(len(system.states)) if i not in left_out]
         self.y, self.sizes = internal("y", len(self.active)), internal("size", len(self.active))
@@ -52,7 +61,7 @@ class Chart:
         self.crossed = system.hybrid.crossed if system.hybrid else []
         held, rates = system.held, []
         for i, size in zip(self.active, self.sizes, strict=True):
-            rates.append(held.per_capita[i] or held.rhs[i] * (1 / size))
+            rates.append((i in self._logged and held.per_capita[i]) or held.rhs[i] * (1 / size))
         rates += [held.per_capita[i] or ZERO for i in sorted(face)]
         speed = PERIOD * PACE if jumps else PERIOD
         rates = [speed * rate for rate in self.charted(rates, self.y)]
@@ -72,7 +81,7 @@ class Chart:
         """All the system's states, in terms of y or of its values at an end."""
         states = [self.drifts.get(i, ZERO) * moment for i in range(len(self.system.states))]
         for i, value, size in zip(self.active, y, self.sizes, strict=True):
-            states[i] += size * (apply("exp", value) if self.system.per_capita[i] else value)
+            states[i] += size * (apply("exp", value) if i in self._logged else value)
         return states
 
     def charted(

@@ -16,7 +16,7 @@ from contin.core.collocation.mesh import LEAST_IN_SEGMENT
 from contin.core.collocation.newton import NODES
 from contin.core.collocation.orbit import Orbit, from_origin, inner_times, unlogged
 from contin.core.collocation.workspace import work_for
-from contin.core.compiling.language import WIDTH
+from contin.core.compiling.language import WIDTH, padded
 from contin.core.stepping.continuation import (
     Continuation,
     Dimensions,
@@ -55,6 +55,7 @@ Variation = Callable[[Array, Array], Array]
 
 # Condensation interval by interval, and the Floquet multipliers of a closed orbit.
 BLOCKS = LinearAlgebra(partial(hook, hooks.solve), partial(hook, hooks.spectrum))
+BLOCKS_ALONE = BLOCKS._replace(spectrum=partial(hook, hooks.no_spectrum), leading=0)
 
 
 class Reading(NamedTuple):
@@ -106,6 +107,7 @@ class CollocationContinuation(Continuation):
         linear_algebra: LinearAlgebra,
         critical_count: int,
         least_amplitude: float,
+        spare_tests: int = 0,
     ) -> None:
         """Arrays for orbits like this one. The equations hold `critical_count` multipliers."""
         self.equations, self._signs, self._stiff = equations, orbit.signs, orbit.stiff
@@ -113,7 +115,8 @@ class CollocationContinuation(Continuation):
         self._sizes = setting.sizes[equations.active]
         self._factors = np.where(self._logged, 1, self._sizes)  # from the chart to an `Orbit`
         self._offsets = np.where(self._logged, np.log(self._sizes), 0)
-        is_curve, count = len(setting.free) > 1, linear_algebra.leading or len(setting.sizes) - 1
+        is_curve, count = len(setting.free) > 1, linear_algebra.leading
+        count = len(setting.sizes) - 1 if count is None else count
         self._winding, self._drift = orbit.winding, orbit.drift + np.zeros(len(orbit.signs))
         self._lags = setting.lags(orbit.winding) if orbit.winding else None
         # The chart's unknowns and the pace come first. A curve adds the others.
@@ -123,13 +126,15 @@ class CollocationContinuation(Continuation):
         work.watches_parity, work.may_collapse = not is_curve, not (orbit.winding or orbit.breaks)
         work.profile_size = 64 if is_curve else _profile_size(orbit)
         work.mesh.tolerance = (_CURVE_MESH_ERROR if is_curve else MESH_ERROR) / setting.fineness**2
-        self._first_landmark = _EXTREMES + 2 * len(self._sizes) + 3 * count
+        self._first_node, first = padded(len(equations.slots)), _EXTREMES + 2 * len(self._sizes)
+        self._end_columns = slice(first, first + len(equations.problem.end_unknowns))
+        self._first_landmark = self._end_columns.stop + 3 * count
         landmarks = (2 * len(orbit.breaks) + 1) * bool(orbit.breaks)
         self._first_profile = self._first_landmark + landmarks * (equations.size + 1)
         dimensions = Dimensions(
             unknowns=len(work.reference),
             margins=count - work.critical_count,
-            own_tests=hooks.OWN_TESTS,
+            own_tests=hooks.OWN_TESTS + spare_tests,
             record=self._first_profile + work.profile_size * (equations.size + 1),
             batch=next(points for size, points in _BATCHES if equations.size < size),
             work=orbit_work(equations.size, equations.field.length),
@@ -152,17 +157,22 @@ class CollocationContinuation(Continuation):
             (TestFunction.AMPLITUDE, hooks.COLLAPSE),
             (TestFunction.GRAZING, hooks.GRAZING),
             (TestFunction.ORDER, hooks.ORDER),
+            (TestFunction.REVERSAL, hooks.REVERSAL),
         ):
             self._tests[name] = range(path.watched + k, path.watched + k + 1)
         self._inside |= {path.watched + k: 1 for k in (hooks.COLLAPSE, hooks.GRAZING, hooks.ORDER)}
 
+    def watch_reversal(self) -> None:
+        """Of a curve in a plane. Its test is otherwise silent."""
+        self._work.watches_reversal = 1
+
     def _nodes(self, vector: Array) -> Array:
         """A view of a vector as (lane, batch, node, state)."""
         work = self._work.collocation
-        nodes = vector[WIDTH : self._path.size].reshape(-1, NODES, work.size, WIDTH)
+        nodes = vector[self._first_node : self._path.size].reshape(-1, NODES, work.size, WIDTH)
         return nodes.transpose(3, 0, 1, 2)
 
-    def _charted(self, values: Array) -> Array:
+    def charted(self, values: Array) -> Array:
         return (values[..., self.equations.active] - self._offsets) / self._factors
 
     def _uncharted(self, y: Array) -> Array:
@@ -189,7 +199,10 @@ class CollocationContinuation(Continuation):
         work.settings[: len(known)] = known
         count = len(orbit.values)
         batches = min(mesh.most_batches, max(mesh.fewest_batches, -(-count // WIDTH)))
-        work.batches, self._path.size = batches, WIDTH * (1 + batches * NODES * work.size)
+        work.batches, self._path.size = (
+            batches,
+            self._first_node + WIDTH * batches * NODES * work.size,
+        )
         points, work.joints[:] = _divided(orbit, WIDTH * batches)
         widths = np.diff(points).reshape(WIDTH, batches)
         work.widths[:batches] = widths.T
@@ -198,7 +211,7 @@ class CollocationContinuation(Continuation):
         scalars = [*parameters[list(self.setting.free)], *[period] * self._has_period, *extras]
         last.u[: len(scalars)] = scalars
         nodes, own = self._nodes(last.u), len(self._sizes)
-        nodes[..., :own] = self._charted(orbit(times.ravel())).reshape(*times.shape, -1)
+        nodes[..., :own] = self.charted(orbit(times.ravel())).reshape(*times.shape, -1)
         nodes[..., own : self._base] = 1
         if variation:
             nodes[..., self._base :] = variation(times, nodes[..., :own])
@@ -207,6 +220,17 @@ class CollocationContinuation(Continuation):
         else:  # its one joint lies at time 1, and closes it
             work.boundary_values[:, 2 * work.size : 2 * work.size + 2] = 1
         self._work.is_adapted = 0
+
+    def load_ends(self, values: Array, scales: Array, constants: Array) -> None:
+        """After `load`: the end unknowns, what counts as a large change of each, and constants."""
+        work, settings = self._work, self._work.collocation.settings
+        own = slice(work.collocation.scalars, work.collocation.head)
+        self._path.last.u[own], work.scalar_floor[own] = values, scales
+        work.scalar_ceiling[own], settings[len(settings) - len(constants) :] = scales, constants
+
+    def resolve(self, floors: Array) -> None:
+        """Measure each of the chart's unknowns against its range and this, however small."""
+        self._work.state_floor[: len(floors)], self._work.offset_share = floors, 0.0
 
     @property
     def added(self) -> int:
@@ -287,6 +311,11 @@ class CollocationContinuation(Continuation):
             self._path.step = step
         return started
 
+    def start_heading(self, head: Array) -> bool:
+        """With u held along this vector of its first entries, and on in that direction."""
+        self._path.last.tangent[: len(head)] = head
+        return self._begin(reach=_REACH_OF_GUESS)
+
     def start_raising(self, state: int) -> bool:
         """With the mean of one state's unknown held, towards larger values of it."""
         self._nodes(self._path.last.tangent)[..., self.equations.active.index(state)] = 1
@@ -329,7 +358,7 @@ class CollocationContinuation(Continuation):
 
     def extents(self) -> list[Extent]:
         """For each of `Equations.active`."""
-        low, high = self._extremes(self._batches[-1][-1])
+        low, high = self._extremes(self._latest_row)
         falling = self._nodes(self._path.last.tangent)[0, 0, 0, : len(low)] < 0
         columns = (column.tolist() for column in (low, high, self._logged, falling))
         return list(map(Extent, self.equations.active, *columns))
@@ -337,7 +366,7 @@ class CollocationContinuation(Continuation):
     @property
     def shortfall(self) -> float:
         """The mesh intervals that the latest orbit needs, over those allowed."""
-        return float(self._batches[-1][-1, _SHORTFALL])
+        return float(self._latest_row[_SHORTFALL])
 
     def _summary(self, rows: Array) -> History:
         scalars, free = rows[:, FIRST_OWN_COLUMN:], len(self.setting.free)
@@ -351,12 +380,12 @@ class CollocationContinuation(Continuation):
         )
         return np.exp(np.minimum(logs, _LARGEST_LOG)) * (cosines + 1j * sines)
 
-    def _states(self, y: Array) -> Array:
+    def states(self, y: Array) -> Array:
         return unlogged(self._uncharted(y), self._signs)
 
     def _ranges(self, rows: Array) -> tuple[Array, Array]:
         """Of the states; or of their `Lags`, if angles turn."""
-        ends = self._states(np.array(self._extremes(rows)))
+        ends = self.states(np.array(self._extremes(rows)))
         low, high = np.minimum(*ends), np.maximum(*ends)
         if lags := self._lags:
             return lags.extremes(low, high, self.setting.turns[lags.lead])
@@ -387,7 +416,7 @@ class CollocationContinuation(Continuation):
         profile = profile.transpose(0, 2, 1)  # NumPy is fast along the moments, which lie together
         if has_jumps := self._work.collocation.has_jumps:
             profile = np.concatenate([marks := self._landmarks(rows), profile], axis=1)
-        moments, states = profile[..., 0], self._states(profile[..., 1:])
+        moments, states = profile[..., 0], self.states(profile[..., 1:])
         if self._winding:
             states += moments[..., None] * self._drift
         if has_jumps:
@@ -435,7 +464,7 @@ class CollocationContinuation(Continuation):
         scalars = row[FIRST_OWN_COLUMN:]
         return Reading(
             self.setting.placed(scalars[:free]),
-            self._states(np.array(first)) + moment * self._drift,
+            self.states(np.array(first)) + moment * self._drift,
             float(scalars[free] if self._has_period else self._period),
             *self._ranges(row),
             self._multipliers(row),
@@ -457,6 +486,11 @@ class CollocationContinuation(Continuation):
         """The problem's scalars other than the period."""
         first = len(self.setting.free) + self._has_period
         return self._point(place).u[first : first + len(self.equations.extras)].copy()
+
+    def end_unknowns(self, place: Place | None) -> Array:
+        """At a place, or else in all rows."""
+        rows = self._point(place).record if place else self._rows()
+        return rows[..., self._end_columns].copy()
 
     def multiplier_error(self, place: Place) -> float:
         return float(self._point(place).record[_ERROR])

@@ -67,7 +67,7 @@ def across_flow(unknowns: range) -> IntegralCondition:
 class BoundaryValueSystem(NamedTuple):
     """unknowns' = rates, with conditions at the two ends and on integrals.
 
-    The unknowns begin with the chart's. With the free parameters, unknowns and `scalars` must
+    The unknowns begin with the chart's. With the free parameters, all unknowns and `scalars` must
     number one more than the conditions. If the orbit has several segments, the conditions at the
     ends hold at each joint too, and must be as many as the unknowns.
     """
@@ -77,6 +77,8 @@ class BoundaryValueSystem(NamedTuple):
     scalars: list[Expr]  # PERIOD first, if it is free
     boundary: list[Expr]  # each is zero; in `at_start`, `at_end`, scalars and parameters
     integrals: list[IntegralCondition]
+    end_unknowns: list[Expr] = []  # any number of them, which only `boundary` reads
+    constants: list[Expr] = []  # whose values are loaded with a solution
 
     def linearised(self, stem: str, multiplier: float = 1.0) -> BoundaryValueSystem:
         """The variational equation, for a solution that returns multiplied by this number."""
@@ -95,14 +97,16 @@ class BoundaryValueSystem(NamedTuple):
 class Equations:
     """The native functions of one boundary-value problem."""
 
-    def __init__(self, chart: Chart, moving: list[Expr], problem: BoundaryValueSystem) -> None:
+    def __init__(self, chart: Chart, problem: BoundaryValueSystem) -> None:
         self.active, self.chart, self.problem = chart.active, chart, problem
-        unknowns, scalars, n = problem.unknowns, [*moving, *problem.scalars], len(problem.unknowns)
+        unknowns, scalars = problem.unknowns, [*chart.moving, *problem.scalars]
+        n, head = len(unknowns), [*scalars, *problem.end_unknowns]
         conditions = len(problem.boundary) + len(problem.integrals)
-        assert conditions == n + len(scalars) - 1 and len(scalars) <= WIDTH
+        assert conditions == n + len(head) - 1 and len(scalars) <= WIDTH
         self.extras = [scalar for scalar in problem.scalars if scalar is not PERIOD]
         settings = [*chart.system.parameters, *chart.sizes, PERIOD, *chart.drifts.values()]
-        settings += self.extras
+        settings += [*self.extras, *problem.end_unknowns, *problem.constants]
+        self.setting_count = len(settings)
         matrix = jacobian(problem.rates, unknowns + scalars)
         outputs = [*problem.rates, *(x for row in matrix for x in row[:n])]
         outputs += [x for row in matrix for x in row[n:]]
@@ -116,14 +120,14 @@ class Equations:
         margins = chart.charted([guard.margin for guard in guards], chart.y)
         self.guards = NativeFunction(margins, labelled, settings, WIDTH) if guards else None
         ends = [*at_start(unknowns), *at_end(unknowns)]
-        rows = zip(jacobian(problem.boundary, ends + scalars), problem.boundary, strict=True)
-        table, width = [[*row, g] for row, g in rows], 2 * n + len(scalars) + 1
+        rows = zip(jacobian(problem.boundary, ends + head), problem.boundary, strict=True)
+        table, width = [[*row, g] for row, g in rows], 2 * n + len(head) + 1
         if chart.joint:
             table += [*chart.saltation, *([jump] for jump in chart.invasion_jumps.values())]
         entries = [x for row in table for x in [*row, *[ZERO] * (width - len(row))]]
         labels = [*JOINT, *chart.modes, *chart.crossed, *chart.next_modes]
         self.boundary = NativeFunction(entries, [*ends, *labels], settings)
-        self.slots = np.array([settings.index(scalar) for scalar in scalars], dtype=np.int64)
+        self.slots = np.array([settings.index(scalar) for scalar in head], dtype=np.int64)
         filled = np.array([[x is not ZERO for x in row[:n]] for row in matrix])
         filled |= np.eye(n, dtype=bool)
         for k in range(n):

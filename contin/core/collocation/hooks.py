@@ -56,13 +56,13 @@ from contin.tolerances import (
     VISIBLE,
 )
 
-# Own tests, after the margins: a multiplier at +1, one at -1, the end at a Hopf point, and the two
-# of the guards.
-PLUS_ONE, MINUS_ONE, COLLAPSE, GRAZING, ORDER, OWN_TESTS = range(6)
+# Own tests, after the margins: a multiplier at +1, one at -1, the end at a Hopf point, the two
+# of the guards, and a curve's turning back in its plane.
+PLUS_ONE, MINUS_ONE, COLLAPSE, GRAZING, ORDER, REVERSAL, OWN_TESTS = range(7)
 VALUE, SLOPE, CONSTANT = 0, 1, 2  # what of the reference orbit an integral condition is made of
 _FOLD_NOISE = 100 * CYCLE_NEWTON  # of the tangent, which rounding spoils sooner than the solution
 _MOST_NOISE = 0.9  # margins lie between -1 and 1, and those near the ends always have a sign
-_OFFSET_SHARE = 0.05  # a state's scale is its range, and this share of its distance from zero
+_STANDING = 100 * _FOLD_NOISE  # parameters that move more slowly along a curve have no direction
 # The reference is renewed at this distance, or when the amplitude changes by this factor.
 _DRIFT, _AMPLITUDE_DRIFT = 0.2, 5.0
 _DELICATE = VISIBLE / MESH_ERROR  # transient growth that makes the mesh error visible
@@ -82,6 +82,7 @@ class BoundaryValue(Record):
     scalar_floor: Floats
     scalar_ceiling: Floats
     state_floor: Floats
+    offset_share: float  # a state's scale is its range, and this share of its distance from zero
     peaks: Floats  # of the last orbit; NaN for a state that is no logarithm
     importance: Floats
     # Condition r weighs state i by factors[kind, r, i] times that kind of state sources[r, i].
@@ -96,6 +97,8 @@ class BoundaryValue(Record):
     profile_size: Fixed
     is_adapted: int
     watches_parity: Fixed
+    watches_reversal: Fixed
+    course: Floats  # a unit vector along the curve in its plane, which a cusp does not reverse
 
 
 @Entry
@@ -124,6 +127,11 @@ def spectrum(problem: BoundaryValue, path: Path, point: Point) -> int:
         for segment in range(work.segments * work.has_jumps):
             growth += work.boundary_rows[segment, work.boundary_count + floquet.size + k - 1, 0]
         floquet.logs[i], floquet.cosines[i], floquet.sines[i] = growth, 1.0, 0.0
+    return 0
+
+
+@Entry
+def no_spectrum(problem: BoundaryValue, path: Path, point: Point) -> int:
     return 0
 
 
@@ -175,10 +183,26 @@ def _stability_tests(problem: BoundaryValue, path: Path, point: Point) -> None:
         point.tests[BRANCHING] = point.tests[FOLD] = math.nan
 
 
+@kernel
+def _along_course(problem: BoundaryValue, point: Point) -> float:
+    scale, course = problem.collocation.scalar_scale, problem.course
+    return float(course[0] * point.tangent[0] / scale[0] + course[1] * point.tangent[1] / scale[1])
+
+
+@kernel
+def _set_course(problem: BoundaryValue, point: Point) -> None:
+    scale = problem.collocation.scalar_scale
+    x, y = point.tangent[0] / scale[0], point.tangent[1] / scale[1]
+    length = math.sqrt(x * x + y * y)
+    if length > _STANDING:
+        length = math.copysign(length, _along_course(problem, point))
+        problem.course[0], problem.course[1] = x / length, y / length
+
+
 @Entry
 def measure(problem: BoundaryValue, path: Path, point: Point) -> int:
-    """The record is: unstable count, scalars, error, minima, maxima, multipliers, the
-    `landmarks` if there are jumps, and the profile.
+    """The record is: unstable count, scalars, error, minima, maxima, end unknowns, multipliers,
+    the `landmarks` if there are jumps, and the profile.
     """
     work, mesh, floquet = problem.collocation, problem.mesh, problem.floquet
     n, count = floquet.size, problem.multiplier_count
@@ -187,6 +211,9 @@ def measure(problem: BoundaryValue, path: Path, point: Point) -> int:
     own[COLLAPSE] = amplitude - problem.least_amplitude if problem.may_collapse else 1.0
     check_guards(work, mesh, problem.guards, point.u)
     own[GRAZING], own[ORDER] = problem.guards.grazing, problem.guards.order
+    if problem.watches_reversal:
+        own[REVERSAL] = _along_course(problem, point)
+        point.noise[path.watched + REVERSAL] = _STANDING
     find_extremes(work, mesh, point.u)
     record = shifted(point.record, FIRST_OWN_COLUMN)
     copy(point.u, record, WIDTH)
@@ -194,7 +221,9 @@ def measure(problem: BoundaryValue, path: Path, point: Point) -> int:
     record = shifted(record, WIDTH + 2)
     for i in range(n):
         record[i], record[n + i] = mesh.low[i], mesh.high[i]
-    record = shifted(record, 2 * n)
+    for c in range(work.scalars, work.head):
+        record[2 * n + c - work.scalars] = point.u[c]
+    record = shifted(record, 2 * n + work.head - work.scalars)
     for i in range(count):
         record[i], record[count + i] = floquet.logs[i], floquet.cosines[i]
         record[2 * count + i] = floquet.sines[i]
@@ -209,10 +238,10 @@ def measure(problem: BoundaryValue, path: Path, point: Point) -> int:
 @kernel
 def _set_scales(problem: BoundaryValue, u: Floats) -> None:
     work, mesh = problem.collocation, problem.mesh
-    for c in range(work.scalars):
+    for c in range(work.head):
         work.scalar_scale[c] = min(problem.scalar_ceiling[c], abs(u[c]) + problem.scalar_floor[c])
     for i in range(work.size):
-        offset = _OFFSET_SHARE * min(abs(mesh.low[i]), abs(mesh.high[i]))
+        offset = problem.offset_share * min(abs(mesh.low[i]), abs(mesh.high[i]))
         mesh.scale[i] = mesh.high[i] - mesh.low[i] + offset + problem.state_floor[i]
 
 
@@ -220,7 +249,7 @@ def _set_scales(problem: BoundaryValue, u: Floats) -> None:
 def _set_weights(problem: BoundaryValue, path: Path) -> None:
     work, n = problem.collocation, problem.collocation.size
     clear(path.weights, path.size)
-    for c in range(work.scalars):
+    for c in range(work.head):
         path.weights[c] = 1 / (work.scalar_scale[c] * work.scalar_scale[c])
     for i in range(n):
         weight = problem.importance[i] / (problem.mesh.scale[i] * problem.mesh.scale[i])
@@ -285,7 +314,7 @@ def _has_drifted(problem: BoundaryValue, path: Path, u: Floats) -> bool:
     shift, reference = as_lanes(path.change), as_lanes(problem.reference)
     for k in range(lanes_for(path.size)):
         shift[k] = as_lanes(u)[k] - reference[k]
-    shift[0] = 0.0
+    clear(path.change, problem.collocation.head)
     distance = norm(path, path.change)
     then, now = inner(path, problem.amplitude, problem.reference), inner(path, problem.amplitude, u)
     is_alike = not problem.may_collapse or then / _AMPLITUDE_DRIFT < now < then * _AMPLITUDE_DRIFT
@@ -303,7 +332,7 @@ def _remesh(problem: BoundaryValue, path: Path, point: Point, wanted: float, bat
         work.joints[segment] = mesh.new_joints[segment]
     for k in range(WIDTH * batches):
         as_floats(work.widths)[place(work, k)] = mesh.new_times[k + 1] - mesh.new_times[k]
-    path.size = WIDTH * (1 + batches * NODES * work.size)
+    path.size = WIDTH * (work.head_lanes + batches * NODES * work.size)
 
 
 @kernel
@@ -326,6 +355,8 @@ def adapt(problem: BoundaryValue, path: Path, point: Point) -> int:
         find_extremes(work, mesh, point.u)
     _set_scales(problem, point.u)
     _limit_step(problem, path, point.s)
+    if problem.watches_reversal and problem.is_adapted:
+        _set_course(problem, point)
     if problem.is_adapted:
         mesh.is_delicate = problem.floquet.transient_growth > _DELICATE
         wanted = find_density(work, mesh, point.u)

@@ -243,7 +243,7 @@ def _sample(
 ) -> None:
     """All states, `stride` apart, at the fraction x of the interval whose `place` is `index`."""
     step = work.size * WIDTH
-    y = shifted(u, WIDTH + (index >> 3) * NODES * step + (index & 7))
+    y = shifted(u, WIDTH * work.head_lanes + (index >> 3) * NODES * step + (index & 7))
     m = mesh.monomials
     w1 = x * (m[1, 1] + x * (m[2, 1] + x * (m[3, 1] + x * m[4, 1])))
     w2 = x * (m[1, 2] + x * (m[2, 2] + x * (m[3, 2] + x * m[4, 2])))
@@ -325,8 +325,8 @@ def landmarks(work: Collocation, mesh: Mesh, u: Floats, out: Floats) -> None:
 def transfer(work: Collocation, mesh: Mesh, vector: Floats, batches: int) -> None:
     """Interpolate a vector from the mesh `times` to the mesh `new_times`."""
     step, k, index, times = work.size * WIDTH, 0, 0, mesh.times
-    copy(vector, mesh.old, WIDTH + work.batches * NODES * step)
-    segment = 0
+    first, segment = WIDTH * work.head_lanes, 0
+    copy(vector, mesh.old, first + work.batches * NODES * step)
     for lane in range(WIDTH):
         for batch in range(batches):
             start, end = mesh.new_times[lane * batches + batch], lane * batches + batch + 1
@@ -339,5 +339,5 @@ def transfer(work: Collocation, mesh: Mesh, vector: Floats, batches: int) -> Non
                     k += 1
                     index = place(work, k)
                 x = (time - times[k]) / (times[k + 1] - times[k])
-                out = shifted(vector, WIDTH + (batch * NODES + j) * step + lane)
+                out = shifted(vector, first + (batch * NODES + j) * step + lane)
                 _sample(work, mesh, mesh.old, index, x, out, WIDTH)

@@ -5,7 +5,8 @@ Together they number one fewer than the states and the scalars. An orbit may con
 end to end. The boundary conditions then also join each to the next, in the place of continuity.
 
 Each SIMD lane holds an eighth of the mesh: interval k is batch k % batches of lane k // batches.
-After one lane vector of scalars, u holds for each batch the mesh point and the four stages.
+u begins with the scalars and the end unknowns, which only the boundary conditions read, in whole
+lane vectors. Then it holds for each batch the mesh point and the four stages.
 
 A Newton step eliminates the stages of each interval, then the mesh points inside each lane by
 orthogonal transformations, and solves a dense system for the nine that remain. The cost is
@@ -44,11 +45,13 @@ class Collocation(Record):
     field: Fixed
     size: Fixed
     scalars: Fixed
+    head: Fixed  # the scalars and the end unknowns
+    head_lanes: Fixed
     integral_count: Fixed
     settings: Floats
-    scalar_slots: Integers  # where in the settings each scalar goes
+    scalar_slots: Integers  # where in the settings each entry of the head goes
     scalar_scale: Floats
-    # `boundary` writes a row for each condition: g_y(0), g_y(1), g_scalars and g. With jumps,
+    # `boundary` writes a row for each condition: g_y(0), g_y(1), g_head and g. With jumps,
     # the rows of the saltation matrix follow, and then what the jump adds to each integral.
     boundary: Fixed
     boundary_count: Fixed
@@ -90,7 +93,7 @@ class Collocation(Record):
 
 @kernel
 def nodes_of(work: Collocation, u: Floats, batch: int) -> LaneVector:
-    return shifted(as_lanes(u), 1 + batch * NODES * work.size)
+    return shifted(as_lanes(u), work.head_lanes + batch * NODES * work.size)
 
 
 @kernel
@@ -344,7 +347,7 @@ def _move_on(work: Collocation) -> None:
 
 @kernel
 def _add_boundary_conditions(work: Collocation, first: int) -> None:
-    n, scalars = work.size, work.scalars
+    n, head = work.size, work.head
     points = (WIDTH + 1) * n
     rows = work.boundary_rows[work.segments - 1]
     call_native(work.boundary, (work.boundary_values[work.segments - 1], work.settings, rows))
@@ -352,21 +355,21 @@ def _add_boundary_conditions(work: Collocation, first: int) -> None:
         source, row = rows[r], work.table[first + r]
         for c in range(n):
             row[c], row[WIDTH * n + c] = source[c], source[n + c]
-        for c in range(scalars):
+        for c in range(head):
             row[points + c] = source[2 * n + c] * work.scalar_scale[c]
-        row[points + scalars] = -source[2 * n + scalars] - work.boundary_defect[r]
+        row[points + head] = -source[2 * n + head] - work.boundary_defect[r]
 
 
 @kernel
 def _solve_lanes(work: Collocation, border: Floats) -> float:
-    """The dense system for the first point of each lane, y(1) and the scalars.
+    """The dense system for the first point of each lane, y(1) and the head.
 
     Its rows are the lanes' relations, the integral conditions, the border and the boundary
     conditions.
     """
     n, scalars, table, conditions = work.size, work.scalars, work.table, work.condition_count
     relations, points = WIDTH * n, (WIDTH + 1) * n
-    size = points + scalars
+    size = points + work.head
     for i in range(size):
         clear(table[i], size + 2)
     for i in range(n + conditions + 1):
@@ -382,7 +385,7 @@ def _solve_lanes(work: Collocation, border: Floats) -> float:
     for r in range(conditions):
         table[relations + r, size] += work.targets[r]
     row = table[relations + conditions]
-    for c in range(scalars):
+    for c in range(work.head):
         row[points + c] += border[c] * work.scalar_scale[c]
     row[size + 1] = 1.0
     _add_boundary_conditions(work, relations + conditions + 1)
@@ -396,9 +399,10 @@ def _expand(work: Collocation, column: int, inhomogeneous: float, result: Floats
     """Back-substitute a solution of the dense system, to all mesh points and stages."""
     n, scalars, known = work.size, work.scalars, work.ends[0]
     numbers, count = as_floats(known), n + scalars + 1
-    clear(result, WIDTH)
-    for c in range(scalars):
+    clear(result, work.head)
+    for c in range(work.head):
         result[c] = work.table[(WIDTH + 1) * n + c, column] * work.scalar_scale[c]
+    for c in range(scalars):
         known[3 * n + c] = result[c]
     known[3 * n + scalars] = inhomogeneous
     for i in range(n):
@@ -431,8 +435,9 @@ def newton_step(
 ) -> float:
     """The correction and the tangent at u. Returns the signed smallest pivot."""
     n, sign = work.size, splat(1.0)
-    for c in range(work.scalars):
+    for c in range(work.head):
         work.settings[work.scalar_slots[c]] = u[c]
+    for c in range(work.scalars):
         for k in range(3 * n + work.scalars + 1):
             work.pile[2 * n + c, k] = 0.0
     for k in range(work.integral_count):
@@ -445,8 +450,8 @@ def newton_step(
             sign *= _eliminate_point(work, batch)
         _move_on(work)
     pivot = _solve_lanes(work, border)
-    _expand(work, (WIDTH + 1) * n + work.scalars, 1.0, change)
-    _expand(work, (WIDTH + 1) * n + work.scalars + 1, 0.0, tangent)
+    _expand(work, (WIDTH + 1) * n + work.head, 1.0, change)
+    _expand(work, (WIDTH + 1) * n + work.head + 1, 0.0, tangent)
     work.ends[0, 0] = sign
     for lane in range(WIDTH):
         pivot *= as_floats(work.ends[0])[lane]

@@ -135,7 +135,8 @@ class Orbit(NamedTuple):
             mesh=mesh, values=np.concatenate([self.values] * 2), breaks=breaks
         )._wound(2)
 
-    def _extent(self, sizes: Array) -> Array:
+    def extent(self, sizes: Array) -> Array:
+        """Of each state's values. None is zero."""
         by_state = np.ascontiguousarray(self.values.reshape(-1, len(sizes)).T)
         extent, unit = by_state.max(axis=1) - by_state.min(axis=1), np.where(self.signs, 1, sizes)
         extent += np.abs(self.drift) / max(map(abs, self.winding), default=1)
@@ -156,11 +157,11 @@ class Orbit(NamedTuple):
 
     def repeats(self, laps: int, sizes: Array, within: float) -> bool:
         """Whether the orbit runs `laps` times through a shorter one."""
-        return self._repeats(laps, within * self._extent(sizes))
+        return self._repeats(laps, within * self.extent(sizes))
 
     def laps(self, sizes: Array, within: float) -> int:
         """How often the orbit repeats. In each lap, some state rises through its mean."""
-        values, allowed = self.values[:, 0], within * self._extent(sizes)
+        values, allowed = self.values[:, 0], within * self.extent(sizes)
         above = values > values.mean(axis=0)
         most = int((above & ~np.roll(above, 1, axis=0)).sum(axis=0).max())
         most = math.gcd(*self.winding, len(self.breaks)) or most

@@ -24,6 +24,7 @@ from contin.model.values import Array
 # Below these sizes, changes count as absolute: of a logarithm, of a state over its size, and of
 # an unknown that a curve adds.
 _LOG_FLOOR, _STATE_FLOOR, _ADDED_FLOOR = 0.1, 0.03, 1.0
+_OFFSET_SHARE = 0.05  # of its distance from zero, which a state's scale has beyond its range
 _ADDED_IMPORTANCE = 0.02  # in the metric; a variation must not hold back the steps of its cycle
 _MESH_MEMORY = 60_000  # the most batches of intervals, times the square of the unknowns
 
@@ -32,6 +33,7 @@ class _Sizes(NamedTuple):
     unknowns: int
     states: int  # among them
     scalars: int
+    head: int  # with the end unknowns
     conditions: int  # at the boundary
     settings: int
     outputs: int
@@ -44,21 +46,21 @@ class _Sizes(NamedTuple):
 
     @property
     def vector(self) -> int:
-        return WIDTH * (1 + self.batches * NODES * self.unknowns)
+        return padded(self.head) + WIDTH * self.batches * NODES * self.unknowns
 
 
 def _collocation(sizes: _Sizes) -> Layout[Collocation]:
     n, scalars, batches = sizes.unknowns, sizes.scalars, sizes.batches
-    columns, pile, dense = n + scalars + 1, 3 * n + scalars + 1, (WIDTH + 1) * n + scalars
+    columns, pile, dense = n + scalars + 1, 3 * n + scalars + 1, (WIDTH + 1) * n + sizes.head
     return Layout(
         Collocation,
         settings=(sizes.settings,),
-        scalar_scale=(scalars,),
+        scalar_scale=(sizes.head,),
         boundary_values=(sizes.segments, 2 * n + len(JOINT) + 3 * sizes.modes),
         boundary_rows=(
             sizes.segments,
             sizes.conditions + n + sizes.integrands,
-            2 * n + scalars + 1,
+            2 * n + sizes.head + 1,
         ),
         labels=(batches, 1 + sizes.modes),
         point=(2 * n + 1 + sizes.modes,),
@@ -113,6 +115,7 @@ def _layout(sizes: _Sizes) -> Layout[BoundaryValue]:
         BoundaryValue,
         sources=(sizes.scalars, sizes.unknowns),
         factors=(3, sizes.scalars, sizes.unknowns),
+        course=(2,),
         collocation=_collocation(sizes),
         mesh=_mesh(sizes),
         floquet=_floquet(sizes),
@@ -139,9 +142,10 @@ def work_for(setting: Setting, code: Equations, orbit: Orbit, multipliers: int) 
     sizes = _Sizes(
         unknowns=n,
         states=own,
-        scalars=len(code.slots),
+        scalars=len(code.slots) - len(code.problem.end_unknowns),
+        head=len(code.slots),
         conditions=len(code.problem.boundary),
-        settings=len(setting.parameters) + own + 1 + len(chart.drifts) + len(code.extras),
+        settings=code.setting_count,
         outputs=code.field.outputs,
         integrands=code.integrands,
         multipliers=multipliers,
@@ -151,6 +155,7 @@ def work_for(setting: Setting, code: Equations, orbit: Orbit, multipliers: int) 
         guards=code.guards.outputs if code.guards else 0,
     )
     floors = [0.0 if scalar is PERIOD else _ADDED_FLOOR for scalar in code.problem.scalars]
+    floors += [_ADDED_FLOOR] * len(code.problem.end_unknowns)
     logged, added = (orbit.signs[code.active] != 0).tolist(), n - own
     state_floors = [_LOG_FLOOR if is_so else _STATE_FLOOR for is_so in logged]
     for k, i in enumerate(code.active if orbit.winding else ()):  # its values are only lags
@@ -159,6 +164,7 @@ def work_for(setting: Setting, code: Equations, orbit: Orbit, multipliers: int) 
         multiplier_count=multipliers,
         scalar_floor=np.array([*setting.floors, *floors]),
         scalar_ceiling=np.array([*setting.widths] + [np.inf] * len(floors)),
+        offset_share=_OFFSET_SHARE,
         peaks=np.where(logged, 0, np.nan),
         state_floor=np.array(state_floors + [_ADDED_FLOOR] * added),
         importance=np.array([1 / max(1, own / 3)] * own + [_ADDED_IMPORTANCE] * added),
@@ -172,6 +178,8 @@ def work_for(setting: Setting, code: Equations, orbit: Orbit, multipliers: int) 
         field=code.field.address,
         size=n,
         scalars=sizes.scalars,
+        head=sizes.head,
+        head_lanes=padded(sizes.head) // WIDTH,
         integral_count=code.integrands,
         scalar_slots=code.slots,
         boundary=code.boundary.address,

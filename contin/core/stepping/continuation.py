@@ -36,8 +36,8 @@ _LONG_SOLVE = 0.002  # from this work on, one call of a kernel can take seconds
 _FIRST_STEP = 0.1  # of the longest
 _CRAWLING = 10 * SAME_POINT  # a step this share of the longest is hardly longer than an event
 _JUMP = 0.3  # of its change over the whole step, which a test makes within the event's bracket
-_POINTS = ("before", "last", "trial", "left", "right", "probe", "event")
-_HOOK = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 3)
+POINTS = ("before", "last", "trial", "left", "right", "probe", "event")
+HOOK = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 3)
 
 # The latest point; and about an event: the event itself, and the two ends of its step.
 Place = Literal["last", "event", "before", "trial"]
@@ -63,6 +63,7 @@ class TestFunction(StrEnum):
     AMPLITUDE = auto()  # of a cycle, above the least that is followed
     GRAZING = auto()  # how far a cycle keeps from the thresholds that it does not cross
     ORDER = auto()  # how far it is from the other thresholds when it crosses one
+    REVERSAL = auto()  # the speed of a curve in its plane, which changes sign at a cusp
 
 
 class Section(NamedTuple):
@@ -111,7 +112,7 @@ def _layout(unknowns: int, tests: int, record: int, batch: int) -> Layout[Path]:
         spare=(WIDTH,),
         rows=(batch + 1, padded(record)),
         **dict.fromkeys(("weights", "heading", "border", "change"), vector),
-        **dict.fromkeys(_POINTS, point),
+        **dict.fromkeys(POINTS, point),
     )
 
 
@@ -173,7 +174,7 @@ class Continuation(ABC):
 
     def _call(self, function: Hook) -> int:
         return int(
-            _HOOK(function.function)(
+            HOOK(function.function)(
                 function.work.address, self._path.address, self._path.last.address
             )
         )
@@ -314,9 +315,17 @@ class Continuation(ABC):
         self._keep_rows()
         return self._count
 
-    def samples(self) -> Samples:
+    @property
+    def _latest_row(self) -> Array:
         self._keep_rows()
-        return self._samples(np.concatenate(self._batches))
+        return self._batches[-1][-1]  # type: ignore[no-any-return]
+
+    def _rows(self) -> Array:
+        self._keep_rows()
+        return np.concatenate(self._batches)
+
+    def samples(self) -> Samples:
+        return self._samples(self._rows())
 
     @property
     def history(self) -> History:

@@ -68,6 +68,11 @@ class Expansion:
         q /= np.linalg.norm(q) * np.sign(q[np.argmax(np.abs(right[-1]))])
         return q, left[:, -1].conj() / rows / self.scale
 
+    def is_unfolded(self) -> bool:
+        """Whether a parameter moves the equations along the left null vector, as at a fold."""
+        p, slopes = self.null_vectors(self.system.neutral)[1], self.sensitivity
+        return bool(np.any(np.abs(p @ slopes) > SAME_SOLUTION * np.abs(p) @ np.abs(slopes)))
+
     def resolve(self, shift: complex, vector: Any, borders: tuple[Any, Any] | None = None) -> Any:
         """(shift - A)^-1 vector; where that is singular, with the bordering column and row."""
         matrix, vector = shift * np.eye(self.n) - self.balanced, vector / self.scale

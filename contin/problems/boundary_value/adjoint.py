@@ -151,7 +151,7 @@ def level_gradient(setting: Setting, point: SpecialPoint, variation: Variation) 
     match point.type:
         case "LPC":
             slopes = cycle.of_fold()
-        case "HOM":
+        case "HOM" | "HET":
             slopes = cycle.at_fixed_period()
         case "BPC" if invaders:
             slopes = cycle.of_invasion(*invaders)
@@ -161,6 +161,6 @@ def level_gradient(setting: Setting, point: SpecialPoint, variation: Variation) 
             )
         case _:
             slopes = cycle.of_multiplier(
-                np.exp(1j * coefficients["angle"]) if coefficients else -1.0
+                np.exp(1j * coefficients["angle"]) if "angle" in coefficients else -1.0
             )
     return np.where([x in cycle.ending for x in setting.system.parameters], np.nan, slopes)

@@ -98,15 +98,19 @@ def extent_of(setting: Setting, solution: Solution) -> Array:
     return np.maximum(solution.high - solution.low, turns) + VISIBLE * setting.sizes
 
 
-def _gap(setting: Setting, solution: Solution, state: Array) -> float:
-    """How near the orbit comes to a state, relative to its own extent."""
-    extent, orbit = extent_of(setting, solution), orbit_of(solution)
+def gaps_to(setting: Setting, solution: Solution, state: Array, others: Array) -> Array:
+    """From a state to each of the others, relative to the orbit's extent."""
+    extent = extent_of(setting, solution)
     # A concentration that is small but not zero must be met in proportion.
     small = np.array(setting.system.nonnegative) & (state > NEWTON * extent)
     extent = np.where(small, np.minimum(extent, 10 * state), extent)
-    return float(
-        (np.abs(setting.apart(orbit.states(orbit.moments(2)), state)) / extent).max(axis=1).min()
-    )
+    return np.array((np.abs(setting.apart(others, state)) / extent).max(axis=1))
+
+
+def _gap(setting: Setting, solution: Solution, state: Array) -> float:
+    """How near the orbit comes to a state."""
+    orbit = orbit_of(solution)
+    return float(gaps_to(setting, solution, state, orbit.states(orbit.moments(2))).min())
 
 
 def slowest(setting: Setting, solution: Solution) -> Array:
@@ -118,9 +122,17 @@ def slowest(setting: Setting, solution: Solution) -> Array:
     return np.array(starts[np.argmin(speeds)])
 
 
-def nearby_saddle(setting: Setting, solution: Solution, within: float) -> Solution | None:
-    """An equilibrium that the orbit almost touches, and leaves. A jump can get it there too."""
-    search, state = Equilibrium.finder(setting), slowest(setting, solution)
+def nearby_saddle(
+    setting: Setting, solution: Solution, within: float, state: Array | None = None
+) -> Solution | None:
+    """An equilibrium that the orbit almost touches, and leaves. A jump can get it there too.
+
+    It is sought from this state, or else from the slowest.
+    """
+    search, state = (
+        Equilibrium.finder(setting),
+        slowest(setting, solution) if state is None else state,
+    )
     small = setting.face_of(np.abs(state) >= VISIBLE * extent_of(setting, solution))
     for face in dict.fromkeys([small | solution.face, solution.face]):
         for found in search.solve(solution.parameters, state[None], face):

@@ -18,7 +18,6 @@ from contin.model.definition import PHASE
 from contin.model.expressions.expression import Formulas, substitute, symbol, symbols_in
 from contin.model.setting import Setting
 from contin.model.structure.faces import Face
-from contin.model.structure.system import System
 from contin.model.values import Array
 from contin.problems import reasons
 from contin.problems.contract import BranchStart, Encounter, End, Problem, Solution
@@ -65,8 +64,9 @@ class BoundaryValueProblem(Problem[CollocationContinuation]):
     def boundary_value(self, chart: Chart) -> BoundaryValueSystem:
         """The differential equations, the boundary conditions and the integral conditions."""
 
-    def chart(self, system: System) -> Chart:
-        return Chart(system, self.family.face, cast(BoundaryValueProblem, self.family).has_jumps)
+    def chart(self, setting: Setting) -> Chart:
+        has_jumps = cast(BoundaryValueProblem, self.family).has_jumps
+        return Chart(setting.system, setting.moving, self.family.face, has_jumps)
 
     def own_sections(self) -> list[Section]:
         """Values of its scalars that serve as test functions."""
@@ -77,8 +77,8 @@ class BoundaryValueProblem(Problem[CollocationContinuation]):
 
     def equations(self, setting: Setting) -> Equations:
         def build() -> Equations:
-            chart = self.chart(setting.system)
-            return Equations(chart, setting.moving, self.boundary_value(chart))
+            chart = self.chart(setting)
+            return Equations(chart, self.boundary_value(chart))
 
         return setting.system.once((self, setting.free), build)
 
@@ -89,7 +89,7 @@ class BoundaryValueProblem(Problem[CollocationContinuation]):
         sections: Sequence[Section],
         least_amplitude: float = np.inf,
     ) -> CollocationContinuation:
-        run = CollocationContinuation(
+        run = self.new_run(
             setting,
             self.equations(setting),
             orbit_of(start.solution),
@@ -100,6 +100,9 @@ class BoundaryValueProblem(Problem[CollocationContinuation]):
         )
         self.load(run, start.solution)
         return run
+
+    def new_run(self, *arguments: Any) -> CollocationContinuation:
+        return CollocationContinuation(*arguments)
 
     def load(self, run: CollocationContinuation, solution: Solution) -> None:
         """Hand the run a solution, with guesses for the added unknowns."""

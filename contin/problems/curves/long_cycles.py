@@ -1,4 +1,4 @@
-"""Cycles of one long period, which stand for the homoclinic orbits that they approach."""
+"""Cycles of one long period, which stand for a loop that could not be solved for as such."""
 
 import sys
 from collections.abc import Sequence
@@ -10,14 +10,13 @@ import numpy as np
 from contin.core.collocation.chart import Chart
 from contin.core.collocation.continuation import CollocationContinuation
 from contin.core.collocation.equations import BoundaryValueSystem
+from contin.core.stepping.samples import Samples
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems import reasons
 from contin.problems.boundary_value import ends
-from contin.problems.boundary_value.problem import orbit_of
 from contin.problems.contract import Encounter, End, Overrun, SpecialPoint
 from contin.problems.curves.of_cycles import CurveOfCycles
-from contin.problems.curves.saddle_node_loop import non_central
 from contin.tolerances import SAME_CYCLE_POINT
 
 
@@ -32,6 +31,9 @@ class LongCycles(CurveOfCycles):
     def boundary_value(self, chart: Chart) -> BoundaryValueSystem:
         return self.base.boundary_value(chart)._replace(scalars=[])
 
+    def subtype(self, samples: Samples) -> str:
+        return "approximate"
+
     def invariants(
         self, setting: Setting, free: Array, low: Array, high: Array, period: Any
     ) -> tuple[Array, Array]:
@@ -42,19 +44,15 @@ class LongCycles(CurveOfCycles):
     ) -> Encounter | Overrun | None:
         """Beyond its saddle's fold, it would go on beside the folds that lie on a cycle."""
         setting, free, cycle = run.setting, run.history.free, self.solution(run, "last")
-        if len(free) < 2 or ends.nearby_saddle(setting, cycle, np.inf):
-            return super().ending(run, known)
-        if orbit_of(cycle).breaks:
-            for row in reversed(range(len(free) - 1)):
-                earlier = cycle._replace(parameters=setting.placed(free[row]))
-                if ends.nearby_saddle(setting, earlier, np.inf):
-                    return Overrun(row, End(earlier, reasons.LONG_PERIOD))
-        else:
-            move = (free[-1] - free[-2]) / setting.widths
-            axis = int(np.abs(move).argmax())
-            if point := non_central(setting, cycle, axis):
-                place = point.solution.parameters[setting.free[axis]]
-                before = np.flatnonzero((free[:, axis] - place) * move[axis] < 0)
-                if len(before) and before[-1] + 1 < len(free):
-                    return Overrun(int(before[-1]), point)
+        for row in reversed(range(len(free))):
+            earlier = cycle._replace(parameters=setting.placed(free[row]))
+            if ends.nearby_saddle(setting, earlier, np.inf):
+                if row + 1 < len(free):
+                    return Overrun(row, End(earlier, reasons.SADDLE))
+                break
         return super().ending(run, known)
+
+
+@dataclass(frozen=True)
+class LongCyclesPastSaddles(LongCycles):
+    kind = "HET"

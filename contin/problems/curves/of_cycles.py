@@ -180,7 +180,9 @@ class CurveOfCycles(BoundaryValueProblem, BifurcationCurve[CollocationContinuati
         at_limits = ends.at_limits(self, run, DOUBLE_BRANCH_POINT, "degenerate")
         return at_limits or ends.long_period(self, run)
 
-    def limit(self, run: CollocationContinuation) -> Encounter | None:
+    def limit(
+        self, run: CollocationContinuation, known: Sequence[SpecialPoint]
+    ) -> Encounter | None:
         if end := self.collapse(run, "last"):
             return end
         cycle = self.solution(run, "last")

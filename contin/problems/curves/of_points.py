@@ -32,7 +32,8 @@ from contin.problems.contract import (
     led_by,
 )
 from contin.problems.curves import double_points
-from contin.tolerances import NEGLIGIBLE, SAME_POINT, SAME_SOLUTION, VISIBLE
+from contin.problems.curves.takens_loop import from_takens
+from contin.tolerances import NEGLIGIBLE, SAME_POINT, VISIBLE
 
 # At each type of double point: how many eigenvalues are critical, or which one is double.
 _CRITICAL_COUNT = {"BP": 2, "LPPD": 2, "ZH": 3, "LPNS": 3, "PDNS": 3, "HH": 4, "NSNS": 4}
@@ -91,7 +92,13 @@ def _takens_form(event: CurveEvent) -> NormalForm:
 _TESTS = (TestFunction.SPECTRUM, TestFunction.STATE)
 DOUBLE_BRANCH_POINT = Singularity("BP", _TESTS, SAME_POINT, _has_two_null_vectors, _degenerate)
 BOGDANOV_TAKENS = Singularity(
-    "BT", _TESTS, SAME_POINT, _is_double_zero, _takens_form, hidden_curve=("H", "HOM")
+    "BT",
+    _TESTS,
+    SAME_POINT,
+    _is_double_zero,
+    _takens_form,
+    from_takens,
+    hidden_curves=(("H", "HOM"),),
 )
 _OF_FLOWS = (
     BOGDANOV_TAKENS,
@@ -121,14 +128,8 @@ def is_neutral(solution: Solution, eigenvalue: complex) -> bool:
 
 
 def is_unfolded(setting: Setting, point: SpecialPoint) -> bool:
-    """Whether a parameter moves the equations along the left null vector, as it does at a fold."""
-    if point.normal_form.invaders:
-        return True
-    at = Expansion(setting, point.solution)
-    p = at.null_vectors(at.system.neutral)[1]
-    return bool(
-        np.any(np.abs(p @ at.sensitivity) > SAME_SOLUTION * np.abs(p) @ np.abs(at.sensitivity))
-    )
+    """Whether a fold curve can pass through it."""
+    return bool(point.normal_form.invaders) or Expansion(setting, point.solution).is_unfolded()
 
 
 @dataclass(frozen=True)
@@ -169,7 +170,7 @@ class CurveOfPoints(AlgebraicProblem, BifurcationCurve[AlgebraicContinuation]):
         ):
             return
         passes = 2 if _CRITICAL_COUNT.get(point.type) == 2 * HELD[PAIR] else 1
-        optional = point.singularity.hidden_curve is None  # only at BT are all the curves certain
+        optional = point.type != "BT"  # only there are all the curves certain
         critical = _critical_eigenvalues(setting, point)
         for released in subsets(invaders):
             beside = base.on(base.face - released)

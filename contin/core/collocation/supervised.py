@@ -1,0 +1,121 @@
+"""A run with test functions that are written in Python, and too dear to ask at every step.
+
+They are asked whenever the kernel returns. If one has changed sign, the run goes back and takes
+those steps again, with the stepper calling them like any other test.
+"""
+
+from __future__ import annotations
+
+import ctypes
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, ClassVar, cast
+
+import numpy as np
+
+from contin.core.collocation.continuation import CollocationContinuation
+from contin.core.stepping.continuation import HOOK, POINTS, Outcome, Place
+from contin.model.values import Array
+
+
+class SupervisedContinuation(CollocationContinuation):
+    slow_tests: ClassVar[tuple[str, ...]]
+    noise: ClassVar[float]  # of those
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments, spare_tests=len(self.slow_tests))  # type: ignore[misc]
+        self._slow = slice(
+            self._path.first_section - len(self.slow_tests), self._path.first_section
+        )
+        for k, name in enumerate(self.slow_tests, self._slow.start):
+            self._tests[name] = range(k, k + 1)
+        self._known: Array | None = None  # the latest values that had a sign
+        self._has_located = False
+
+    @abstractmethod
+    def evaluate(self, place: Place) -> Array:
+        """The slow tests there."""
+
+    def advance(self) -> Outcome:
+        if self._has_located:  # its values have served the event
+            for place in POINTS:
+                getattr(self._path, place).tests[self._slow] = np.nan
+        known = self._signed(0.0) if self._known is None else self._known
+        go_back, outcome = self._bookmark(), super().advance()
+        self._known = self._signed(known)
+        self._has_located = bool(np.any(known * self._known < 0))
+        if self._has_located:
+            with self._watching():
+                go_back()
+                self._path.signs[self._slow] = np.sign(known)
+                outcome = super().advance()
+            self._known = np.abs(self._signed(known)) * self._path.signs[self._slow]
+        return outcome
+
+    def _signed(self, otherwise: Array | float) -> Array:
+        values = self.evaluate("last")
+        return np.where(np.abs(values) > self.noise, values, otherwise)
+
+    def _resume(self, begin: Callable[[], bool]) -> bool:
+        """Begin anew at `last`, as if the run had not stopped."""
+        path = self._path
+        signs, step = path.signs.copy(), path.step
+        has_begun = begin()
+        path.signs[:], path.step, path.row_count, path.pending = signs, step, 0, 0
+        return has_begun
+
+    def _bookmark(self) -> Callable[[], None]:
+        """A function that takes back all later steps."""
+        path, count, restore = self._path, self.count, self._checkpoint()
+        batches, signs, step = len(self._batches), path.signs.copy(), path.step
+        course = self._work.course.copy()
+
+        def go_back() -> None:
+            del self._batches[batches:]
+            self._count, path.signs[:], path.step, self._work.course[:] = count, signs, step, course
+            restore()
+            self._resume(self._begin)
+
+        return go_back
+
+    def reload(self, load: Callable[[], None], kept: int) -> bool:
+        """Go on from the last point in another form, in which so many entries of u mean the same.
+
+        If Newton's method fails on that, nothing changes.
+        """
+        work, go_back = self._work, self._bookmark()
+        head = self._path.last.tangent[:kept].copy()
+        changing = (work.collocation.settings, work.scalar_floor, work.scalar_ceiling)
+        saved = [(array, array.copy()) for array in (*changing, work.state_floor)]
+        load()
+        if self._resume(lambda: self.start_heading(head)):
+            return True
+        for array, values in saved:
+            array[:] = values
+        go_back()
+        return False
+
+    @contextmanager
+    def _watching(self) -> Iterator[None]:
+        path, errors = self._path, list[BaseException]()
+        own, places = path.measure.function, {getattr(path, p).address: p for p in POINTS}
+
+        def measure(work: int, address: int, point: int) -> int:
+            try:
+                HOOK(own)(work, address, point)
+                here = self._point(place := cast(Place, places[point]))
+                here.tests[self._slow], here.noise[self._slow] = self.evaluate(place), 0
+            except BaseException as error:  # it cannot pass through the kernel
+                errors.append(error)
+                path.cancelled = 1
+            return 0
+
+        callback = HOOK(measure)
+        path.measure.function = ctypes.cast(callback, ctypes.c_void_p).value or 0
+        try:
+            yield
+        finally:
+            path.measure.function = own
+        if errors:
+            raise errors[0]
