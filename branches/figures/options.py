@@ -16,7 +16,8 @@ from branches.names import plain
 Item = TypeVar("Item")
 Limits = tuple[float | None, float | None]
 POINT_TYPES = (
-    "LP BP H LPC BPC PD NS HOM SNIC AT END CP BT GH ZH HH NCH R1 R2 LPPD LPNS PDNS NSNS".split()
+    "LP BP H LPC BPC PD NS HOM HET SNIC AT END CP BT GH ZH HH NCH NSS CPC GPD CH R1 R2 R3 R4 "
+    "LPPD LPNS PDNS NSNS".split()
 )
 LEGEND_PLACES = ["above", "below", "right", "none", "best"]
 LEGEND_PLACES += [

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from contin.core.stepping.samples import Samples
+from contin.core.stepping.samples import Samples, joined
 from contin.explore.branch import Requested
 from contin.model.setting import Setting
 from contin.model.values import Array, Range
@@ -140,6 +140,20 @@ class Curve:
         """Of the first parameter."""
         runs = (self.samples.free[a : b + 1, 0] for a, b in runs_of(self._stable_chords))
         return [(float(run.min()), float(run.max())) for run in runs]
+
+    def split_at(self, setting: Setting, node: Node, within: float) -> None:
+        """A curve of equilibria gets a row for the node, if it passes that near to its `state`."""
+        state, rows = node.solution.state, self.samples
+        rest = node.solution._replace(period=0, low=state, high=state)
+        gap, row = self.gap_to(setting, rest)
+        if gap < within and (
+            new := self.problem.family.as_row(
+                setting, rest._replace(spectrum=rows.spectrum[row]), rows.take([row])
+            )
+        ):
+            self.samples = joined([rows.take(slice(row + 1)), new, rows.take(slice(row + 1, None))])
+            stops = [(k + (k > row), stop) for k, stop in self.stops] + [(row + 1, node)]
+            self.stops, self.turn = sorted(stops, key=lambda s: s[0]), self.turn + (self.turn > row)
 
     def gap_to(
         self, setting: Setting, solution: Solution, only_stable: bool = False

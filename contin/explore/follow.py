@@ -187,7 +187,7 @@ class _Tracer:
         gaps = np.abs(np.array(setting.ranges) - values[:, None]) / setting.widths[:, None]
         if gaps.min() < SAME_SOLUTION:  # the equations are singular or undefined beyond the range
             return end._replace(reason=reasons.RANGE)
-        if limit := self._problem.limit(run, self._limits.points):
+        if limit := self._problem.limit(run):
             return limit
         row, unstable, slope = run.count - 1, run.unstable("last"), run.slope_in_parameter()
         if self._kinks >= _MOST_KINKS or not run.pass_corner():

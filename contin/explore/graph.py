@@ -170,7 +170,7 @@ class Graph:
         return [replace(s, doublings=max(0, node.doublings + s.doublings)) for s in starts]
 
     def split_boundaries(self) -> None:
-        """Where a curve meets an invasion boundary that no test marks, split that boundary."""
+        """Where a curve meets an invasion boundary or a fold curve, and no test marks that."""
         for point in self.points:
             for curve in self.curves:
                 problem = curve.problem
@@ -180,6 +180,8 @@ class Graph:
                     if gap < _ON_CURVE:
                         curve.stops.append((row, self.node(point)))
                         curve.stops.sort(key=lambda stop: stop[0])
+                elif problem.kind == point.singularity.lies_on:
+                    curve.split_at(self.setting, self.node(point), _ON_CURVE)
 
     # --- What is new in an arc ---
 

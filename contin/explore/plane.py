@@ -1,11 +1,8 @@
 """The whole diagram in two parameters, seeded from one-parameter diagrams along lines."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
-import numpy as np
-
-from contin.core.stepping.continuation import Section
+from contin.explore.births import Births
 from contin.explore.budget import Budget
 from contin.explore.curve import Node
 from contin.explore.exploration import Exploration, best_attempt
@@ -18,14 +15,13 @@ from contin.explore.sections import sections_for, spread
 from contin.explore.seeding import SeedingLine
 from contin.explore.stability import audit_stability
 from contin.model.setting import Setting
-from contin.problems import reasons, registry
-from contin.problems.contract import BranchStart, Problem, SpecialPoint
+from contin.problems import reasons
+from contin.problems.contract import BranchStart, Problem
 from contin.tolerances import VISIBLE
 
 _LINES = 4  # in each direction, besides the two edges
 _LEAST_WINDOW = 2 * VISIBLE  # a narrower strip vanishes under the lines that bound it
 _LINE_BUDGET, _CURVES_BUDGET = 0.5, 4.0  # times that of a diagram in one parameter
-_BESIDE = 0.04  # of the range: how far from its birth a line looks for a hidden curve
 
 
 class TwoParameterDiagram:
@@ -104,33 +100,14 @@ class TwoParameterDiagram:
             self._exploration.release(rank)
             self._exploration.seed([start for start in starts if start.problem.rank == rank])
         self._exploration.release()
-        for point in list(self.graph.points) if self._plan.cycles else ():
-            for crossed, sought in point.singularity.hidden_curves:
-                self._seed_beside(point, crossed, sought)
+        if self._plan.cycles:
+            Births(self._exploration, self._plan).complete()
         return self._finished()
 
     def _attempt(self, setting: Setting, starts: Iterable[BranchStart]) -> Exploration:
         self._exploration = self._empty(setting)
         self._exploration.seed(starts)
         return self._exploration
-
-    def _seed_beside(self, point: SpecialPoint, crossed: str, sought: str) -> None:
-        """Look for a curve that is born at a point, on a line across another that leaves it."""
-        graph, setting, node = self.graph, self.graph.setting, self.graph.node(point)
-        if any(problem.kind == sought for problem in node.visitors):
-            return
-        here = point.solution.parameters[list(setting.free)]
-        for curve in [curve for curve in graph.curves if curve.problem.kind == crossed]:
-            if any(stop is node for _, stop in curve.stops):
-                shifts = np.abs(curve.samples.free - here) / setting.widths
-                row = np.argmin(np.abs(shifts.max(axis=1) - _BESIDE))
-                axis = int(np.argmax(shifts[row]))
-                graph.sections.append(section := Section(axis, curve.samples.free[row, axis]))
-                found = self._line(setting, axis, section.value).points
-                starts = (start for p in found for start in registry.curves_through(p, axis))
-                self._exploration.seed(
-                    replace(s, optional=True) for s in starts if s.problem.kind == sought
-                )
 
     def _finished(self) -> Graph:
         graph, remarks = self.graph, self.graph.remarks

@@ -68,7 +68,8 @@ class Solution(NamedTuple):
     def invariants(self, setting: Setting, of: Problem | None = None) -> tuple[Array, Array]:
         """As its own problem tells solutions apart, or as a curve through it does."""
         free = self.parameters[list(setting.free)]
-        return (of or self.problem).invariants(setting, free, self.low, self.high, self.period)
+        period = 0 if self.saddles else self.period  # that of a loop is only where it was cut
+        return (of or self.problem).invariants(setting, free, self.low, self.high, period)
 
     def distance(self, setting: Setting, other: Solution) -> float:
         numbers, scale = self.invariants(setting)
@@ -128,8 +129,7 @@ class Singularity:
     doubles: bool = False  # the stability of the doubled cycles gives its subtype
     warning: str | None = None
     no_curve: str | None = None  # the warning of a plane that cannot follow such points
-    # (A, B): a curve of kind B may be born here, and a line across the nearby curve A finds it.
-    hidden_curves: tuple[tuple[str, str], ...] = ()
+    born: tuple[str, ...] = ()  # the kinds of curves that may meet here; lines beside it seek them
     lies_on: str | None = None  # the kind of a curve of its `state`, on which no test marks it
 
     def at(self, event: Event) -> SpecialPoint:
@@ -326,7 +326,7 @@ class Problem(ABC, Generic[Run]):
         """An end that no test function sees. Asked after each batch of steps."""
         return None
 
-    def limit(self, run: Run, known: Sequence[SpecialPoint]) -> Encounter | None:
+    def limit(self, run: Run) -> Encounter | None:
         """The end that a run has all but reached, when no step succeeds."""
         return None
 

@@ -19,6 +19,7 @@ from contin.core.collocation.equations import BoundaryValueSystem, periodic, pha
 from contin.core.collocation.orbit import from_origin
 from contin.core.integration.series import TimeSeries
 from contin.core.stepping.continuation import TestFunction
+from contin.core.stepping.samples import Samples
 from contin.model.setting import Setting
 from contin.model.structure.system import System
 from contin.model.values import Array
@@ -27,6 +28,7 @@ from contin.problems import reasons
 from contin.problems.algebraic.normal_forms import Expansion
 from contin.problems.boundary_value import ends, guesses
 from contin.problems.boundary_value.adjoint import level_gradient
+from contin.problems.boundary_value.normal_forms import CycleExpansion
 from contin.problems.boundary_value.problem import (
     BoundaryValueProblem,
     nearest_to_circle,
@@ -50,12 +52,14 @@ from contin.problems.contract import (
     Singularity,
     Solution,
     SpecialPoint,
+    always,
 )
 from contin.problems.equilibrium import Equilibrium
 from contin.tolerances import (
     ACCURATE_MULTIPLIER,
     ACROSS_UNFOLDING,
     MULTIPLIER_ERROR,
+    NEWTON,
     SAME_CYCLE,
     SAME_CYCLE_POINT,
     SAME_POINT,
@@ -170,8 +174,19 @@ def _is_torus(event: CycleEvent) -> bool:
     return event.crosses_smoothly() and abs(event.critical.imag) > ACCURATE_MULTIPLIER
 
 
-def _angle(event: CycleEvent) -> NormalForm:
-    return NormalForm(coefficients={"angle": abs(float(np.angle(event.critical)))})
+def _torus_form(event: CycleEvent) -> NormalForm:
+    angle = abs(float(np.angle(event.critical)))
+    l1 = CycleExpansion(event.setting, event.solution).torus(angle)
+    return NormalForm(l1.subtype, {"l1": l1.coefficient, "angle": angle})
+
+
+def _doubling_form(event: CycleEvent) -> NormalForm:
+    """A multiplier can race so that even the event's is far from -1."""
+    cycle = _halved(event)
+    if not np.abs(cycle.spectrum + 1).min() < SENSITIVE_MULTIPLIER:
+        return NormalForm()
+    c = CycleExpansion(event.setting, cycle).doubling()
+    return NormalForm(c.subtype, {"c": c.coefficient})
 
 
 def _several_at_one(event: CycleEvent) -> bool:
@@ -241,6 +256,7 @@ HALVING = Singularity(  # a period doubling, as the doubled cycle sees it
     tests=(TestFunction.BRANCHING, *_FOLD_TESTS),
     within=_SHORT_OF_END + SAME_CYCLE,
     confirm=_halves,
+    normal_form=_doubling_form,
     branches=_half_cycle,
     solution=_halved,
     is_end=True,
@@ -257,13 +273,19 @@ BRANCH_POINT = Singularity(
 )
 FOLD = Singularity("LPC", _FOLD_TESTS, SAME_CYCLE, _is_new_fold, _own_tangent)
 DOUBLING = Singularity(
-    "PD", (TestFunction.MINUS_ONE,), SAME_CYCLE, branches=_doubled_cycle, doubles=True
+    "PD",
+    (TestFunction.MINUS_ONE,),
+    SAME_CYCLE,
+    always,
+    _doubling_form,
+    _doubled_cycle,
+    doubles=True,
 )
 SHARP_DOUBLING = replace(DOUBLING, confirm=_is_sharp, branches=_no_room)
 STANDING_DOUBLING = replace(SHARP_DOUBLING, confirm=_stands)
 INVASION = Singularity("BPC", _SPECTRUM, SAME_CYCLE, _is_invasion, _invaders, _both_faces)
 EXTINCTION = replace(INVASION, tests=(), within=SAME_CYCLE_POINT)  # as the invader's cycle sees it
-TORUS = Singularity("NS", _SPECTRUM, SAME_CYCLE, _is_torus, _angle)
+TORUS = Singularity("NS", _SPECTRUM, SAME_CYCLE, _is_torus, _torus_form)
 MULTIPLE_BRANCH_POINT = Singularity(
     "BPC",
     _SPECTRUM,
@@ -369,6 +391,14 @@ class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
         [times], [states] = from_origin(moments[None], moments[None], states[None], orbit.drift)
         return np.append(times, 1) * solution.period, np.vstack([states, states[0] + orbit.drift])
 
+    def as_row(self, setting: Setting, solution: Solution, beside: Samples) -> Samples | None:
+        """In a plane, curves of cycles stop short of the loops on which they end."""
+        free = solution.parameters[None, list(setting.free)]
+        is_short = (
+            solution.saddles and free.size > 1 and not np.allclose(free, beside.free, NEWTON, 0)
+        )
+        return beside._replace(free=free) if is_short else None
+
     def transverse(self, spectrum: Any) -> Mapping[int, Array]:
         pairs = transverse_multipliers(self.face, spectrum).items()
         return {i: np.log(np.abs(multipliers) + TINY) for i, multipliers in pairs}
@@ -413,12 +443,10 @@ class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
             return End(self.solution(run, "last"), reasons.VERTICAL)
         end = ends.at_limits(self, run, EXTINCTION) or ends.infinite_period(self, run, known)
         if isinstance(end, End) and end.reason is reasons.MESH:
-            return self.limit(run, known) or end
+            return self.limit(run) or end
         is_loop = isinstance(end, SpecialPoint) and end.singularity is ends.HOMOCLINIC
         return loops.located(run.setting, end) if is_loop else end
 
-    def limit(
-        self, run: CollocationContinuation, known: Sequence[SpecialPoint]
-    ) -> Encounter | None:
+    def limit(self, run: CollocationContinuation) -> Encounter | None:
         estimate = ends.homoclinic_at_stall(self, run)
         return estimate and loops.located(run.setting, estimate)

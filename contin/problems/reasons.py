@@ -22,6 +22,7 @@ INTERRUPTED = Reason("interrupted")
 KINK = Reason("kink")  # the one reason after which the branch goes on
 ISOLATED = Reason("isolated")  # the bifurcation does not persist, so its curve is void
 LONG_PERIOD = Reason("period")
+NEAR_LOOP = Reason("period")  # a curve of cycles has come to lie on that of a loop
 UNEXPLAINED_PERIOD = Reason(
     "period",
     note="Some cycles end with a period that grows without bound, though on no single saddle. "

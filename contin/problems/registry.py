@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from contin.model.setting import Setting
+from contin.problems.connections.loops import loop_beside as loop_beside
 from contin.problems.contract import BifurcationCurve, BranchStart, Family, SpecialPoint
 from contin.problems.curves.branch_point import BranchPointCurve
+from contin.problems.curves.branching_cycles import BranchingOfCycles
 from contin.problems.curves.flip import FlipCurve
 from contin.problems.curves.fold import FoldCurve
 from contin.problems.curves.fold_of_cycles import FoldOfCycles
@@ -41,6 +43,7 @@ CURVES: list[type[BifurcationCurve]] = [
     DoublingOfCycles,
     TorusOfCycles,
     InvasionOfCycles,
+    BranchingOfCycles,
     LongCycles,
     LongCyclesPastSaddles,
 ]

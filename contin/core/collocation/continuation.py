@@ -166,6 +166,10 @@ class CollocationContinuation(Continuation):
         """Of a curve in a plane. Its test is otherwise silent."""
         self._work.watches_reversal = 1
 
+    def speed_in_plane(self, place: Place) -> float:
+        """Of the free parameters, in the metric."""
+        return self._length(self._point(place).tangent[: len(self.setting.free)])
+
     def _nodes(self, vector: Array) -> Array:
         """A view of a vector as (lane, batch, node, state)."""
         work = self._work.collocation

@@ -32,6 +32,7 @@ class SupervisedContinuation(CollocationContinuation):
             self._tests[name] = range(k, k + 1)
         self._known: Array | None = None  # the latest values that had a sign
         self._has_located = False
+        self._batch_signs: list[tuple[int, Array]] = []  # from each of these rows on
 
     @abstractmethod
     def evaluate(self, place: Place) -> Array:
@@ -42,6 +43,7 @@ class SupervisedContinuation(CollocationContinuation):
             for place in POINTS:
                 getattr(self._path, place).tests[self._slow] = np.nan
         known = self._signed(0.0) if self._known is None else self._known
+        self._batch_signs.append((self.count, np.sign(known)))
         go_back, outcome = self._bookmark(), super().advance()
         self._known = self._signed(known)
         self._has_located = bool(np.any(known * self._known < 0))
@@ -52,6 +54,11 @@ class SupervisedContinuation(CollocationContinuation):
                 outcome = super().advance()
             self._known = np.abs(self._signed(known)) * self._path.signs[self._slow]
         return outcome
+
+    def slow_signs(self) -> Array:
+        """In each row."""
+        rows, signs = zip(*self._batch_signs or [(0, np.zeros(len(self.slow_tests)))], strict=True)
+        return np.repeat(signs, np.diff([0, *rows[1:], self.count]), axis=0)
 
     def _signed(self, otherwise: Array | float) -> Array:
         values = self.evaluate("last")

@@ -31,9 +31,12 @@ _STEADY_RARITY = 30  # a logarithm that spans more is on its way to a saddle, no
 _BELOW_ZERO = 100 * MESH_ERROR  # a state that hugs zero overshoots it by the mesh's error
 _MESH_SHORTFALL = 3  # with so many times too few intervals, the error is 3^5 times the tolerance
 _NEUTRAL_POINTS = 80  # at one parameter value, after which a family of closed orbits is left
-_LONGEST = 1e4  # times the shortest period of the branch
+LONGEST = 1e4  # times the shortest period of the branch
 # The drift is how far the parameters have moved while the period grew from this share of itself.
 _EARLIER, _JUST_EARLIER = 0.8, 0.9
+_LAST_DRIFT = (
+    VISIBLE / 4
+)  # of a curve whose distance from its end falls as 1/T, and is then a pixel
 _CONVERGED = 2 * CYCLE_NEWTON  # a drift that is no more than the error of its two ends
 # How near an orbit must pass: to a fold's ghost, and to a saddle when no step gets nearer.
 _NEAR_GHOST, _NEAR_SADDLE = 20 * VISIBLE, 10 * VISIBLE
@@ -143,7 +146,7 @@ def nearby_saddle(
     return None
 
 
-def _drift(run: CollocationContinuation) -> tuple[float, bool] | None:
+def _drift(run: CollocationContinuation, most: float = SAME_POINT) -> tuple[float, bool] | None:
     """If the period grows while the parameters stand: their drift, and whether it is too long."""
     free, _, periods, _ = run.history
     shorter = np.flatnonzero(periods[1:-1] < _EARLIER * periods[-1])
@@ -151,8 +154,8 @@ def _drift(run: CollocationContinuation) -> tuple[float, bool] | None:
         return None
     scale = run.setting.parameter_scale(free[-1])
     drift = float((np.ptp(free[1 + shorter[-1] :], axis=0) / scale).max())
-    too_long = bool(periods[-1] > _LONGEST * periods.min())
-    return (drift, too_long) if too_long or drift <= SAME_POINT else None
+    too_long = bool(periods[-1] > LONGEST * periods.min())
+    return (drift, too_long) if too_long or drift <= most else None
 
 
 def _homoclinic(cycle: Solution, saddle: Solution, uncertainty: float | None) -> SpecialPoint:
@@ -200,11 +203,12 @@ def infinite_period(
 
 def long_period(problem: Problem, run: CollocationContinuation) -> End | None:
     """The end of a curve in two parameters, as it nears a homoclinic curve."""
-    if not (growing := _drift(run)):
+    if not (growing := _drift(run, _LAST_DRIFT)):
         return None
-    cycle, too_long = problem.solution(run, "last"), growing[1]
-    has_arrived = too_long or nearby_saddle(run.setting, cycle, VISIBLE)
-    return End(cycle, reasons.LONG_PERIOD) if has_arrived else None
+    (drift, too_long), cycle = growing, problem.solution(run, "last")
+    if nearby_saddle(run.setting, cycle, VISIBLE if drift < SAME_POINT else SAME_POINT):
+        return End(cycle, reasons.NEAR_LOOP)
+    return End(cycle, reasons.LONG_PERIOD) if too_long else None
 
 
 def saddle_at_stall(run: CollocationContinuation, cycle: Solution) -> Solution | None:

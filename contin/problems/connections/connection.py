@@ -55,6 +55,7 @@ _LONGEST_BASIS = 2.0  # it has then turned by 60 degrees
 _FLOOR = 0.03  # of a state's extent, below which its changes count as absolute
 # The end unknowns count for little in the metric: a basis, and eigenvalues times the duration.
 _BASIS_SCALE, _BLOCK_SCALE = 5.0, 100.0
+_LINGERING = 10  # points, since the duration grows in leaps
 _NEAR_BIRTH = 2 * VISIBLE  # of the ranges: a shrinking loop ends on a Bogdanov-Takens point here
 _LOOP_OVER_OFFSET = 10  # beside one, a loop is three times as wide as its saddle is far from it
 
@@ -129,7 +130,7 @@ def _invaded(event: ConnectionEvent) -> NormalForm:
 
 
 NEUTRAL_SADDLE = Singularity(
-    "NSS", ("neutral",), SAME_CYCLE_POINT, normal_form=_form, hidden_curves=(("HOM", "LPC"),)
+    "NSS", ("neutral",), SAME_CYCLE_POINT, normal_form=_form, born=("LPC",)
 )
 NON_CENTRAL = Singularity(
     "NCH",
@@ -256,7 +257,16 @@ class Connection(BoundaryValueProblem, BifurcationCurve[CollocationContinuation]
         self, run: CollocationContinuation, known: Sequence[SpecialPoint]
     ) -> Encounter | None:
         at_limits = ends.at_limits(self, run, replace(INVASION, tests=()), "degenerate")
-        return at_limits or self._collapse(run, known) or ends.long_period(self, run)
+        return at_limits or self._collapse(run, known) or self._lingering(run)
+
+    def _lingering(self, run: CollocationContinuation) -> End | None:
+        """The orbit grows ever longer at one place, as where it runs into another saddle."""
+        free, _, periods, _ = run.history
+        if not len(shorter := np.flatnonzero(2 * periods[:-_LINGERING] < periods[-1])):
+            return None
+        drift = np.ptp(free[shorter[-1] :], axis=0) / run.setting.parameter_scale(free[-1])
+        is_over = drift.max() < SAME_CYCLE or periods[-1] > ends.LONGEST * periods.min()
+        return End(self.solution(run, "last"), reasons.LONG_PERIOD) if is_over else None
 
     def _collapse(
         self, run: CollocationContinuation, known: Sequence[SpecialPoint]

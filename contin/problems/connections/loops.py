@@ -31,7 +31,9 @@ class _Visit(NamedTuple):
 
 
 def _visits(setting: Setting, cycle: Solution) -> list[_Visit]:
-    """The closest first."""
+    """The closest first. An orbit with jumps has no leg that could be solved for."""
+    if orbit_of(cycle).breaks:
+        return []
     orbit, extent, visits = orbit_of(cycle), ends.extent_of(setting, cycle), []
     moments = orbit.moments(2)[:-1]
     states = orbit.states(moments)
@@ -122,19 +124,27 @@ def _approximate(setting: Setting, point: SpecialPoint, saddles: Array) -> Speci
     )
 
 
-def located(setting: Setting, estimate: SpecialPoint) -> SpecialPoint:
-    """The loop that a long cycle stands for; or else that cycle, marked as approximate."""
-    cycle = estimate.solution
-    visits = [] if orbit_of(cycle).breaks else _visits(setting, cycle)
+def loop_beside(setting: Setting, cycle: Solution, reach: float = 0.0) -> SpecialPoint | None:
+    """The loop that a cycle all but runs along, or that is this far off in the parameter."""
+    visits = _visits(setting, cycle)
     scale = setting.parameter_scale(cycle.parameters[list(setting.free)])[0]
-    reach = _ALLOWANCE * estimate.normal_form.coefficients.get("uncertainty", 0)
     # A saddle that the cycle only passes by is no part of the loop.
     for count in range(len(visits), 0, -1):
         ordered = sorted(visits[:count], key=lambda visit: visit.moment)
-        if start := _loop(setting, cycle, ordered, reach + SAME_SOLUTION * scale):
+        if start := _loop(setting, cycle, ordered, reach + SAME_POINT * scale):
             return point_on(setting, start, cycle)
         if visits[count - 1].gap < SAME_POINT:
             break
-    close = sorted((visit for visit in visits if visit.gap < VISIBLE), key=lambda v: v.moment)
+    return None
+
+
+def located(setting: Setting, estimate: SpecialPoint) -> SpecialPoint:
+    """The loop that a long cycle stands for; or else that cycle, marked as approximate."""
+    cycle, uncertainty = estimate.solution, estimate.normal_form.coefficients.get("uncertainty", 0)
+    if found := loop_beside(setting, cycle, _ALLOWANCE * uncertainty):
+        return found
+    close = sorted(
+        (visit for visit in _visits(setting, cycle) if visit.gap < VISIBLE), key=lambda v: v.moment
+    )
     saddles = np.array([visit.saddle for visit in close] or [cycle.state])
     return _approximate(setting, estimate, _distinct(setting, saddles))

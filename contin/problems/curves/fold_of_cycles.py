@@ -2,25 +2,41 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from contin.core.collocation.chart import Chart
 from contin.core.collocation.continuation import CollocationContinuation
 from contin.core.collocation.equations import BoundaryValueSystem, across_flow, fixed_length
+from contin.core.stepping.continuation import TestFunction
 from contin.model.expressions.calculus import jacobian
 from contin.model.expressions.expression import internal
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems.boundary_value.problem import orbit_of
 from contin.problems.boundary_value.starts import SmallCycle
-from contin.problems.contract import BranchStart, Solution, SpecialPoint
-from contin.problems.curves.of_cycles import CurveOfCycles, zero_on_average
+from contin.problems.contract import BranchStart, Encounter, Singularity, Solution, SpecialPoint
+from contin.problems.curves.of_cycles import (
+    DOUBLE_POINTS,
+    CurveOfCycles,
+    CycleCurveEvent,
+    zero_on_average,
+)
 from contin.problems.periodic_orbit import PeriodicOrbit
-from contin.tolerances import SAME_CYCLE_POINT
+from contin.tolerances import SAME_CYCLE_POINT, VISIBLE
 
 [_BETA] = internal("beta", 1)
 _RADII = tuple(factor * SAME_CYCLE_POINT for factor in (10, 30, 4))  # of the first cycle
+
+
+def _is_cusp(event: CycleCurveEvent) -> bool:
+    """The parameters stand still there, and not only across their earlier course."""
+    run = event.run
+    return run.speed_in_plane("event") < VISIBLE * max(map(run.speed_in_plane, ("before", "trial")))
+
+
+CUSP = Singularity("CPC", (TestFunction.REVERSAL,), SAME_CYCLE_POINT, _is_cusp)
 
 
 def _growth(times: Array, y: Array) -> Array:
@@ -32,7 +48,8 @@ def _growth(times: Array, y: Array) -> Array:
 @dataclass(frozen=True)
 class FoldOfCycles(CurveOfCycles):
     kind = "LPC"
-    collapses_at = ("GH",)
+    collapses_at, halves_at = ("GH",), ("GPD",)
+    singularities = (*DOUBLE_POINTS, CUSP)
 
     def boundary_value(self, chart: Chart) -> BoundaryValueSystem:
         cycle = self.base.boundary_value(chart)
@@ -49,10 +66,17 @@ class FoldOfCycles(CurveOfCycles):
         return cycle.beside(v._replace(rates=rates, scalars=[_BETA], integrals=integrals))
 
     def load(self, run: CollocationContinuation, solution: Solution) -> None:
+        run.watch_reversal()
         if not run.may_collapse:
             return super().load(run, solution)
         guess = _growth if run.equations.extras else None
         return run.load(solution.parameters, solution.period, orbit_of(solution), guess)
+
+    def classify(self, event: Any) -> list[Encounter]:
+        """Beyond a degenerate doubling lies the same curve, with the laps swapped."""
+        if TestFunction.REVERSAL in event.tests and (end := self.collapse(event.run, "event")):
+            return [end]
+        return super().classify(event)
 
 
 def from_bautin(setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:

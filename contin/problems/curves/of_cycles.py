@@ -5,7 +5,7 @@ bifurcation. That equation takes its boundary conditions from the wrapped ones.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
@@ -20,7 +20,7 @@ from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems import reasons
 from contin.problems.boundary_value import ends
-from contin.problems.boundary_value.guesses import collapsed
+from contin.problems.boundary_value.guesses import collapsed, halved
 from contin.problems.boundary_value.problem import (
     BoundaryValueProblem,
     nearest_to_circle,
@@ -53,7 +53,7 @@ def zero_on_average(
     cycle: BoundaryValueSystem, rate: Expr, jump: Expr = ZERO
 ) -> BoundaryValueSystem:
     """Adds that the integral of the rate, with its jumps, is periodic with mean zero."""
-    v = internal("v", 1)
+    v = internal(f"integral{len(cycle.unknowns)}_", 1)
     return cycle.beside(
         BoundaryValueSystem(
             v, [rate], [], [periodic(v)[0] + jump], [zero_mean(len(cycle.unknowns))]
@@ -93,9 +93,17 @@ def _degenerate(event: CycleCurveEvent) -> NormalForm:
 DOUBLE_BRANCH_POINT = Singularity(
     "BPC", (TestFunction.SPECTRUM,), SAME_CYCLE_POINT, _meets_invasion, _degenerate
 )
+# The curves that meet at a point. An NS curve of the doubled cycle may be among them.
+BORN = {"R1": ("LPC", "NS"), "R2": ("PD", "NS", "NS"), "LPPD": ("LPC", "PD", "NS")}
+BORN |= {"LPNS": ("LPC", "NS"), "PDNS": ("PD", "NS", "NS"), "NSNS": ("NS", "NS")}
 DOUBLE_POINTS = (
     DOUBLE_BRANCH_POINT,
-    *double_points.rows(double_points.OF_MULTIPLIERS, SAME_CYCLE_POINT, no_normal_form),
+    *(
+        replace(row, born=BORN[row.type])
+        for row in double_points.rows(
+            double_points.OF_MULTIPLIERS, SAME_CYCLE_POINT, no_normal_form
+        )
+    ),
 )
 
 
@@ -130,6 +138,7 @@ class CurveOfCycles(BoundaryValueProblem, BifurcationCurve[CollocationContinuati
     # The points of equilibria at which its cycles shrink to nothing, and how near it gets.
     collapses_at: ClassVar[tuple[str, ...]] = ("ZH",)
     collapses_within: ClassVar[float] = _SMALL
+    halves_at: ClassVar[tuple[str, ...]] = ()  # and those at which a doubled cycle joins its half
 
     @property
     def singularities(self) -> Sequence[Singularity]:
@@ -162,8 +171,13 @@ class CurveOfCycles(BoundaryValueProblem, BifurcationCurve[CollocationContinuati
     ) -> CycleCurveEvent:
         return CycleCurveEvent(self, run, earlier)
 
+    def _half(self, run: CollocationContinuation, place: Place) -> Solution | None:
+        return halved(run.setting, self.solution(run, place), _SMALL) if self.halves_at else None
+
     def collapse(self, run: CollocationContinuation, place: Place) -> Approach | None:
-        """The end on an equilibrium, if the cycle is small enough."""
+        """The end on an equilibrium, if the cycle is small enough; or on the half cycle."""
+        if half := self._half(run, place):
+            return Approach(self.halves_at, _SMALL, End(half, reasons.JOINED))
         if not (run.may_collapse and run.value(TestFunction.AMPLITUDE, place) < _SMALL):
             return None
         end = End(collapsed(self.solution(run, place)), reasons.EQUILIBRIUM)
@@ -178,12 +192,12 @@ class CurveOfCycles(BoundaryValueProblem, BifurcationCurve[CollocationContinuati
         self, run: CollocationContinuation, known: Sequence[SpecialPoint]
     ) -> Encounter | Overrun | None:
         at_limits = ends.at_limits(self, run, DOUBLE_BRANCH_POINT, "degenerate")
+        if isinstance(at_limits, End) and at_limits.reason is reasons.MESH:
+            return self.limit(run) or at_limits
         return at_limits or ends.long_period(self, run)
 
-    def limit(
-        self, run: CollocationContinuation, known: Sequence[SpecialPoint]
-    ) -> Encounter | None:
+    def limit(self, run: CollocationContinuation) -> Encounter | None:
         if end := self.collapse(run, "last"):
             return end
         cycle = self.solution(run, "last")
-        return End(cycle, reasons.LONG_PERIOD) if ends.saddle_at_stall(run, cycle) else None
+        return End(cycle, reasons.NEAR_LOOP) if ends.saddle_at_stall(run, cycle) else None

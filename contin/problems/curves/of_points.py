@@ -98,7 +98,7 @@ BOGDANOV_TAKENS = Singularity(
     _is_double_zero,
     _takens_form,
     from_takens,
-    hidden_curves=(("H", "HOM"),),
+    born=("HOM",),
 )
 _OF_FLOWS = (
     BOGDANOV_TAKENS,

@@ -6,15 +6,22 @@ from dataclasses import dataclass
 from contin.core.collocation.chart import Chart
 from contin.core.collocation.equations import BoundaryValueSystem, fixed_length
 from contin.core.critical import MINUS_ONE
+from contin.model.values import Array
+from contin.problems.boundary_value.normal_forms import Criticality, CycleExpansion
 from contin.problems.contract import BranchStart, SpecialPoint
-from contin.problems.curves.of_cycles import CurveOfCycles
+from contin.problems.curves.criticality import CurveWithCriticality, degenerate
+from contin.problems.curves.of_cycles import DOUBLE_POINTS
 from contin.problems.periodic_orbit import STANDING_DOUBLING
 
 
 @dataclass(frozen=True)
-class DoublingOfCycles(CurveOfCycles):
+class DoublingOfCycles(CurveWithCriticality):
     kind = "PD"
     critical = MINUS_ONE
+    singularities = (*DOUBLE_POINTS, degenerate("GPD", born=("LPC",)))
+
+    def criticality(self, at: CycleExpansion, extras: Array) -> Criticality:
+        return at.doubling()
 
     def boundary_value(self, chart: Chart) -> BoundaryValueSystem:
         cycle = self.base.boundary_value(chart)

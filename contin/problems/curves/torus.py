@@ -17,6 +17,8 @@ from contin.core.collocation.equations import (
 from contin.core.critical import PAIR
 from contin.core.stepping.continuation import Section
 from contin.model.expressions.expression import internal
+from contin.model.values import Array
+from contin.problems.boundary_value.normal_forms import Criticality, CycleExpansion
 from contin.problems.contract import (
     BranchStart,
     Encounter,
@@ -25,22 +27,30 @@ from contin.problems.contract import (
     SpecialPoint,
     led_by,
 )
-from contin.problems.curves.of_cycles import DOUBLE_POINTS, CurveOfCycles
+from contin.problems.curves.criticality import CurveWithCriticality, degenerate
+from contin.problems.curves.of_cycles import BORN, DOUBLE_POINTS
 from contin.tolerances import MULTIPLIER_ERROR, SAME_CYCLE_POINT
 
 [_ANGLE] = internal("angle", 1)
 _ANGLE_AXIS = 3  # in u, after two parameters and the period
 # The equations are singular at the angles 0 and pi, so the curve ends this near to them.
 _ENDS = {"R1": MULTIPLIER_ERROR, "R2": np.pi - MULTIPLIER_ERROR}
-RESONANCES = tuple(Singularity(name, (name,), 3 * SAME_CYCLE_POINT, is_end=True) for name in _ENDS)
+_PASSED = {"R3": 2 * np.pi / 3, "R4": np.pi / 2}
+RESONANCES = (
+    *(Singularity(x, (x,), 3 * SAME_CYCLE_POINT, is_end=True, born=BORN[x]) for x in _ENDS),
+    *(Singularity(x, (x,), SAME_CYCLE_POINT) for x in _PASSED),
+)
 
 
 @dataclass(frozen=True)
-class TorusOfCycles(CurveOfCycles):
+class TorusOfCycles(CurveWithCriticality):
     kind = "NS"
     critical, critical_count = PAIR, 2
-    collapses_at = ("ZH", "HH")
-    singularities = (*RESONANCES, *DOUBLE_POINTS)
+    collapses_at, halves_at = ("ZH", "HH"), ("R2", "LPPD", "PDNS")
+    singularities = (*RESONANCES, *DOUBLE_POINTS, degenerate("CH"))
+
+    def criticality(self, at: CycleExpansion, extras: Array) -> Criticality:
+        return at.torus(extras[0])
 
     def boundary_value(self, chart: Chart) -> BoundaryValueSystem:
         cycle = self.base.boundary_value(chart)
@@ -56,7 +66,7 @@ class TorusOfCycles(CurveOfCycles):
         )
 
     def own_sections(self) -> list[Section]:
-        return [Section(_ANGLE_AXIS, angle, name=name) for name, angle in _ENDS.items()]
+        return [Section(_ANGLE_AXIS, angle, name=name) for name, angle in (_ENDS | _PASSED).items()]
 
     def guess_extras(self, solution: Solution) -> Sequence[float]:
         return [float(np.angle(solution.spectrum[0]))]
