@@ -43,7 +43,7 @@ class Graph:
         self.setting, self.sections, self.remarks = setting, list(sections), Remarks(setting)
         self.curves: list[Curve] = []
         self.points: list[SpecialPoint] = []  # each in its most accurate version
-        self.loose: list[Node] = []  # points whose curves an interrupted run never reached
+        self.loose: list[Node] = []  # points on no curve: connections, or those of a cut run
         self.irregular: list[Range] = []  # where simulation reaches irregular motion
         self.unbounded: list[Range] = []  # and about where it grows without bound
         self.reached: list[float] = []  # values at which it reaches a cycle that was continued

@@ -16,9 +16,11 @@ from contin.explore.plan import Plan
 from contin.explore.search import Search, sized
 from contin.explore.sections import coarse_to_fine, sections_for, spread
 from contin.explore.simulation.audit import Audit
+from contin.explore.simulation.separatrices import Separatrices
 from contin.explore.stability import audit_stability
 from contin.model.setting import Setting
 from contin.model.values import Array
+from contin.problems import registry
 from contin.problems.contract import BranchStart, Solution, by_type
 
 _FINITE = 0.01  # of the largest state: beyond it, a roaming search is on its way to infinity
@@ -92,6 +94,8 @@ class OneParameterDiagram:
         if self._plan.search:
             values = self._values if self._is_whole else self._values[::2]
             Audit(exploration, self._plan, traces=self._is_whole).run(values)
+            for direction in (1, -1) if self._plan.cycles and registry.has_saddles(setting) else ():
+                Separatrices(exploration, self._plan, direction).run(values[::2])
         self.graph.drop(lambda curve: curve.is_stub(setting) and not curve.is_simulated)
         if not self.graph.curves and self._is_whole:
             self.graph.remarks.warn(

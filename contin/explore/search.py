@@ -57,10 +57,15 @@ def sized(
 ) -> Setting:
     """Unphysical solutions set a size only where no others do, but all must count as finite."""
     regular = without_obstacles(setting, list(itertools.chain(*found)))
+    places: dict[bytes, list[Array]] = {}
+    for solution in regular:
+        places.setdefault(solution.parameters.tobytes(), []).append(solution.state)
     shape = (-1, len(setting.sizes))
     extremes = np.array(
         [np.maximum(-s.low, s.high) if s.orbit else s.state for s in regular]
     ).reshape(shape)
     wide = setting.sized_by(extremes)
     narrow = wide.sized_by(np.vstack([extremes[physicality(setting, regular)], *hints]))
-    return replace(narrow, largest=np.maximum(wide.largest, narrow.largest))
+    narrow = replace(narrow, largest=np.maximum(wide.largest, narrow.largest))
+    has_orbits = any(solution.orbit for solution in regular)
+    return narrow if has_orbits else narrow.centred_on([np.array(x) for x in places.values()])

@@ -40,6 +40,8 @@ _RANGE_FLOOR = 0.03  # likewise for a parameter whose range holds zero, as a sha
 _INFINITE = 1 / SAME_SOLUTION  # times its size, a state leaves no digit to tell solutions apart
 _BEYOND = 100  # times any value that a state is known to take, it is not yet infinite
 _BELOW_ZERO = 10 * TEST_NOISE  # a branch that ends on the domain's edge may overshoot it so far
+_CROWDED = 0.03  # of its size: a state that spans less would get only a few steps across that
+_FINEST = 1e-4  # of its size; against a smaller span, rounding would exceed Newton's tolerance
 _GENERIC = 0.41  # a share of a range at which no model is special
 _SIGN_SAMPLES = 17  # across a range, of a formula in the parameters alone
 
@@ -68,6 +70,9 @@ class Setting:
     time: float
     reach: Array | float = 0.0  # from which trajectories have come back, so that it is finite
     landmark: Array | None = None  # a state that they pass, where `origin` takes a simulation
+    # Where all solutions crowd far from zero, a state counts from their centre, by their span.
+    centres: Array | float = 0.0
+    spans: Array | None = None
     fineness: float = 1.0  # every step is divided by this
     intervals: int | None = None  # fixes the size of every mesh, which otherwise adapts
 
@@ -124,6 +129,18 @@ class Setting:
                 sizes[index] = seen[len(seen) * 2 // 3]
                 largest[index] = max(_INFINITE * sizes[index], _BEYOND * seen[-1])
         return replace(self, sizes=sizes, largest=np.maximum(largest, _BEYOND * self.reach))
+
+    def centred_on(self, groups: Sequence[Array]) -> Setting:
+        """If these equilibria, in a table for each place, differ only in their later digits."""
+        if not (several := [states for states in groups if len(states) > 1]):
+            return self
+        whole, gaps = np.vstack(groups), np.max([np.ptp(x, axis=0) for x in several], axis=0)
+        centres, spans = np.abs(whole).mean(axis=0), np.ptp(whole, axis=0)
+        is_crowded, differs = spans < _CROWDED * centres, gaps > SAME_SOLUTION * self.sizes
+        if not differs.any() or not is_crowded[differs].all():
+            return self
+        spans = np.maximum(spans / FLOOR, _FINEST * centres)
+        return replace(self, centres=centres * differs, spans=np.where(differs, spans, self.sizes))
 
     def sized_for(self, starts: Array) -> Setting:
         """So that these starts are finite, and a state in which they differ is resolved."""
@@ -218,11 +235,21 @@ class Setting:
         return float((high - low) / min(self.widths[0], abs(low + high) / 2 + self.floors[0]))
 
     def state_scale(self, state: Array) -> Array:
-        return np.abs(state) + self.state_floors
+        return np.abs(np.abs(state) - self.centres) + self.state_floors
+
+    @property
+    def units(self) -> Array:
+        """Of each state, a change that is large."""
+        return self.sizes if self.spans is None else self.spans
+
+    @cached_property
+    def grain(self) -> Array:
+        """The units as shares of the sizes, where they are smaller."""
+        return np.minimum(self.units / self.sizes, 1)
 
     @cached_property
     def state_floors(self) -> Array:
-        return FLOOR * self.sizes
+        return FLOOR * self.units
 
     def placed(self, values: Sequence[float] | Array) -> Array:
         """All parameters, with these values for the free ones. They may have a leading axis."""

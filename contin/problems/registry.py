@@ -1,11 +1,13 @@
 """Every problem that a diagram may hold. A new one needs a line here, and nothing else."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from contin.core.integration.series import TimeSeries
 from contin.model.setting import Setting
+from contin.problems.connections import shooting
 from contin.problems.connections.loops import loop_beside as loop_beside
-from contin.problems.contract import BifurcationCurve, BranchStart, Family, SpecialPoint
+from contin.problems.contract import BifurcationCurve, BranchStart, Family, Solution, SpecialPoint
 from contin.problems.curves.branch_point import BranchPointCurve
 from contin.problems.curves.branching_cycles import BranchingOfCycles
 from contin.problems.curves.flip import FlipCurve
@@ -66,3 +68,15 @@ def curves_through(point: SpecialPoint, axis: int) -> Iterator[BranchStart]:
         yield replace(point.curve, axis=axis)
     for curve in () if point.curve else CURVES:
         yield from curve.through(point, axis)
+
+
+def has_saddles(setting: Setting) -> bool:
+    """Whether the model is a smooth flow, in which equilibria can be connected."""
+    return Equilibrium in families(setting) and CycleWithJumps not in families(setting)
+
+
+def connection_along(
+    setting: Setting, series: TimeSeries, ends: Sequence[Solution], direction: int
+) -> SpecialPoint | None:
+    """The special point at which a trajectory between saddles becomes their connection."""
+    return shooting.connection_along(setting, PeriodicOrbit(), series, ends, direction)

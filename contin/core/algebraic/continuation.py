@@ -60,7 +60,7 @@ def _layout(
     residual, side, tests = outputs
     return Layout(
         Algebraic,
-        **dict.fromkeys(("floor", "ceiling", "importance", "scale"), (size,)),
+        **dict.fromkeys(("centre", "floor", "ceiling", "importance", "scale"), (size,)),
         settings=(settings,),
         out=(residual,),
         nearby=(2 * size,),
@@ -95,6 +95,7 @@ def _work_for(setting: Setting, code: Equations, eigenvalues: int) -> Algebraic:
     constants = [setting.sizes, setting.largest, [setting.time, widths[0], widths[-1]]]
     np.concatenate([setting.parameters, *constants], out=work.settings[: code.reference])
     np.concatenate([setting.floors, setting.state_floors, [1.0] * added], out=work.floor)
+    work.centre[free : free + n] = setting.centres
     work.ceiling[:] = widths + [np.inf] * (size - free)
     work.importance[:] = [1.0] * free + [1 / max(1, n / 3)] * n + [_ADDED_IMPORTANCE] * added
     critical = code.extension.critical

@@ -52,7 +52,8 @@ class Algebraic(Record):
     rows: Integers
     columns: Integers
     table: Matrix
-    # Unknown j is measured against scale = min(ceiling, |u| + floor).
+    # Unknown j is measured against scale = min(ceiling, ||u| - centre| + floor).
+    centre: Floats
     floor: Floats
     ceiling: Floats
     importance: Floats
@@ -175,7 +176,8 @@ def measure(problem: Algebraic, path: Path, point: Point) -> int:
 @kernel
 def rescale(problem: Algebraic, path: Path, u: Floats) -> None:
     for j in range(path.size):
-        scale = problem.scale[j] = min(problem.ceiling[j], abs(u[j]) + problem.floor[j])
+        size = abs(abs(u[j]) - problem.centre[j])
+        scale = problem.scale[j] = min(problem.ceiling[j], size + problem.floor[j])
         path.weights[j] = problem.importance[j] / (scale * scale)
 
 

@@ -234,7 +234,7 @@ class CollocationContinuation(Continuation):
 
     def resolve(self, floors: Array) -> None:
         """Measure each of the chart's unknowns against its range and this, however small."""
-        self._work.state_floor[: len(floors)], self._work.offset_share = floors, 0.0
+        self._work.state_floor[: len(floors)], self._work.offset_share[:] = floors, 0.0
 
     @property
     def added(self) -> int:

@@ -79,6 +79,7 @@ class BoundaryValueSystem(NamedTuple):
     integrals: list[IntegralCondition]
     end_unknowns: list[Expr] = []  # any number of them, which only `boundary` reads
     constants: list[Expr] = []  # whose values are loaded with a solution
+    varying: list[Expr] = []  # the scalars that are part of a variation, and scale with it
 
     def linearised(self, stem: str, multiplier: float = 1.0) -> BoundaryValueSystem:
         """The variational equation, for a solution that returns multiplied by this number."""
@@ -127,6 +128,7 @@ class Equations:
         entries = [x for row in table for x in [*row, *[ZERO] * (width - len(row))]]
         labels = [*JOINT, *chart.modes, *chart.crossed, *chart.next_modes]
         self.boundary = NativeFunction(entries, [*ends, *labels], settings)
+        self.head = head
         self.slots = np.array([settings.index(scalar) for scalar in head], dtype=np.int64)
         filled = np.array([[x is not ZERO for x in row[:n]] for row in matrix])
         filled |= np.eye(n, dtype=bool)

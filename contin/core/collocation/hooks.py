@@ -81,8 +81,9 @@ class BoundaryValue(Record):
     critical_count: Fixed  # multipliers that the curve holds on the unit circle
     scalar_floor: Floats
     scalar_ceiling: Floats
+    scalar_importance: Floats
     state_floor: Floats
-    offset_share: float  # a state's scale is its range, and this share of its distance from zero
+    offset_share: Floats  # a state's scale is its range, and this share of its distance from zero
     peaks: Floats  # of the last orbit; NaN for a state that is no logarithm
     importance: Floats
     # Condition r weighs state i by factors[kind, r, i] times that kind of state sources[r, i].
@@ -241,7 +242,7 @@ def _set_scales(problem: BoundaryValue, u: Floats) -> None:
     for c in range(work.head):
         work.scalar_scale[c] = min(problem.scalar_ceiling[c], abs(u[c]) + problem.scalar_floor[c])
     for i in range(work.size):
-        offset = problem.offset_share * min(abs(mesh.low[i]), abs(mesh.high[i]))
+        offset = problem.offset_share[i] * min(abs(mesh.low[i]), abs(mesh.high[i]))
         mesh.scale[i] = mesh.high[i] - mesh.low[i] + offset + problem.state_floor[i]
 
 
@@ -250,7 +251,7 @@ def _set_weights(problem: BoundaryValue, path: Path) -> None:
     work, n = problem.collocation, problem.collocation.size
     clear(path.weights, path.size)
     for c in range(work.head):
-        path.weights[c] = 1 / (work.scalar_scale[c] * work.scalar_scale[c])
+        path.weights[c] = problem.scalar_importance[c] / work.scalar_scale[c] ** 2.0
     for i in range(n):
         weight = problem.importance[i] / (problem.mesh.scale[i] * problem.mesh.scale[i])
         for batch in range(work.batches):

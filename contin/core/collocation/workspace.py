@@ -160,13 +160,17 @@ def work_for(setting: Setting, code: Equations, orbit: Orbit, multipliers: int) 
     state_floors = [_LOG_FLOOR if is_so else _STATE_FLOOR for is_so in logged]
     for k, i in enumerate(code.active if orbit.winding else ()):  # its values are only lags
         state_floors[k] = _ADDED_FLOOR if orbit.winding[i] else state_floors[k]
+    grain = np.append(setting.grain[code.active], [1] * added)
     work = _layout(sizes).new(
         multiplier_count=multipliers,
         scalar_floor=np.array([*setting.floors, *floors]),
         scalar_ceiling=np.array([*setting.widths] + [np.inf] * len(floors)),
-        offset_share=_OFFSET_SHARE,
+        scalar_importance=np.where(
+            [x in code.problem.varying for x in code.head], _ADDED_IMPORTANCE, 1
+        ),
+        offset_share=_OFFSET_SHARE * grain,
         peaks=np.where(logged, 0, np.nan),
-        state_floor=np.array(state_floors + [_ADDED_FLOOR] * added),
+        state_floor=grain * np.array(state_floors + [_ADDED_FLOOR] * added),
         importance=np.array([1 / max(1, own / 3)] * own + [_ADDED_IMPORTANCE] * added),
         anchored=np.array([condition.anchored for condition in conditions], dtype=float),
         in_metric=np.array([condition.in_metric for condition in conditions], dtype=float),

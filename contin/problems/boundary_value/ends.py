@@ -98,7 +98,7 @@ def is_vertical(run: CollocationContinuation) -> bool:
 
 def extent_of(setting: Setting, solution: Solution) -> Array:
     turns = setting.turns * (np.array(solution.problem.tally.winding or 0) != 0)
-    return np.maximum(solution.high - solution.low, turns) + VISIBLE * setting.sizes
+    return np.maximum(solution.high - solution.low, turns) + VISIBLE * setting.units
 
 
 def gaps_to(setting: Setting, solution: Solution, state: Array, others: Array) -> Array:

@@ -96,7 +96,7 @@ class BoundaryValueProblem(Problem[CollocationContinuation]):
             [*sections, *self.own_sections()],
             self.linear_algebra(setting),
             self.critical_count,
-            min(least_amplitude, self.least_amplitude),
+            min(least_amplitude, self.least_amplitude * setting.grain.min()),
         )
         self.load(run, start.solution)
         return run

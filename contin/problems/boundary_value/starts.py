@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import cast
 
+import numpy as np
+
 from contin.core.collocation.continuation import CollocationContinuation
 from contin.core.stepping.continuation import Continuation, Section
 from contin.model.setting import Setting
@@ -26,7 +28,7 @@ class SmallCycle(BranchStart):
         self, setting: Setting, sections: Sequence[Section], side: int
     ) -> Continuation | None:
         problem = cast(BoundaryValueProblem, self.problem)
-        for radius in self.radii:
+        for radius in setting.grain.min() * np.array(self.radii):
             guess = small_cycle(setting, problem.family, self.solution, self.omega, radius)
             run = problem.continuation(setting, replace(self, solution=guess), sections, radius / 2)
             if run.start_outward(radius, self.reach):

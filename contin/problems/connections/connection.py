@@ -52,9 +52,10 @@ from contin.tolerances import (
 # Times TRUNCATION: an orbit is cut anew outside these errors, and no step goes beyond the last.
 _NEEDLESSLY_SMALL, _STALE, _LARGEST_ERROR = 1e-5, 1e2, 1e4
 _LONGEST_BASIS = 2.0  # it has then turned by 60 degrees
-_FLOOR = 0.03  # of a state's extent, below which its changes count as absolute
-# The end unknowns count for little in the metric: a basis, and eigenvalues times the duration.
-_BASIS_SCALE, _BLOCK_SCALE = 5.0, 100.0
+_FLOOR = 0.03  # changes below it count as absolute; but in a small loop, only below its extent
+# The end unknowns count for little in the metric: the saddles against the orbit's scales, the
+# bases, and the eigenvalues times the duration.
+_SADDLE_SCALE, _BASIS_SCALE, _BLOCK_SCALE = 2.0, 5.0, 100.0
 _LINGERING = 10  # points, since the duration grows in leaps
 _NEAR_BIRTH = 2 * VISIBLE  # of the ranges: a shrinking loop ends on a Bogdanov-Takens point here
 _LOOP_OVER_OFFSET = 10  # beside one, a loop is three times as wide as its saddle is far from it
@@ -193,10 +194,16 @@ class Connection(BoundaryValueProblem, BifurcationCurve[CollocationContinuation]
         bases, blocks, along = projection.end_values(matrices, offsets, self.manifolds[0])
         extent = truncation.extent(orbit, setting.sizes) / np.where(orbit.signs, 1, setting.sizes)
         extent, parts = extent[own], (places, bases, blocks, along)
-        scales = extent, _BASIS_SCALE, _BLOCK_SCALE + np.abs(blocks).max(), extent.max()
+        floors = _FLOOR * extent + np.minimum(extent, _FLOOR)
+        scales = (
+            _SADDLE_SCALE * (extent + floors),
+            _BASIS_SCALE,
+            _BLOCK_SCALE + np.abs(blocks).max(),
+            extent.max(),
+        )
         scale = np.concatenate([(0 * x + s).ravel() for x, s in zip(parts, scales, strict=True)])
         run.load_ends(np.concatenate(parts, axis=None), scale, np.append(bases, solution.period))
-        run.resolve(_FLOOR * extent)
+        run.resolve(floors)
 
     def _saddles(self, run: CollocationContinuation, place: Place | None) -> Array:
         values, count = run.end_unknowns(place), len(self.manifolds)

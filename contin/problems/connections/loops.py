@@ -20,18 +20,25 @@ from contin.tolerances import SAME_POINT, SAME_SOLUTION, VISIBLE
 HETEROCLINIC = Singularity("HET", tests=(), within=0, is_end=True)
 _SLOW = 0.1  # of the greatest speed: no faster does a cycle pass a saddle of its loop
 _NEAR = 0.1  # of its extent, and no farther off
+_LONG = 0.1  # of its period
 _MOST_VISITS = 8
 _ALLOWANCE = 5  # times the uncertainty of the cycle's estimate: how far off the loop may be
 
 
 class _Visit(NamedTuple):
     moment: float  # as a share of the period
+    share: float  # of the period, for which it stays
     gap: float
     saddle: Array
 
+    @property
+    def is_certain(self) -> bool:
+        """A cycle may pass a saddle on a face as closely as it likes, but does not stay long."""
+        return self.gap < VISIBLE and self.share > _LONG
+
 
 def _visits(setting: Setting, cycle: Solution) -> list[_Visit]:
-    """The closest first. An orbit with jumps has no leg that could be solved for."""
+    """The longest first. An orbit with jumps has no leg that could be solved for."""
     if orbit_of(cycle).breaks:
         return []
     orbit, extent, visits = orbit_of(cycle), ends.extent_of(setting, cycle), []
@@ -52,9 +59,10 @@ def _visits(setting: Setting, cycle: Solution) -> list[_Visit]:
         is_here = (passes == passes[k]) & ~is_far
         nearest = np.where(is_here, gaps, np.inf).argmin()
         if saddle and gaps[k] < _NEAR:
-            visits.append(_Visit(moments[nearest], gaps[nearest], centre))
+            share = np.diff(moments, append=1)[is_here].sum()
+            visits.append(_Visit(moments[nearest], share, gaps[nearest], centre))
         is_open &= ~is_here
-    return sorted(visits, key=lambda visit: visit.gap)
+    return sorted(visits, key=lambda visit: -visit.share)
 
 
 def _are_one(setting: Setting, state: Array, other: Array) -> bool:
@@ -133,7 +141,7 @@ def loop_beside(setting: Setting, cycle: Solution, reach: float = 0.0) -> Specia
         ordered = sorted(visits[:count], key=lambda visit: visit.moment)
         if start := _loop(setting, cycle, ordered, reach + SAME_POINT * scale):
             return point_on(setting, start, cycle)
-        if visits[count - 1].gap < SAME_POINT:
+        if visits[count - 1].is_certain:
             break
     return None
 
@@ -144,7 +152,7 @@ def located(setting: Setting, estimate: SpecialPoint) -> SpecialPoint:
     if found := loop_beside(setting, cycle, _ALLOWANCE * uncertainty):
         return found
     close = sorted(
-        (visit for visit in _visits(setting, cycle) if visit.gap < VISIBLE), key=lambda v: v.moment
+        (visit for visit in _visits(setting, cycle) if visit.is_certain), key=lambda v: v.moment
     )
     saddles = np.array([visit.saddle for visit in close] or [cycle.state])
     return _approximate(setting, estimate, _distinct(setting, saddles))

@@ -24,16 +24,17 @@ from contin.problems.curves.of_cycles import (
     zero_on_average,
 )
 from contin.problems.periodic_orbit import PeriodicOrbit
-from contin.tolerances import SAME_CYCLE_POINT, VISIBLE
+from contin.tolerances import SAME_CYCLE_POINT
 
 [_BETA] = internal("beta", 1)
+_STILL = 0.1  # of their speed at the ends of its step, which the parameters keep at a cusp
 _RADII = tuple(factor * SAME_CYCLE_POINT for factor in (10, 30, 4))  # of the first cycle
 
 
 def _is_cusp(event: CycleCurveEvent) -> bool:
     """The parameters stand still there, and not only across their earlier course."""
     run = event.run
-    return run.speed_in_plane("event") < VISIBLE * max(map(run.speed_in_plane, ("before", "trial")))
+    return run.speed_in_plane("event") < _STILL * max(map(run.speed_in_plane, ("before", "trial")))
 
 
 CUSP = Singularity("CPC", (TestFunction.REVERSAL,), SAME_CYCLE_POINT, _is_cusp)
@@ -63,7 +64,9 @@ class FoldOfCycles(CurveOfCycles):
         added = range(n, 2 * n)
         rates = [image + _BETA * f for image, f in zip(v.rates, chart.velocity, strict=True)]
         integrals = [across_flow(added), fixed_length(added)]
-        return cycle.beside(v._replace(rates=rates, scalars=[_BETA], integrals=integrals))
+        return cycle.beside(
+            v._replace(rates=rates, scalars=[_BETA], varying=[_BETA], integrals=integrals)
+        )
 
     def load(self, run: CollocationContinuation, solution: Solution) -> None:
         run.watch_reversal()

@@ -56,7 +56,7 @@ def _direction(setting: Setting, rest: Solution, a: float, b: float) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class SmallLoop(BranchStart):
-    """With the saddle's distance from the point held."""
+    """With the distance from the point held, in the plane."""
 
     shift: Array = field(kw_only=True)  # of the free parameters and the saddle
     along: Array = field(kw_only=True)  # s times the null vector
@@ -93,10 +93,7 @@ class SmallLoop(BranchStart):
         for size in _SIZES:
             if guess := self._guess(setting, size):
                 run = self.problem.continuation(setting, replace(self, solution=guess), sections)
-                unit = np.where(setting.system.has_face, guess.state, setting.sizes)
-                if run.start_heading(
-                    np.append([0, 0, 0], (self.along / unit)[run.equations.active])
-                ):
+                if run.start_heading(self.shift[:2]):
                     return run  # type: ignore[no-any-return]
         return None
 

@@ -1,0 +1,199 @@
+"""Connections to which no cycle has led, from the manifolds of one dimension that saddles have.
+
+Between two neighbouring nodes the attractors stay the same. If such a manifold leads to different
+ones there, it meets another invariant set on the way, and bisection shows whether that is a saddle.
+"""
+
+import itertools
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from contin.core.integration.trajectory import Ensemble, Trajectory
+from contin.explore.budget import Account
+from contin.explore.curve import Node
+from contin.explore.exploration import Exploration
+from contin.explore.plan import Plan
+from contin.explore.simulation.captures import RUN_WORK
+from contin.explore.simulation.settling import TOLERANCE, targets_among
+from contin.model.values import Array
+from contin.problems import registry
+from contin.problems.contract import Solution, SpecialPoint, stacked
+from contin.tolerances import NEWTON, SAME_POINT, VISIBLE
+
+_OFFSET = 3 * VISIBLE  # from a saddle, which is known only by interpolation
+_INSET = 0.02  # of a stretch: how near to its ends the manifolds are tried
+_FAR = 30  # times the size of a state, beyond which a manifold is on its way to infinity
+_NEAR = 0.1  # of its way, within which it must come to a saddle
+_PARTS, _ROUNDS, _MOST_SEARCHES = 8, 4, 6  # into which each round cuts a bracket
+
+
+class _Shot(NamedTuple):
+    """Along one half of a manifold, at one value."""
+
+    value: float
+    saddle: Solution
+    offset: Array
+    fate: Hashable = None  # if it is known
+
+
+class Separatrices:
+    """In the `direction` -1, those that are stable manifolds."""
+
+    def __init__(self, exploration: Exploration, plan: Plan, direction: int) -> None:
+        self._exploration, self._graph, self._plan = exploration, exploration.graph, plan
+        self._setting, self._direction = exploration.setting, direction
+
+    def run(self, values: Sequence[float]) -> None:
+        setting, graph = self._setting, self._graph
+        if not any(self._may_have_saddles(curve.samples.unstable) for curve in graph.curves):
+            return
+        nodes = (node.solution for curve in graph.curves for _, node in curve.stops)
+        cuts = sorted({*setting.ranges[0], *(s.parameters[setting.free[0]] for s in nodes)})
+        groups = [
+            [low + inset, *(v for v in values if low + inset < v < high - inset), high - inset]
+            for low, high in itertools.pairwise(cuts)
+            if setting.width_of(low, high) > 10 * VISIBLE
+            for inset in [_INSET * (high - low)]
+        ]
+        fans = iter(self._fans([value for group in groups for value in group]))
+        changes = [
+            pair
+            for group in groups
+            for shots in self._halves(list(itertools.islice(fans, len(group))))
+            for pair in itertools.pairwise(shot for shot in shots if shot.fate is not None)
+            if pair[0].fate != pair[1].fate
+        ]
+        for before, after in changes[:_MOST_SEARCHES]:
+            if (shot := self._narrowed(before, after)) and (point := self._connection(shot)):
+                self._add(point)
+
+    def _may_have_saddles(self, counts: Array) -> bool:
+        n = len(self._setting.sizes)
+        return n > 1 + (self._direction < 0) and (1 if self._direction > 0 else n - 1) in counts
+
+    def _growing(self, solution: Solution) -> int:
+        return int((self._direction * solution.spectrum.real > 0).sum())
+
+    def _saddles(self, known: Sequence[tuple[Solution, bool]]) -> list[Solution]:
+        return [s for s, _ in known if not s.problem.is_cycle and self._growing(s) == 1]
+
+    def _sinks(self, known: Sequence[tuple[Solution, bool]]) -> list[Solution]:
+        if self._direction > 0:
+            return [solution for solution, is_stable in known if is_stable]
+        return [s for s, _ in known if not (s.problem.is_cycle or self._growing(s))]
+
+    def _fans(self, values: Sequence[float]) -> list[list[_Shot]]:
+        """At each value, both halves of each saddle's manifold."""
+        setting, budget = self._setting, self._exploration.budget
+        known = self._graph.solutions_at(values)
+        pairs = [(k, saddle) for k, each in enumerate(known) for saddle in self._saddles(each)]
+        fans: list[list[_Shot]] = [[] for _ in values]
+        if not pairs or not budget.left(Account.SEARCH):
+            return fans
+        parameters, states = stacked([saddle for _, saddle in pairs], "parameters", "state")
+        scales = setting.state_scale(states)
+        matrices = setting.jacobians(parameters, states) * scales[:, None] / scales[..., None]
+        rates, vectors = np.linalg.eig(self._direction * np.nan_to_num(matrices))
+        along = vectors[np.arange(len(pairs)), :, rates.real.argmax(axis=1)].real
+        offsets = _OFFSET * scales * np.where(np.abs(along) > NEWTON, along, 0)
+        offsets = np.stack([offsets, -offsets], axis=1).reshape(-1, len(setting.sizes))
+        owners, starts = np.repeat([k for k, _ in pairs], 2), states.repeat(2, axis=0) + offsets
+        is_inside = setting.in_domain(parameters.repeat(2, axis=0), starts)
+        fates = iter(self._fates(values, known, owners[is_inside], starts[is_inside]))
+        for row, (k, offset) in enumerate(zip(owners, offsets, strict=True)):
+            fate = next(fates) if is_inside[row] else None
+            fans[k].append(_Shot(values[k], pairs[row // 2][1], offset, fate))
+        return fans
+
+    def _fates(
+        self, values: Sequence[float], known: Sequence, owners: Array, starts: Array
+    ) -> list[Hashable]:
+        """The place of an attractor among those of its value, or a direction of escape."""
+        setting, budget = self._setting, self._exploration.budget
+        targets = [targets_among(setting, self._sinks(each))[1] for each in known]
+        ensemble = Ensemble(setting, targets, TOLERANCE, self._direction)
+        work = min(RUN_WORK, budget.left(Account.SEARCH) / (1 + len(starts)))
+        places = setting.placed(np.array(values)[:, None])
+        ends = ensemble.ends(places, owners, starts, ensemble.steps_for(work), self._pause)
+        budget.spend(Account.SEARCH, ensemble.work)
+        sizes = np.nan_to_num(setting.wrapped(ends.states) / setting.sizes)
+        ways = np.abs(sizes).argmax(axis=1)
+        return [
+            captor if captor >= 0 else (way, size[way] > 0) if abs(size[way]) > _FAR else None
+            for captor, way, size in zip(ends.captors.tolist(), ways.tolist(), sizes, strict=True)
+        ]
+
+    def _pause(self) -> None:
+        self._plan.report("following the manifolds of saddles")
+
+    def _like(self, shot: _Shot, fan: Sequence[_Shot]) -> _Shot:
+        """The same half of the same manifold."""
+        scale = self._setting.state_scale(shot.saddle.state)
+        nearest = min(fan, key=lambda s: np.abs((s.saddle.state - shot.saddle.state) / scale).max())
+        halves = (other for other in fan if other.saddle is nearest.saddle)
+        return max(halves, key=lambda other: other.offset @ (shot.offset / scale**2))
+
+    def _halves(self, fans: list[list[_Shot]]) -> list[list[_Shot]]:
+        """Each half through all the values, unless its fate is plainly the same throughout."""
+        fans = [fan for fan in fans if fan]
+        outcomes = {frozenset(shot.fate for shot in fan) - {None} for fan in fans}
+        if len(frozenset().union(*outcomes)) < 2:
+            return []
+        return [list(itertools.accumulate(fans[1:], self._like, initial=s)) for s in fans[0]]
+
+    def _narrowed(self, before: _Shot, after: _Shot) -> _Shot | None:
+        for _ in range(_ROUNDS):
+            fans = self._fans(np.linspace(before.value, after.value, _PARTS + 1)[1:-1].tolist())
+            for shot in (self._like(before, fan) for fan in fans if fan):
+                if shot.fate == before.fate:
+                    before = shot
+                elif shot.fate is not None:
+                    after = shot
+                    break
+            if not all(fans):
+                return None
+        return before
+
+    def _connection(self, shot: _Shot) -> SpecialPoint | None:
+        """To the saddle that it comes nearest to, once it has left its own."""
+        setting, origin = self._setting, shot.saddle
+        run = Trajectory(
+            setting,
+            origin.parameters,
+            origin.state + shot.offset,
+            rests=True,
+            direction=self._direction,
+        )
+        series = run.advance(steps=Ensemble(setting, [], TOLERANCE).steps_for(10 * RUN_WORK))
+        self._exploration.budget.spend(Account.SEARCH, run.work)
+        states, passes = np.nan_to_num(series.states), []
+        extents = np.maximum.accumulate(states) - np.minimum.accumulate(states)
+        extents = np.minimum(extents, setting.state_scale(states)) + VISIBLE * setting.units
+        away = np.abs(setting.apart(states, origin.state) / extents[-1]).max(axis=1)
+        left = int(np.argmax(np.diff(away) < 0))
+        for saddle in self._saddles(self._graph.solutions_at([shot.value])[0]):
+            gaps = np.abs(setting.apart(states, saddle.state) / extents).max(axis=1)
+            gaps[: left * (saddle is origin)] = np.inf
+            passes.append((gaps.min(), int(gaps.argmin()), saddle))
+        gap, row, saddle = min(passes, key=lambda each: each[0])
+        if not gap < _NEAR:
+            return None
+        pair = [origin] if saddle is origin else [origin, saddle]
+        return registry.connection_along(setting, series.until(row + 1), pair, self._direction)
+
+    def _add(self, point: SpecialPoint) -> None:
+        setting, graph = self._setting, self._graph
+        value = point.solution.parameters[setting.free[0]]
+        [(low, high)], scale = setting.ranges, setting.state_scale(point.solution.state)
+        is_known = any(
+            abs(other.parameters[setting.free[0]] - value) < SAME_POINT * setting.widths[0]
+            and np.all(np.abs(saddle.state - point.solution.state) < VISIBLE * scale)
+            for other in (known.solution for known in graph.points)
+            for saddle in other.saddles
+        )
+        if low < value < high and not is_known:
+            starts = graph.adopt(Node(point, point.solution.problem))
+            graph.loose.append(graph.node(point))
+            self._exploration.run(starts)

@@ -1,0 +1,48 @@
+"""From a trajectory that passes from saddle to saddle to their connection, and on to its cycles."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from contin.core.integration.series import TimeSeries
+from contin.core.stepping.continuation import Continuation, Section
+from contin.model.setting import Setting
+from contin.problems.connections.connection import converged
+from contin.problems.connections.loops import point_on
+from contin.problems.connections.truncation import Track
+from contin.problems.contract import BranchStart, Family, NormalForm, Solution, SpecialPoint
+from contin.problems.equilibrium import Equilibrium
+
+
+@dataclass(frozen=True, eq=False)
+class FromLoop(BranchStart):
+    """With the duration held, the orbit closes into a cycle. Shorter ones lie beyond."""
+
+    def begin(
+        self, setting: Setting, sections: Sequence[Section], side: int
+    ) -> Continuation | None:
+        run: Continuation = self.problem.continuation(setting, self, sections)
+        return run if run.start_on_section(1, side) else None
+
+
+def _cycles(setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
+    yield FromLoop(point.solution.problem, point.solution, point, sides=(-1,), optional=True)
+
+
+def connection_along(
+    setting: Setting, family: Family, series: TimeSeries, ends: Sequence[Solution], direction: int
+) -> SpecialPoint | None:
+    """The series leaves the first of the rough saddles for the last, forwards or back in time."""
+    found = list(filter(None, map(Equilibrium.finder(setting).refine, ends[::direction])))
+    if len(found) < len(ends):
+        return None
+    times, saddles = np.abs(series.times), np.array([saddle.state for saddle in found])
+    track = Track(direction * times[::direction], lambda t: series.states_at(direction * t))
+    family, is_loop = family.on(setting.face_of(series.signs)), len(ends) == 1
+    if not (start := converged(setting, family, ends[0].parameters, track, saddles, is_loop)):
+        return None
+    point = point_on(setting, start, start.solution)
+    if is_loop:
+        return replace(point, singularity=replace(point.singularity, branches=_cycles))
+    return replace(point, normal_form=NormalForm("open"))
