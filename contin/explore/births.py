@@ -1,7 +1,7 @@
 """Curves that meet at a point of a plane, but that no seeding line has crossed."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +10,10 @@ from contin.core.stepping.continuation import Section
 from contin.explore.curve import Curve, Node
 from contin.explore.exploration import Exploration
 from contin.explore.graph import Graph
+from contin.explore.identity import Crossing
 from contin.explore.line import OneParameterDiagram
 from contin.explore.plan import Plan
+from contin.explore.seeding import SeedingLine
 from contin.model.values import Array
 from contin.problems import reasons, registry
 from contin.problems.contract import Solution, SpecialPoint
@@ -28,24 +30,48 @@ _FARTHEST_END = 0.1  # from the last fold of cycles that could be followed to it
 class Births:
     def __init__(self, exploration: Exploration, plan: Plan) -> None:
         self._exploration, self._graph = exploration, exploration.graph
-        self._setting, self._tried = exploration.setting, set[tuple[Node, Curve]]()
+        self._setting, self._tried = exploration.setting, set[tuple[Node, Curve | None]]()
         self._plan = plan._replace(asked=(), doublings=1, budget=_LINE_BUDGET * plan.budget)
 
-    def complete(self) -> None:
+    def complete(self, lines: Mapping[tuple[int, float], SeedingLine]) -> None:
+        """The lines are those that have seeded the plane, by the axis and the value held."""
         graph = self._graph
         for _ in range(_GENERATIONS):
             for curve in list(graph.curves):
                 self._end_on_loops(curve)
+            loops, graph.loops = graph.loops, []
+            for loop in loops:
+                if line := lines.get(loop.key[1:]):
+                    self._cycles_from(loop, line)
             for point in [point for point in graph.points if point.singularity.born]:
                 self._look_beside(point, graph.node(point))
 
     def _seed(self, points: list[SpecialPoint], axis: int, value: float, kinds: set[str]) -> None:
         starts = (start for point in points for start in registry.curves_through(point, axis))
         if wanted := [replace(s, optional=True) for s in starts if s.problem.kind in kinds]:
-            self._graph.sections.append(Section(axis, value))
+            known = {(section.axis, section.value) for section in self._graph.sections}
+            self._graph.sections += [Section(axis, value)] * ((axis, value) not in known)
             self._exploration.seed(wanted)
 
     # --- Where cycles near a loop ---
+
+    def _cycles_from(self, loop: Crossing, line: SeedingLine) -> None:
+        """If a seeding line has missed a loop, it has missed its cycles too."""
+        (_, axis, value), orbit = loop.key, loop.solution
+        along = self._setting.along(1 - axis, orbit.parameters)
+        if all(orbit.distance(along, point.solution) > _BESIDE for point in line.points):
+            plan = self._plan._replace(search=False, starts=[orbit])
+            found = OneParameterDiagram(along, plan, is_whole=False).explore().points
+            self._seed(found, axis, value, {"LPC", "PD", "NS", "BPC"})
+
+    def _from_loop(self, point: SpecialPoint) -> None:
+        """Folds lie too near to the loops beside it for a line to tell them apart."""
+        graph, count = self._graph, len(self._graph.curves)
+        if (graph.node(point), None) not in self._tried:
+            self._tried.add((graph.node(point), None))
+            self._exploration.seed(list(registry.curves_through(point, 0)))
+            for curve in graph.curves[count:]:
+                self._end_on_loops(curve)
 
     def _end_on_loops(self, curve: Curve) -> None:
         """The loop has a curve of its own, on which folds of cycles end at a neutral saddle."""
@@ -88,7 +114,9 @@ class Births:
 
         if point.normal_form.invaders:
             return
-        for curve in self._graph.curves[:]:
+        if point.solution.saddles and missing():
+            self._from_loop(point)
+        for curve in self._graph.curves[:] if len(point.solution.saddles) != 1 else ():
             if (node, curve) not in self._tried and any(stop is node for _, stop in curve.stops):
                 self._tried.add((node, curve))
                 for axis, row in self._rows_beside(curve, node):
@@ -122,6 +150,6 @@ class Births:
             guess = guess._replace(state=state, low=state, high=state)
         values = np.clip(value + _OFF_CURVE * scale * np.array([1, -1]), *line.ranges[0])
         starts = [guess._replace(parameters=line.placed([x])) for x in values]
-        is_near = not guess.saddles and guess.problem == curve.problem.family
+        is_near = guess.problem == curve.problem.family and not guess.saddles
         plan = self._plan._replace(search=not is_near, starts=starts * is_near)
         return OneParameterDiagram(line, plan, is_whole=False).explore()

@@ -47,6 +47,7 @@ class Graph:
         self.irregular: list[Range] = []  # where simulation reaches irregular motion
         self.unbounded: list[Range] = []  # and about where it grows without bound
         self.reached: list[float] = []  # values at which it reaches a cycle that was continued
+        self.loops: list[Crossing] = []  # homoclinic orbits on sections
         self._nodes: dict[SpecialPoint, Node] = {}  # by every version
         self._unswitched: list[Node] = []  # whose starts have not been handed out
         self._crossings = Crossings()
@@ -261,6 +262,7 @@ class Graph:
         problem, stops = start.problem, []
         crossings = [met for _, met, _ in arc.passages if isinstance(met, Crossing)]
         self._crossings = self._crossings.adding(*crossings)
+        self.loops += [crossing for crossing in crossings if len(crossing.solution.saddles) == 1]
         for passage in arc.passages:
             row, met, heading = passage
             if isinstance(met, Crossing):

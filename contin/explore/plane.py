@@ -101,7 +101,9 @@ class TwoParameterDiagram:
             self._exploration.seed([start for start in starts if start.problem.rank == rank])
         self._exploration.release()
         if self._plan.cycles:
-            Births(self._exploration, self._plan).complete()
+            Births(self._exploration, self._plan).complete(
+                dict(zip(self._places, self.lines, strict=True))
+            )
         return self._finished()
 
     def _attempt(self, setting: Setting, starts: Iterable[BranchStart]) -> Exploration:

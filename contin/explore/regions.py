@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import shapely
@@ -22,6 +22,7 @@ from contin.explore.simulation.patches import patches
 from contin.explore.simulation.settling import Settler
 from contin.model.setting import Setting
 from contin.model.values import Array, median
+from contin.problems.contract import BifurcationCurve
 from contin.tolerances import (
     CYCLE_NEWTON,
     MESH_ERROR,
@@ -67,7 +68,7 @@ def _topology(setting: Setting, names: _Names) -> _Names:
 def _cuts(setting: Setting, box: Box, curve: Curve) -> Iterator[Any]:
     """The stretches of a curve at which an attractor can change: those otherwise stable."""
     for start, finish, samples, counts in curve.stretches():
-        if median(counts) < 1:
+        if median(counts) < cast(BifurcationCurve, curve.problem).bounds_below:
             ends = [node.solution.parameters[list(setting.free)] for node in (start, finish)]
             yield _overshooting(box.inward(np.vstack([ends[0], samples.free, ends[1]])))
 

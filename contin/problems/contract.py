@@ -487,6 +487,8 @@ class BifurcationCurve(Problem[Run]):
     """The solutions of a base problem that have a singularity, in two free parameters."""
 
     base: Family
+    # An attractor may change across it while it has fewer unstable directions.
+    bounds_below: ClassVar[int] = 1
 
     @property
     def family(self) -> Family:

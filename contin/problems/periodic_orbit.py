@@ -38,7 +38,7 @@ from contin.problems.boundary_value.problem import (
     transverse_multipliers,
 )
 from contin.problems.boundary_value.returns import ReturnSearch
-from contin.problems.boundary_value.starts import Across, Invading, SmallCycle
+from contin.problems.boundary_value.starts import Across, FromLoop, Invading, SmallCycle
 from contin.problems.connections import loops
 from contin.problems.contract import (
     Along,
@@ -373,6 +373,8 @@ class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
     def through(self, solution: Solution, at: SpecialPoint | None = None) -> BranchStart:
         if at and at.singularity is FOLD:  # where the parameter cannot be held
             return Along(self, solution, at, tangent=at.normal_form.tangents[0])
+        if solution.saddles:  # longer cycles only lead back to a point that is known
+            return FromLoop(self, solution._replace(saddles=()), at, sides=(-1,) if at else (-1, 1))
         return super().through(solution, at)
 
     def one_period(self, setting: Setting, solution: Solution) -> tuple[Array, Array]:

@@ -112,7 +112,7 @@ class SupervisedContinuation(CollocationContinuation):
             try:
                 HOOK(own)(work, address, point)
                 here = self._point(place := cast(Place, places[point]))
-                here.tests[self._slow], here.noise[self._slow] = self.evaluate(place), 0
+                here.tests[self._slow], here.noise[self._slow] = self.evaluate(place), self.noise
             except BaseException as error:  # it cannot pass through the kernel
                 errors.append(error)
                 path.cancelled = 1

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from contin.explore.physical import physicality
+from contin.explore.physical import is_physical, physicality
 from contin.explore.search import without_obstacles
 from contin.explore.simulation.captures import captures
 from contin.explore.simulation.settling import BRIEF, PATIENT, USUAL, Destination, Ending, Settler
@@ -62,7 +62,8 @@ def attractors_at(
         return end
 
     for state in (state for state in hints if setting.in_domain(parameters, state)):
-        settle(state, USUAL)
+        if is_physical(setting, parameters, state):
+            settle(state, USUAL)
     end = settle(scattered(setting, parameters, setting.origin(parameters), NEAR, random), PATIENT)
     if end.ending is Ending.SEEN and (seen := end.solution):
         if not np.isfinite(seen.state).all():

@@ -91,6 +91,9 @@ class Audit:
             self._reconsider(kept)
             self._fill(lambda: self._wanted_values(first), kept)
             self._probe(self._unprobed() if self._plan.cycles else [])
+        # A branch that comes in from beyond the range may be there at its ends alone.
+        edges = (value for value in (values[0], values[-1]) if value in self._probed)
+        self._probe([*edges] if self._traces else [], _AFTER_A_FIND)
         self._runs.account = Account.GAPS
         self._fill(lambda: self._bare_values(waiting) or self._wanted_values(first, only_bare=True))
         if self._traces:

@@ -26,7 +26,7 @@ _OFFSET = 3 * VISIBLE  # from a saddle, which is known only by interpolation
 _INSET = 0.02  # of a stretch: how near to its ends the manifolds are tried
 _FAR = 30  # times the size of a state, beyond which a manifold is on its way to infinity
 _NEAR = 0.1  # of its way, within which it must come to a saddle
-_PARTS, _ROUNDS, _MOST_SEARCHES = 8, 4, 6  # into which each round cuts a bracket
+_PARTS, _ROUNDS, _MOST_SEARCHES = 8, 7, 6  # into which each round cuts a bracket
 
 
 class _Shot(NamedTuple):
@@ -192,6 +192,8 @@ class Separatrices:
             and np.all(np.abs(saddle.state - point.solution.state) < VISIBLE * scale)
             for other in (known.solution for known in graph.points)
             for saddle in other.saddles
+            if other.saddles[1:]
+            or other.distance(setting, point.solution) < _NEAR  # no mirror image
         )
         if low < value < high and not is_known:
             starts = graph.adopt(Node(point, point.solution.problem))

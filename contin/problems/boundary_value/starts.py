@@ -61,3 +61,18 @@ class Invading(BranchStart):
         start = replace(self, solution=invaded(setting, self.solution, self.invader, side))
         run: CollocationContinuation = self.problem.continuation(setting, start, sections)
         return run if run.start_raising(self.invader) else None
+
+
+@dataclass(frozen=True, eq=False)
+class FromLoop(BranchStart):
+    """With its duration held, a homoclinic orbit closes into a cycle."""
+
+    optional: bool = True
+
+    def begin(
+        self, setting: Setting, sections: Sequence[Section], side: int
+    ) -> Continuation | None:
+        run: CollocationContinuation = self.problem.continuation(setting, self, sections)
+        period = len(setting.free)  # its place in u
+        is_ready = not run.added or run.solve_variation(period)
+        return run if is_ready and run.start_on_section(period, side) else None

@@ -62,7 +62,7 @@ _LOOP_OVER_OFFSET = 10  # beside one, a loop is three times as wide as its saddl
 
 
 class ConnectionRun(SupervisedContinuation):
-    slow_tests, noise = ("neutral", "hyperbolic", "invaded", "truncated"), NEWTON
+    slow_tests, noise = ("neutral", "hyperbolic", "invaded", "truncated"), SAME_SOLUTION
     problem: Connection
     errors: Array | None = None  # of the cuts at the last point
 
@@ -152,6 +152,7 @@ class Connection(BoundaryValueProblem, BifurcationCurve[CollocationContinuation]
     manifolds: tuple[int, ...] = (1,)  # the dimension of each saddle's unstable one, in the face
     plain: Face = frozenset()  # the states that are zero at some saddle
     closes: bool = True  # or else it belongs to no loop
+    bounds_below = 2  # unstable cycles may fold into stable ones within a hair's breadth
     rank = 0.5  # folds of cycles end on it
     same_within, least_amplitude, most_points = SAME_CYCLE_POINT, 0.0, 1500
     singularities = (NON_CENTRAL, NEUTRAL_SADDLE, INVASION)

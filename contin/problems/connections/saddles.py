@@ -10,7 +10,7 @@ from contin.model.setting import Setting
 from contin.model.structure.faces import Face
 from contin.model.values import Array
 from contin.problems.contract import NormalForm, Saddle
-from contin.tolerances import NEWTON, TINY
+from contin.tolerances import NEWTON, SAME_SOLUTION, TINY
 
 _LARGEST_LOG = 700  # of a number that is still finite
 
@@ -86,9 +86,9 @@ class Spectra(NamedTuple):
 
     @property
     def unstable_count(self) -> Any:
-        """Of the cycles that are born from the loop."""
-        invaders = (self.invasion > 0).sum(axis=-1)
-        return max(self.unstable) - 1.0 + (self.attraction < 0) + invaders
+        """Of the cycles that are born from the loop, with a half if they are neutral."""
+        own = np.where(np.abs(self.attraction) > SAME_SOLUTION, self.attraction < 0, 0.5)
+        return max(self.unstable) - 1 + own + (self.invasion > 0).sum(axis=-1)
 
     def multipliers(self, period: Any) -> Any:
         """Of such a cycle, to leading order. The two leading eigenvalues make one of them."""

@@ -1,12 +1,11 @@
 """From a trajectory that passes from saddle to saddle to their connection, and on to its cycles."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from contin.core.integration.series import TimeSeries
-from contin.core.stepping.continuation import Continuation, Section
 from contin.model.setting import Setting
 from contin.problems.connections.connection import converged
 from contin.problems.connections.loops import point_on
@@ -15,19 +14,8 @@ from contin.problems.contract import BranchStart, Family, NormalForm, Solution, 
 from contin.problems.equilibrium import Equilibrium
 
 
-@dataclass(frozen=True, eq=False)
-class FromLoop(BranchStart):
-    """With the duration held, the orbit closes into a cycle. Shorter ones lie beyond."""
-
-    def begin(
-        self, setting: Setting, sections: Sequence[Section], side: int
-    ) -> Continuation | None:
-        run: Continuation = self.problem.continuation(setting, self, sections)
-        return run if run.start_on_section(1, side) else None
-
-
 def _cycles(setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
-    yield FromLoop(point.solution.problem, point.solution, point, sides=(-1,), optional=True)
+    yield point.solution.problem.through(point.solution, point)
 
 
 def connection_along(

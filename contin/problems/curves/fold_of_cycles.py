@@ -15,7 +15,7 @@ from contin.model.expressions.expression import internal
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems.boundary_value.problem import orbit_of
-from contin.problems.boundary_value.starts import SmallCycle
+from contin.problems.boundary_value.starts import FromLoop, SmallCycle
 from contin.problems.contract import BranchStart, Encounter, Singularity, Solution, SpecialPoint
 from contin.problems.curves.of_cycles import (
     DOUBLE_POINTS,
@@ -74,6 +74,14 @@ class FoldOfCycles(CurveOfCycles):
             return super().load(run, solution)
         guess = _growth if run.equations.extras else None
         return run.load(solution.parameters, solution.period, orbit_of(solution), guess)
+
+    @classmethod
+    def through(cls, point: SpecialPoint, axis: int) -> Iterator[BranchStart]:
+        loop, base = point.solution, point.solution.problem
+        if point.type == "NSS" and len(loop.saddles) == 1 and isinstance(base, PeriodicOrbit):
+            if not loop.saddles[0].is_focus:  # which has infinitely many folds beside it
+                yield FromLoop(cls(base), loop._replace(saddles=()), axis=axis)
+        yield from super().through(point, axis)
 
     def classify(self, event: Any) -> list[Encounter]:
         """Beyond a degenerate doubling lies the same curve, with the laps swapped."""
