@@ -61,6 +61,10 @@ class Exploration:
         self.waiting: list[BranchStart] = []
         self._rank, self.budget = rank, budget or Budget(plan.budget)
 
+    @property
+    def most_doublings(self) -> int:
+        return self._plan.doublings
+
     def run(self, starts: Iterable[BranchStart]) -> None:
         """Follow these branches, and all that they lead to if the plan says to switch."""
         with Lookahead[_Followed](self.setting.system.is_compiled) as ahead:

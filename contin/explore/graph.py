@@ -50,6 +50,7 @@ class Graph:
         self.loops: list[Crossing] = []  # homoclinic orbits on sections
         self._nodes: dict[SpecialPoint, Node] = {}  # by every version
         self._unswitched: list[Node] = []  # whose starts have not been handed out
+        self._early: dict[Node, Approach] = {}  # ends beside a point that is not known yet
         self._crossings = Crossings()
         self._stable_ranges: list[Range] = []
         self._curves_ranged = 0  # so many have given theirs
@@ -225,6 +226,8 @@ class Graph:
     def _add_from_node(self, origin: Node, start: BranchStart, arcs: Sequence[Arc]) -> None:
         kind = start.problem.kind
         for arc in [arc for arc in arcs if self._is_new(start, arc)]:
+            if start.passes > 1 and start.doublings and self._retraces(origin, start, arc):
+                continue
             if start.passes == math.inf:  # one of many tries, which may repeat one another
                 taken = (heading for other, heading in origin.headings if other == kind)
                 if any(
@@ -235,6 +238,17 @@ class Graph:
             origin.visitors.append(start.problem)
             stops = [(-1, origin), *self._stops(start, arc)]
             self.curves.append(Curve(start.problem, arc.samples, stops))
+
+    def _retraces(self, origin: Node, start: BranchStart, arc: Arc) -> bool:
+        """Of several curves that are born at a point, any one may have come there already."""
+        return start.problem.family != origin.solution.problem and any(
+            all(
+                curve.gap_to(self.setting, passage.met.solution)[0] < _ON_CURVE
+                for passage in arc.passages
+            )
+            for curve in self.curves
+            if curve.problem == start.problem and any(stop is origin for _, stop in curve.stops)
+        )
 
     def _add_through_section(self, start: BranchStart, arcs: Sequence[Arc]) -> None:
         """The arcs to both sides become one curve."""
@@ -283,16 +297,29 @@ class Graph:
                 self._nodes[met] = Node(met, problem, doublings)
                 self.points.append(met)
                 self._unswitched.append(self._nodes[met])
+                self._take_in_early_ends(met)
                 if met.singularity.warning:
                     self.remarks.warn_at(problem.kind, met.solution, met.singularity.warning)
                 return self._nodes[met]
             case Approach():
                 if known := same_point(self.setting, met, self.points):
                     return self.node(known)
-                return self._merged(met.otherwise, problem, doublings)
+                self._early[end := self._merged(met.otherwise, problem, doublings)] = met
+                return end
             case End():
                 self.remarks.tell(problem.kind, met.solution, met.reason)
         return Node(met, problem, doublings)
+
+    def _take_in_early_ends(self, point: SpecialPoint) -> None:
+        """Curves that approached a point before it was known end on it too."""
+        node = self.node(point)
+        for end in [
+            e for e, near in self._early.items() if same_point(self.setting, near, [point])
+        ]:
+            for curve in self.curves:
+                curve.stops = [(row, node if stop is end else stop) for row, stop in curve.stops]
+            node.visitors += end.visitors
+            del self._early[end]
 
     def _improved(self, point: SpecialPoint, met: SpecialPoint) -> Node:
         """A known point's node, with what a second branch has seen better."""
