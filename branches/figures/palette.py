@@ -30,6 +30,7 @@ KIND_COLOURS = {
     "NS": "#8A6000",
     "BPC": "#0B7FB0",
     "HOM": PURPLE,
+    "KINK": "#555555",
 }
 MARKERS = {"H": "o", "LP": "s", "BP": "D", "LPC": "s", "BPC": "D", "PD": "v", "NS": "^"}
 MARKERS |= {"HOM": "*", "SNIC": "h", "AT": ".", "END": "x"}
@@ -42,6 +43,7 @@ KIND_DASHES = {
     "NS": (0, (5, 1, 1, 1, 1, 1)),
     "BPC": (0, (7, 1.5, 2, 1.5)),
     "HOM": DOTTED,
+    "KINK": (0, (3, 1, 1, 1)),
 }
 
 # By who is absent: nobody, the first state, the second, both, the third, and so on.
