@@ -78,10 +78,6 @@ def test_a_corner_at_which_every_unknown_turns_back():
     assert places(result, "END")[1] == pytest.approx(0.9, abs=1e-6)  # u = s = a, so b = 0.3 a
 
 
-def test_a_plane_says_that_it_lacks_its_curves_of_kinks():
-    assert any("kink" in warning for warning in diagram(STOMMEL, b=(0, 2), a=(1, 4)).warnings)
-
-
 def test_a_jump_in_the_jacobian_is_no_hopf_point():
     result = diagram("x'=y+abs(x)*.5;y'=p-x;par p=1", p=(-1, 1), cycles=False)
     assert not result.points("H") and "kink" in reasons(result)

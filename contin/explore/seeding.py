@@ -1,14 +1,37 @@
 """What a plane takes from a line through it. It is plain data, which another process can send."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from contin.explore.curve import Node
 from contin.explore.line import OneParameterDiagram
 from contin.explore.remarks import Said
 from contin.model.values import Array
 from contin.problems import reasons, registry
 from contin.problems.contract import BranchStart, SpecialPoint
+
+
+def _depth(line: OneParameterDiagram, node: Node) -> int:
+    """The doublings that a curve through a node has behind it.
+
+    A map's long cycle counts as the cycle of a cascade that is as long, since it has as many
+    curves about it, and as close together.
+    """
+    period = int(node.solution.period) if line.graph.setting.system.is_map else 1
+    return max(node.doublings, min((period - 1).bit_length(), line.exploration.most_doublings))
+
+
+def _kink_starts(line: OneParameterDiagram, axis: int) -> Iterator[BranchStart]:
+    graph = line.graph
+    for node in (node for curve in graph.curves for _, node in curve.stops):
+        if node.reason is reasons.KINK and line.exploration.is_visible(node, node.doublings):
+            starts = registry.curves_at_kink(graph.setting, node.solution, axis)
+            if starts is None:
+                graph.remarks.warn("Curves on which stability changes at a kink are not drawn.")
+            yield from starts or ()
 
 
 class SeedingLine(NamedTuple):
@@ -30,15 +53,19 @@ class SeedingLine(NamedTuple):
         ]
         for warning in filter(None, (point.singularity.no_curve for point in visible)):
             graph.remarks.warn(warning)
-        if any(curve.ends_for(reasons.KINK) for curve in graph.curves):
-            graph.remarks.warn("Curves on which stability changes at a kink are not drawn.")
+        starts = [
+            replace(start, doublings=_depth(line, graph.node(point)))
+            for point in visible
+            for start in registry.curves_through(point, axis)
+        ]
+        starts += _kink_starts(line, axis)
         free, states = [np.zeros((0, 1))], [np.zeros((0, len(setting.sizes)))]
         for rows in (curve.samples for curve in graph.curves if curve.problem.family.is_cycle):
             free.append(rows.free[rows.unstable == 0])
             states.append(rows.profile[rows.unstable == 0, 0])
         return cls(
             graph.points,
-            [start for point in visible for start in registry.curves_through(point, axis)],
+            starts,
             graph.remarks.said,
             setting.placed(np.concatenate(free)),
             np.concatenate(states),

@@ -81,16 +81,25 @@ class Doubled(Along):
         return None
 
 
+def longer_family(
+    setting: Setting, solution: Solution, direction: Array, factor: int
+) -> FixedPoint | None:
+    """Of the cycles that split off in a direction. Across a face, they lie on both sides of it."""
+    shares = np.abs(direction) / setting.state_scale(solution.state)
+    leaving = {i for i in solution.face if shares[i] > SAME_SOLUTION * shares.max()}
+    if any(setting.system.nonnegative[i] for i in leaving):
+        return None
+    return of_period(factor * int(solution.period), solution.face - leaving)
+
+
 def _doubling_branches(setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
     solution = point.solution
     yield replace(solution.problem.through(solution, point), doublings=-point.singularity.is_end)
-    q = Expansion(setting, solution).null_vectors(-1.0)[0] / setting.state_scale(solution.state)
-    # If the multiplier -1 is transverse to a face, the doubled cycle lies on both sides of it.
-    leaving = {i for i in solution.face if abs(q[i]) > SAME_SOLUTION * np.abs(q).max()}
-    if not any(setting.system.nonnegative[i] for i in leaving):
-        family = of_period(2 * int(solution.period), solution.face - leaving)
+    q = Expansion(setting, solution).null_vectors(-1.0)[0]
+    if family := longer_family(setting, solution, q, 2):
         doubled = solution._replace(problem=family, period=family.iterates)
-        yield Doubled(family, doubled, point, sides=(1,), doublings=1, tangent=np.append(0, q))
+        tangent = np.append(0, q / setting.state_scale(solution.state))
+        yield Doubled(family, doubled, point, sides=(1,), doublings=1, tangent=tangent)
 
 
 def _halves(event: BranchEvent) -> bool:
@@ -206,6 +215,18 @@ class MapCycle(FixedPoint):
         half = solution._replace(problem=family, period=family.iterates)
         spectrum = np.linalg.eigvals(Expansion(setting, half).balanced)
         return half._replace(spectrum=spectrum.astype(complex))
+
+    def centre(self, setting: Setting, solution: Solution, within: float) -> Solution | None:
+        orbit = self._orbit(setting, solution.parameters, solution.state)
+        for period in (k for k in range(1, self.period) if not self.period % k):
+            laps = orbit.reshape(-1, period, orbit.shape[1])
+            mean, family = laps.mean(axis=0), of_period(period, self.face)
+            if np.all(np.abs(laps - mean) < within * setting.state_scale(mean)):
+                low, high = mean.min(axis=0), mean.max(axis=0)
+                found = Solution(family, solution.parameters, mean[0], period, low, high, ())
+                spectrum = np.linalg.eigvals(Expansion(setting, found).balanced)
+                return found._replace(spectrum=spectrum.astype(complex))
+        return None
 
     def classify(self, event: Any) -> list[Encounter]:
         # A cycle has neighbours as close as the inverse of its largest multiplier. A point at

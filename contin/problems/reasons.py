@@ -20,6 +20,7 @@ JOINED = Reason("joined")
 EQUILIBRIUM = Reason("equilibrium")
 INTERRUPTED = Reason("interrupted")
 KINK = Reason("kink")  # the one reason after which the branch goes on
+CORNER = Reason("kink")  # a curve of one smooth piece ends where that piece does
 ISOLATED = Reason("isolated")  # the bifurcation does not persist, so its curve is void
 LONG_PERIOD = Reason("period")
 NEAR_LOOP = Reason("period")  # a curve of cycles has come to lie on that of a loop
@@ -49,7 +50,7 @@ NOT_ISOLATED = Reason(
     note="Some equilibria are not isolated, or are multiple roots. "
     "Of those, only the ones that the initial state leads to are shown.",
 )
-TIP = Reason("tip")  # of a tongue: without forcing, any phase will do
+TIP = Reason("tip")  # of a tongue: without forcing or amplitude, any phase will do
 THRESHOLD = Reason("threshold")  # of a reset, which equilibria beyond it would trigger
 GRAZING = Reason(
     "grazing",

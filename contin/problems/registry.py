@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from contin.core.integration.series import TimeSeries
 from contin.model.setting import Setting
+from contin.problems.algebraic.corners import has_corners
 from contin.problems.connections import shooting
 from contin.problems.connections.loops import loop_beside as loop_beside
 from contin.problems.contract import BifurcationCurve, BranchStart, Family, Solution, SpecialPoint
@@ -16,6 +17,7 @@ from contin.problems.curves.fold_of_cycles import FoldOfCycles
 from contin.problems.curves.hopf import HopfCurve
 from contin.problems.curves.invasion import InvasionCurve
 from contin.problems.curves.invasion_of_cycles import InvasionOfCycles
+from contin.problems.curves.kink import KinkCurve
 from contin.problems.curves.long_cycles import LongCycles, LongCyclesPastSaddles
 from contin.problems.curves.neimark_sacker import NeimarkSackerCurve
 from contin.problems.curves.period_doubling import DoublingOfCycles
@@ -41,6 +43,7 @@ CURVES: list[type[BifurcationCurve]] = [
     FoldCurve,
     BranchPointCurve,
     FlipCurve,
+    KinkCurve,
     FoldOfCycles,
     DoublingOfCycles,
     TorusOfCycles,
@@ -80,3 +83,8 @@ def connection_along(
 ) -> SpecialPoint | None:
     """The special point at which a trajectory between saddles becomes their connection."""
     return shooting.connection_along(setting, PeriodicOrbit(), series, ends, direction)
+
+
+def curves_at_kink(line: Setting, kink: Solution, axis: int) -> list[BranchStart] | None:
+    """Likewise from a kink; None if one is missing. Without a corner, the kink is only noise."""
+    return KinkCurve.at_kink(line, kink, axis) if has_corners(line.system) else []

@@ -24,6 +24,7 @@ class Extension:
     equations: list[Expr] = field(default_factory=list)
     vectors: int = 0
     balance: list[Expr] | None = None  # replaces F
+    jacobian: list[list[Expr]] | None = None  # replaces the matrix that decides stability
     tests: dict[str, Expr] = field(default_factory=dict)
     noise: dict[str, float] = field(default_factory=dict)  # of those tests
     bounds: tuple[str, ...] = ()  # the tests that are positive all along the curve
@@ -56,7 +57,8 @@ class Equations:
         settings = [*system.parameters, *size_symbols(system), *limits, TIME_SCALE, *WIDTH_SYMBOLS]
         self.reference = len(settings)
         settings += [*extension.reference, *extension.side_solutions]
-        rows = [equations, *jacobian(equations, unknowns), *system.feedback_jacobian]
+        stability = extension.jacobian or system.feedback_jacobian
+        rows = [equations, *jacobian(equations, unknowns), *stability]
         self.residual = NativeFunction([x for row in rows for x in row], unknowns, settings)
         self.bounded = [i for i in range(n) if system.nonnegative[i] or system.per_capita[i]]
         finite = ONE - total(

@@ -202,6 +202,10 @@ class AlgebraicFamily(AlgebraicProblem, Family[AlgebraicContinuation]):
         """The solution of half the period, if this one runs through it twice."""
         return None
 
+    def centre(self, setting: Setting, solution: Solution, within: float) -> Solution | None:
+        """The shortest cycle or fixed point that this one goes round, at so small a distance."""
+        return None
+
     def critical(self, spectrum: Any, count: int) -> Critical:
         """The eigenvalues nearest the critical line, by kind."""
         nearest = spectrum[np.argsort(np.abs(self.growth(spectrum)), kind="stable")[:count]]

@@ -1,6 +1,6 @@
 """Folds of equilibria and of fixed points, by the system of Moore (1980)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,12 +52,13 @@ BACKWARD = Singularity(
     solution=_on_the_face,
 )
 CUSP = Singularity("CP", tests=("CP",), within=SAME_POINT, normal_form=_cusp_form)
+CUSP_OF_CYCLES = replace(CUSP, type="CPC", confirm=lambda event: event.family.is_cycle)
 
 
 @dataclass(frozen=True)
 class FoldCurve(CurveOfPoints):
     kind = "LP"
-    degeneracies = (BACKWARD, CUSP)
+    degeneracies = (BACKWARD, CUSP_OF_CYCLES, CUSP)
 
     def extension(self, system: System, moving: list[Expr]) -> Extension:
         """Unknowns: the right and left null vectors, and a slack that is zero on the curve."""

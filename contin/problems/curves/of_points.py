@@ -15,8 +15,9 @@ from contin.core.stepping.continuation import TestFunction
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems import reasons
-from contin.problems.algebraic import normal_forms
+from contin.problems.algebraic import double_forms, normal_forms
 from contin.problems.algebraic.branch_points import subsets
+from contin.problems.algebraic.corners import corners_near
 from contin.problems.algebraic.normal_forms import Expansion
 from contin.problems.algebraic.problem import AlgebraicEvent, AlgebraicFamily, AlgebraicProblem
 from contin.problems.contract import (
@@ -33,11 +34,18 @@ from contin.problems.contract import (
 )
 from contin.problems.curves import double_points
 from contin.problems.curves.takens_loop import from_takens
-from contin.tolerances import NEGLIGIBLE, SAME_POINT, VISIBLE
+from contin.problems.reasons import Reason
+from contin.tolerances import NEGLIGIBLE, SAME_POINT, SENSITIVE_MULTIPLIER, VISIBLE
 
 # At each type of double point: how many eigenvalues are critical, or which one is double.
 _CRITICAL_COUNT = {"BP": 2, "LPPD": 2, "ZH": 3, "LPNS": 3, "PDNS": 3, "HH": 4, "NSNS": 4}
 DOUBLE_EIGENVALUE = {"BT": 0j, "R1": 1 + 0j, "R2": -1 + 0j}
+# Where the curves of cycles with so many times the period are born.
+_BIRTHS = {2: ("GPD", "LPPD", "PDNS", "R2"), 4: ("R4",)}
+_NEWBORN = VISIBLE**0.5  # an amplitude; the parameters have moved by its square
+# A tongue of period q > 4 fixes the phase only by the power q - 1 of the amplitude, so its edges
+# stall at up to this, within a pixel of their tip on the Neimark-Sacker curve.
+_IN_TIP = 0.2
 _NO_SHARE = 1e-100  # of its size: a state whose equation can no longer be divided by it
 
 
@@ -84,6 +92,20 @@ def _with_invaders(event: CurveEvent) -> NormalForm:
     return NormalForm("invasion" if event.all_invaders else None, invaders=event.all_invaders)
 
 
+def _hopf_and_more(event: CurveEvent) -> NormalForm:
+    """Of ZH or HH. Across a face an amplitude has one sign only, and the normal forms differ."""
+    spectrum, held = event.solution.spectrum, HELD[event.problem.critical]
+    pairs = event.family.critical(spectrum[held:], event.crossings).pairs
+    omegas = [abs(spectrum[0].imag)] * (event.problem.critical == PAIR) + [z.imag for z in pairs]
+    form = _with_invaders(event)
+    if event.problem.critical == event.second:
+        slow, fast = sorted(omegas[:2])
+        return form._replace(coefficients=double_forms.double_hopf(event.expansion, fast, slow))
+    if form.invaders or len(omegas) > 1:
+        return form._replace(coefficients={"omega": omegas[0]})
+    return form._replace(coefficients=double_forms.zero_hopf(event.expansion, omegas[0]))
+
+
 def _takens_form(event: CurveEvent) -> NormalForm:
     a, b = normal_forms.bogdanov_takens(event.expansion)
     return NormalForm(coefficients={"a": a, "b": b})
@@ -102,7 +124,7 @@ BOGDANOV_TAKENS = Singularity(
 )
 _OF_FLOWS = (
     BOGDANOV_TAKENS,
-    *double_points.rows(double_points.OF_EIGENVALUES, SAME_POINT, _with_invaders),
+    *double_points.rows(double_points.OF_EIGENVALUES, SAME_POINT, _hopf_and_more),
 )
 _OF_MAPS = double_points.rows(double_points.OF_MULTIPLIERS, SAME_POINT, _with_invaders)
 
@@ -150,10 +172,29 @@ class CurveOfPoints(AlgebraicProblem, BifurcationCurve[AlgebraicContinuation]):
         return CurveEvent(self, run, earlier)
 
     def bifurcations(self, event: Any) -> list[Encounter]:
-        if event.halved:
-            # Beyond lies the same curve, with the phases swapped.
-            return [Approach(("LPPD", "PDNS", "R2"), VISIBLE, End(event.halved, reasons.JOINED))]
+        if event.halved:  # beyond lies the same curve, with the phases swapped
+            centre = self.base.centre(event.setting, event.solution, VISIBLE) or event.halved
+            return [self._birth(centre) or End(event.halved, reasons.JOINED)]
         return super().bifurcations(event)
+
+    def _birth(self, centre: Solution) -> Approach | None:
+        """The end of a curve whose cycle has shrunk onto a half or a quarter of its period."""
+        types = _BIRTHS.get(self.base.iterates // int(centre.period))
+        return Approach(types, VISIBLE, End(centre, reasons.JOINED)) if types else None
+
+    def limit(self, run: AlgebraicContinuation) -> Encounter | None:
+        """As a cycle shrinks onto a shorter one, its equations drown in rounding."""
+        last, setting = self.solution(run, "last"), run.setting
+        if (centre := self.base.centre(setting, last, _NEWBORN)) and (end := self._birth(centre)):
+            return end
+        is_pair_critical = np.sum(np.abs(last.spectrum - 1) < SENSITIVE_MULTIPLIER) > 1
+        centre = self.base.centre(setting, last, _IN_TIP) if is_pair_critical else None
+        return End(last, reasons.TIP) if centre and last.period > 4 * centre.period else None
+
+    def edge(self, run: AlgebraicContinuation) -> Reason | None:
+        """Its equations hold the Jacobian, so they jump at a corner."""
+        corners = corners_near(run.setting, self.solution(run, "last"), 10 * SAME_POINT)
+        return super().edge(run) or (reasons.CORNER if corners else None)
 
     @classmethod
     def through(cls, point: SpecialPoint, axis: int) -> Iterator[BranchStart]:
