@@ -3,7 +3,7 @@
 from branches.errors import InputError
 from branches.graph import BranchGraph
 from branches.invasions import Community
-from branches.parts import Branch, Cycle, Point, Region, Turns
+from branches.parts import Branch, Cycle, Point, Region, Saddle, Turns
 
 load = BranchGraph.load
 
@@ -15,6 +15,7 @@ __all__ = [
     "InputError",
     "Point",
     "Region",
+    "Saddle",
     "Turns",
     "load",
 ]

@@ -30,7 +30,12 @@ def node_places(graph: Contents) -> Places:
             spans[-1] = (min(spans[-1][0], column), max(spans[-1][1], column))
             rows[point], previous = len(spans) - 1, point
         previous = branch.end
-    return {point: (column, rows.get(point, 0)) for point, column in columns.items()}
+    # A point that no branch touches must not seem to lie on one.
+    loose = Counter[int]()
+    for point in (point for point in columns if point not in rows):
+        rows[point] = len(spans) + loose[columns[point]]
+        loose[columns[point]] += 1
+    return {point: (column, rows[point]) for point, column in columns.items()}
 
 
 def edge_paths(graph: Contents, places: Places) -> dict[Branch, Array]:

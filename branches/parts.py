@@ -1,4 +1,4 @@
-"""The parts of a diagram: points, branches, cycles and regions."""
+"""The parts of a diagram: points, branches, cycles, saddles and regions."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 Array = NDArray[np.floating[Any]]
 ComplexArray = NDArray[np.complex128]
+CONNECTIONS = ("HOM", "HET")  # the types of point, and the kinds of curve, that join saddles
 
 
 def assignments(values: Mapping[str, float], digits: int = 7) -> str:
@@ -72,6 +73,25 @@ class Cycle:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class Saddle:
+    """An equilibrium that a homoclinic or heteroclinic orbit leaves or nears.
+
+    `spectrum` holds its eigenvalues, the least stable first. The two that lead the orbit in and
+    out have real parts whose sum is `quantity`, and it `is_focus` if one of them is complex.
+    """
+
+    state: Mapping[str, float]
+    spectrum: ComplexArray
+    quantity: float
+    is_focus: bool
+    branch: str | None = None  # in one parameter, the id of the equilibria on which it lies
+
+    def __repr__(self) -> str:
+        where = f" on {self.branch}" if self.branch else ""
+        return f"<Saddle{'-focus' * self.is_focus}{where} at {assignments(self.state)}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Point:
     """A node of the branch graph. docs/points.md explains the types and their coefficients.
 
@@ -98,14 +118,30 @@ class Point:
     enclosure: tuple[float, float] | None = None
     proof: str | None = None  # what is proved, or why nothing is
     turns: Turns | None = None
+    saddles: tuple[Saddle, ...] = ()  # of a connection, in the order in which it visits them
+
+    @property
+    def _is_connection(self) -> bool:
+        """Whether its `period` is only the duration at which an endless orbit was cut."""
+        return bool(self.saddles) or self.type in (*CONNECTIONS, "NCH") or self.kind in CONNECTIONS
+
+    @property
+    def _nature(self) -> list[str | None]:
+        """The subtype and the saddles, in words that do not repeat each other."""
+        count, known = len(self.saddles), [s.branch for s in self.saddles if s.branch]
+        if count < 2 and not known:
+            return [self.subtype]
+        noun = "saddles" if count > 1 else "saddle-focus" if self.saddles[0].is_focus else "saddle"
+        text = f"{count} " * (len(known) < count) + noun + f" on {', '.join(known)}" * bool(known)
+        return [text] if self.subtype in ("saddle", noun) else [self.subtype, text]
 
     @property
     def details(self) -> str:
         """What there is to say besides type and place."""
         stability = {True: "stable", False: "unstable", None: None}[self.stable]
-        numbers = {"period": self.period} if self.period else {}
+        numbers = {"period": self.period} if self.period and not self._is_connection else {}
         ending = f"ends ({self.reason})" if self.reason else None
-        words = [self.subtype, " ".join(filter(None, [stability, self.kind, ending]))]
+        words = [*self._nature, " ".join(filter(None, [stability, self.kind, ending]))]
         words += [str(self.turns or "")] + ["unphysical"] * (not self.physical)
         return ", ".join(filter(None, [*words, assignments(numbers | dict(self.coefficients), 6)]))
 
@@ -153,15 +189,28 @@ class Branch:
         columns = {**self.parameters, **self.states}
         return columns[Names(columns).find(name, "parameter or state")]
 
+    @property
+    def _is_connection(self) -> bool:
+        """Whether its `period` is only the duration at which an endless orbit was cut."""
+        return self.kind in CONNECTIONS
+
+    @property
+    def _is_open(self) -> bool:
+        """Whether its orbits run from one saddle to another."""
+        return self.kind == "HET" and self.subtype != "approximate"
+
     def cycle(self, row: int) -> Cycle:
-        """The cycle in one row."""
+        """The cycle in one row. An orbit from one saddle to another is not closed."""
         if self.times is None or self.period is None:
             raise ValueError(f"Branch {self.id} holds no cycles.")
         period = float(self.period[row])
         return Cycle(
             period=period,
-            times=np.append(self.times[row], period),
-            states={name: self._closed(name, row) for name in self.profiles},
+            times=self.times[row] if self._is_open else np.append(self.times[row], period),
+            states={
+                name: values[row] if self._is_open else self._closed(name, row)
+                for name, values in self.profiles.items()
+            },
             minima={name: float(values[row]) for name, values in self.minima.items()},
             maxima={name: float(values[row]) for name, values in self.maxima.items()},
             multipliers=self.spectrum[row],

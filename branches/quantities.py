@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,11 @@ from branches.contents import Contents
 from branches.extremes import extremes
 from branches.formulas import Column, Formula
 from branches.names import WIDE, Names, axis_label
-from branches.parts import Array, Branch, Point
+from branches.parts import CONNECTIONS, Array, Branch, Point
 
 PERIOD, FREQUENCY = "#period", "#frequency"  # which no name of a model can be
 _CONSTANTS = {"pi": np.pi}
-_ENDLESS = ("SNIC", "HOM")  # where the period is infinite
+_ENDLESS = ("SNIC", *CONNECTIONS)  # where the period is infinite
 
 
 def _are_iterates(times: Array) -> bool:
@@ -30,7 +31,12 @@ def is_of_a_map(branch: Branch) -> bool:
 
 def is_rough(part: Branch | Point) -> bool:
     """Whether its profiles jump, or do not close, so that they cannot be interpolated."""
-    return bool(part.turns and (part.turns.resets or part.turns.winding))
+    may_be_open = part._is_open if isinstance(part, Branch) else len(part.saddles) > 1
+    return may_be_open or bool(part.turns and (part.turns.resets or part.turns.winding))
+
+
+def _ends_cycles(graph: Contents, point: Point) -> bool:
+    return any(b.kind == "cycle" and point.id in (b.start, b.end) for b in graph.branches)
 
 
 class Quantity:
@@ -139,10 +145,11 @@ class Quantity:
     def along(self, graph: Contents, branch: Branch) -> list[Array]:
         """The lines that stand for a branch. A stable equilibrium has the frequency zero."""
         if branch.times is None:
-            period = np.full(len(branch), np.inf if branch.stable else np.nan)
+            is_still = branch.stable or branch._is_connection
+            period = np.full(len(branch), np.inf if is_still else np.nan)
             lines = [self._formula(self._constants(graph, branch, period, None))]
         else:
-            period = np.array(branch.period)
+            period = np.array(branch.period) * (np.inf if branch._is_connection else 1)
             for row, end in ((0, branch.start), (-1, branch.end)):
                 if FREQUENCY in self.names and end.rstrip("0123456789") in _ENDLESS:
                     period[row] = np.inf
@@ -159,7 +166,10 @@ class Quantity:
         """A point's height: on a cycle, the greatest."""
         cycle, omega = point.cycle, point.coefficients.get("omega")
         period = np.float64(cycle.period if cycle else 2 * np.pi / omega if omega else np.nan)
-        if point.type in _ENDLESS and FREQUENCY in self.names:
+        # Where cycles end on it, the longest of their periods gives it a place.
+        if (point.type in _ENDLESS or point._is_connection) and (
+            FREQUENCY in self.names or (point._is_connection and not _ends_cycles(graph, point))
+        ):
             period = np.float64(np.inf)
         constants = self._constants(graph, point, period, cycle)
         if not cycle:
@@ -167,6 +177,12 @@ class Quantity:
         is_map = _are_iterates(cycle.times)
         profiles = {name: values[None, :-1] for name, values in cycle.states.items()}
         return float(np.max(self._over_cycles(constants, profiles, cycle, is_map, is_rough(point))))
+
+    def at_saddles(self, graph: Contents, point: Point) -> list[float]:
+        """The heights of a point's saddles, which have no period or frequency."""
+        rests = (replace(point, state=saddle.state) for saddle in point.saddles)
+        period = np.float64(np.nan)
+        return [float(self._formula(self._constants(graph, x, period, None))) for x in rests]
 
     def over(self, columns: Mapping[str, Any]) -> Any:
         """Its values along a trajectory, which has none of a whole cycle's."""

@@ -24,7 +24,7 @@ from branches.contents import Contents
 from branches.errors import InputError
 from branches.files import replacing
 
-FORMAT = 4
+FORMAT = 5
 _LARGEST = {"diagram.json": 200 * 10**6, "numbers.bin": 4 * 10**9}
 _NUMBER_TYPES = ("<f8", "<f4", "<c16", "|b1")
 
@@ -95,6 +95,9 @@ def _check(fields: dict[str, Any]) -> None:
     for point in fields["nodes"]:
         _require(point.parameters.keys() == ranges.keys() and point.spectrum.ndim == 1)
         _require((point.sensitivity or {}).keys() == (point.elasticity or {}).keys())
+        for saddle in point.saddles:
+            _require(saddle.state.keys() == point.state.keys() and saddle.spectrum.ndim == 1)
+            _require(saddle.branch in [None, *(branch.id for branch in fields["branches"])])
         if cycle := point.cycle:
             _require(
                 cycle.states.keys()
@@ -136,6 +139,12 @@ def _migrated(diagram: dict[str, Any], version: int) -> dict[str, Any]:
     if version < 4:
         for part in (*diagram["nodes"], *diagram["branches"]):
             part["turns"] = None
+    if version < 5:
+        for point in diagram["nodes"]:
+            point["saddles"] = []
+        for branch in diagram["branches"]:
+            if branch["kind"] == "HOM":  # it was followed as cycles of one long period
+                branch["subtype"] = "approximate"
     return diagram
 
 

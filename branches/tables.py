@@ -12,7 +12,7 @@ import numpy as np
 
 from branches.box import Box
 from branches.contents import Contents
-from branches.parts import Branch, Point, Region, point_rows
+from branches.parts import Branch, ComplexArray, Point, Region, Saddle, point_rows
 from branches.quantities import Quantity
 from branches.rows import Row, beside, finite_json, fits, html_table, text_table
 from branches.telling import FEW_STATES, default_states, telling_states
@@ -165,13 +165,23 @@ def _turns_json(part: Point | Branch) -> Row:
     return {name: value for name, value in vars(part.turns).items() if value} if part.turns else {}
 
 
+def _pairs(spectrum: ComplexArray) -> list[list[float]]:
+    return [[value.real, value.imag] for value in spectrum.tolist()]
+
+
+def _saddle_json(saddle: Saddle) -> Row:
+    record: Row = {"state": saddle.state, "eigenvalues": _pairs(saddle.spectrum)}
+    return record | {name: getattr(saddle, name) for name in ("quantity", "is_focus", "branch")}
+
+
 def point_json(point: Point) -> Row:
     record: Row = {"id": point.id, "type": point.type, "parameters": point.parameters}
     record |= {"state": point.state, **_facts(point), "physical": point.physical}
-    pairs = [[value.real, value.imag] for value in point.spectrum.tolist()]
-    record["multipliers" if point.period else "eigenvalues"] = pairs
+    record["multipliers" if point.period else "eigenvalues"] = _pairs(point.spectrum)
     if point.cycle:
         record |= {"minima": point.cycle.minima, "maxima": point.cycle.maxima}
+    if point.saddles:
+        record["saddles"] = [_saddle_json(saddle) for saddle in point.saddles]
     record |= {name: value for name in _ON_REQUEST if (value := getattr(point, name)) is not None}
     return dict(finite_json(record | _turns_json(point)))
 

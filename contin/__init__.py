@@ -7,7 +7,7 @@
 The names listed here are the public interface. Everything in the subpackages is private.
 """
 
-from branches import Branch, Community, Cycle, InputError, Point, Region, Turns
+from branches import Branch, Community, Cycle, InputError, Point, Region, Saddle, Turns
 from branches.basins import Basin
 from contin.api.basins import Basins, BasinsAlong, basins, basins_along
 from contin.api.diagrams import Diagram, Interrupted, diagram, follow
@@ -34,6 +34,7 @@ __all__ = [
     "OrbitDiagram",
     "Point",
     "Region",
+    "Saddle",
     "Simulation",
     "Sweep",
     "Turns",

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import base64
 import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from branches import tables
+from branches.connections import saddles_in_row, saddles_on_orbit
 from branches.contents import Contents
-from branches.figures.palette import KIND_COLOURS, region_shade
+from branches.edges import SIMULATED, simulated_edges
+from branches.figures.palette import KIND_COLOURS, SIMULATED_EDGE, region_shade
 from branches.figures.shading import grouped, legend_entry
 from branches.framing import (
     Frame,
@@ -56,10 +59,17 @@ def _orbit(cycle: Cycle, moments: float) -> dict[str, Any]:
     return _packed([values[kept] for values in (cycle.times, *cycle.states.values())])
 
 
+def _places(states: Sequence[Mapping[str, float]]) -> Any:
+    """A row for each."""
+    return _packed([list(state.values()) for state in states]) if states else []
+
+
 def _branch(branch: Branch, rows: Any) -> dict[str, Any]:
     is_cycle, none = branch.times is not None, np.full(len(branch), np.nan)
     period = none if branch.period is None else branch.period
     rate = 1 / period if is_cycle else np.zeros(len(branch)) if branch.stable else none
+    if branch._is_connection:
+        period, rate = none, np.zeros(len(branch))
 
     def table(named: Any, *more: Any) -> dict[str, Any]:
         return _packed([column[rows] for column in (*(named[n] for n in branch.states), *more)])
@@ -73,6 +83,8 @@ def _branch(branch: Branch, rows: Any) -> dict[str, Any]:
         "spectra": _spectra(branch.spectrum[rows]),
         "trusted": None if branch.trusted is None else branch.trusted[rows].tolist(),
         "orbits": {},
+        "isConnection": branch._is_connection,
+        "saddlesOnOrbits": {},
     }
 
 
@@ -95,6 +107,8 @@ def _branches(graph: Contents) -> list[dict[str, Any]]:
     for chosen in _evenly(len(cycles), _FOR_ORBITS / width / np.mean(sizes)) if cycles else ():
         record, branch, k, row = cycles[chosen]
         record["orbits"][k] = _orbit(branch.cycle(row), moments)
+        if saddles := saddles_in_row(branch, row):
+            record["saddlesOnOrbits"][k] = _places(saddles)
     return records
 
 
@@ -103,20 +117,25 @@ def _points(graph: Contents) -> list[dict[str, Any]]:
     cyclic = [point for point in tables.by_importance(graph, graph.nodes) if point.cycle]
     moments = _FOR_POINTS / (len(names) + 1)
     with_orbits = set(cyclic[: max(1, int(moments / _FEWEST_MOMENTS))])
-    frequency = Quantity(FREQUENCY, (), (), {})
+    period, frequency = (Quantity(name, (), (), {}) for name in (PERIOD, FREQUENCY))
 
     def record(point: Point) -> dict[str, Any]:
         heights = point.cycle.maxima if point.cycle else point.state
         place = [*point.parameters.values(), *(heights[name] for name in names)]
         cycle = point.cycle if point in with_orbits else None
+        duration = period.at(graph, point) if point._is_connection else point.period or np.nan
         return {
             "id": point.id,
             "listed": point in special,
             "details": point.details,
-            "place": _packed([*place, point.period or np.nan, frequency.at(graph, point)], "<f8"),
+            "place": _packed([*place, duration, frequency.at(graph, point)], "<f8"),
             "state": _packed([point.state[name] for name in names]) if point.cycle else None,
             "spectrum": _spectra(point.spectrum),
             "orbit": _orbit(cycle, moments / len(with_orbits)) if cycle else None,
+            "isConnection": point._is_connection,
+            "saddles": _places([saddle.state for saddle in point.saddles]),
+            "saddleSpectra": [_spectra(saddle.spectrum) for saddle in point.saddles],
+            "saddlesOnOrbit": _places(saddles_on_orbit(point)),
         }
 
     return [record(point) for point in graph.nodes]
@@ -188,6 +207,11 @@ def content(graph: Contents) -> dict[str, Any]:
         "ranked": ranked,
         "branches": branches,
         "regions": _regions(graph),
+        "simulatedEdges": {
+            "entry": SIMULATED,
+            "colour": SIMULATED_EDGE,
+            "paths": [_packed(edge.T, "<f8") for edge in simulated_edges(graph)],
+        },
         "simulation": _simulation(graph),
         "colours": KIND_COLOURS,
     }

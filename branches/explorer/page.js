@@ -68,8 +68,10 @@ function fillPage() {
 const onClick = (plot, act) => plot.on("plotly_click", ({ points: [hit] }) => (document.activeElement.blur(), act(hit)));
 
 function listenToDiagram(diagram) {
-  onClick(diagram, ({ data, pointNumber, customdata: at }) =>
-    data.uid === "points" ? select({ point: listed[pointNumber] }) : selectNear(branches[at[0]], at[1], at[2]));
+  onClick(diagram, ({ data, pointNumber, customdata: at }) => {
+    const point = data.uid === "points" ? listed[pointNumber] : data.uid === "saddles" && pointsById.get(at);
+    return point ? select({ point }) : selectNear(branches[at[0]], at[1], at[2]);
+  });
   diagram.on("plotly_relayout", relabel);
   diagram.onmousemove = nameRegion;
   relabel();

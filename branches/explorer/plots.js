@@ -10,9 +10,10 @@ const isPlaneView = () => free === 2 && view.across === 0 && view.up === 1;
 const isDashed = (branch) => (free === 1 ? !branch.stable : branch.subtype === "subcritical");
 const stroke = (branch) => ({
   color: branch.physical ? (content.colours[branch.kind] ?? "#222") : "#999",
-  dash: isDashed(branch) ? "dash" : "solid",
+  dash: branch.subtype === "approximate" ? "dot" : isDashed(branch) ? "dash" : "solid",
   width: branch.stable ? 2.5 : 1.3,
 });
+const saddleLook = { mode: "markers", marker: { symbol: "circle-open", size: 14, color: content.colours.HOM, line: { width: 2 } }, cliponaxis: false };
 // Plotly gives the range of a logarithmic axis as exponents.
 const inAxis = ({ type }, value) => (type === "log" ? Math.log10(value) : value);
 
@@ -23,8 +24,35 @@ function diagramAxis(role) {
   return range?.every(Number.isFinite) ? { ...axis, range } : axis;
 }
 
+const joined = (paths, k) => paths.flatMap((columns) => [...columns[k], null]);
+
+// Dots on a pale band, which blurs the corners that the samples have left.
+function simulatedEdgeTraces() {
+  const { entry, colour, paths } = content.simulatedEdges;
+  const path = { x: joined(paths, 0), y: joined(paths, 1), mode: "lines", hoverinfo: "skip", legendgroup: "simulated edges" };
+  return !paths.length ? [] : [
+    { ...path, line: { color: "rgba(255,255,255,0.6)", width: 9 }, showlegend: false, uid: "blur" },
+    { ...path, line: { color: colour, width: 2, dash: "2px,3px" }, name: entry.join("<br>"), uid: "edges" },
+  ];
+}
+
+// On a line, a fine line leads from each connection to its saddles.
+function saddleTraces() {
+  const { across, up } = view;
+  if (free > 1 || across >= PERIOD || up >= PERIOD) return [];
+  const pairs = listed.flatMap((point) => point.saddles.map((state) => [point, [point.place[0], ...state]]));
+  const leads = (k) => pairs.flatMap(([point, place]) => [point.place[k], place[k], null]);
+  const places = (k) => pairs.map(([, place]) => place[k]);
+  return !pairs.length ? [] : [
+    { x: leads(across), y: leads(up), mode: "lines", line: { color: content.colours.HOM, width: 1, dash: "dot" }, hoverinfo: "skip", showlegend: false, legendgroup: "saddles", uid: "leads" },
+    {
+      x: places(across), y: places(up), ...saddleLook, name: "saddle", legendgroup: "saddles", uid: "saddles",
+      customdata: pairs.map(([point]) => point.id), hovertext: pairs.map(([point]) => inert(`of ${point.id}`)),
+    },
+  ];
+}
+
 function regionTraces() {
-  const joined = (rings, k) => rings.flatMap((columns) => [...columns[k], null]);
   const fills = content.regions.flatMap(({ label, entry, shade, rings }, index) => {
     const signs = [...new Set(shade.hatch)].reverse();
     return (signs.length ? signs : [""]).map((shape, layer) => ({
@@ -37,7 +65,7 @@ function regionTraces() {
   const numbers = content.regions.flatMap((region) => region.numbers);
   const [text, x, y] = [0, 1, 2].map((k) => numbers.map((number) => number[k]));
   const textfont = { size: 14, style: "italic" };
-  return [...fills, { x, y, text: text.map(inert), textfont, mode: "text", hoverinfo: "skip", showlegend: false, uid: "numbers" }];
+  return [...fills, ...simulatedEdgeTraces(), { x, y, text: text.map(inert), textfont, mode: "text", hoverinfo: "skip", showlegend: false, uid: "numbers" }];
 }
 
 // Labels that would overlap are left out until the reader zooms in. The more important stay.
@@ -89,6 +117,7 @@ function drawDiagram() {
   const traces = [
     ...(isPlaneView() ? regionTraces() : []),
     ...branchTraces(),
+    ...saddleTraces(),
     { ...ringPlace(), mode: "markers", marker: ring, hoverinfo: "skip", showlegend: false, uid: "ring" },
     {
       x: listed.map((point) => point.place[across]), y: listed.map((point) => point.place[up]), text: pointLabels(layout),

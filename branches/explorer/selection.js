@@ -6,13 +6,14 @@ function solutionOf(selection) {
   const { point, branch, row } = selection;
   const place = placeOf(selection);
   const onCycle = point ? point.state?.[0] : branch.states?.map((column) => column[row]);
-  const spectrum = point ? point.spectrum[0] : branch.spectra[row];
+  const ofSaddles = point?.saddleSpectra.map(([values]) => values) ?? [];
   return {
     name: point ? point.id : `${branch.id}-${row}`,
     place, period: place[PERIOD], isCycle: Boolean(onCycle),
     parameters: Array.from(place.slice(0, free), (value) => rounded(value, 12)),
     state: Array.from(onCycle ?? place.slice(free, PERIOD), (value) => rounded(value, point && !onCycle ? 12 : 7)),
-    real: spectrum.filter((_, k) => k % 2 === 0), imaginary: spectrum.filter((_, k) => k % 2),
+    spectra: ofSaddles.length ? ofSaddles : [point ? point.spectrum[0] : branch.spectra[row]], areOfSaddles: ofSaddles.length > 0,
+    isConnection: (point ?? branch).isConnection, saddles: (point ? point.saddlesOnOrbit : branch.saddlesOnOrbits[row]) ?? [],
     orbit: point ? point.orbit : branch.orbits[row],
   };
 }
@@ -24,7 +25,7 @@ function commandOf({ parameters, state, isCycle, period }) {
     ...parameters.map((value, k) => [axes[k].id, value]),
     ...state.map((value, k) => [observed[k].id, value]).filter(([id, value]) => value && content.states.includes(id)),
   ];
-  const time = isCycle ? ["--time", rounded(PERIODS_SIMULATED * period, Number.isInteger(period) ? 7 : 4)] : [];
+  const time = isCycle && Number.isFinite(period) ? ["--time", rounded(PERIODS_SIMULATED * period, Number.isInteger(period) ? 7 : 4)] : [];
   const words = [...content.simulation.words, ...values.flatMap(([id, value]) => ["--set", `${id}=${value}`]), ...time];
   return `contin simulate ${words.map(quoted).join(" ")}`;
 }
@@ -72,13 +73,21 @@ function drawSmall(id, traces, across, up, more = {}) {
   if (traces) Plotly.react(id, traces, { ...layout, ...more }, quiet);
 }
 
-function showSpectrum({ real, imaginary, period }) {
-  const { branch, row } = view.selection;
-  const periodic = !Number.isNaN(period);
+const partsOf = (spectrum) => [0, 1].map((part) => spectrum.filter((_, k) => k % 2 === part));
+
+function spelled(spectrum) {
+  const [real, imaginary] = partsOf(spectrum);
   const values = Array.from(real, (x, k) => rounded(x, 6) + (imaginary[k] ? ` ${imaginary[k] > 0 ? "+" : "−"} ${rounded(Math.abs(imaginary[k]), 6)}i` : ""));
+  return real.some(Number.isFinite) ? values.slice(0, MOST_FACTS).join(", ") + (values.length > MOST_FACTS ? ", …" : "") : "not known";
+}
+
+function showSpectrum({ spectra, areOfSaddles, isCycle, isConnection, period }) {
+  const { branch, row } = view.selection;
+  const periodic = !areOfSaddles && (isCycle || !Number.isNaN(period));
+  const whose = areOfSaddles ? ` of the saddle${spectra.length > 1 ? "s" : ""}` : periodic && isConnection ? " of a long cycle beside it" : "";
   const doubt = branch?.trusted?.[row] === false ? " (not to be trusted)" : "";
-  const known = values.slice(0, MOST_FACTS).join(", ") + (values.length > MOST_FACTS ? ", …" : "");
-  byId("numbers").textContent = `${periodic ? "Multipliers" : "Eigenvalues"}${doubt}: ${real.some(Number.isFinite) ? known : "not known"}`;
+  byId("numbers").textContent = `${periodic ? "Multipliers" : "Eigenvalues"}${whose}${doubt}: ${spectra.map(spelled).join("; ")}`;
+  const [real, imaginary] = partsOf(spectra.flatMap((spectrum) => [...spectrum]));
   const angles = Array.from({ length: 65 }, (_, k) => (k * Math.PI) / 32);
   const reach = Math.max(...imaginary.map(Math.abs), ...real.map(Math.abs));
   const border = periodic ? { x: angles.map(Math.cos), y: angles.map(Math.sin) } : { x: [0, 0], y: [-reach, reach] };
@@ -110,16 +119,18 @@ function withJumps(times, x, y, look) {
 function showSelection() {
   const { point, branch } = view.selection;
   const solution = solutionOf(view.selection);
-  const { place, orbit, isCycle } = solution;
+  const { place, orbit, isCycle, isConnection, saddles } = solution;
   const inView = statesInView();
   const states = inView.slice(0, MOST_FACTS).sort((j, k) => j - k).map((k) => k + free);
-  const facts = [...solution.parameters.keys(), ...(isCycle ? [PERIOD] : states)].map((k) => `${axes[k].name} = ${short(place[k])}`);
+  const facts = [...solution.parameters.keys(), ...(!isCycle ? states : isConnection ? [] : [PERIOD])].map((k) => `${axes[k].name} = ${short(place[k])}`);
   byId("selection").textContent = point ? `${point.id} ${point.details}` : title(branch);
   byId("facts").textContent = facts.join(", ") + (!isCycle && inView.length > MOST_FACTS ? ", …" : "");
   showSpectrum(solution);
   const [up, other = up] = inView;
   const look = { mode: orbit?.[0].every((time, k) => time === k) ? "lines+markers" : "lines", name: "", line: { color: content.colours.cycle } };
-  drawSmall("orbit", orbit && withJumps(orbit[0], orbit[1 + other], orbit[1 + up], look), observed[other].name, observed[up].name);
+  const marks = saddles.length ? [{ x: saddles.map((state) => state[other]), y: saddles.map((state) => state[up]), ...saddleLook, name: "saddle" }] : [];
+  const path = orbit ? withJumps(orbit[0], orbit[1 + other], orbit[1 + up], look) : [];
+  drawSmall("orbit", (orbit || marks.length > 0) && [...path, ...marks], observed[other].name, observed[up].name);
   drawSmall("series", orbit && withJumps(orbit[0], orbit[0], orbit[1 + up], look), "t", observed[up].name);
   byId("takeaway").hidden = false;
   byId("download-branch").hidden = !branch;

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,16 +12,18 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 
+from branches.connections import saddles_in_row
 from branches.contents import Contents
 from branches.errors import InputError
 from branches.figures import palette
 from branches.figures.canvas import Canvas
+from branches.figures.connections import ORBIT_NAMES, draw_connections, mark_saddles
 from branches.figures.jumps import without_jumps
 from branches.figures.labels import mark_points
 from branches.figures.options import Options
 from branches.framing import Frame, range_frame
 from branches.names import Names, axis_label
-from branches.parts import Branch
+from branches.parts import CONNECTIONS, Array, Branch
 from branches.quantities import is_of_a_map
 
 _ORBITS = 24
@@ -37,13 +40,31 @@ def _cycle_branches(graph: Contents) -> list[Branch]:
 def draw_orbits(
     graph: Contents, x: str | None, y: str | None, given: Axes | None, options: Options
 ) -> Figure:
-    branches, parameter = _cycle_branches(graph), next(iter(graph.ranges))
-    names = Names(branches[0].states, graph.labels)
+    connections = [point for point in graph.points(*CONNECTIONS) if point.cycle]
+    has_cycles = any(branch.times is not None for branch in graph.branches)
+    branches = _cycle_branches(graph) if has_cycles or not connections else []
+    names = Names(graph._observed, graph.labels)
     states = [name for name in graph.states if name not in graph.options.get("clocks", ())]
-    is_series = not x and len(states) == 1 and not is_of_a_map(branches[0])
+    is_series = not x and len(states) == 1 and has_cycles and not is_of_a_map(branches[0])
     x = names.find(x or states[0], "state")
     y = names.find(y or states[:2][-1], "state")
     [ax] = (canvas := Canvas(options, given)).axes
+    paths = _draw_families(canvas, graph, branches, x, y, is_series) if branches else []
+    paths += [] if is_series else draw_connections(canvas, ax, connections, x, y)
+    for axis, values in zip("xy", np.hstack(paths), strict=True):
+        canvas.fit(axis, 0, values)
+    canvas.name_axes(
+        "$t$" if is_series else axis_label(graph.label(x)), [axis_label(graph.label(y))]
+    )
+    canvas.legend()
+    return canvas.finish()
+
+
+def _draw_families(
+    canvas: Canvas, graph: Contents, branches: Sequence[Branch], x: str, y: str, is_series: bool
+) -> list[Array]:
+    """Some orbits of each, coloured by the first parameter. Returns their paths."""
+    [ax], options, parameter = canvas.axes, canvas.options, next(iter(graph.ranges))
     values = np.concatenate([branch[parameter] for branch in branches])
     norm = (LogNorm if range_frame([graph]).is_log else Normalize)(values.min(), values.max())
     scheme = colormaps["gray" if options.greyscale else "viridis"](np.linspace(0, _LIGHTEST, 200))
@@ -66,6 +87,11 @@ def draw_orbits(
     spacing = sum(change[-1] for change in changes) / _ORBITS + 1e-300
     for branch, change in zip(branches, changes, strict=True):
         look = {"linestyle": "-" if branch.stable else palette.DASHED, "linewidth": 0.9}
+        if branch._is_connection:
+            look = {
+                "linestyle": palette.curve_dashes(branch.kind, branch.subtype),
+                "linewidth": 1.2,
+            }
         if is_of_a_map(branch):
             look = {"linestyle": "", "marker": "." if branch.stable else "+", "markersize": 4}
         for row in np.unique(change // spacing, return_index=True)[1]:
@@ -74,18 +100,16 @@ def draw_orbits(
             paths.append(np.array([cycle.times if is_series else cycle[x], cycle[y]]))
             path = without_jumps(canvas, ax, paths[-1], np.diff(cycle.times) == 0, colour)
             canvas.line(ax, *path, color=colour, **look)
+            if not is_series and (saddles := saddles_in_row(branch, row)):
+                mark_saddles(canvas, ax, [(s[x], s[y]) for s in saddles], colour, is_small=True)
         label = f"{'stable' if branch.stable else 'unstable'} cycle"
+        if branch._is_connection:
+            label = ORBIT_NAMES[branch.kind] + " (approximate)" * (branch.subtype == "approximate")
         canvas.key(ax, label, color=palette.BLACK, **look)
-    for axis, values in zip("xy", np.hstack(paths), strict=True):
-        canvas.fit(axis, 0, values)
-    canvas.name_axes(
-        "$t$" if is_series else axis_label(graph.label(x)), [axis_label(graph.label(y))]
-    )
     bar = canvas.figure.colorbar(colours, ax=ax)
     bar.set_label(axis_label(graph.label(parameter)), fontsize=canvas.font_size)
     bar.ax.tick_params(labelsize=canvas.small_size)
-    canvas.legend()
-    return canvas.finish()
+    return paths
 
 
 def draw_multipliers(graph: Contents, given: Axes | None, options: Options) -> Figure:

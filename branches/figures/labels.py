@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Annotation, Text
 
 from branches.figures.canvas import Canvas, end_to_end
-from branches.figures.palette import BLACK, MARKERS
+from branches.figures.palette import BLACK, MARKERS, STARS
 from branches.framing import FAR_ENDS
 from branches.names import plain
 from branches.parts import Array, Point
@@ -54,7 +54,7 @@ def mark_points(canvas: Canvas, ax: Axes, placed: Sequence[Placed], colour: Any 
     for kind in dict.fromkeys(point.type for point, _, _ in placed):
         x, y = np.array([(x, y) for point, x, y in placed if point.type == kind]).T
         marker, is_filled = MARKERS.get(kind, "o"), kind in ("H", "LP", "BP", "AT")
-        size = (8 if marker == "*" else 4.2) * min(1, canvas.small_size / 8)
+        size = (8 if kind in STARS else 4.2) * min(1, canvas.small_size / 8)
         look = {"linestyle": "", "marker": marker, "markersize": size, "markeredgewidth": 0.9}
         canvas.line(ax, x, y, color=colour, mfc=colour if is_filled else "w", zorder=5, **look)
         if kind in keys:

@@ -11,6 +11,7 @@ from branches.contents import Contents
 from branches.errors import InputError
 from branches.figures.band import draw_band
 from branches.figures.canvas import Canvas
+from branches.figures.connections import mark_saddle_heights
 from branches.figures.curves import draw_irregular, draw_traces
 from branches.figures.labels import mark_points
 from branches.figures.options import Options
@@ -121,6 +122,9 @@ class _Panels:
             [parameter], marked = graph.ranges, _marked(graph, seen)
             placed = [(p, p.parameters[parameter], quantity.at(graph, p)) for p in marked]
             mark_points(canvas, ax, placed, colour or BLACK)
+            for point, x_at, height in placed:
+                saddles = quantity.at_saddles(graph, point)
+                mark_saddle_heights(canvas, ax, x_at, height, saddles, colour)
         if self._path and np.isfinite(heights).any():
             draw_trajectory(canvas, ax, first, x, heights)
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import reduce
 from operator import xor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,21 +30,34 @@ KIND_COLOURS = {
     "NS": "#8A6000",
     "BPC": "#0B7FB0",
     "HOM": PURPLE,
-    "KINK": "#555555",
+    "HET": "#3D2BA8",
+    "KINK": "#4F5D63",
 }
-MARKERS = {"H": "o", "LP": "s", "BP": "D", "LPC": "s", "BPC": "D", "PD": "v", "NS": "^"}
-MARKERS |= {"HOM": "*", "SNIC": "h", "AT": ".", "END": "x"}
+MARKERS: dict[str, Any] = {"H": "o", "LP": "s", "BP": "D", "LPC": "s", "BPC": "D", "PD": "v"}
+MARKERS |= {"NS": "^", "HOM": "*", "SNIC": "h", "AT": ".", "END": "x"}
+MARKERS |= {"NSS": "d", "CPC": "<", "GPD": ">", "CH": "p"}
+MARKERS |= {"HET": (6, 1, 0), "R3": (3, 1, 0), "R4": (4, 1, 0)}  # stars with so many rays
+STARS = ("HOM", "HET", "R3", "R4")  # which must be larger, to look as large
 DASHED, DOTTED, DASH_DOT = (0, (4, 2)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5))
 BEADS = (0, (0.01, 1.5))  # with round caps
-KIND_DASHES = {
+_KIND_DASHES = {
     "BP": (0, (9, 1.5)),
     "LPC": DASH_DOT,
     "PD": (0, (2, 1)),
     "NS": (0, (5, 1, 1, 1, 1, 1)),
     "BPC": (0, (7, 1.5, 2, 1.5)),
     "HOM": DOTTED,
-    "KINK": (0, (3, 1, 1, 1)),
+    "HET": (0, (1, 0.7, 1, 2.5)),
+    "KINK": (0, (3, 1, 3, 1, 1, 1)),
 }
+# A curve that is subcritical, or approximate, has the pattern of its kind with wider gaps.
+_OPEN_DASHES = {
+    "PD": (0, (2, 3)),
+    "NS": (0, (5, 3, 1, 1, 1, 3)),
+    "HOM": (0, (1, 3)),
+    "HET": (0, (1, 0.7, 1, 5.5)),
+}
+SIMULATED_EDGE = "#5A5A5A"
 
 # By who is absent: nobody, the first state, the second, both, the third, and so on.
 _STEADY = "#ACD0F0 #E0F4FC #88AEDA #BAEADC #85C7C5 #E6E7FA #60A4BB #DAD4EE".split()
@@ -57,6 +70,13 @@ _OTHERS = {
     "heteroclinic ring": "#CFE3A9",
 }
 _DARKER_EACH, _HATCH_SHADE = 0.92, 0.72
+
+
+def curve_dashes(kind: str, subtype: str | None) -> Any:
+    """Of a curve of bifurcations."""
+    if subtype in ("subcritical", "approximate"):
+        return _OPEN_DASHES.get(kind, DASHED)
+    return _KIND_DASHES.get(kind, "-")
 
 
 class Shade(NamedTuple):

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from branches.box import Box
 from branches.contents import Contents
+from branches.edges import SIMULATED, bounding_parts, simulated_edges
 from branches.figures import palette
 from branches.figures.canvas import WIDTH, Canvas, end_to_end
 from branches.figures.labels import mark_points
@@ -20,27 +20,8 @@ from branches.names import axis_label
 from branches.parts import Array, Branch
 from branches.tables import special_points
 
-_ON_EDGE = 3e-5  # of the box: the error of a region's outline
 _MOSTLY = 0.3  # the share of a curve that must bound regions for its ends to be marked
 _ROOMY = 5.5  # inches: from this width on, the legend stands beside the plane
-
-
-def bounding_parts(graph: Contents) -> dict[Branch, Array]:
-    """For each branch, whether the attractors differ across each of its steps."""
-    import shapely
-
-    box, rings = Box(graph.ranges.values()), [r for region in graph.regions for r in region.rings]
-    # Regions with long edges were not cut in logarithms, as those of format 1 never were.
-    if np.any(box.are_logs) and any(len(box.divided(ring)) > len(ring) for ring in rings):
-        box = Box(graph.ranges.values(), are_logs=[False, False])
-    edges = shapely.MultiLineString(list(map(box.inward, rings)))
-    shapely.prepare(edges)
-    parts = {}
-    for branch in graph.branches:
-        points = box.inward(np.column_stack(list(branch.parameters.values())))
-        on_edge = shapely.dwithin(edges, shapely.points((points[1:] + points[:-1]) / 2), _ON_EDGE)
-        parts[branch] = on_edge | (not graph.regions)
-    return parts
 
 
 def _draw_curves(canvas: Canvas, graph: Contents, common: Any, all_curves: bool) -> set[str]:
@@ -50,13 +31,14 @@ def _draw_curves(canvas: Canvas, graph: Contents, common: Any, all_curves: bool)
     for branch, bounding in bounding_parts(graph).items():
         strong = np.append(bounding, False) | np.append(False, bounding)
         strong = strong & branch.physical | all_curves
-        name = " ".join(filter(None, [branch.kind, branch.subtype]))
+        subtype = "(approximate)" if branch.subtype == "approximate" else branch.subtype
+        name = " ".join(filter(None, [branch.kind, subtype]))
         alike.setdefault(name, []).append((branch, strong))
         if strong.mean() > _MOSTLY:
             shown |= {branch.start, branch.end}
     for name, curves in sorted(alike.items()):
         kind, subtype = curves[0][0].kind, curves[0][0].subtype
-        dashes = palette.DASHED if subtype == "subcritical" else palette.KIND_DASHES.get(kind, "-")
+        dashes = palette.curve_dashes(kind, subtype)
         colour = common or palette.KIND_COLOURS.get(kind, palette.BLACK)
         look = {"color": colour, "linestyle": dashes, "marker": ""}
         x, y = (end_to_end(branch[axis] for branch, _ in curves) for axis in (first, second))
@@ -74,6 +56,19 @@ def _draw_curves(canvas: Canvas, graph: Contents, common: Any, all_curves: bool)
         )
         canvas.key(ax, name, **key)
     return shown
+
+
+def _draw_simulated_edges(canvas: Canvas, graph: Contents) -> None:
+    """Beads on a pale band, which blurs the corners that the samples have left."""
+    if not (edges := simulated_edges(graph)):
+        return
+    [ax], (x, y) = canvas.axes, (end_to_end(edge[:, k] for edge in edges) for k in (0, 1))
+    band = {"color": "white", "alpha": 0.6, "linestyle": "-", "solid_joinstyle": "round"}
+    canvas.line(ax, x, y, linewidth=6 * canvas.thinning, marker="", zorder=0.6, **band)
+    look = {"color": palette.SIMULATED_EDGE, "linestyle": (0, (0.01, 2.2)), "marker": ""}
+    beads = {"linewidth": 1.5 * canvas.thinning, "dash_capstyle": "round", "zorder": 0.7}
+    canvas.line(ax, x, y, **look | beads)
+    canvas.key(ax, "\n".join(SIMULATED), **look | beads)
 
 
 def draw_planes(
@@ -102,6 +97,8 @@ def draw_planes(
             if point.type != "END" and (point.id in shown or point.type in ("BT", "CP", "GH"))
         ]
         mark_points(canvas, ax, placed, colour or palette.BLACK)  # type: ignore[arg-type]
+    if is_shaded:
+        _draw_simulated_edges(canvas, first)
     if path:
         draw_trajectory(canvas, ax, first, *(path[name] for name in first.ranges))
     across, up = (axis_label(first.label(name)) for name in first.ranges)

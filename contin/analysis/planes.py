@@ -16,7 +16,8 @@ from contin.explore.naming import lacks
 from contin.tolerances import VISIBLE
 
 _MARGIN = 2 * VISIBLE  # of the plane: within this of a region's edge, nothing counts
-_SIGN_CHANGING = ("BP", "BPC", "LP", "LPC", "HOM")  # on a face: a rate's sign, or who lives there
+# On a face, these change a rate's sign, or who lives there.
+_SIGN_CHANGING = ("BP", "BPC", "LP", "LPC", "HOM", "HET", "KINK")
 _SEE_A_LINE = "A diagram in one parameter says more."
 _CHANGES = Verdict(None, f"It changes within this region. {_SEE_A_LINE}")
 _UNSEEN = Verdict(None, f"It was not examined in all of this region. {_SEE_A_LINE}")

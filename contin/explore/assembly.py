@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from branches.extremes import extremes
-from branches.parts import Branch, Cycle, Point
+from branches.parts import Branch, Cycle, Point, Saddle
 from contin.core.stepping.samples import Samples, joined
 from contin.explore.branch import Requested
 from contin.explore.counting import turns_in, turns_of_cycle
@@ -23,7 +23,9 @@ from contin.model.setting import Setting
 from contin.model.values import Array, median
 from contin.problems import reasons
 from contin.problems.contract import End, Family, Solution, SpecialPoint, Tally
-from contin.tolerances import MULTIPLIER_ERROR, SAME_PHASE
+from contin.tolerances import MULTIPLIER_ERROR, SAME_PHASE, VISIBLE
+
+_OFF_CHORD = 10 * VISIBLE  # how far an equilibrium may lie from the polygon of its branch
 
 
 def _entries(array: Array) -> list[Array]:
@@ -57,7 +59,13 @@ def _by_stability(family: Family, spectrum: Any) -> Any:
 
 
 def _extremes(
-    setting: Setting, tally: Tally, free: Array, states: Array, low: Array, high: Array
+    setting: Setting,
+    tally: Tally,
+    free: Array,
+    states: Array,
+    low: Array,
+    high: Array,
+    may_be_open: bool,
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     """Of cycles, one in each row. Those of the computed states are known, as `low` and `high`.
 
@@ -66,6 +74,7 @@ def _extremes(
     system, minima, maxima = setting.system, dict[str, Any](), dict[str, Any]()
     wound = [i for i, count in enumerate(tally.winding) if count]
     is_rough = system.is_map or bool(system.hybrid) or any(i != system.clock for i in wound)
+    is_rough |= may_be_open
     if wound:
         low, high = low.copy(), high.copy()
         low[:, wound], high[:, wound] = -setting.turns[wound] / 2, setting.turns[wound] / 2
@@ -106,11 +115,30 @@ def _cycle(setting: Setting, solution: Solution, free: Array) -> Cycle | None:
             states[None, :-1],
             solution.low[None],
             solution.high[None],
+            len(solution.saddles) > 1,
         )
     )
     multipliers = _by_stability(solution.problem, solution.spectrum)
     return Cycle(
         solution.period, times, {k: np.array(v) for k, v in profile.items()}, low, high, multipliers
+    )
+
+
+def _shown_state(setting: Setting, free: Array, state: Array) -> dict[str, float]:
+    state = np.where(setting.system.nonnegative, np.maximum(state, 0), state)
+    [state] = _off_the_edges(setting, np.zeros(1), state[None])
+    return {name: float(value) for name, value in observed(setting, free, state).items()}
+
+
+def _saddles(setting: Setting, solution: Solution, free: Array) -> tuple[Saddle, ...]:
+    return tuple(
+        Saddle(
+            state=_shown_state(setting, free, saddle.state),
+            spectrum=np.sort_complex(saddle.spectrum)[::-1],
+            quantity=float(saddle.quantity),
+            is_focus=bool(saddle.is_focus),
+        )
+        for saddle in solution.saddles
     )
 
 
@@ -149,19 +177,18 @@ def points_of(
 def _point(setting: Setting, node: Node, name: str, on_vertical: bool, is_physical: bool) -> Point:
     solution = node.solution
     free = solution.parameters[list(setting.free)]
-    state = np.where(setting.system.nonnegative, np.maximum(solution.state, 0), solution.state)
-    [state] = _off_the_edges(setting, np.zeros(1), state[None])
     shown = zip(setting.names, free.tolist(), strict=True)
     return Point(
         id=name,
         type=_type(node),
         parameters={name: value for name, value in shown if not name.startswith("#")},
-        state={name: float(value) for name, value in observed(setting, free, state).items()},
+        state=_shown_state(setting, free, solution.state),
         spectrum=_by_stability(solution.problem, solution.spectrum),
         period=solution.period or None,
         cycle=_cycle(setting, solution, free),
         physical=is_physical,
         turns=turns_of_cycle(setting, solution),
+        saddles=_saddles(setting, solution, free),
         **_facts(node, on_vertical),
     )
 
@@ -190,7 +217,9 @@ def _branch(
     profile = observed(setting, rows.free[:, None], rows.profile)
     is_cycle, tally, middle = problem.family.is_cycle, problem.family.tally, len(rows.free) // 2
     low, high = (
-        _extremes(setting, tally, rows.free, rows.profile, rows.low, rows.high)
+        _extremes(
+            setting, tally, rows.free, rows.profile, rows.low, rows.high, problem.kind == "HET"
+        )
         if is_cycle
         else ({}, {})
     )
@@ -250,6 +279,19 @@ def _doubling(node: Node, stretches: Sequence[tuple[Curve, Stretch]]) -> str | N
     return "supercritical" if double == {min(single)} else "subcritical"
 
 
+def _on_branches(
+    setting: Setting, node: Node, point: Point, steady: Mapping[str, Curve]
+) -> tuple[Saddle, ...]:
+    """The point's saddles, each with the nearest of these branches, if it lies on that."""
+    placed = []
+    for saddle, (state, *_) in zip(point.saddles, node.solution.saddles, strict=True):
+        rest = node.solution._replace(state=state, period=0, low=state, high=state)
+        gaps = [(curve.gap_to(setting, rest)[0], name) for name, curve in steady.items()]
+        near = [(gap, name) for gap, name in gaps if gap < _OFF_CHORD]
+        placed.append(replace(saddle, branch=min(near)[1]) if near else saddle)
+    return tuple(placed)
+
+
 class Assembled(NamedTuple):
     points: list[Point]
     branches: list[Branch]
@@ -273,8 +315,17 @@ def assemble(graph: Graph) -> Assembled:
     ]
     vertical = {node for c in curves if is_vertical(setting, c) for _, node in c.stops}
     special = {name: n.point for n, name in ids.items() if isinstance(n.point, SpecialPoint)}
+    steady = {
+        branch.id: Curve(curve.problem, stretch.samples, [])
+        for branch, (curve, stretch) in zip(branches, stretches, strict=True)
+        if branch.kind == "equilibrium"
+    }
     points = [
-        replace(point, subtype=point.subtype or _doubling(node, stretches))
+        replace(
+            point,
+            subtype=point.subtype or _doubling(node, stretches),
+            saddles=_on_branches(setting, node, point, steady),
+        )
         for node, point in zip(ids, points_of(setting, ids, vertical), strict=True)
     ]
     return Assembled(points, branches, special)
