@@ -57,10 +57,15 @@ def _run(model: contin.Model, leg: Leg, start: Any) -> Any:
         "icu": indices + [_PERIOD] * is_cycle,
         "uzstop": {indices[-1]: leg.stop},
     }
+    if leg.longest:
+        options["uzstop"] = {_PERIOD: leg.longest}
     options |= {"jac": auto.AUTO_JACOBIAN, "transpile": True, "keep_output": True}
     function = _right_hand_side(model)
     if start is None:
-        equilibrium = contin.equilibria(model)[0]
+        equilibrium = min(
+            contin.equilibria(model),
+            key=lambda rest: sum(abs(rest.state[x] - start) for x, start in model.initial.items()),
+        )
 
         def first_point(state: Any, parameters: Any, time: Any) -> None:
             for k, name in enumerate(model.states):
@@ -73,10 +78,16 @@ def _run(model: contin.Model, leg: Leg, start: Any) -> Any:
         first = auto.restart(function, settings, start, isw=2, **options)
         shutil.rmtree(first.output_directory)
         start = first.branches[0].points[-1]
+    options["isw"] = len(leg.free)
+    if leg.curve == "HOM":  # HomCont solves for the saddle, and watches no test function
+        settings |= {"ips": auto.IPS_HOMCONT, "iequib": 1, "istart": 4, "ilp": 0, "isp": 0}
+        settings["npar"] = _PERIOD + len(model.states)
+        options |= {"isw": 1, "source_ips": auto.IPS_PERIODIC_ORBIT}
+    [(slot, stop)] = options["uzstop"].items()
     for sign in (1, -1):
         settings["ds"] = sign * leg.step
-        result = auto.restart(function, settings, start, isw=len(leg.free), **options)
-        if abs(result.branches[0].points[-1].all_parameters[indices[-1] - 1] - leg.stop) < 1e-4:
+        result = auto.restart(function, settings, start, **options)
+        if abs(result.branches[0].points[-1].all_parameters[slot - 1] - stop) < 1e-4:
             return result
         shutil.rmtree(result.output_directory)
     raise RuntimeError(f"AUTO did not reach the end of {leg}.")
@@ -101,7 +112,7 @@ def measure(workload: Workload) -> dict[str, Any]:
         starts = [point for name, point in [*special, *ends] if name == leg.start[0]]
         result = _run(workload.model, leg, starts[leg.start[1]] if leg.start[0] else None)
         special, folder = _special(result, leg), Path(result.output_directory)
-        ends = [("END", result.branches[0].points[-1])]
+        ends = [("HOM" if leg.longest else "END", result.branches[0].points[-1])]
         if leg is workload.legs[-1]:
             seconds = min(_solver_seconds(folder) for _ in range(_REPEATS))
         shutil.rmtree(folder)

@@ -42,7 +42,7 @@ def _builder(model: contin.Model, leg: Leg, point: SpecialPoint | None) -> Build
     def build() -> tuple[Problem, Continuation]:
         run = start.begin(setting, [Section(len(leg.free) - 1, leg.stop, asked=True)], 1)
         assert run and start.problem.kind == leg.curve
-        if leg.curve == "H" and run.tangent()[1] < 0:
+        if leg.curve in ("H", "HOM") and run.tangent()[1] < 0:
             run.turn(-1)
         return start.problem, run
 
@@ -63,6 +63,8 @@ def walk(problem: Problem, run: Continuation, step: float) -> tuple[float, list[
         if outcome is Outcome.EVENT:
             found = problem.classify(problem.event(run, points))
             points += [each for each in found if isinstance(each, SpecialPoint)]
+        if problem.kind == "cycle" and isinstance(end := problem.ending(run, points), SpecialPoint):
+            return seconds, [*points, end]
 
 
 @np.errstate(all="ignore")
@@ -92,9 +94,10 @@ def measure(workload: Workload, points: int, repeats: int = 3) -> dict[str, Any]
         seconds, special = walk(problem, run, step)
         times.append(seconds)
     last, free = problem.solution(run, "event"), list(run.setting.free)
+    has_period = bool(last.period) and not last.saddles
     return {
         "seconds": min(times),
         "points": run.count,
         "special": [(p.type, float(p.solution.parameters[free[0]])) for p in special],
-        "end": [*last.parameters[free].tolist(), *[last.period] * bool(last.period)],
+        "end": [*last.parameters[free].tolist(), *[last.period] * has_period],
     }

@@ -13,12 +13,13 @@ class Leg(NamedTuple):
     response. The type END stands for the last point.
     """
 
-    curve: str  # equilibrium, cycle, H or LPC
+    curve: str  # equilibrium, cycle, H, LPC or HOM
     free: tuple[str, ...]
     stop: float  # the value of the last free parameter at which it ends
     step: float  # AUTO's step, which sets the number of points for both
     start: tuple[str, int] = ("", 0)  # the type and the place in the list of those points
     intervals: int = 20
+    longest: float | None = None  # of cycles that end on a loop: the period at which AUTO stops
 
 
 class Workload(NamedTuple):
@@ -75,6 +76,12 @@ def workloads() -> dict[str, Workload]:
     waves = Leg("cycle", ("b",), 5.3, 0.05, ("H", 0), 30)
     seasons = contin.load("seasonal_predators").with_values(eps=0.02)
     response = Leg("cycle", ("eps",), 0.19, 2e-3, intervals=50)
+    lorenz = contin.load(MODELS / "lorenz.ode").with_values(rho=20, x=7, y=7, z=19)
+    to_loop = [
+        Leg("equilibrium", ("rho",), 26, 0.2),
+        Leg("cycle", ("rho",), 10, 0.2, ("H", 0), 50, longest=6),
+    ]
+    loops = Leg("HOM", ("rho", "beta"), 4, 0.02, ("HOM", 0), 50)
     return {
         "equilibria_3": Workload(predators, [to_hopf._replace(step=1.78e-4)], 10),
         "hopf_curve_3": Workload(predators, [to_hopf, hopf_curve], 10),
@@ -83,6 +90,7 @@ def workloads() -> dict[str, Workload]:
         "forced_3": Workload(seasons, [response], 10, _with_oscillator(seasons, response)),
         "cycles_4": Workload(axon, [resting._replace(stop=160), tonic], 10),
         "fold_of_cycles_4": Workload(axon, [resting, spiking, folds], 10),
+        "homoclinic_3": Workload(lorenz, [*to_loop, loops], 5),
         "equilibria_30": Workload(chain, [uniform], 3),
         "cycles_30": Workload(chain, [uniform, waves], 16),
     }

@@ -191,7 +191,7 @@ class Exploration:
             return True
         # A doubled cycle's window is narrower than the one before it; any other may be wider.
         origin = graph.node(start.at)
-        return self._bounds_stable(origin, VISIBLE * (start.doublings > origin.doublings))
+        return self.bounds_stable(origin, VISIBLE * (start.doublings > origin.doublings))
 
     def _omission(self, start: BranchStart, origin: Node) -> str | None:
         if start.doublings > self._plan.doublings:
@@ -204,11 +204,11 @@ class Exploration:
 
     def is_visible(self, node: Node, doublings: int) -> bool:
         """Whether a point in a cascade bounds a stable stretch of `Plan.least_window`."""
-        return not (doublings and self._plan.least_window) or self._bounds_stable(
+        return not (doublings and self._plan.least_window) or self.bounds_stable(
             node, self._plan.least_window
         )
 
-    def _bounds_stable(self, node: Node, share: float) -> bool:
+    def bounds_stable(self, node: Node, share: float) -> bool:
         width = share * self.setting.widths[0]
         return any(
             node in (start, finish)

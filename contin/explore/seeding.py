@@ -24,6 +24,14 @@ def _depth(line: OneParameterDiagram, node: Node) -> int:
     return max(node.doublings, min((period - 1).bit_length(), line.exploration.most_doublings))
 
 
+def _starts(line: OneParameterDiagram, point: SpecialPoint, axis: int) -> list[BranchStart]:
+    node, warning = line.graph.node(point), point.singularity.no_curve
+    starts = list(registry.curves_through(point, axis))
+    if warning and not starts and line.exploration.bounds_stable(node, 0):
+        line.graph.remarks.warn(warning)
+    return [replace(start, doublings=_depth(line, node)) for start in starts]
+
+
 def _kink_starts(line: OneParameterDiagram, axis: int) -> Iterator[BranchStart]:
     graph = line.graph
     for node in (node for curve in graph.curves for _, node in curve.stops):
@@ -51,13 +59,7 @@ class SeedingLine(NamedTuple):
             for point in graph.points
             if line.exploration.is_visible(node := graph.node(point), node.doublings)
         ]
-        for warning in filter(None, (point.singularity.no_curve for point in visible)):
-            graph.remarks.warn(warning)
-        starts = [
-            replace(start, doublings=_depth(line, graph.node(point)))
-            for point in visible
-            for start in registry.curves_through(point, axis)
-        ]
+        starts = [start for point in visible for start in _starts(line, point, axis)]
         starts += _kink_starts(line, axis)
         free, states = [np.zeros((0, 1))], [np.zeros((0, len(setting.sizes)))]
         for rows in (curve.samples for curve in graph.curves if curve.problem.family.is_cycle):

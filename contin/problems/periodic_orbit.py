@@ -240,7 +240,7 @@ def _both_faces(setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
 
 _SPECTRUM = (TestFunction.SPECTRUM,)
 _SEVERAL = "several multipliers cross together, and not all branches may be followed"
-_NO_CURVE = "Branch points of cycles off the faces are not followed."
+_NO_CURVE = "Curves of multiple branch points of cycles, or of those with resets, are not drawn."
 
 COLLAPSE = Singularity(  # a Hopf point, as its cycles see it
     "H",
@@ -446,8 +446,9 @@ class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
         end = ends.at_limits(self, run, EXTINCTION) or ends.infinite_period(self, run, known)
         if isinstance(end, End) and end.reason is reasons.MESH:
             return self.limit(run) or end
-        is_loop = isinstance(end, SpecialPoint) and end.singularity is ends.HOMOCLINIC
-        return loops.located(run.setting, end) if is_loop else end
+        if isinstance(end, SpecialPoint) and end.singularity is ends.HOMOCLINIC:
+            return loops.located(run.setting, end)
+        return end
 
     def limit(self, run: CollocationContinuation) -> Encounter | None:
         estimate = ends.homoclinic_at_stall(self, run)

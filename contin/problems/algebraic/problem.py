@@ -108,7 +108,7 @@ class AlgebraicEvent(Event[AlgebraicContinuation]):
 
 @dataclass(frozen=True)
 class AlgebraicProblem(Problem[AlgebraicContinuation]):
-    rank = 0
+    rank = 0.0
     same_within = SAME_SOLUTION
     most_points, most_special_points = 50_000, 2000
 

@@ -113,7 +113,7 @@ class CycleExpansion:
         self._at |= zip(chart.modes, modes[ends[:-1].searchsorted(times)].T, strict=True)
         self._at[MOMENT], self._weights = times, stage_weights(orbit)
         self._slopes = np.where(is_log, unlogged(values, orbit.signs)[:, own], sizes)
-        self._slopes[:, np.equal(own, setting.system.clock)] = 0
+        self._slopes[:, [i == setting.system.clock for i in own]] = 0
         self._jacobians = code.rates(self._at)
         self._linear = linear = Linearisation(orbit, self._jacobians)
         n, left = linear.transfers.shape[-1], -linear.transfers

@@ -53,7 +53,7 @@ def _is_all_but_unforced(setting: Setting, cycle: Solution) -> bool:
 
 @dataclass(frozen=True)
 class BoundaryValueProblem(Problem[CollocationContinuation]):
-    rank = 1
+    rank = 1.0
     same_within = SAME_CYCLE
     most_points, most_special_points = 12_000, 60  # a snaking branch can have infinitely many
     has_jumps: ClassVar[bool] = False  # of a family

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -99,7 +99,7 @@ class ConnectionRun(SupervisedContinuation):
             self.reload(lambda: problem.load(self, new), kept)
 
 
-class ConnectionEvent(Event[ConnectionRun]):
+class ConnectionEvent(Event[CollocationContinuation]):
     problem: Connection
 
     @cached_property
@@ -254,7 +254,7 @@ class Connection(BoundaryValueProblem, BifurcationCurve[CollocationContinuation]
         return super().invariants(setting, free, low, high, 0 * period)
 
     def event(self, run: CollocationContinuation, earlier: Sequence[SpecialPoint]) -> Event:
-        return ConnectionEvent(self, cast(ConnectionRun, run), earlier)
+        return ConnectionEvent(self, run, earlier)
 
     def classify(self, event: Any) -> list[Encounter]:
         if "hyperbolic" in event.tests and not _folds(event):

@@ -53,7 +53,7 @@ def _logged(states: Array, signs: Array) -> Array:
 def _errors(times: Array, offsets: Array, damping: float) -> Array:
     """If the orbit were cut at each time. The offsets from the saddle are shares of its extent."""
     gaps = np.maximum.accumulate(np.abs(offsets).max(axis=1)[::-1])[::-1]
-    arrival = times[max(0, np.count_nonzero(gaps > _NEAR) - 1)]
+    arrival = times[max(0, int((gaps > _NEAR).sum()) - 1)]
     return gaps**2 * np.exp(-_SURE_SHARE * max(damping, 0) * np.maximum(times - arrival, 0))
 
 
@@ -141,7 +141,7 @@ def truncated(
             (first, last), centres, (kept[0] - moments, moments - kept[-1]), strict=True
         ):
             if len(rows := np.flatnonzero(since > 0)) and len(tail.added):
-                table[np.ix_(rows, own)] = centre[own] + scale[own] * tail.values_at(since[rows])
+                table[rows[:, None], own] = centre[own] + scale[own] * tail.values_at(since[rows])
         return np.array(table - shares[:, None] * drift)
 
     is_stiff = period * np.abs(spectra.inside).max() > STIFF

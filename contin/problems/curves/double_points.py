@@ -19,6 +19,10 @@ OF_MULTIPLIERS = {
     (MINUS_ONE, PAIR): "PDNS",
     (PAIR, PAIR): "NSNS",
 }
+# The curves of cycles that may meet at a point. An NS curve of the doubled cycle may be among them.
+BORN = {"ZH": ("NS",), "HH": ("NS", "NS"), "R1": ("LPC", "NS"), "R2": ("PD", "NS", "NS")}
+BORN |= {"LPPD": ("LPC", "PD", "NS"), "LPNS": ("LPC", "NS"), "PDNS": ("PD", "NS", "NS")}
+BORN |= {"NSNS": ("NS", "NS")}
 
 
 def are_critical(kinds: Kinds, event: Any) -> bool:
@@ -27,10 +31,15 @@ def are_critical(kinds: Kinds, event: Any) -> bool:
 
 
 def rows(
-    types: Mapping[Kinds, str], within: float, normal_form: Callable[[Any], NormalForm]
+    types: Mapping[Kinds, str],
+    within: float,
+    normal_form: Callable[[Any], NormalForm],
+    born: Mapping[str, tuple[str, ...]] = BORN,
 ) -> tuple[Singularity, ...]:
     tests = (TestFunction.SPECTRUM, TestFunction.STATE)
     return tuple(
-        Singularity(name, tests, within, partial(are_critical, kinds), normal_form)
+        Singularity(
+            name, tests, within, partial(are_critical, kinds), normal_form, born=born.get(name, ())
+        )
         for kinds, name in types.items()
     )

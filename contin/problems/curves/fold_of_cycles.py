@@ -33,8 +33,8 @@ _RADII = tuple(factor * SAME_CYCLE_POINT for factor in (10, 30, 4))  # of the fi
 
 def _is_cusp(event: CycleCurveEvent) -> bool:
     """The parameters stand still there, and not only across their earlier course."""
-    run = event.run
-    return run.speed_in_plane("event") < _STILL * max(map(run.speed_in_plane, ("before", "trial")))
+    speed = event.run.speed_in_plane
+    return speed("event") < _STILL * max(speed("before"), speed("trial"))
 
 
 CUSP = Singularity("CPC", (TestFunction.REVERSAL,), SAME_CYCLE_POINT, _is_cusp)

@@ -5,7 +5,7 @@ bifurcation. That equation takes its boundary conditions from the wrapped ones.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
@@ -93,17 +93,9 @@ def _degenerate(event: CycleCurveEvent) -> NormalForm:
 DOUBLE_BRANCH_POINT = Singularity(
     "BPC", (TestFunction.SPECTRUM,), SAME_CYCLE_POINT, _meets_invasion, _degenerate
 )
-# The curves that meet at a point. An NS curve of the doubled cycle may be among them.
-BORN = {"R1": ("LPC", "NS"), "R2": ("PD", "NS", "NS"), "LPPD": ("LPC", "PD", "NS")}
-BORN |= {"LPNS": ("LPC", "NS"), "PDNS": ("PD", "NS", "NS"), "NSNS": ("NS", "NS")}
 DOUBLE_POINTS = (
     DOUBLE_BRANCH_POINT,
-    *(
-        replace(row, born=BORN[row.type])
-        for row in double_points.rows(
-            double_points.OF_MULTIPLIERS, SAME_CYCLE_POINT, no_normal_form
-        )
-    ),
+    *double_points.rows(double_points.OF_MULTIPLIERS, SAME_CYCLE_POINT, no_normal_form),
 )
 
 

@@ -126,7 +126,8 @@ _OF_FLOWS = (
     BOGDANOV_TAKENS,
     *double_points.rows(double_points.OF_EIGENVALUES, SAME_POINT, _hopf_and_more),
 )
-_OF_MAPS = double_points.rows(double_points.OF_MULTIPLIERS, SAME_POINT, _with_invaders)
+# The curves that are born at these start from normal forms, and need no search.
+_OF_MAPS = double_points.rows(double_points.OF_MULTIPLIERS, SAME_POINT, _with_invaders, born={})
 
 
 def _critical_eigenvalues(setting: Setting, point: SpecialPoint) -> list[complex]:
