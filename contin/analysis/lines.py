@@ -12,13 +12,11 @@ from contin.analysis.permanence import Verdicts, divided
 from contin.analysis.trials import UNBOUNDED
 from contin.explore.assembly import Assembled
 from contin.explore.graph import Graph
-from contin.explore.naming import NONE, listing, name_of
+from contin.explore.naming import NONE, RING, listing, name_of
 from contin.explore.simulation.tracing import ALIKE, EDGE
 from contin.model.setting import Setting
 from contin.model.values import Array, Range
 from contin.tolerances import SAME_CYCLE_POINT
-
-_RING = "heteroclinic ring"
 
 
 class _Attractor(NamedTuple):
@@ -79,7 +77,7 @@ def _stretch(
         if not any(_is_drawn_twice(graph.setting, each.branch, b, value) for b, *_ in here)
     ]
     verdict = verdicts.at(value)
-    names += [_RING] * bool(verdict and verdict.has_ring)
+    names += [RING] * bool(verdict and verdict.has_ring)
     is_irregular, is_unbounded = (
         any(low < value < high for low, high in each) for each in (graph.irregular, graph.unbounded)
     )

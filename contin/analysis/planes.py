@@ -12,7 +12,7 @@ from branches.parts import Region
 from contin.analysis.criteria import Verdict
 from contin.analysis.permanence import Verdicts
 from contin.explore.graph import Graph
-from contin.explore.naming import lacks
+from contin.explore.naming import NONE, RING, lacks
 from contin.tolerances import VISIBLE
 
 _MARGIN = 2 * VISIBLE  # of the plane: within this of a region's edge, nothing counts
@@ -46,6 +46,12 @@ def _verdict(shape: Any, cuts: Any, segments: Sequence[tuple[Any, Verdict]]) -> 
     return _WEIGHED if any(verdict.is_weighed for verdict in verdicts) else verdicts[0]
 
 
+def _has_ring(shape: Any, segments: Sequence[tuple[Any, Verdict]]) -> bool:
+    """Whether a ring of invasions attracts on all the lines through a region."""
+    core = shapely.make_valid(shape).simplify(VISIBLE).buffer(-2 * _MARGIN, quad_segs=1)
+    return {verdict.has_ring for line, verdict in segments if core.intersects(line)} == {True}
+
+
 def judged_regions(
     graph: Graph, regions: Sequence[Region], lines: Sequence[Verdicts]
 ) -> list[Region]:
@@ -65,5 +71,7 @@ def judged_regions(
             verdict = Verdict(False, f"An attractor lacks {missing[0]}.")
         else:
             verdict = _verdict(box.polygon(region.rings), cuts, segments)
+        if region.attractors == (NONE,) and _has_ring(box.polygon(region.rings), segments):
+            region = replace(region, attractors=(RING,))
         judged.append(replace(region, permanent=verdict.permanent, reason=verdict.reason))
     return judged

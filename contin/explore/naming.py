@@ -14,6 +14,7 @@ from contin.model.values import Array
 from contin.tolerances import SAME_SOLUTION, ZERO_LEVEL
 
 IRREGULAR, UNBOUNDED, NONE = "not periodic", "unbounded", "no attractor found"
+RING = "heteroclinic ring"
 _EMPTY, _MOST_NAMED = "all zero", 6
 
 
