@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from branches import InputError
-from contin.api.starts import Guess, approximate, solution_near
+from branches.parts import CONNECTIONS
+from contin.api.starts import Guess, approximate, series_of, solution_near
 from contin.explore.curve import Node
 from contin.explore.exploration import Exploration
 from contin.explore.graph import Graph
@@ -62,8 +63,12 @@ class SingleCurve:
             raise InputError("A curve in two parameters must start from a special point.")
         line = setting.along(0, rough.parameters)
         value = rough.parameters[line.free[0]]
-        for share in _REACHES:
-            reach = share * float(line.parameter_scale(np.array([value]))[0])
+        scale = float(line.parameter_scale(np.array([value]))[0])
+        if kind in CONNECTIONS and rough.period and registry.has_saddles(line):
+            series = series_of(setting, self._start)
+            if found := registry.connection_near(line, rough, series, _RECOGNISED * scale):
+                return found, Node(found, found.solution.problem)
+        for reach in scale * np.array(_REACHES):
             short = replace(line, ranges=((value - reach, value + reach),))
             starts = self._beside(short)
             plan = self._plan._replace(
@@ -74,7 +79,11 @@ class SingleCurve:
                 doublings=0 if starts else 3,
             )
             graph = OneParameterDiagram(short, plan, is_whole=False).explore()
-            gaps = {p: rough.distance(line, p.solution) for p in graph.points if p.type == kind}
+            gaps = {
+                p: rough._replace(saddles=p.solution.saddles).distance(line, p.solution)
+                for p in graph.points
+                if p.type == kind or {p.type, kind} == {*CONNECTIONS}
+            }
             if gaps and gaps[point := min(gaps, key=lambda p: gaps[p])] < _RECOGNISED:
                 return point, graph.node(point)
         raise InputError(

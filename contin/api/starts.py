@@ -10,6 +10,7 @@ import numpy as np
 
 from branches import InputError, Point
 from branches.names import Names
+from contin.core.integration.series import TimeSeries
 from contin.model.definition import PHASE
 from contin.model.setting import Setting
 from contin.model.values import Array, finite
@@ -90,6 +91,12 @@ def approximate(setting: Setting, guess: Guess) -> Solution:
     if not (found := next(filter(None, answers), None)):
         raise InputError("No period of a cycle could be simulated from the start.")
     return found
+
+
+def series_of(setting: Setting, guess: Guess) -> TimeSeries:
+    """An orbit as it stands, closed or not."""
+    times, states = np.array(guess.times), _states(setting, _parameters(setting, guess), guess)
+    return TimeSeries.through(times - times[0], states, setting.system.has_face)
 
 
 def solution_near(setting: Setting, guess: Guess) -> Solution:

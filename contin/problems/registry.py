@@ -8,6 +8,7 @@ from contin.model.setting import Setting
 from contin.problems.algebraic.corners import has_corners
 from contin.problems.connections import shooting
 from contin.problems.connections.loops import loop_beside as loop_beside
+from contin.problems.connections.shooting import connection_near as connection_near
 from contin.problems.contract import BifurcationCurve, BranchStart, Family, Solution, SpecialPoint
 from contin.problems.curves.branch_point import BranchPointCurve
 from contin.problems.curves.branching_cycles import BranchingOfCycles

@@ -65,12 +65,12 @@ def _visits(setting: Setting, cycle: Solution) -> list[_Visit]:
     return sorted(visits, key=lambda visit: -visit.share)
 
 
-def _are_one(setting: Setting, state: Array, other: Array) -> bool:
+def are_one(setting: Setting, state: Array, other: Array) -> bool:
     return bool(np.all(np.abs(setting.apart(state, other)) < SAME_POINT * setting.sizes))
 
 
 def _distinct(setting: Setting, saddles: Array) -> Array:
-    is_new = [not any(_are_one(setting, x, y) for y in saddles[:k]) for k, x in enumerate(saddles)]
+    is_new = [not any(are_one(setting, x, y) for y in saddles[:k]) for k, x in enumerate(saddles)]
     return saddles[is_new]
 
 
@@ -90,7 +90,7 @@ def _breaking_legs(
     moments = [*(visit.moment for visit in visits), 1 + visits[0].moment]
     for k in range(len(visits)):
         track, order = Track.of(cycle, *moments[k : k + 2]), np.roll(saddles, -k, axis=0)
-        if _are_one(setting, order[0], order[1 % len(order)]):
+        if are_one(setting, order[0], order[1 % len(order)]):
             yield track, order[:1]
         elif not _persists(setting, cycle, track, order[:2]):
             yield track, order

@@ -7,8 +7,9 @@ import numpy as np
 
 from contin.core.integration.series import TimeSeries
 from contin.model.setting import Setting
+from contin.problems.boundary_value.ends import nearby_saddle
 from contin.problems.connections.connection import converged
-from contin.problems.connections.loops import point_on
+from contin.problems.connections.loops import are_one, loop_beside, point_on
 from contin.problems.connections.truncation import Track
 from contin.problems.contract import BranchStart, Family, NormalForm, Solution, SpecialPoint
 from contin.problems.equilibrium import Equilibrium
@@ -34,3 +35,21 @@ def connection_along(
     if is_loop:
         return replace(point, singularity=replace(point.singularity, branches=_cycles))
     return replace(point, normal_form=NormalForm("open"))
+
+
+def connection_near(
+    setting: Setting, rough: Solution, series: TimeSeries, reach: float
+) -> SpecialPoint | None:
+    """From a user's orbit: a long cycle, or else one that begins and ends beside saddles."""
+    if point := loop_beside(setting, rough, reach):
+        return point
+    first, last = (nearby_saddle(setting, rough, np.inf, x) for x in series.states[[0, -1]])
+    if not (first and last):
+        return None
+    ends = [first] if are_one(setting, first.state, last.state) else [first, last]
+    point = connection_along(setting, rough.problem, series, ends, 1)
+    return (
+        point
+        if point and np.abs(point.solution.parameters - rough.parameters).max() < reach
+        else None
+    )
