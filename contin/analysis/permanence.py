@@ -181,4 +181,8 @@ def verdicts_along(model: Model, varied: Sequence[str], plan: Plan, graph: Graph
         return line._replace(stretches=[(whole, FREQUENCIES)])
     names = [(each.name, each.states[0]) for each in species]
     stretches = _Judge(graph, boundary, plan).stretches()
+    for low, high in graph.remarks.unsettled[:]:  # no run settles on a ring
+        inside = [verdict for ends, verdict in stretches if low < sum(ends) / 2 < high]
+        if inside and all(verdict and verdict.has_ring for verdict in inside):
+            graph.remarks.settle(low, high)
     return line._replace(stretches=stretches, species=names, boundary=boundary)

@@ -6,11 +6,16 @@ import numpy as np
 
 from contin.explore.physical import is_physical
 from contin.model.setting import Setting
+from contin.model.values import Range
 from contin.problems.contract import Solution
 from contin.problems.reasons import Reason
 from contin.tolerances import SAME_SOLUTION
 
 _MOST_PLACES = 3
+_UNSETTLED = (
+    "Nothing stable is shown for {}, and simulation has not settled there. "
+    "Try a narrower range, or a larger --budget."
+)
 
 
 def listed(items: list[str], most: int = _MOST_PLACES, joint: str = "; ") -> str:
@@ -32,6 +37,7 @@ class Remarks:
         self.curable = 0  # how many faults finer steps might cure
         self.cuts: dict[str, list[str]] = {}  # what the budget has left out, and where
         self.places: dict[str, list[str]] = {}  # by cause: a sentence in which {} stands for them
+        self.unsettled: list[Range] = []  # where nothing stable is shown or reached
         self._setting = setting
 
     @property
@@ -52,6 +58,17 @@ class Remarks:
 
     def warn(self, cause: str, *places: str) -> None:
         self.places.setdefault(cause, []).extend(places)
+
+    def warn_unsettled(self, low: float, high: float) -> None:
+        self.unsettled.append((low, high))
+        self.warn(_UNSETTLED, self._setting.between(low, high))
+
+    def settle(self, low: float, high: float) -> None:
+        """An attractor is known there after all."""
+        self.unsettled.remove((low, high))
+        self.places[_UNSETTLED].remove(self._setting.between(low, high))
+        if not self.places[_UNSETTLED]:
+            del self.places[_UNSETTLED]
 
     def leave_out(self, what: str, *places: str) -> None:
         self.cuts.setdefault(what, []).extend(places)

@@ -444,6 +444,7 @@ class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
         if ends.is_vertical(run):
             return End(self.solution(run, "last"), reasons.VERTICAL)
         end = ends.at_limits(self, run, EXTINCTION) or ends.infinite_period(self, run, known)
+        end = end or ends.ring_ahead(self, run)
         if isinstance(end, End) and end.reason is reasons.MESH:
             return self.limit(run) or end
         if isinstance(end, SpecialPoint) and end.singularity is ends.HOMOCLINIC:

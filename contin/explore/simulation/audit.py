@@ -32,10 +32,6 @@ _SADDLES, _FAR_STARTS, _AFTER_A_FIND = 4, 2, 10  # at one value
 _KEPT_FOR_OTHER_STARTS = 0.25  # of the audit's work
 _TRIAL = 0.3  # of the work for cycles, after which it is clear what they cost
 _MOST_TURNS = 12  # amid chaos, a cycle with more lies in a window that is too narrow to see
-_UNSETTLED = (
-    "Nothing stable is shown for {}, and simulation has not settled there. "
-    "Try a narrower range, or a larger --budget."
-)
 _COARSE = (
     "For {}, the budget allowed so few simulations that what they show may not hold between them. "
     "Try a narrower range, or a larger --budget."
@@ -389,7 +385,7 @@ class Audit:
             told = sum(end.ending is not Ending.UNKNOWN or bool(end.solution) for end in inner)
             is_traced = any(a <= low and high <= b for a, b in [*traced, *gaps])  # if as unstable
             if width > _WIDE_GAP and not (is_covered or is_traced) and 2 * told <= len(inner):
-                remarks.warn(_UNSETTLED, setting.between(low, high))
+                remarks.warn_unsettled(low, high)
         untried = [value for value in values if value not in ends]
         for low, high in [*traced, *graph.irregular]:
             if any(low < value < high for value in untried):

@@ -18,6 +18,7 @@ from contin.tolerances import (
     ACCURATE_MULTIPLIER,
     CYCLE_NEWTON,
     MESH_ERROR,
+    MULTIPLIER_ERROR,
     NEWTON,
     SAME_POINT,
     SAME_SOLUTION,
@@ -199,6 +200,23 @@ def infinite_period(
     if has_arrived and (saddle := nearby_saddle(setting, cycle, SAME_POINT)):
         return _homoclinic(cycle, saddle, None if drift < _CONVERGED else 5 * drift * scale)
     return End(cycle, reasons.UNEXPLAINED_PERIOD) if too_long else None
+
+
+def ring_ahead(problem: Problem, run: CollocationContinuation) -> SpecialPoint | None:
+    """Towards a ring of saddles on faces, the parameter and a multiplier converge only as 1/T.
+
+    The branch must end before that multiplier is lost in noise, which would show as false folds.
+    """
+    if not (growing := _drift(run, _LAST_DRIFT)):
+        return None
+    setting, cycle = run.setting, problem.solution(run, "last")
+    is_neutral = np.abs(cycle.spectrum - 1).min(initial=1) < MULTIPLIER_ERROR
+    saddle = nearby_saddle(setting, cycle, SAME_POINT) if is_neutral else None
+    if not (saddle and saddle.face > cycle.face):
+        return None
+    return _homoclinic(
+        cycle, saddle, 5 * growing[0] * setting.parameter_scale(run.history.free[-1])[0]
+    )
 
 
 def long_period(problem: Problem, run: CollocationContinuation) -> End | None:

@@ -22,7 +22,7 @@ from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems.boundary_value.problem import BoundaryValueProblem, orbit_of
 from contin.problems.contract import Solution
-from contin.tolerances import SAME_POINT, TINY
+from contin.tolerances import SAME_POINT, VISIBLE
 
 
 class _Derivatives:
@@ -188,7 +188,10 @@ class CycleExpansion:
         weights, fields = zip(*sources, strict=True)
         quicker = _Field(np.einsum("sij,sj->si", self._jacobians, q.stages), 0 * fields[0].joints)
         terms = row @ self._reduced(*fields, quicker)[0] * [*weights, pace]
-        return float(terms.sum().real), float(terms.sum().real / (np.abs(terms).sum() + TINY))
+        total, size = float(terms.sum().real), np.abs(terms).sum()
+        # Without this floor, a coefficient of one term alone would jump from -1 to 1.
+        floor = VISIBLE * (self._weights @ (np.abs(q.stages) ** 2).sum(axis=1))
+        return total, float(total / (size + floor))
 
     def doubling(self) -> Criticality:
         """c in w -> -w + c w^3, which is positive where the doubled cycle is stable."""

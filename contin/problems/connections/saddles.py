@@ -25,6 +25,7 @@ class Spectra(NamedTuple):
     inside: Any  # the eigenvalues within the loop's face, by falling real part
     across: Array  # the growth rates of the states of that face
     unstable: tuple[int, ...]  # how many of the first belong to each unstable manifold
+    pressing: Array  # the rate at which the next saddle's invader dies out here, or infinity
 
     @classmethod
     def at(
@@ -42,7 +43,10 @@ class Spectra(NamedTuple):
         matrices, own, held = matrices.reshape(*shape, n, n), within_face(face, n), sorted(face)
         inside = -np.sort_complex(-np.linalg.eigvals(matrices[..., own, :][..., own]))
         unstable = unstable or tuple((inside.real > 0).sum(axis=-1).tolist())
-        return cls(inside, matrices[..., held, held], unstable)
+        growth = np.einsum("...ii->...i", matrices) * (states == 0) * setting.system.has_face
+        is_next = (np.roll(growth, -1, axis=-2) > 0) & (growth < 0)
+        pressing = np.where(is_next, -growth, np.inf)[..., own].min(axis=-1)
+        return cls(inside, matrices[..., held, held], unstable, pressing)
 
     @property
     def leading(self) -> tuple[Any, Any]:
@@ -58,6 +62,15 @@ class Spectra(NamedTuple):
         return unstable.real, -stable.real
 
     @property
+    def passage(self) -> tuple[Array, Array]:
+        """The rates that map a cycle past each saddle.
+
+        Along a leg on a face, only the distance from that face decides the next stay.
+        """
+        out, into = self.rates
+        return out, np.where(np.isfinite(self.pressing), self.pressing, into)
+
+    @property
     def hyperbolicity(self) -> Any:
         """Changes sign where an eigenvalue of any saddle crosses the imaginary axis."""
         out, into = self.rates
@@ -66,7 +79,7 @@ class Spectra(NamedTuple):
     @property
     def attraction(self) -> Any:
         """Between -1 and 1. It is positive where the product of the saddle indices exceeds 1."""
-        out, into = (rates.prod(axis=-1) for rates in self.rates)
+        out, into = (rates.prod(axis=-1) for rates in self.passage)
         return (into - out) / (np.abs(into) + np.abs(out) + TINY)
 
     @property
@@ -75,7 +88,7 @@ class Spectra(NamedTuple):
 
         It leaves each as near to the next one's stable manifold as it has been pressed there.
         """
-        out, into = (np.roll(np.abs(rates) + TINY, -1, axis=-1) for rates in self.rates)
+        out, into = (np.roll(np.abs(rates) + TINY, -1, axis=-1) for rates in self.passage)
         times = np.roll(np.cumprod(into / out, axis=-1) / into, 1, axis=-1)
         return np.array(times / times.sum(axis=-1, keepdims=True))
 
@@ -107,7 +120,7 @@ class Spectra(NamedTuple):
         return tuple(map(Saddle, states, spectra, quantities.tolist(), spirals))
 
     def normal_form(self, states: Array) -> NormalForm:
-        (out, into), saddles = self.rates, self.saddles(states)
+        (out, into), saddles = self.passage, self.saddles(states)
         numbers = {"saddle_quantity": saddles[0].quantity} if len(saddles) == 1 else {}
         numbers["saddle_index"] = float(np.prod(into / out))
         return NormalForm("saddle-focus" if any(s.is_focus for s in saddles) else "saddle", numbers)
