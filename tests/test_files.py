@@ -75,6 +75,19 @@ def test_files_of_format_3_still_open():
     assert line.regions[1].communities[0].rates == {"x": pytest.approx(0.5)} and line.plot().axes
 
 
+def test_files_of_format_5_still_open():
+    # Nagumo's front from u = 1 to u = 0, with a = 0.3.
+    front = branches.load(RELEASED / "format5-line.contin").point("HET1")
+    assert front.parameters["c"] == pytest.approx(0.4 / np.sqrt(2))
+    assert [saddle.state["u"] for saddle in front.saddles] == pytest.approx([1, 0])
+
+
+def test_older_homoclinic_curves_open_as_approximate():
+    plane = branches.load(RELEASED / "format4-plane.contin")
+    assert [b.subtype for b in plane.branches if b.kind == "HOM"] == ["approximate"]
+    assert not any(point.saddles for point in plane.nodes) and plane.plot().axes
+
+
 def test_files_of_format_4_still_open():
     # v' = i - v, reset from 1 to 0.
     line = branches.load(RELEASED / "format4-line.contin")

@@ -122,7 +122,7 @@ def test_the_curves_of_a_plane_in_shuffled_order():
     problem = plane(model("x'=y;y'=b+a*x+x^2-x*y;par a=0,b=0"), {"a": (-1, 1.1), "b": (-0.4, 0.5)})
     points, branches = grown(*problem)
     assert [point.type for point in points if point.type != "END"] == ["BT"]
-    assert sorted(branch.kind for branch in branches) == ["H", "LP", "LP"]
+    assert sorted(branch.kind for branch in branches) == ["H", "HOM", "LP", "LP"]
     for seed in range(3):
         assert outline(*grown(*problem, merged=random.Random(seed))) == outline(points, branches)
 

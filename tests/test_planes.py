@@ -195,7 +195,7 @@ def test_a_homoclinic_curve_that_a_line_meets_as_a_tiny_loop():
     )
     assert [p.parameters["q"] for p in result.points("BT")] == pytest.approx([0.373**-0.5] * 2)
     loops = [branch for branch in result.branches if branch.kind == "HOM"]
-    assert {end for b in loops for end in (b.start, b.end)} == {"BT1", "BT2"}
+    assert {end for b in loops for end in (b.start, b.end)} == {"BT1", "BT2", "NCH1", "NCH2"}
     # The model is symmetric about p = 0.276/q, so each curve of loops crosses that line.
     assert all(np.ptp(np.sign(loop["p"] - 0.276 / loop["q"])) == 2 for loop in loops)
 

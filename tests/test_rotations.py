@@ -36,7 +36,7 @@ def test_a_pendulums_rotation_ends_on_a_loop_and_that_curve_on_the_folds():
     plane = diagram(text, i=(0.1, 1.5), a=(0.3, 2))
     [end] = plane.points("NCH")
     assert end.parameters == pytest.approx({"i": 1, "a": 1.19304591882}) and not plane.warnings
-    assert max(b["a"].max() for b in plane.branches if b.kind == "HOM") < end.parameters["a"]
+    assert max(b["a"].max() for b in plane.branches if b.kind == "HOM") == end.parameters["a"]
 
 
 def test_locked_oscillators_that_feel_only_their_difference():

@@ -86,6 +86,13 @@ class NormalForm(NamedTuple):
     tangents: tuple[Array, ...] = ()  # at a branch point: of the branch that found it, then others
 
 
+def criticality(value: float, noise: float) -> str:
+    """The subtype for a coefficient that is negative where the new attractor is born gently."""
+    if not abs(value) > noise:
+        return "degenerate"
+    return "supercritical" if value < 0 else "subcritical"
+
+
 class Event(Generic[Run]):
     """A place where test functions have changed sign. It is valid until the run advances."""
 

@@ -419,7 +419,8 @@ class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
         if TestFunction.AMPLITUDE in event.tests and not _has_hopf_frequency(event):
             return [Approach(("H",), _SHORT_OF_END, End(_centre(event), reasons.EQUILIBRIUM))]
         if event.tests and event.run.count > _FIRST_POINTS and self._has_slipped(event):
-            return [End(event.solution, reasons.SLIPPED)]
+            # On a loop, any two laps are alike.
+            return [ends.long_period(self, event.run) or End(event.solution, reasons.SLIPPED)]
         match super().classify(event):
             case [] if event.crossings and not event.crosses_smoothly():
                 return [End(event.solution, reasons.KINK)]

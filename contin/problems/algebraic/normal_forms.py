@@ -12,7 +12,7 @@ import numpy as np
 from contin.model.expressions.expression import Formulas, internal
 from contin.model.setting import Setting
 from contin.model.values import Array, median
-from contin.problems.contract import Solution
+from contin.problems.contract import Solution, criticality
 from contin.tolerances import NEGLIGIBLE, NEWTON, SAME_SOLUTION, TINY, VISIBLE, ZERO_LEVEL
 
 
@@ -90,9 +90,7 @@ def _criticality(p: Any, terms: list[Any], factor: complex) -> tuple[float, str]
     """Re(factor p . sum of terms), and what its sign means."""
     value = float((factor * p @ sum(terms)).real)
     size = abs(factor) * sum(np.abs(p) @ np.abs(term) for term in terms)
-    if not abs(value) > NEGLIGIBLE * size:
-        return value, "degenerate"
-    return value, "supercritical" if value < 0 else "subcritical"
+    return value, criticality(value, NEGLIGIBLE * size)
 
 
 def _first_lyapunov(

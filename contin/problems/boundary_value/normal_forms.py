@@ -21,7 +21,7 @@ from contin.model.expressions.expression import Expr, Formulas, internal
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems.boundary_value.problem import BoundaryValueProblem, orbit_of
-from contin.problems.contract import Solution
+from contin.problems.contract import Solution, criticality
 from contin.tolerances import SAME_POINT, VISIBLE
 
 
@@ -82,9 +82,7 @@ class Criticality(NamedTuple):
 
     @property
     def subtype(self) -> str:
-        if not abs(self.share) > SAME_POINT:
-            return "degenerate"
-        return "supercritical" if self.share < 0 else "subcritical"
+        return criticality(self.share, SAME_POINT)
 
 
 class CycleExpansion:

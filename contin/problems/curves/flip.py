@@ -17,7 +17,7 @@ from contin.problems.algebraic.subharmonics import fold_of_doubled
 from contin.problems.contract import BranchStart, Singularity, SpecialPoint
 from contin.problems.curves.emerging import Birth
 from contin.problems.curves.fold import FoldCurve
-from contin.problems.curves.map_criticality import criticality, vanishes, with_flip_test
+from contin.problems.curves.map_criticality import subtype_along, vanishes, with_flip_test
 from contin.problems.curves.of_points import CurveOfPoints, is_neutral, scaled_jacobian
 from contin.tolerances import SAME_POINT
 
@@ -49,7 +49,7 @@ class FlipCurve(CurveOfPoints):
         run.load(solution.parameters, solution.state, eigenvector)
 
     def subtype(self, samples: Samples) -> str | None:
-        return criticality(samples)
+        return subtype_along(samples)
 
     @classmethod
     def holds(cls, setting: Setting, point: SpecialPoint, eigenvalue: complex) -> bool:

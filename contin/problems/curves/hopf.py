@@ -21,6 +21,7 @@ from contin.problems.contract import (
     Singularity,
     SpecialPoint,
     always,
+    criticality,
     led_by,
 )
 from contin.problems.curves.critical_plane import (
@@ -161,10 +162,7 @@ class HopfCurve(CurveOfPoints):
         run.load(solution.parameters, solution.state, [*v, kappa], normal / shear, floor)
 
     def subtype(self, samples: Samples) -> str:
-        l1 = np.nan_to_num(np.median(np.nan_to_num(samples.criticality)))
-        if abs(l1) < NEGLIGIBLE:
-            return "degenerate"
-        return "supercritical" if l1 < 0 else "subcritical"
+        return criticality(float(np.median(np.nan_to_num(samples.criticality))), NEGLIGIBLE)
 
     @classmethod
     def through(cls, point: SpecialPoint, axis: int) -> Iterator[BranchStart]:

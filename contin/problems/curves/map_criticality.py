@@ -24,6 +24,7 @@ from contin.model.expressions.expression import (
 )
 from contin.model.structure.system import System
 from contin.problems.algebraic.forms import Vector, combination
+from contin.problems.contract import criticality
 from contin.problems.curves.critical_plane import KAPPA
 from contin.problems.curves.of_points import CurveEvent
 from contin.tolerances import NEGLIGIBLE, VISIBLE
@@ -154,11 +155,8 @@ def vanishes(name: str, event: CurveEvent) -> bool:
     return not event.crossings and abs(here) < VISIBLE * max(abs(before), abs(after))
 
 
-def criticality(samples: Samples) -> str | None:
+def subtype_along(samples: Samples) -> str | None:
     """Of a stretch between two special points, which may be the test's zeros or poles."""
     if not len(inner := samples.criticality[1:-1]):
         return None
-    value = np.median(np.nan_to_num(inner))
-    if abs(value) < NEGLIGIBLE:
-        return "degenerate"
-    return "supercritical" if value < 0 else "subcritical"
+    return criticality(float(np.median(np.nan_to_num(inner))), NEGLIGIBLE)

@@ -19,7 +19,7 @@ from contin.problems.contract import BranchStart, NormalForm, Singularity, Speci
 from contin.problems.curves.critical_plane import KAPPA, is_pair, plane_equations, plane_guess
 from contin.problems.curves.emerging import Birth
 from contin.problems.curves.fold import FoldCurve
-from contin.problems.curves.map_criticality import criticality, vanishes, with_neimark_sacker_test
+from contin.problems.curves.map_criticality import subtype_along, vanishes, with_neimark_sacker_test
 from contin.problems.curves.of_points import CurveEvent, CurveOfPoints
 from contin.tolerances import NEGLIGIBLE, SAME_POINT
 
@@ -70,7 +70,7 @@ class NeimarkSackerCurve(CurveOfPoints):
         run.load(solution.parameters, solution.state, [*v, kappa], normal / np.linalg.norm(normal))
 
     def subtype(self, samples: Samples) -> str | None:
-        return criticality(samples)
+        return subtype_along(samples)
 
     @classmethod
     def born_at(cls, setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
