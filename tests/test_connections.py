@@ -87,6 +87,14 @@ def test_a_curve_of_fronts_is_followed_from_one(front):
     assert [c.min(), a.min()] == pytest.approx([0.1, 0.1])
 
 
+def test_loops_end_where_they_run_into_a_second_saddle():
+    # Only without damping can an orbit return, and at a = 1/2 the two saddles have one energy.
+    result = diagram(NAGUMO, c=(-0.3, 0.6), a=(0.1, 0.8))
+    assert along(result, "HOM", "c")[0] == pytest.approx(0, abs=1e-7) and not result.warnings
+    ends = [p.parameters["a"] for p in result.points("END") if p.reason == "period"]
+    assert ends and ends == pytest.approx([0.5] * len(ends), abs=1e-6)
+
+
 def test_single_curves_start_from_a_loop(loop):
     source, point = model(LOOP.format("")), loop.point("HOM1")
     assert [b.kind for b in contin.follow(source, point, mu=(-0.1, 0.1)).branches] == ["cycle"]

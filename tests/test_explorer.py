@@ -61,6 +61,21 @@ def point_at(page, plot, x, y, click=True):
         page.mouse.up()
 
 
+def test_a_loop_is_shown_with_its_saddles(visit):
+    from playwright.sync_api import expect
+
+    text = "x'=x*(x-.5)*(1-x)-x*y;y'=y*(x-m);par m=.8;init x=.8,y=.06"
+    page = visit(contin.diagram(model(text), m=(0.55, 0.95)))
+    page.click("#points td:text-is('HET1')")
+    expect(page.locator("#selection")).to_contain_text("saddles on")
+    marked = page.evaluate(
+        "['diagram', 'orbit'].map((id) => document.getElementById(id).data"
+        ".filter((trace) => trace.marker?.symbol === 'circle-open' && trace.x.length > 1)"
+        ".map(({x, y}) => [[...x], [...y]])[0])"
+    )
+    assert sorted(marked[0][1]) == sorted(marked[1][1]) == pytest.approx([0.5, 1])
+
+
 def test_clicks_select_everywhere(visit):
     from playwright.sync_api import expect
 

@@ -38,6 +38,7 @@ from contin.problems.contract import (
 )
 from contin.problems.equilibrium import Equilibrium
 from contin.tolerances import (
+    CYCLE_NEWTON,
     NEGLIGIBLE,
     NEWTON,
     SAME_CYCLE,
@@ -51,6 +52,7 @@ from contin.tolerances import (
 
 # Times TRUNCATION: an orbit is cut anew outside these errors, and no step goes beyond the last.
 _NEEDLESSLY_SMALL, _STALE, _LARGEST_ERROR = 1e-5, 1e2, 1e4
+_LOST = CYCLE_NEWTON / TRUNCATION  # if no new cut has converged by this error, the curve ends
 _LONGEST_BASIS = 2.0  # it has then turned by 60 degrees
 _FLOOR = 0.03  # changes below it count as absolute; but in a small loop, only below its extent
 # The end unknowns count for little in the metric: the saddles against the orbit's scales, the
@@ -62,7 +64,7 @@ _LOOP_OVER_OFFSET = 10  # beside one, a loop is three times as wide as its saddl
 
 
 class ConnectionRun(SupervisedContinuation):
-    slow_tests, noise = ("neutral", "hyperbolic", "invaded", "truncated"), SAME_SOLUTION
+    slow_tests, noise = ("neutral", "hyperbolic", "invaded", "truncated", "lost"), SAME_SOLUTION
     problem: Connection
     errors: Array | None = None  # of the cuts at the last point
 
@@ -77,7 +79,7 @@ class ConnectionRun(SupervisedContinuation):
                 spectra.attraction if self.problem.closes else 1,
                 spectra.hyperbolicity,
                 np.sign(rates).prod() * np.abs(rates).min(initial=1),
-                np.log(_LARGEST_ERROR / (errors.max() + TINY)),
+                *np.log(np.array([_LARGEST_ERROR, _LOST]) / (errors.max() + TINY)),
             ]
         )
 
@@ -259,6 +261,10 @@ class Connection(BoundaryValueProblem, BifurcationCurve[CollocationContinuation]
     def classify(self, event: Any) -> list[Encounter]:
         if "hyperbolic" in event.tests and not _folds(event):
             return [End(event.solution, reasons.SADDLE)]
+        if "lost" in event.tests:
+            free = event.run.history.free[-_LINGERING:]
+            stands = np.all(np.ptp(free, axis=0) < SAME_CYCLE * event.setting.widths)
+            return [End(event.solution, reasons.LONG_PERIOD if stands else reasons.STALLED)]
         return super().classify(event)
 
     def ending(
