@@ -1,6 +1,6 @@
 """A run with test functions that are written in Python, and too dear to ask at every step.
 
-They are asked whenever the kernel returns. If one has changed sign, the run goes back and takes
+They are asked after each stretch of steps. If one has changed sign, the run goes back and takes
 those steps again, with the stepper calling them like any other test.
 """
 
@@ -16,7 +16,12 @@ import numpy as np
 
 from contin.core.collocation.continuation import CollocationContinuation
 from contin.core.stepping.continuation import HOOK, POINTS, Outcome, Place
+from contin.core.stepping.path import FIRST_OWN_COLUMN
 from contin.model.values import Array
+from contin.tolerances import VISIBLE
+
+# A stretch has up to so many batches, while the parameters stay within this share of their ranges.
+_MOST_BATCHES, _NEARBY = 4, 20 * VISIBLE
 
 
 class SupervisedContinuation(CollocationContinuation):
@@ -44,15 +49,24 @@ class SupervisedContinuation(CollocationContinuation):
                 getattr(self._path, place).tests[self._slow] = np.nan
         known = self._signed(0.0) if self._known is None else self._known
         self._batch_signs.append((self.count, np.sign(known)))
-        go_back, outcome = self._bookmark(), super().advance()
+        go_back, outcome = self._bookmark(), self._stretch()
         self._known = self._signed(known)
         self._has_located = bool(np.any(known * self._known < 0))
         if self._has_located:
             with self._watching():
                 go_back()
                 self._path.signs[self._slow] = np.sign(known)
-                outcome = super().advance()
+                outcome = self._stretch()
             self._known = np.abs(self._signed(known)) * self._path.signs[self._slow]
+        return outcome
+
+    def _stretch(self) -> Outcome:
+        free = slice(FIRST_OWN_COLUMN, FIRST_OWN_COLUMN + len(self.setting.free))
+        origin = self._latest_row[free]
+        for _ in range(_MOST_BATCHES):
+            outcome, moved = super().advance(), np.abs(self._latest_row[free] - origin)
+            if outcome is not Outcome.PAUSED or np.any(moved > _NEARBY * self.setting.widths):
+                break
         return outcome
 
     def slow_signs(self) -> Array:

@@ -19,6 +19,10 @@ def within_face(face: Face, count: int) -> list[int]:
     return [i for i in range(count) if i not in face]
 
 
+def _following(count: int) -> list[int]:
+    return [*range(1, count), 0]
+
+
 class Spectra(NamedTuple):
     """The last axis but one runs through the saddles, in the order of the loop."""
 
@@ -44,7 +48,7 @@ class Spectra(NamedTuple):
         inside = -np.sort_complex(-np.linalg.eigvals(matrices[..., own, :][..., own]))
         unstable = unstable or tuple((inside.real > 0).sum(axis=-1).tolist())
         growth = np.einsum("...ii->...i", matrices) * (states == 0) * setting.system.has_face
-        is_next = (np.roll(growth, -1, axis=-2) > 0) & (growth < 0)
+        is_next = (growth[..., _following(shape[-1]), :] > 0) & (growth < 0)
         pressing = np.where(is_next, -growth, np.inf)[..., own].min(axis=-1)
         return cls(inside, matrices[..., held, held], unstable, pressing)
 
@@ -88,6 +92,8 @@ class Spectra(NamedTuple):
 
         It leaves each as near to the next one's stable manifold as it has been pressed there.
         """
+        if len(self.unstable) == 1:
+            return np.ones(self.inside.shape[:-1])
         out, into = (np.roll(np.abs(rates) + TINY, -1, axis=-1) for rates in self.passage)
         times = np.roll(np.cumprod(into / out, axis=-1) / into, 1, axis=-1)
         return np.array(times / times.sum(axis=-1, keepdims=True))
