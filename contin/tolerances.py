@@ -46,7 +46,7 @@ UNFOLDING = 2.6 * MESH_ERROR ** (1 / 3)
 # Two cycles from opposite sides of that stretch, or of any other that is stepped over, are one.
 ACROSS_UNFOLDING = 2.5 * UNFOLDING
 
-# What cutting off a connecting orbit may cost. It can grow 10,000 times before the next cut.
+# What cutting off a connecting orbit may cost. It can grow 100,000 times before the next cut.
 TRUNCATION = NEWTON / 1e5
 
 # --- Multipliers ---

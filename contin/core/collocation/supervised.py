@@ -36,38 +36,53 @@ class SupervisedContinuation(CollocationContinuation):
         for k, name in enumerate(self.slow_tests, self._slow.start):
             self._tests[name] = range(k, k + 1)
         self._known: Array | None = None  # the latest values that had a sign
-        self._has_located = False
+        self._has_located, self._batch = False, self._path.row_limit
+        self._steps = _MOST_BATCHES * self._batch  # of the next stretch, at most
         self._batch_signs: list[tuple[int, Array]] = []  # from each of these rows on
 
     @abstractmethod
     def evaluate(self, place: Place) -> Array:
         """The slow tests there."""
 
+    def is_sound(self) -> bool:
+        """Whether the last point that was evaluated may be kept. If not, fewer steps are tried."""
+        return True
+
     def advance(self) -> Outcome:
+        path, count, go_back = self._path, self.count, self._bookmark()
         if self._has_located:  # its values have served the event
             for place in POINTS:
-                getattr(self._path, place).tests[self._slow] = np.nan
+                getattr(path, place).tests[self._slow] = np.nan
         known = self._signed(0.0) if self._known is None else self._known
-        self._batch_signs.append((self.count, np.sign(known)))
-        go_back, outcome = self._bookmark(), self._stretch()
-        self._known = self._signed(known)
-        self._has_located = bool(np.any(known * self._known < 0))
+        self._batch_signs.append((count, np.sign(known)))
+        outcome, values, step = self._stretch(), self._signed(known), path.step
+        while not self.is_sound():
+            taken = self.count - count
+            go_back()
+            self._steps = max(1, taken // 2)
+            path.step = step = path.step if taken > 1 else min(step, path.step) / 2
+            if self.is_crawling:
+                return Outcome.STALLED
+            outcome, values = self._stretch(), self._signed(known)
+        self._known, self._has_located = values, bool(np.any(known * values < 0))
         if self._has_located:
             with self._watching():
                 go_back()
-                self._path.signs[self._slow] = np.sign(known)
+                path.signs[self._slow] = np.sign(known)
                 outcome = self._stretch()
-            self._known = np.abs(self._signed(known)) * self._path.signs[self._slow]
+            self._known = np.abs(self._signed(known)) * path.signs[self._slow]
+        self._steps = min(self._steps + 1 + self._steps // 4, _MOST_BATCHES * self._batch)
         return outcome
 
     def _stretch(self) -> Outcome:
         free = slice(FIRST_OWN_COLUMN, FIRST_OWN_COLUMN + len(self.setting.free))
-        origin = self._latest_row[free]
-        for _ in range(_MOST_BATCHES):
+        origin, end = self._latest_row[free], self.count + self._steps
+        while True:
+            self._path.row_limit = min(self._batch, end - self.count)
             outcome, moved = super().advance(), np.abs(self._latest_row[free] - origin)
-            if outcome is not Outcome.PAUSED or np.any(moved > _NEARBY * self.setting.widths):
-                break
-        return outcome
+            is_far = np.any(moved > _NEARBY * self.setting.widths)
+            if outcome is not Outcome.PAUSED or is_far or self.count >= end:
+                return outcome
 
     def slow_signs(self) -> Array:
         """In each row."""

@@ -14,6 +14,7 @@ from contin.core.integration.trajectory import Ensemble, Trajectory
 from contin.explore.budget import Account
 from contin.explore.curve import Node
 from contin.explore.exploration import Exploration
+from contin.explore.physical import are_physical, physicality
 from contin.explore.plan import Plan
 from contin.explore.simulation.captures import RUN_WORK
 from contin.explore.simulation.settling import TOLERANCE, targets_among
@@ -36,6 +37,13 @@ class _Shot(NamedTuple):
     saddle: Solution
     offset: Array
     fate: Hashable = None  # if it is known
+
+
+def _are_parted(fate: Hashable, other: Hashable) -> bool:
+    """The direction of an escape may turn smoothly, so only opposite ones count."""
+    if isinstance(fate, tuple) and isinstance(other, tuple):
+        return bool(fate[0] == other[0] and fate != other)
+    return fate != other
 
 
 class Separatrices:
@@ -63,7 +71,7 @@ class Separatrices:
             for group in groups
             for shots in self._halves(list(itertools.islice(fans, len(group))))
             for pair in itertools.pairwise(shot for shot in shots if shot.fate is not None)
-            if pair[0].fate != pair[1].fate
+            if _are_parted(pair[0].fate, pair[1].fate)
         ]
         for before, after in changes[:_MOST_SEARCHES]:
             if (shot := self._narrowed(before, after)) and (point := self._connection(shot)):
@@ -84,12 +92,20 @@ class Separatrices:
             return [solution for solution, is_stable in known if is_stable]
         return [s for s, _ in known if not (s.problem.is_cycle or self._growing(s))]
 
-    def _fans(self, values: Sequence[float]) -> list[list[_Shot]]:
-        """At each value, both halves of each saddle's manifold."""
-        setting, budget = self._setting, self._exploration.budget
+    def _fans(self, values: Sequence[float], like: _Shot | None = None) -> list[list[_Shot]]:
+        """At each value, both halves of each saddle's manifold; or only the one `like` this."""
         known = self._graph.solutions_at(values)
+        fans = self._aimed(values, known)
+        fans = [[self._like(like, fan)] if like and fan else fan for fan in fans]
+        fates = iter(self._fates(values, known, fans) if any(fans) else ())
+        return [[shot._replace(fate=next(fates)) for shot in fan] for fan in fans]
+
+    def _aimed(self, values: Sequence[float], known: Sequence) -> list[list[_Shot]]:
+        setting, budget = self._setting, self._exploration.budget
         pairs = [(k, saddle) for k, each in enumerate(known) for saddle in self._saddles(each)]
         fans: list[list[_Shot]] = [[] for _ in values]
+        if pairs and budget.left(Account.SEARCH):
+            pairs = list(itertools.compress(pairs, physicality(setting, [s for _, s in pairs])))
         if not pairs or not budget.left(Account.SEARCH):
             return fans
         parameters, states = stacked([saddle for _, saddle in pairs], "parameters", "state")
@@ -98,32 +114,32 @@ class Separatrices:
         rates, vectors = np.linalg.eig(self._direction * np.nan_to_num(matrices))
         along = vectors[np.arange(len(pairs)), :, rates.real.argmax(axis=1)].real
         offsets = _OFFSET * scales * np.where(np.abs(along) > NEWTON, along, 0)
-        offsets = np.stack([offsets, -offsets], axis=1).reshape(-1, len(setting.sizes))
-        owners, starts = np.repeat([k for k, _ in pairs], 2), states.repeat(2, axis=0) + offsets
-        is_inside = setting.in_domain(parameters.repeat(2, axis=0), starts)
-        fates = iter(self._fates(values, known, owners[is_inside], starts[is_inside]))
-        for row, (k, offset) in enumerate(zip(owners, offsets, strict=True)):
-            fate = next(fates) if is_inside[row] else None
-            fans[k].append(_Shot(values[k], pairs[row // 2][1], offset, fate))
+        for (k, saddle), offset in zip(pairs, offsets, strict=True):
+            fans[k] += [_Shot(values[k], saddle, side * offset) for side in (1, -1)]
         return fans
 
     def _fates(
-        self, values: Sequence[float], known: Sequence, owners: Array, starts: Array
+        self, values: Sequence[float], known: Sequence, fans: list[list[_Shot]]
     ) -> list[Hashable]:
         """The place of an attractor among those of its value, or a direction of escape."""
         setting, budget = self._setting, self._exploration.budget
+        owners = np.array([k for k, fan in enumerate(fans) for _ in fan])
+        starts = np.array([shot.saddle.state + shot.offset for fan in fans for shot in fan])
+        places = setting.placed(np.array(values)[:, None])
+        is_open = setting.in_domain(places[owners], starts)
+        is_open &= are_physical(setting, places[owners], starts)
         targets = [targets_among(setting, self._sinks(each))[1] for each in known]
         ensemble = Ensemble(setting, targets, TOLERANCE, self._direction)
-        work = min(RUN_WORK, budget.left(Account.SEARCH) / (1 + len(starts)))
-        places = setting.placed(np.array(values)[:, None])
-        ends = ensemble.ends(places, owners, starts, ensemble.steps_for(work), self._pause)
+        steps = ensemble.steps_for(min(RUN_WORK, budget.left(Account.SEARCH) / (1 + is_open.sum())))
+        ends = ensemble.ends(places, owners[is_open], starts[is_open], steps, self._pause)
         budget.spend(Account.SEARCH, ensemble.work)
         sizes = np.nan_to_num(setting.wrapped(ends.states) / setting.sizes)
         ways = np.abs(sizes).argmax(axis=1)
-        return [
+        fates = (
             captor if captor >= 0 else (way, size[way] > 0) if abs(size[way]) > _FAR else None
             for captor, way, size in zip(ends.captors.tolist(), ways.tolist(), sizes, strict=True)
-        ]
+        )
+        return [next(fates) if is_tried else None for is_tried in is_open]
 
     def _pause(self) -> None:
         self._plan.report("following the manifolds of saddles")
@@ -145,8 +161,8 @@ class Separatrices:
 
     def _narrowed(self, before: _Shot, after: _Shot) -> _Shot | None:
         for _ in range(_ROUNDS):
-            fans = self._fans(np.linspace(before.value, after.value, _PARTS + 1)[1:-1].tolist())
-            for shot in (self._like(before, fan) for fan in fans if fan):
+            values = np.linspace(before.value, after.value, _PARTS + 1)[1:-1].tolist()
+            for shot in itertools.chain(*(fans := self._fans(values, before))):
                 if shot.fate == before.fate:
                     before = shot
                 elif shot.fate is not None:

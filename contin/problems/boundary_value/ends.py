@@ -41,6 +41,7 @@ _LAST_DRIFT = (
 _CONVERGED = 2 * CYCLE_NEWTON  # a drift that is no more than the error of its two ends
 # How near an orbit must pass: to a fold's ghost, and to a saddle when no step gets nearer.
 _NEAR_GHOST, _NEAR_SADDLE = 20 * VISIBLE, 10 * VISIBLE
+SLOW = 0.1  # of its greatest speed: no faster does an orbit pass a saddle
 _AT_LONGEST = 0.99  # of its longest period, a stalled branch was still on its way up
 
 

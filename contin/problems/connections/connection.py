@@ -38,7 +38,6 @@ from contin.problems.contract import (
 )
 from contin.problems.equilibrium import Equilibrium
 from contin.tolerances import (
-    CYCLE_NEWTON,
     NEGLIGIBLE,
     NEWTON,
     SAME_CYCLE,
@@ -51,8 +50,7 @@ from contin.tolerances import (
 )
 
 # Times TRUNCATION: an orbit is cut anew outside these errors, and no step goes beyond the last.
-_NEEDLESSLY_SMALL, _STALE, _LARGEST_ERROR = 1e-5, 1e2, 1e4
-_LOST = CYCLE_NEWTON / TRUNCATION  # if no new cut has converged by this error, the curve ends
+_NEEDLESSLY_SMALL, _STALE, _LARGEST_ERROR = 1e-5, 1e2, NEWTON / TRUNCATION
 _LONGEST_BASIS = 2.0  # it has then turned by 60 degrees
 _FLOOR = 0.03  # changes below it count as absolute; but in a small loop, only below its extent
 # The end unknowns count for little in the metric: the saddles against the orbit's scales, the
@@ -64,7 +62,7 @@ _LOOP_OVER_OFFSET = 10  # beside one, a loop is three times as wide as its saddl
 
 
 class ConnectionRun(SupervisedContinuation):
-    slow_tests, noise = ("neutral", "hyperbolic", "invaded", "truncated", "lost"), SAME_SOLUTION
+    slow_tests, noise = ("neutral", "hyperbolic", "invaded"), SAME_SOLUTION
     problem: Connection
     errors: Array | None = None  # of the cuts at the last point
 
@@ -79,9 +77,11 @@ class ConnectionRun(SupervisedContinuation):
                 spectra.attraction if self.problem.closes else 1,
                 spectra.hyperbolicity,
                 np.sign(rates).prod() * np.abs(rates).min(initial=1),
-                *np.log(np.array([_LARGEST_ERROR, _LOST]) / (errors.max() + TINY)),
             ]
         )
+
+    def is_sound(self) -> bool:
+        return self.errors is not None and bool(self.errors.max() < _LARGEST_ERROR)
 
     def advance(self) -> Outcome:
         if self.errors is not None and self._is_stale(self.errors):
@@ -130,6 +130,23 @@ def _folds(event: ConnectionEvent) -> bool:
 def _invaded(event: ConnectionEvent) -> NormalForm:
     invader = sorted(event.solution.face)[np.abs(event.spectra.invasion).argmin()]
     return NormalForm("degenerate", invaders=(invader,))
+
+
+def _drift(run: CollocationContinuation, rows: int) -> float:
+    """Of the parameters, over so many of the latest rows."""
+    free = run.history.free
+    spans = np.ptp(free[-rows:], axis=0) / run.setting.parameter_scale(free[-1])
+    return float(spans.max()) if rows <= len(free) else np.inf
+
+
+def _meets_saddle(setting: Setting, leg: Solution) -> bool:
+    """Between its first fast part and its last."""
+    states = orbit_of(leg).states(orbit_of(leg).mesh)
+    speeds = np.abs(setting.rates(leg.parameters, states).T / ends.extent_of(setting, leg)).max(1)
+    first, last = np.flatnonzero(speeds >= ends.SLOW * speeds.max())[[0, -1]]
+    state = states[first + speeds[first : last + 1].argmin()]
+    saddle = ends.nearby_saddle(setting, leg, np.inf, state)
+    return bool(saddle and ends.gaps_to(setting, leg, saddle.state, state[None])[0] < VISIBLE)
 
 
 NEUTRAL_SADDLE = Singularity(
@@ -261,10 +278,6 @@ class Connection(BoundaryValueProblem, BifurcationCurve[CollocationContinuation]
     def classify(self, event: Any) -> list[Encounter]:
         if "hyperbolic" in event.tests and not _folds(event):
             return [End(event.solution, reasons.SADDLE)]
-        if "lost" in event.tests:
-            free = event.run.history.free[-_LINGERING:]
-            stands = np.all(np.ptp(free, axis=0) < SAME_CYCLE * event.setting.widths)
-            return [End(event.solution, reasons.LONG_PERIOD if stands else reasons.STALLED)]
         return super().classify(event)
 
     def ending(
@@ -273,13 +286,21 @@ class Connection(BoundaryValueProblem, BifurcationCurve[CollocationContinuation]
         at_limits = ends.at_limits(self, run, replace(INVASION, tests=()), "degenerate")
         return at_limits or self._collapse(run, known) or self._lingering(run)
 
+    def limit(self, run: CollocationContinuation) -> End | None:
+        """As the orbit lingers, it may come to where no new cut converges."""
+        is_over = _drift(run, _LINGERING) < SAME_CYCLE
+        return End(self.solution(run, "last"), reasons.LONG_PERIOD) if is_over else None
+
     def _lingering(self, run: CollocationContinuation) -> End | None:
-        """The orbit grows ever longer at one place, as where it runs into another saddle."""
-        free, _, periods, _ = run.history
-        if not len(shorter := np.flatnonzero(2 * periods[:-_LINGERING] < periods[-1])):
-            return None
-        drift = np.ptp(free[shorter[-1] :], axis=0) / run.setting.parameter_scale(free[-1])
-        is_over = drift.max() < SAME_CYCLE or periods[-1] > ends.LONGEST * periods.min()
+        """The orbit grows ever longer at one place, as where it runs into a saddle on its way."""
+        periods = run.history.period
+        shorter = np.flatnonzero(2 * periods[:-_LINGERING] < periods[-1])
+        is_over = len(shorter) and (
+            _drift(run, len(periods) - shorter[-1]) < SAME_CYCLE
+            or periods[-1] > ends.LONGEST * periods.min()
+        )
+        if not is_over and _drift(run, _LINGERING) < SAME_SOLUTION:
+            is_over = _meets_saddle(run.setting, self.solution(run, "last"))
         return End(self.solution(run, "last"), reasons.LONG_PERIOD) if is_over else None
 
     def _collapse(

@@ -18,8 +18,7 @@ from contin.problems.contract import BranchStart, NormalForm, Singularity, Solut
 from contin.tolerances import SAME_POINT, SAME_SOLUTION, VISIBLE
 
 HETEROCLINIC = Singularity("HET", tests=(), within=0, is_end=True)
-_SLOW = 0.1  # of the greatest speed: no faster does a cycle pass a saddle of its loop
-_NEAR = 0.1  # of its extent, and no farther off
+_NEAR = 0.1  # of its extent: no farther off does a cycle pass a saddle of its loop
 _LONG = 0.1  # of its period
 _MOST_VISITS = 8
 _ALLOWANCE = 5  # times the uncertainty of the cycle's estimate: how far off the loop may be
@@ -46,7 +45,7 @@ def _visits(setting: Setting, cycle: Solution) -> list[_Visit]:
     states = orbit.states(moments)
     speeds = np.abs(setting.rates(cycle.parameters, states).T / extent).max(axis=1)
     is_open = (speeds <= np.roll(speeds, 1)) & (speeds <= np.roll(speeds, -1))
-    is_open &= speeds < _SLOW * speeds.max()
+    is_open &= speeds < ends.SLOW * speeds.max()
     for _ in range(_MOST_VISITS):
         if not is_open.any():
             break
