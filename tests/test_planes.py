@@ -205,3 +205,10 @@ def test_the_torus_curve_of_a_doubled_cycle_ends_on_the_resonance_of_its_half():
     result = diagram("x(t+1)=y;y(t+1)=a-b*x-y^2-x*y/2;par a=0,b=0.3", a=(-1.5, 4.5), b=(-1.5, 2.5))
     assert [point.period for point in result.points("R1") if point.period < 8] == [1]
     assert {result.graph.degree[p.id] for p in result.points("R2") if p.period < 8} == {4}
+
+
+def test_a_stable_cycle_beyond_a_face_is_no_attractor_of_a_region():
+    text = "x(t+1)=x*exp(r*(1-x/.9122)-.92238*y);y(t+1)=c*x*(1-exp(-.92238*y));par r=1.5,c=3"
+    result = diagram(text + ";init x=1.2725,y=1.1027", r=(0.26806, 2.4113), c=(0.77287, 3.488))
+    assert result.region_at(r=2.333, c=1.547).attractors == ("x, y steady",)
+    assert not result.warnings

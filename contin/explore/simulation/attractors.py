@@ -31,7 +31,9 @@ class Attractors:
         solution = end.solution
         if end.ending is Ending.SOLUTION and solution and end.is_stable:
             within = SAME_CYCLE if solution.problem.is_cycle else SAME_SOLUTION
-            if all(solution.distance(setting, other) > within for other in self.isolated):
+            is_new = all(solution.distance(setting, other) > within for other in self.isolated)
+            # Beside a face, Newton's method may land on the other side of it.
+            if is_new and is_physical(setting, solution.parameters, solution.state):
                 self.isolated.append(solution)
                 self.states.append(solution.state)
         elif end.ending is Ending.IRREGULAR:

@@ -23,6 +23,8 @@ from contin.tolerances import TINY
 
 _NEAR = 0.3  # of the orbit's extent: within this, the saddle's eigenvalues are a fair guide
 _SURE_SHARE = 0.5  # of the damping that they promise
+# Damping times duration. Beyond this, a slight shift of a slow orbit would use up its whole tail.
+_MOST_DAMPING = 400
 _MOST_ADDED = 200  # intervals at one end
 
 
@@ -62,10 +64,11 @@ def extent(orbit: Orbit, sizes: Array) -> Array:
     return np.minimum(orbit.extent(sizes), np.where(orbit.signs, 1, np.inf))
 
 
-def _damping(spectra: Spectra) -> tuple[float, float]:
+def _damping(spectra: Spectra, duration: float) -> tuple[float, float]:
     """At the start, and at the end."""
     out, into = spectra.rates
-    return into[0], out[1 % len(out)]
+    most = _MOST_DAMPING / duration
+    return min(into[0], most), min(out[1 % len(out)], most)
 
 
 def errors_of(setting: Setting, leg: Solution, spectra: Spectra) -> Array:
@@ -73,7 +76,7 @@ def errors_of(setting: Setting, leg: Solution, spectra: Spectra) -> Array:
     orbit = orbit_of(leg)
     times, values = leg.period * orbit.mesh, orbit(orbit.mesh) + orbit.mesh[:, None] * orbit.drift
     ends = _logged(np.array([s.state for s in (leg.saddles * 2)[:2]]), orbit.signs)
-    scale, (early, late) = extent(orbit, setting.sizes), _damping(spectra)
+    scale, (early, late) = extent(orbit, setting.sizes), _damping(spectra, leg.period)
     start = _errors(-times[::-1], (values[::-1] - ends[0]) / scale, early)
     return np.array([start[-1], _errors(times, (values - ends[1] - orbit.drift) / scale, late)[-1]])
 
@@ -124,7 +127,8 @@ def truncated(
     matrices = setting.jacobians(parameters, ends) * (slopes * scale)[:, None]
     matrices = np.nan_to_num(matrices / (slopes * scale)[..., None])[:, own][..., own]
     centres, values, count = _logged(ends, signs), rough.values[:, 0], spectra.unstable[0]
-    offsets, (early, late) = ((values - centres[:, None]) / scale)[..., own], _damping(spectra)
+    offsets = ((values - centres[:, None]) / scale)[..., own]
+    early, late = _damping(spectra, times[-1] - times[0])
     first = _tail(-times[::-1], offsets[0, ::-1], -matrices[0], count, early, error)
     last = _tail(times, offsets[1], matrices[1], len(own) - count, late, error)
     kept = times[len(times) - first.kept : last.kept]

@@ -35,7 +35,12 @@ from contin.problems.contract import (
 from contin.problems.curves import double_points
 from contin.problems.curves.takens_loop import from_takens
 from contin.problems.reasons import Reason
-from contin.tolerances import NEGLIGIBLE, SAME_POINT, SENSITIVE_MULTIPLIER, VISIBLE
+from contin.tolerances import (
+    MULTIPLIER_ERROR,
+    NEGLIGIBLE,
+    SAME_POINT,
+    VISIBLE,
+)
 
 # At each type of double point: how many eigenvalues are critical, or which one is double.
 _CRITICAL_COUNT = {"BP": 2, "LPPD": 2, "ZH": 3, "LPNS": 3, "PDNS": 3, "HH": 4, "NSNS": 4}
@@ -44,7 +49,7 @@ DOUBLE_EIGENVALUE = {"BT": 0j, "R1": 1 + 0j, "R2": -1 + 0j}
 _BIRTHS = {2: ("GPD", "LPPD", "PDNS", "R2"), 4: ("R4",)}
 _NEWBORN = VISIBLE**0.5  # an amplitude; the parameters have moved by its square
 # A tongue of period q > 4 fixes the phase only by the power q - 1 of the amplitude, so its edges
-# stall at up to this, within a pixel of their tip on the Neimark-Sacker curve.
+# stall at up to this, where they are one line, just short of their tip on the Neimark-Sacker curve.
 _IN_TIP = 0.2
 _NO_SHARE = 1e-100  # of its size: a state whose equation can no longer be divided by it
 
@@ -188,9 +193,12 @@ class CurveOfPoints(AlgebraicProblem, BifurcationCurve[AlgebraicContinuation]):
         last, setting = self.solution(run, "last"), run.setting
         if (centre := self.base.centre(setting, last, _NEWBORN)) and (end := self._birth(centre)):
             return end
-        is_pair_critical = np.sum(np.abs(last.spectrum - 1) < SENSITIVE_MULTIPLIER) > 1
-        centre = self.base.centre(setting, last, _IN_TIP) if is_pair_critical else None
-        return End(last, reasons.TIP) if centre and last.period > 4 * centre.period else None
+        if not (
+            (centre := self.base.centre(setting, last, _IN_TIP)) and last.period > 4 * centre.period
+        ):
+            return None
+        growth = np.abs(last.spectrum) ** (centre.period / last.period) - 1  # for each turn
+        return End(last, reasons.TIP) if np.sum(np.abs(growth) < MULTIPLIER_ERROR) > 1 else None
 
     def edge(self, run: AlgebraicContinuation) -> Reason | None:
         """Its equations hold the Jacobian, so they jump at a corner."""
