@@ -64,7 +64,7 @@ _FOLD_NOISE = 100 * CYCLE_NEWTON  # of the tangent, which rounding spoils sooner
 _MOST_NOISE = 0.9  # margins lie between -1 and 1, and those near the ends always have a sign
 _STANDING = 100 * _FOLD_NOISE  # parameters that move more slowly along a curve have no direction
 # The reference is renewed at this distance, or when the amplitude changes by this factor.
-_DRIFT, _AMPLITUDE_DRIFT = 0.2, 5.0
+_DRIFT, _AMPLITUDE_DRIFT, _ADDED_GROWTH = 0.2, 5.0, 1.5
 _DELICATE = VISIBLE / MESH_ERROR  # transient growth that makes the mesh error visible
 _MOST_RISE = 0.3  # of a logarithm's peak in a step; the chord then errs by 1%
 # A new mesh has some intervals to spare, and grows by a bounded factor. It serves until one
@@ -97,6 +97,7 @@ class BoundaryValue(Record):
     least_amplitude: float
     profile_size: Fixed
     is_adapted: int
+    added_size: float  # of the reference's added unknowns
     watches_parity: Fixed
     watches_reversal: Fixed
     course: Floats  # a unit vector along the curve in its plane, which a cusp does not reverse
@@ -310,8 +311,22 @@ def _set_amplitude(problem: BoundaryValue, path: Path, u: Floats) -> None:
 
 
 @kernel
+def _added_size(problem: BoundaryValue) -> float:
+    total = 0.0
+    for i in range(problem.floquet.size, problem.collocation.size):
+        total += problem.mesh.scale[i]
+    return total
+
+
+@kernel
 def _has_drifted(problem: BoundaryValue, path: Path, u: Floats) -> bool:
-    """Whether the cycle has moved far from the reference, or shrunk to a fraction of it."""
+    """Whether the cycle has moved far from the reference, or shrunk to a fraction of it.
+
+    A variation counts for little in the metric, but grows without bound as it turns across its own
+    reference.
+    """
+    if _added_size(problem) > _ADDED_GROWTH * problem.added_size:
+        return True
     shift, reference = as_lanes(path.change), as_lanes(problem.reference)
     for k in range(lanes_for(path.size)):
         shift[k] = as_lanes(u)[k] - reference[k]
@@ -372,7 +387,7 @@ def adapt(problem: BoundaryValue, path: Path, point: Point) -> int:
             return 0
         _remesh(problem, path, point, wanted, batches)
         find_times(work, mesh)
-    problem.is_adapted = 1
+    problem.is_adapted, problem.added_size = 1, _added_size(problem)
     _set_weights(problem, path)
     _set_conditions(problem, path, point.u)
     _set_amplitude(problem, path, point.u)
