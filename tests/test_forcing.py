@@ -294,3 +294,12 @@ def test_a_doubled_cycle_ends_on_its_half():
 def test_the_phase_alone_is_no_attractor():
     result = diagram("x'=a+sin(t);par a=1", a=(0.5, 2))
     assert not result.branches and "steady" not in result.regions[0].label and result.warnings
+
+
+def test_a_resonance_that_overhangs_the_end_of_the_range():
+    text = "x'=v;v'=f*cos(1.7668*t)-.13084*v-x-.57204*x^3;par f=.3;init v=-.46"
+    result = diagram(text, f=(0.10667, 0.52403))
+    [fold] = places(result, "LPC")
+    # One harmonic of amplitude a has 3 b a^2 / 4 = w^2 - 1 at the peak, where f = d w a.
+    assert fold == pytest.approx(0.13084 * 1.7668 * (2.1216 / 0.42903) ** 0.5, rel=0.02)
+    assert len(result.region_at(f=0.52).attractors) == 2

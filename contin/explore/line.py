@@ -11,6 +11,7 @@ from contin.explore.budget import Account, Budget
 from contin.explore.exploration import Exploration, best_attempt
 from contin.explore.graph import Graph
 from contin.explore.identity import Crossing
+from contin.explore.overhang import returning
 from contin.explore.physical import is_physical
 from contin.explore.plan import Plan
 from contin.explore.search import Search, sized
@@ -91,6 +92,9 @@ class OneParameterDiagram:
             self._search_again(setting, found)
         exploration.release()
         exploration.seed(solution.problem.through(solution) for solution in self._plan.starts)
+        if self._plan.search and self._is_whole:
+            inner = self._values[0], self._values[-1]
+            exploration.seed(self._starts(list(returning(self.graph, self._plan, inner))))
         if self._plan.search:
             values = self._values if self._is_whole else self._values[::2]
             Audit(exploration, self._plan, traces=self._is_whole).run(values)

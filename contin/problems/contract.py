@@ -412,6 +412,7 @@ class Family(Problem[Run]):
     tally: Tally = field(default=Tally(), compare=False, kw_only=True)  # the equations are the same
     is_cycle: ClassVar[bool] = True  # `cycles=False` leaves it out
     has_multipliers: ClassVar[bool] = True  # or else eigenvalues
+    overhangs: ClassVar[bool] = False  # it is followed beyond the range, in case it comes back
 
     @property
     def family(self) -> Self:

@@ -53,6 +53,8 @@ class StroboscopicSearch(ReturnSearch):
 
 @dataclass(frozen=True)
 class ForcedResponse(PeriodicOrbit):
+    overhangs = True  # a resonant response is far larger than the others, and its basin is small
+
     def boundary_value(self, chart: Chart) -> BoundaryValueSystem:
         clock = chart.system.clock or 0
         whole_periods = PERIOD * chart.system.rhs[clock] - chart.drifts[clock]

@@ -198,7 +198,7 @@ class Audit:
             return end
         stable += [solution] * end.is_stable
         is_narrow = self._is_in_narrow_window(value, end)
-        if is_narrow and self._setting.system.clock is not None:  # such windows lie dense
+        if is_narrow and (self._traces or self._setting.system.clock is not None):  # they lie dense
             return Destination(Ending.IRREGULAR, end.state)
         if is_narrow or _doublings(end) > self._doublings:
             return end._replace(ending=Ending.UNKNOWN)
