@@ -141,7 +141,7 @@ def test_truncated_foreign_and_later_files(tmp_path):
 
 @settings(max_examples=300, deadline=None, derandomize=True, database=None)
 @given(
-    st.sampled_from(["format1-line.contin", "format1-plane.contin"]),
+    st.sampled_from(["format1-line.contin", "format1-plane.contin", "format5-line.contin"]),
     st.lists(st.integers(0, 30), min_size=1, max_size=6),
     st.sampled_from([None, -1, 0, 1e308, 10**30, "x", "|O", [], [3], {}, True]),
 )
