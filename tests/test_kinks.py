@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import diagram
 
-from contin.problems.curves.kink import KinkCurve
+from contin.problems.curves.points.kink import KinkCurve
 
 STOMMEL = "u'=a-u*(1+abs(u-s));s'=b-s*(.3+abs(u-s));par a=3,b=1;init u=1,s=1"
 MISSING = "Curves on which stability changes at a kink are not drawn."

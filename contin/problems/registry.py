@@ -10,19 +10,19 @@ from contin.problems.connections import shooting
 from contin.problems.connections.loops import loop_beside as loop_beside
 from contin.problems.connections.shooting import connection_near as connection_near
 from contin.problems.contract import BifurcationCurve, BranchStart, Family, Solution, SpecialPoint
-from contin.problems.curves.branch_point import BranchPointCurve
-from contin.problems.curves.branching_cycles import BranchingOfCycles
-from contin.problems.curves.flip import FlipCurve
-from contin.problems.curves.fold import FoldCurve
-from contin.problems.curves.fold_of_cycles import FoldOfCycles
-from contin.problems.curves.hopf import HopfCurve
-from contin.problems.curves.invasion import InvasionCurve
-from contin.problems.curves.invasion_of_cycles import InvasionOfCycles
-from contin.problems.curves.kink import KinkCurve
-from contin.problems.curves.long_cycles import LongCycles, LongCyclesPastSaddles
-from contin.problems.curves.neimark_sacker import NeimarkSackerCurve
-from contin.problems.curves.period_doubling import DoublingOfCycles
-from contin.problems.curves.torus import TorusOfCycles
+from contin.problems.curves.cycles.branching_cycles import BranchingOfCycles
+from contin.problems.curves.cycles.fold_of_cycles import FoldOfCycles
+from contin.problems.curves.cycles.invasion_of_cycles import InvasionOfCycles
+from contin.problems.curves.cycles.long_cycles import LongCycles, LongCyclesPastSaddles
+from contin.problems.curves.cycles.period_doubling import DoublingOfCycles
+from contin.problems.curves.cycles.torus import TorusOfCycles
+from contin.problems.curves.points.branch_point import BranchPointCurve
+from contin.problems.curves.points.flip import FlipCurve
+from contin.problems.curves.points.fold import FoldCurve
+from contin.problems.curves.points.hopf import HopfCurve
+from contin.problems.curves.points.invasion import InvasionCurve
+from contin.problems.curves.points.kink import KinkCurve
+from contin.problems.curves.points.neimark_sacker import NeimarkSackerCurve
 from contin.problems.cycle_with_jumps import CycleWithJumps
 from contin.problems.equilibrium import Equilibrium
 from contin.problems.forced_response import ForcedResponse

@@ -17,7 +17,7 @@ from contin.model.values import Array
 from contin.problems.boundary_value.problem import orbit_of
 from contin.problems.boundary_value.starts import FromLoop, SmallCycle
 from contin.problems.contract import BranchStart, Encounter, Singularity, Solution, SpecialPoint
-from contin.problems.curves.of_cycles import (
+from contin.problems.curves.cycles.problem import (
     DOUBLE_POINTS,
     CurveOfCycles,
     CycleCurveEvent,

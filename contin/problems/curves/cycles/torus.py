@@ -27,9 +27,9 @@ from contin.problems.contract import (
     SpecialPoint,
     led_by,
 )
-from contin.problems.curves.criticality import CurveWithCriticality, degenerate
+from contin.problems.curves.cycles.criticality import CurveWithCriticality, degenerate
+from contin.problems.curves.cycles.problem import DOUBLE_POINTS
 from contin.problems.curves.double_points import BORN
-from contin.problems.curves.of_cycles import DOUBLE_POINTS
 from contin.tolerances import MULTIPLIER_ERROR, SAME_CYCLE_POINT
 
 [_ANGLE] = internal("angle", 1)

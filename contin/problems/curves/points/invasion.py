@@ -10,7 +10,7 @@ from contin.model.setting import Setting
 from contin.model.structure.system import System
 from contin.problems.algebraic.problem import AlgebraicFamily
 from contin.problems.contract import BranchStart, SpecialPoint
-from contin.problems.curves.of_points import CurveOfPoints
+from contin.problems.curves.points.problem import CurveOfPoints
 
 
 @dataclass(frozen=True)

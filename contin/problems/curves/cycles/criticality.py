@@ -15,7 +15,7 @@ from contin.core.stepping.samples import Samples
 from contin.model.values import Array
 from contin.problems.boundary_value.normal_forms import Criticality, CycleExpansion
 from contin.problems.contract import Singularity
-from contin.problems.curves.of_cycles import CurveOfCycles, CycleCurveEvent
+from contin.problems.curves.cycles.problem import CurveOfCycles, CycleCurveEvent
 from contin.tolerances import SAME_CYCLE, SAME_CYCLE_POINT, VISIBLE
 
 _TEST = "criticality"

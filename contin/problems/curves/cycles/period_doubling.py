@@ -9,8 +9,8 @@ from contin.core.critical import MINUS_ONE
 from contin.model.values import Array
 from contin.problems.boundary_value.normal_forms import Criticality, CycleExpansion
 from contin.problems.contract import BranchStart, SpecialPoint
-from contin.problems.curves.criticality import CurveWithCriticality, degenerate
-from contin.problems.curves.of_cycles import DOUBLE_POINTS
+from contin.problems.curves.cycles.criticality import CurveWithCriticality, degenerate
+from contin.problems.curves.cycles.problem import DOUBLE_POINTS
 from contin.problems.periodic_orbit import STANDING_DOUBLING
 
 

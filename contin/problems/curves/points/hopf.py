@@ -24,15 +24,15 @@ from contin.problems.contract import (
     criticality,
     led_by,
 )
-from contin.problems.curves.critical_plane import (
+from contin.problems.curves.cycles.fold_of_cycles import from_bautin
+from contin.problems.curves.points.critical_plane import (
     KAPPA,
     is_pair,
     plane_equations,
     plane_guess,
     plane_vectors,
 )
-from contin.problems.curves.fold_of_cycles import from_bautin
-from contin.problems.curves.of_points import (
+from contin.problems.curves.points.problem import (
     BOGDANOV_TAKENS,
     DOUBLE_BRANCH_POINT,
     CurveEvent,

@@ -15,7 +15,12 @@ from contin.model.structure.system import System
 from contin.problems import reasons
 from contin.problems.algebraic.forms import combination, left_product, scaled_balance
 from contin.problems.contract import BranchStart, Encounter, End, SpecialPoint
-from contin.problems.curves.of_points import CurveOfPoints, is_neutral, is_unfolded, null_vectors
+from contin.problems.curves.points.problem import (
+    CurveOfPoints,
+    is_neutral,
+    is_unfolded,
+    null_vectors,
+)
 from contin.tolerances import NEWTON
 
 _PERSISTS = "persists"

@@ -15,10 +15,10 @@ from contin.model.structure.system import System
 from contin.problems.algebraic.forms import combination, form, scaled_rhs
 from contin.problems.algebraic.subharmonics import fold_of_doubled
 from contin.problems.contract import BranchStart, Singularity, SpecialPoint
-from contin.problems.curves.emerging import Birth
-from contin.problems.curves.fold import FoldCurve
-from contin.problems.curves.map_criticality import subtype_along, vanishes, with_flip_test
-from contin.problems.curves.of_points import CurveOfPoints, is_neutral, scaled_jacobian
+from contin.problems.curves.points.emerging import Birth
+from contin.problems.curves.points.fold import FoldCurve
+from contin.problems.curves.points.map_criticality import subtype_along, vanishes, with_flip_test
+from contin.problems.curves.points.problem import CurveOfPoints, is_neutral, scaled_jacobian
 from contin.tolerances import SAME_POINT
 
 GENERALIZED_FLIP = Singularity(

@@ -12,7 +12,7 @@ from contin.model.setting import Setting
 from contin.problems.algebraic.normal_forms import Expansion
 from contin.problems.algebraic.subharmonics import Parabola, doubled_pair
 from contin.problems.contract import BranchStart, Solution, SpecialPoint
-from contin.problems.curves.of_points import CurveOfPoints
+from contin.problems.curves.points.problem import CurveOfPoints
 from contin.problems.map_cycle import longer_family
 from contin.tolerances import VISIBLE
 

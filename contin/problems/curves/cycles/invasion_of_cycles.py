@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from contin.core.collocation.chart import Chart
 from contin.core.collocation.equations import BoundaryValueSystem
 from contin.problems.contract import BranchStart, SpecialPoint
-from contin.problems.curves.of_cycles import CurveOfCycles, OnSection, zero_on_average
+from contin.problems.curves.cycles.problem import CurveOfCycles, OnSection, zero_on_average
 from contin.problems.periodic_orbit import PeriodicOrbit
 
 

@@ -33,7 +33,7 @@ from contin.problems.contract import (
     led_by,
 )
 from contin.problems.curves import double_points
-from contin.problems.curves.takens_loop import from_takens
+from contin.problems.curves.points.takens_loop import from_takens
 from contin.problems.reasons import Reason
 from contin.tolerances import (
     MULTIPLIER_ERROR,

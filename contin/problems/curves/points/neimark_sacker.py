@@ -16,11 +16,20 @@ from contin.model.structure.system import System
 from contin.problems.algebraic.problem import AlgebraicFamily
 from contin.problems.algebraic.subharmonics import folds_of_quadrupled, torus_of_doubled
 from contin.problems.contract import BranchStart, NormalForm, Singularity, SpecialPoint, led_by
-from contin.problems.curves.critical_plane import KAPPA, is_pair, plane_equations, plane_guess
-from contin.problems.curves.emerging import Birth
-from contin.problems.curves.fold import FoldCurve
-from contin.problems.curves.map_criticality import subtype_along, vanishes, with_neimark_sacker_test
-from contin.problems.curves.of_points import CurveEvent, CurveOfPoints
+from contin.problems.curves.points.critical_plane import (
+    KAPPA,
+    is_pair,
+    plane_equations,
+    plane_guess,
+)
+from contin.problems.curves.points.emerging import Birth
+from contin.problems.curves.points.fold import FoldCurve
+from contin.problems.curves.points.map_criticality import (
+    subtype_along,
+    vanishes,
+    with_neimark_sacker_test,
+)
+from contin.problems.curves.points.problem import CurveEvent, CurveOfPoints
 from contin.tolerances import NEGLIGIBLE, SAME_POINT
 
 # Beyond these ends the pair is real: a neutral saddle, which is no bifurcation.

@@ -15,7 +15,7 @@ from contin.model.structure.system import System
 from contin.model.values import Array
 from contin.problems.algebraic.forms import combination, form, scaled_rhs
 from contin.problems.contract import Solution, SpecialPoint
-from contin.problems.curves.of_points import DOUBLE_EIGENVALUE, null_space, scaled_jacobian
+from contin.problems.curves.points.problem import DOUBLE_EIGENVALUE, null_space, scaled_jacobian
 
 [KAPPA] = internal("kappa", 1)
 

@@ -13,7 +13,7 @@ from contin.model.structure.system import System
 from contin.problems.algebraic import normal_forms
 from contin.problems.algebraic.forms import combination, form, left_product, scaled_balance
 from contin.problems.contract import BranchStart, NormalForm, Singularity, Solution, SpecialPoint
-from contin.problems.curves.of_points import (
+from contin.problems.curves.points.problem import (
     CurveEvent,
     CurveOfPoints,
     is_neutral,

@@ -16,7 +16,7 @@ from contin.model.expressions.calculus import directional, jacobian
 from contin.model.expressions.expression import ONE, dot, internal
 from contin.problems import reasons
 from contin.problems.contract import BranchStart, Encounter, End, Overrun, SpecialPoint
-from contin.problems.curves.of_cycles import CurveOfCycles, OnSection, zero_on_average
+from contin.problems.curves.cycles.problem import CurveOfCycles, OnSection, zero_on_average
 from contin.problems.periodic_orbit import BRANCH_POINT, PeriodicOrbit
 from contin.tolerances import SAME_CYCLE, SENSITIVE_MULTIPLIER
 

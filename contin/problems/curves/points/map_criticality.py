@@ -25,8 +25,8 @@ from contin.model.expressions.expression import (
 from contin.model.structure.system import System
 from contin.problems.algebraic.forms import Vector, combination
 from contin.problems.contract import criticality
-from contin.problems.curves.critical_plane import KAPPA
-from contin.problems.curves.of_points import CurveEvent
+from contin.problems.curves.points.critical_plane import KAPPA
+from contin.problems.curves.points.problem import CurveEvent
 from contin.tolerances import NEGLIGIBLE, VISIBLE
 
 # In scaled states a map's terms have no unit, and most are above 1. This floor to their size keeps

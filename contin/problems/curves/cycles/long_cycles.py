@@ -16,7 +16,7 @@ from contin.model.values import Array
 from contin.problems import reasons
 from contin.problems.boundary_value import ends
 from contin.problems.contract import Encounter, End, Overrun, SpecialPoint
-from contin.problems.curves.of_cycles import CurveOfCycles
+from contin.problems.curves.cycles.problem import CurveOfCycles
 from contin.tolerances import SAME_CYCLE_POINT
 
 

@@ -1,0 +1,1 @@
+"""Curves of bifurcations of the cycles of flows."""

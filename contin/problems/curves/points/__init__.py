@@ -1,0 +1,1 @@
+"""Curves of bifurcations of equilibria, and of the cycles of maps."""
