@@ -16,7 +16,7 @@ from contin.explore.plan import Plan
 from contin.explore.seeding import SeedingLine
 from contin.model.values import Array
 from contin.problems import reasons, registry
-from contin.problems.contract import Solution, SpecialPoint
+from contin.problems.contract import BranchStart, Solution, SpecialPoint
 from contin.tolerances import VISIBLE
 
 # As shares of the ranges: how far from a point a line looks for its curves, how far that line
@@ -48,10 +48,18 @@ class Births:
 
     def _seed(self, points: list[SpecialPoint], axis: int, value: float, kinds: set[str]) -> None:
         starts = (start for point in points for start in registry.curves_through(point, axis))
-        if wanted := [replace(s, optional=True) for s in starts if s.problem.kind in kinds]:
+        new = (
+            start for start in starts if start.problem.kind in kinds and not self._is_drawn(start)
+        )
+        if wanted := [replace(start, optional=True) for start in new]:
             known = {(section.axis, section.value) for section in self._graph.sections}
             self._graph.sections += [Section(axis, value)] * ((axis, value) not in known)
             self._exploration.seed(wanted)
+
+    def _is_drawn(self, start: BranchStart) -> bool:
+        """Curves that were followed earlier have no crossing of a new section to be known by."""
+        alike = (curve for curve in self._graph.curves if curve.problem.kind == start.problem.kind)
+        return any(curve.gap_to(self._setting, start.solution)[0] < _OFF_CURVE for curve in alike)
 
     # --- Where cycles near a loop ---
 

@@ -44,6 +44,13 @@ class TimeSeries:
     def states_at(self, times: Array) -> Array:
         return unlogged(self(times), self.signs)
 
+    def then(self, later: TimeSeries) -> TimeSeries:
+        """With one that begins at its end, at the time zero."""
+        rest = (later.times + self.times[-1], later.values, later.slopes)
+        parts = zip((self.times, self.values, self.slopes), rest, strict=True)
+        times, values, slopes = (np.concatenate([a[:-1], b]) for a, b in parts)
+        return TimeSeries(times, values, slopes, self.signs)
+
     def until(self, end: int) -> TimeSeries:
         """Its steps before this one."""
         early = TimeSeries(self.times[:end], self.values[:end], self.slopes[:end], self.signs)

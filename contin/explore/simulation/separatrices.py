@@ -5,11 +5,12 @@ ones there, it meets another invariant set on the way, and bisection shows wheth
 """
 
 import itertools
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from contin.core.integration.series import TimeSeries
 from contin.core.integration.trajectory import Ensemble, Trajectory
 from contin.explore.budget import Account
 from contin.explore.curve import Node
@@ -27,7 +28,8 @@ _OFFSET = 3 * VISIBLE  # from a saddle, which is known only by interpolation
 _INSET = 0.02  # of a stretch: how near to its ends the manifolds are tried
 _FAR = 30  # times the size of a state, beyond which a manifold is on its way to infinity
 _NEAR = 0.1  # of its way, within which it must come to a saddle
-_PARTS, _ROUNDS, _MOST_SEARCHES = 8, 7, 6  # into which each round cuts a bracket
+_PARTS, _ROUNDS = 8, 7  # into which each round cuts a bracket
+_MOST_SEARCHES, _MOST_STAGES = 12, 12
 
 
 class _Shot(NamedTuple):
@@ -37,6 +39,9 @@ class _Shot(NamedTuple):
     saddle: Solution
     offset: Array
     fate: Hashable = None  # if it is known
+
+
+_Bracket = tuple[_Shot, _Shot]
 
 
 def _are_parted(fate: Hashable, other: Hashable) -> bool:
@@ -73,8 +78,8 @@ class Separatrices:
             for pair in itertools.pairwise(shot for shot in shots if shot.fate is not None)
             if _are_parted(pair[0].fate, pair[1].fate)
         ]
-        for before, after in changes[:_MOST_SEARCHES]:
-            if (shot := self._narrowed(before, after)) and (point := self._connection(shot)):
+        for bracket in changes[:_MOST_SEARCHES]:
+            if point := self._connection(self._narrowed(bracket, self._between_values)):
                 self._add(point)
 
     def _may_have_saddles(self, counts: Array) -> bool:
@@ -159,59 +164,104 @@ class Separatrices:
             return []
         return [list(itertools.accumulate(fans[1:], self._like, initial=s)) for s in fans[0]]
 
-    def _narrowed(self, before: _Shot, after: _Shot) -> _Shot | None:
+    def _narrowed(
+        self, bracket: _Bracket, between: Callable[[_Shot, _Shot], list[_Shot]]
+    ) -> _Bracket:
+        before, after = bracket
         for _ in range(_ROUNDS):
-            values = np.linspace(before.value, after.value, _PARTS + 1)[1:-1].tolist()
-            for shot in itertools.chain(*(fans := self._fans(values, before))):
+            for shot in between(before, after):
                 if shot.fate == before.fate:
                     before = shot
                 elif shot.fate is not None:
                     after = shot
                     break
-            if not all(fans):
-                return None
-        return before
+        return before, after
 
-    def _connection(self, shot: _Shot) -> SpecialPoint | None:
-        """To the saddle that it comes nearest to, once it has left its own."""
-        setting, origin = self._setting, shot.saddle
+    def _between_values(self, before: _Shot, after: _Shot) -> list[_Shot]:
+        values = np.linspace(before.value, after.value, _PARTS + 1)[1:-1].tolist()
+        return list(itertools.chain(*self._fans(values, before)))
+
+    def _between_states(self, before: _Shot, after: _Shot) -> list[_Shot]:
+        offsets, values = np.linspace(before.offset, after.offset, _PARTS + 1), [before.value]
+        fan = [before._replace(offset=offset) for offset in offsets[1:-1]]
+        fates = self._fates(values, self._graph.solutions_at(values), [fan])
+        return [shot._replace(fate=fate) for shot, fate in zip(fan, fates, strict=True)]
+
+    def _series(self, shot: _Shot) -> TimeSeries:
+        setting, start = self._setting, shot.saddle.state + shot.offset
         run = Trajectory(
-            setting,
-            origin.parameters,
-            origin.state + shot.offset,
-            rests=True,
-            direction=self._direction,
+            setting, shot.saddle.parameters, start, TOLERANCE, rests=True, direction=self._direction
         )
         series = run.advance(steps=Ensemble(setting, [], TOLERANCE).steps_for(10 * RUN_WORK))
         self._exploration.budget.spend(Account.SEARCH, run.work)
+        return series
+
+    def _connection(self, bracket: _Bracket) -> SpecialPoint | None:
+        """Along a slow manifold that repels, no shot is exact enough to reach the saddle.
+
+        So where the two part, bisection begins anew between their states (edge tracking).
+        """
+        setting, origin, kept = self._setting, bracket[0], None
+        for _ in range(_MOST_STAGES):
+            first = self._series(bracket[0])
+            gap, series, saddle = self._nearest_pass(
+                origin, whole := kept.then(first) if kept else first
+            )
+            if gap < _NEAR:
+                pair = [origin.saddle] if saddle is origin.saddle else [origin.saddle, saddle]
+                point = registry.connection_along(setting, series, pair, self._direction)
+                if point or gap < VISIBLE:
+                    return point
+            second = self._series(bracket[1])
+            shared = np.abs(first.times) <= abs(second.times[-1])
+            states = np.array([first.states[shared], second.states_at(first.times[shared])])
+            are_close = np.all(np.abs(states[0] - states[1]) < VISIBLE * setting.units, axis=1)
+            row = int(are_close.argmin()) - 1
+            if row < 1 or not self._exploration.budget.left(Account.SEARCH):
+                return None
+            kept = whole.until(len(whole.times) - len(first.times) + row + 1)
+            before, after = (
+                origin._replace(offset=state - origin.saddle.state, fate=shot.fate)
+                for state, shot in zip(states[:, row], bracket, strict=True)
+            )
+            bracket = self._narrowed((before, after), self._between_states)
+        return None
+
+    def _nearest_pass(self, shot: _Shot, series: TimeSeries) -> tuple[float, TimeSeries, Solution]:
+        """By any saddle, once it has left its own: the gap, and the series up to there."""
+        setting, origin = self._setting, shot.saddle
         states, passes = np.nan_to_num(series.states), []
         extents = np.maximum.accumulate(states) - np.minimum.accumulate(states)
-        extents = np.minimum(extents, setting.state_scale(states)) + VISIBLE * setting.units
+        most = np.where(setting.system.amounts, setting.state_scale(states), np.inf)
+        extents = np.minimum(extents, most) + VISIBLE * setting.units  # amounts meet in proportion
         away = np.abs(setting.apart(states, origin.state) / extents[-1]).max(axis=1)
-        left = int(np.argmax(np.diff(away) < 0))
+        left = int(np.argmax(np.diff(away) < 0)) or len(away)
         for saddle in self._saddles(self._graph.solutions_at([shot.value])[0]):
             gaps = np.abs(setting.apart(states, saddle.state) / extents).max(axis=1)
             gaps[: left * (saddle is origin)] = np.inf
             passes.append((gaps.min(), int(gaps.argmin()), saddle))
         gap, row, saddle = min(passes, key=lambda each: each[0])
-        if not gap < _NEAR:
-            return None
-        pair = [origin] if saddle is origin else [origin, saddle]
-        return registry.connection_along(setting, series.until(row + 1), pair, self._direction)
+        return gap, series.until(row + 1), saddle
 
     def _add(self, point: SpecialPoint) -> None:
         setting, graph = self._setting, self._graph
-        value = point.solution.parameters[setting.free[0]]
-        [(low, high)], scale = setting.ranges, setting.state_scale(point.solution.state)
+        value, [(low, high)] = point.solution.parameters[setting.free[0]], setting.ranges
         is_known = any(
-            abs(other.parameters[setting.free[0]] - value) < SAME_POINT * setting.widths[0]
-            and np.all(np.abs(saddle.state - point.solution.state) < VISIBLE * scale)
-            for other in (known.solution for known in graph.points)
-            for saddle in other.saddles
-            if other.saddles[1:]
-            or other.distance(setting, point.solution) < _NEAR  # no mirror image
+            abs(other.solution.parameters[setting.free[0]] - value) < SAME_POINT * setting.widths[0]
+            and self._is_part(point, other)
+            for other in graph.points
+            if other.solution.saddles
         )
         if low < value < high and not is_known:
             starts = graph.adopt(Node(point, point.solution.problem))
             graph.loose.append(graph.node(point))
             self._exploration.run(starts)
+
+    def _is_part(self, point: SpecialPoint, other: SpecialPoint) -> bool:
+        """Whether it is the same orbit, or a leg of that loop; and no mirror image."""
+        mine, theirs = ([s.state for s in each.solution.saddles] for each in (point, other))
+        within = VISIBLE * self._setting.state_scale(np.array(mine))
+        if theirs[1:] and other.normal_form.subtype != "open":
+            return bool(np.all(np.abs(mine[0] - theirs) < within[0], axis=1).any())
+        is_alike = len(mine) == len(theirs) and np.all(np.abs(np.subtract(mine, theirs)) < within)
+        return bool(is_alike) and other.solution.distance(self._setting, point.solution) < _NEAR

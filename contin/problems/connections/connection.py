@@ -215,7 +215,7 @@ class Connection(BoundaryValueProblem, BifurcationCurve[CollocationContinuation]
         extent = truncation.extent(orbit, setting.sizes) / np.where(orbit.signs, 1, setting.sizes)
         extent, parts = extent[own], (places, bases, blocks, along)
         floors = _FLOOR * extent + np.minimum(extent, _FLOOR)
-        scales = (
+        scales: tuple[Any, ...] = (
             _SADDLE_SCALE * (extent + floors),
             _BASIS_SCALE,
             _BLOCK_SCALE + np.abs(blocks).max(),
@@ -313,7 +313,9 @@ class Connection(BoundaryValueProblem, BifurcationCurve[CollocationContinuation]
             if gaps[-1] < min(gaps[0], _NEAR_BIRTH):
                 leg, scale = self.solution(run, "last"), setting.state_scale(birth.state)
                 offset = np.abs(setting.apart(leg.state, birth.state) / scale).max()
-                if offset < ((leg.high - leg.low) / scale).max() < _LOOP_OVER_OFFSET * offset:
+                size = ((leg.high - leg.low) / scale).max()
+                # A symmetry may hold the saddle in its place.
+                if offset < size and (size < _LOOP_OVER_OFFSET * offset or gaps[-1] < SAME_CYCLE):
                     return Approach(("BT",), SAME_POINT, End(birth, reasons.EQUILIBRIUM))
         return None
 

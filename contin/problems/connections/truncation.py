@@ -102,7 +102,7 @@ def _tail(
     rates, slowest = rates[stable], rates[stable[-1]]
     decay = 2 * abs(slowest.real) + _SURE_SHARE * abs(damping) + TINY
     span = np.log(errors[-1] / error) / decay
-    pieces = 1 + int(min(span * max(abs(slowest), decay), _MOST_ADDED))
+    pieces = 1 + int(np.fmin(span * max(abs(slowest), decay), _MOST_ADDED))
     added = np.linspace(0, span, pieces + 1)[1:]
     return _Tail(len(times), added, lambda t: (np.exp(t[:, None] * rates) @ modes).real)
 

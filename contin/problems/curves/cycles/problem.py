@@ -15,6 +15,7 @@ from contin.core.collocation.continuation import CollocationContinuation
 from contin.core.collocation.equations import BoundaryValueSystem, periodic, zero_mean
 from contin.core.critical import MINUS_ONE, PAIR, ZERO_OR_ONE
 from contin.core.stepping.continuation import Continuation, Place, Section, TestFunction
+from contin.core.stepping.samples import Samples
 from contin.model.expressions.expression import ZERO, Expr, internal
 from contin.model.setting import Setting
 from contin.model.values import Array
@@ -44,9 +45,15 @@ from contin.problems.contract import (
 )
 from contin.problems.curves import double_points
 from contin.problems.periodic_orbit import PeriodicOrbit
-from contin.tolerances import ACROSS_UNFOLDING, SAME_CYCLE_POINT, SENSITIVE_MULTIPLIER
+from contin.tolerances import (
+    ACROSS_UNFOLDING,
+    SAME_CYCLE_POINT,
+    SENSITIVE_MULTIPLIER,
+    TINY,
+)
 
 _SMALL = ACROSS_UNFOLDING  # an amplitude at which a cycle cannot be told from its equilibrium
+_SETTING_OUT = 20  # points, after which a doubled cycle has left its half
 
 
 def zero_on_average(
@@ -59,6 +66,17 @@ def zero_on_average(
             v, [rate], [], [periodic(v)[0] + jump], [zero_mean(len(cycle.unknowns))]
         )
     )
+
+
+def _lap_gap(setting: Setting, rows: Samples, row: int) -> float:
+    """How much the two halves of a stored orbit differ, as a share of its extent."""
+    times, period = rows.times[row], rows.period[row]
+    gaps = (
+        np.abs(np.interp(times + period / 2, times, x, period=period) - x).mean()
+        / (np.ptp(x) + TINY)
+        for x in np.delete(rows.profile[row], setting.angles, axis=1).T
+    )
+    return float(max(gaps, default=1))
 
 
 class CycleCurveEvent(Event[CollocationContinuation]):
@@ -186,7 +204,22 @@ class CurveOfCycles(BoundaryValueProblem, BifurcationCurve[CollocationContinuati
         at_limits = ends.at_limits(self, run, DOUBLE_BRANCH_POINT, "degenerate")
         if isinstance(at_limits, End) and at_limits.reason is reasons.MESH:
             return self.limit(run) or at_limits
-        return at_limits or ends.long_period(self, run)
+        return at_limits or self._slip(run) or ends.long_period(self, run)
+
+    def _slip(self, run: CollocationContinuation) -> Overrun | None:
+        """A step across its end can land on the half cycle's own curve, run through twice."""
+        if run.count < _SETTING_OUT or not (half := self._half(run, "last")):
+            return None
+        rows, row = run.samples(), run.count
+        while row and _lap_gap(run.setting, rows, row - 1) < _SMALL / 2:
+            row -= 1
+        if row == run.count:
+            return None
+        place, extremes = run.setting.placed(rows.free[row]), (rows.low[row], rows.high[row])
+        half = half._replace(
+            parameters=place, period=rows.period[row] / 2, low=extremes[0], high=extremes[1]
+        )
+        return Overrun(row, Approach(self.halves_at, 2 * _SMALL, End(half, reasons.JOINED)))
 
     def limit(self, run: CollocationContinuation) -> Encounter | None:
         if end := self.collapse(run, "last"):
