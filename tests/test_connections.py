@@ -80,6 +80,25 @@ def test_a_front_is_found_though_no_cycle_leads_to_it(front):
     assert v == pytest.approx(-u * (1 - u) / np.sqrt(2), abs=1e-5) and point.subtype == "open"
 
 
+def test_mirror_images_of_a_front_are_both_found():
+    result = diagram("u'=v;v'=-c*v-u*(1-u^2)*(u^2-.2);par c=.1;init u=.9", c=(-0.5, -0.1))
+    assert places(result, "HET") == pytest.approx([-0.4 / np.sqrt(3)] * 2, abs=1e-8)
+
+
+def test_a_pulse_is_found_along_a_slow_manifold_that_repels():
+    text = "u'=v;v'=c*v-u*(1-u)*(u-.1)+w;w'=.005*u/c;par c=.5;init u=.01"
+    # By bisection on the side to which SciPy's trajectory escapes.
+    assert places(diagram(text, c=(0.45, 0.7)), "HOM") == pytest.approx([0.51749314], abs=1e-8)
+
+
+def test_symmetric_loops_end_on_their_takens_point():
+    text = "x'=y;y'=p*x+m*y-x^3-x^2*y;par m=.5,p=.5;init x=.5"
+    result = diagram(text, p=(-0.9, 0.7), m=(-0.4, 0.6))
+    assert ["BT1" in (b.start, b.end) for b in result.branches if b.kind == "HOM"] == [True] * 2
+    p, m = along(result, "HOM", "p", "m")
+    assert m == pytest.approx(0.8 * p, rel=0.02, abs=1e-6)  # by Melnikov's integral
+
+
 def test_a_curve_of_fronts_is_followed_from_one(front):
     curve = contin.follow(model(NAGUMO), front.point("HET1"), c=(0.1, 0.6), a=(0.1, 0.45))
     c, a = along(curve, "HET", "c", "a")
@@ -89,7 +108,8 @@ def test_a_curve_of_fronts_is_followed_from_one(front):
 
 def test_loops_end_where_they_run_into_a_second_saddle():
     # Only without damping can an orbit return, and at a = 1/2 the two saddles have one energy.
-    result = diagram(NAGUMO, c=(-0.3, 0.6), a=(0.1, 0.8))
+    result = diagram(NAGUMO, c=(-0.5, 0.7), a=(0.1, 0.8))
+    assert not result.points("GH")  # about a centre, l1 is zero throughout
     assert along(result, "HOM", "c")[0] == pytest.approx(0, abs=1e-7) and not result.warnings
     ends = [p.parameters["a"] for p in result.points("END") if p.reason == "period"]
     assert ends and ends == pytest.approx([0.5] * len(ends), abs=1e-6)
@@ -136,6 +156,12 @@ def test_a_small_loop_far_from_zero_grows_from_its_takens_point():
     assert p == pytest.approx(-6 / 25 * q**2, rel=0.01, abs=1e-9) and q.min() < -0.049
     assert result.region_at(p=-0.0002, q=-0.04).attractors == ("v, w oscillate",)
     assert not result.warnings
+
+
+def test_a_takens_point_without_quadratic_terms_is_no_fault():
+    text = "x'=y;y'=p*x+m*y+x^3-x^2*y;par m=.1,p=-.5;init x=.1"
+    p, m = along(diagram(text, p=(-0.9, 0.7), m=(-0.4, 0.6)), "HET", "p", "m")
+    assert m == pytest.approx(-p / 5, rel=0.02, abs=1e-6)  # by Melnikov's integral
 
 
 def test_a_homoclinic_curve_ends_where_its_saddle_folds():

@@ -76,6 +76,13 @@ def test_a_torus_curve_passes_its_strong_resonances():
     assert found == pytest.approx({"R3": 1 / 3, "R4": 1 / 4}) and not result.warnings
 
 
+def test_folds_of_doubled_cycles_run_from_one_degenerate_doubling_to_the_next():
+    text = "x'=x*(1-x)-x*y/(.3+x);y'=y*(x/(.3+x)-.55*(1+e*sin(w*t)));par e=.1,w=.5;init x=.4,y=.4"
+    result = diagram(text, e=(0, 0.6), w=(0.4, 1), doublings=1)
+    ends = [end for b in result.branches if b.kind == "LPC" for end in (b.start, b.end)]
+    assert sorted(ends) == ["CPC1", "CPC1", "GPD1", "GPD2"]
+
+
 def test_a_cusp_of_cycles():
     text = "s=x^2+y^2-1;g=a+b*s-s^3;x'=g*x-y;y'=g*y+x;par a=0,b=-.1;init x=1"
     result = diagram(text, a=(-0.1, 0.1), b=(-0.1, 0.3))

@@ -212,3 +212,9 @@ def test_a_stable_cycle_beyond_a_face_is_no_attractor_of_a_region():
     result = diagram(text + ";init x=1.2725,y=1.1027", r=(0.26806, 2.4113), c=(0.77287, 3.488))
     assert result.region_at(r=2.333, c=1.547).attractors == ("x, y steady",)
     assert not result.warnings
+
+
+def test_a_straight_curve_cuts_the_plane_though_a_point_divides_it():
+    text = "x'=.93866*x*(1-x)-a*x*y/(x+.11248);y'=s*y*(1-y/(1.1069*x));par a=1.0767,s=.44224"
+    result = diagram(text + ";init x=.3162,y=.46287", a=(0.83782, 2.139), s=(0.1342, 0.59332))
+    assert result.region_at(a=1.0757, s=0.3).attractors == ("x, y steady",) and not result.warnings

@@ -74,6 +74,8 @@ def _cuts(setting: Setting, box: Box, curve: Curve) -> Iterator[Any]:
 
 
 def _overshooting(points: Array) -> Any:
+    # A crawling curve has too many points to cut. Its ends stay, since other curves meet there.
+    points = shapely.get_coordinates(shapely.LineString(points).simplify(MESH_ERROR))
     for _ in range(2):
         gaps = np.linalg.norm(points - points[-1], axis=1)
         if gaps.max() > _SHORTEST_CHORD:
@@ -82,8 +84,7 @@ def _overshooting(points: Array) -> Any:
                 [points, points[-1] + (points[-1] - points[k]) * _OVERSHOOT / gaps[k]]
             )
         points = points[::-1]
-    # A crawling curve has too many points to cut.
-    return shapely.LineString(points).simplify(MESH_ERROR)
+    return shapely.LineString(points)
 
 
 def _probes(cell: Any) -> tuple[list[Array], float]:

@@ -35,6 +35,7 @@ class SupervisedContinuation(CollocationContinuation):
         )
         for k, name in enumerate(self.slow_tests, self._slow.start):
             self._tests[name] = range(k, k + 1)
+        self._free = slice(FIRST_OWN_COLUMN, FIRST_OWN_COLUMN + len(self.setting.free))
         self._known: Array | None = None  # the latest values that had a sign
         self._has_located, self._batch = False, self._path.row_limit
         self._steps = _MOST_BATCHES * self._batch  # of the next stretch, at most
@@ -43,6 +44,10 @@ class SupervisedContinuation(CollocationContinuation):
     @abstractmethod
     def evaluate(self, place: Place) -> Array:
         """The slow tests there."""
+
+    def since(self, row: int) -> Array:
+        """The slow tests in all rows from this one on, if they are cheap enough for that."""
+        return np.zeros((0, len(self.slow_tests)))
 
     def is_sound(self) -> bool:
         """Whether the last point that was evaluated may be kept. If not, fewer steps are tried."""
@@ -64,7 +69,8 @@ class SupervisedContinuation(CollocationContinuation):
             if self.is_crawling:
                 return Outcome.STALLED
             outcome, values = self._stretch(), self._signed(known)
-        self._known, self._has_located = values, bool(np.any(known * values < 0))
+        passed = np.sign(known) * np.vstack([self.since(min(count, self.count - 1)), values])
+        self._known, self._has_located = values, bool(np.any(passed < -self.noise))
         if self._has_located:
             with self._watching():
                 go_back()
@@ -74,12 +80,15 @@ class SupervisedContinuation(CollocationContinuation):
         self._steps = min(self._steps + 1 + self._steps // 4, _MOST_BATCHES * self._batch)
         return outcome
 
+    def free_since(self, row: int) -> Array:
+        """Unlike `history`, it remembers no row that may yet be taken back."""
+        return self._rows()[row:, self._free]
+
     def _stretch(self) -> Outcome:
-        free = slice(FIRST_OWN_COLUMN, FIRST_OWN_COLUMN + len(self.setting.free))
-        origin, end = self._latest_row[free], self.count + self._steps
+        origin, end = self._latest_row[self._free], self.count + self._steps
         while True:
             self._path.row_limit = min(self._batch, end - self.count)
-            outcome, moved = super().advance(), np.abs(self._latest_row[free] - origin)
+            outcome, moved = super().advance(), np.abs(self._latest_row[self._free] - origin)
             is_far = np.any(moved > _NEARBY * self.setting.widths)
             if outcome is not Outcome.PAUSED or is_far or self.count >= end:
                 return outcome

@@ -56,7 +56,9 @@ def any_crossed(path: Path, point: Point) -> bool:
 def _secant(path: Path, k: int) -> float:
     """Where in the bracket, from 0 to 1, the chord of test k vanishes."""
     left, right = path.left.tests[k], path.right.tests[k]
-    return left / (left - right) if left * right < 0 else 0.0
+    if not left * right < 0:
+        return 0.0
+    return left / (left - right) if abs(left) < math.inf else 0.5
 
 
 @kernel

@@ -71,14 +71,19 @@ class ConnectionRun(SupervisedContinuation):
         errors = truncation.errors_of(self.setting, leg, spectra) / TRUNCATION
         if place == "last":
             self.errors, self.latest = errors, (leg, spectra)
+        return self._tests_of(spectra)
+
+    def since(self, row: int) -> Array:
+        """Beside a fold, a few steps may pass two zeros."""
+        places = self.setting.placed(self.free_since(row))
+        saddles = self.problem.saddles(self, None)[row:]
+        return self._tests_of(self.problem.spectra(self.setting, places, saddles))
+
+    def _tests_of(self, spectra: Spectra) -> Array:
         rates = spectra.invasion / np.abs(spectra.inside).max()
-        return np.array(
-            [
-                spectra.attraction if self.problem.closes else 1,
-                spectra.hyperbolicity,
-                np.sign(rates).prod() * np.abs(rates).min(initial=1),
-            ]
-        )
+        invaded = np.sign(rates).prod(axis=-1) * np.abs(rates).min(axis=-1, initial=1)
+        neutral = spectra.attraction if self.problem.closes else np.ones_like(invaded)
+        return np.stack([neutral, spectra.hyperbolicity, invaded], axis=-1)
 
     def is_sound(self) -> bool:
         return self.errors is not None and bool(self.errors.max() < _LARGEST_ERROR)
@@ -225,7 +230,7 @@ class Connection(BoundaryValueProblem, BifurcationCurve[CollocationContinuation]
         run.load_ends(np.concatenate(parts, axis=None), scale, np.append(bases, solution.period))
         run.resolve(floors)
 
-    def _saddles(self, run: CollocationContinuation, place: Place | None) -> Array:
+    def saddles(self, run: CollocationContinuation, place: Place | None) -> Array:
         values, count = run.end_unknowns(place), len(self.manifolds)
         y = values[..., : count * run.equations.size].reshape(*values.shape[:-1], count, -1)
         states, is_plain = run.states(y), np.isin(range(len(run.setting.sizes)), [*self.plain])
@@ -239,7 +244,7 @@ class Connection(BoundaryValueProblem, BifurcationCurve[CollocationContinuation]
 
     def leg(self, run: CollocationContinuation, place: Place) -> tuple[Solution, Spectra]:
         parameters, _, period, low, high, _, orbit = run.reading(place)
-        spectra = self.spectra(run.setting, parameters, saddles := self._saddles(run, place))
+        spectra = self.spectra(run.setting, parameters, saddles := self.saddles(run, place))
         extremes, multipliers = self._reaching(low, high, saddles), spectra.multipliers(period)
         facts = saddles[0], period, *extremes, multipliers, orbit, spectra.saddles(saddles)
         return Solution(self.base, parameters, *facts), spectra
@@ -256,7 +261,7 @@ class Connection(BoundaryValueProblem, BifurcationCurve[CollocationContinuation]
         return float(self._count(self.leg(run, place)[1]))
 
     def samples(self, run: CollocationContinuation) -> Samples:
-        rows, saddles = run.samples(), self._saddles(run, None)
+        rows, saddles = run.samples(), self.saddles(run, None)
         spectra = self.spectra(run.setting, run.setting.placed(rows.free), saddles)
         rows.profile[:, 0] = saddles[:, 0]
         low, high = self._reaching(rows.low, rows.high, saddles)

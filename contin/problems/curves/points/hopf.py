@@ -94,9 +94,10 @@ def _lyapunov_test(system: System, plane: Extension) -> Extension:
         part(alpha, a, real) + part(alpha, b, imaginary),
         part(beta, a, imaginary) - part(beta, b, real),
     ]
+    sizes = [*terms, VISIBLE * omega]  # about a centre, all terms are Newton's error
     return replace(
         plane,
-        tests=plane.tests | {"GH": total(terms) / apply("sqrt", dot(terms, terms))},
+        tests=plane.tests | {"GH": total(terms) / apply("sqrt", dot(sizes, sizes))},
         noise={"GH": NEGLIGIBLE},
         criticality="GH",
         side_systems=side_systems,
