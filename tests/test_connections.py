@@ -158,6 +158,12 @@ def test_a_small_loop_far_from_zero_grows_from_its_takens_point():
     assert not result.warnings
 
 
+def test_a_saddle_is_not_taken_for_its_own_loop():
+    text = "u=x-2.2151;x'=y;y'=p-.42229+(q-.97011)*u+1.1627*u^2-1.2093*u*y;par p=.76979,q=1.1418"
+    result = diagram(text + ";init x=2.251,y=.10727", p=(-0.038292, 0.91199), q=(-0.92384, 1.2994))
+    assert [b.kind for b in result.branches].count("HOM") == 1 and not result.warnings
+
+
 def test_a_takens_point_without_quadratic_terms_is_no_fault():
     text = "x'=y;y'=p*x+m*y+x^3-x^2*y;par m=.1,p=-.5;init x=.1"
     p, m = along(diagram(text, p=(-0.9, 0.7), m=(-0.4, 0.6)), "HET", "p", "m")

@@ -6,6 +6,8 @@ from scipy.optimize import brentq
 from support import diagram, model, places
 
 import contin
+from contin.model.expressions.expression import Formulas
+from contin.model.setting import Setting
 
 # x' = a + g x^2/(1 + x^2) - x folds where x^3 - x + 2a = 0 and g = (1 + x^2)^2/(2x).
 SWITCH = "x' = 0.05 + {}*x^2/(1 + x^2) - x"
@@ -151,3 +153,9 @@ def test_a_ratio_of_two_dying_states_does_not_stop_the_rest():
     text = "d = (l/u)^2/(1 + (l/u)^2);u' = u*(0.1 - 5*d);l' = -0.5*l + l*d/10;n' = k - n/100 - n*u"
     [point] = stable_at(diagram(text + ";par k=1;init u=1, l=10, n=1", k=(0.5, 2)), k=1.5)
     assert point.state["n"] == pytest.approx(150, rel=1e-4)
+
+
+def test_a_map_can_be_iterated_hundreds_of_times():
+    system = Setting.of(model("x(t+1)=x+a;par a=.5"), {"a": (0, 1)}).system
+    [x], [a] = system.states, system.parameters
+    assert Formulas(system.iterate(400).rhs)({x: 1.0, a: 0.5}) == [201]

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -248,10 +248,12 @@ class System:
 
     def iterate(self, times: int) -> "System":
         """The map applied several times. Its fixed points are the cycles of the map."""
-        return self if times == 1 else self.once(("iterate", times), lambda: self._iterate(times))
+        system = self
+        for count in range(2, times + 1):
+            system = self.once(("iterate", count), partial(self._after, system))
+        return system
 
-    def _iterate(self, times: int) -> "System":
-        earlier = self.iterate(times - 1)
+    def _after(self, earlier: "System") -> "System":
         step = dict(zip(self.states, earlier.rhs, strict=True))
         later = substitute([*self.rhs, *(rate or ZERO for rate in self.per_capita)], step)
         size = len(self.states)

@@ -363,7 +363,9 @@ def converged(
         run = problem.continuation(setting, BranchStart(problem, leg), ())
         if not run.start_on_section(1, 1) or run.shortfall > 1:
             return None
-        leg, spectra = problem.leg(run, "last")
+        extent, (leg, spectra) = leg.high - leg.low, problem.leg(run, "last")
+        if np.all(leg.high - leg.low <= extent / 2):  # the saddle itself solves the equations too
+            return None
         [value] = free = leg.parameters[list(setting.free)]
         if not spectra.hyperbolicity > SAME_SOLUTION:
             return None
