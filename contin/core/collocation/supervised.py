@@ -20,13 +20,12 @@ from contin.core.stepping.path import FIRST_OWN_COLUMN
 from contin.model.values import Array
 from contin.tolerances import VISIBLE
 
-# A stretch has up to so many batches, while the parameters stay within this share of their ranges.
-_MOST_BATCHES, _NEARBY = 4, 20 * VISIBLE
-
 
 class SupervisedContinuation(CollocationContinuation):
     slow_tests: ClassVar[tuple[str, ...]]
     noise: ClassVar[float]  # of those
+    # A stretch has up to so many batches, while the parameters keep to this share of their ranges.
+    most_batches, reach = 4, 20 * VISIBLE
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments, spare_tests=len(self.slow_tests))  # type: ignore[misc]
@@ -38,7 +37,7 @@ class SupervisedContinuation(CollocationContinuation):
         self._free = slice(FIRST_OWN_COLUMN, FIRST_OWN_COLUMN + len(self.setting.free))
         self._known: Array | None = None  # the latest values that had a sign
         self._has_located, self._batch = False, self._path.row_limit
-        self._steps = _MOST_BATCHES * self._batch  # of the next stretch, at most
+        self._steps = self.most_batches * self._batch  # of the next stretch, at most
         self._batch_signs: list[tuple[int, Array]] = []  # from each of these rows on
 
     @abstractmethod
@@ -77,7 +76,7 @@ class SupervisedContinuation(CollocationContinuation):
                 path.signs[self._slow] = np.sign(known)
                 outcome = self._stretch()
             self._known = np.abs(self._signed(known)) * path.signs[self._slow]
-        self._steps = min(self._steps + 1 + self._steps // 4, _MOST_BATCHES * self._batch)
+        self._steps = min(self._steps + 1 + self._steps // 4, self.most_batches * self._batch)
         return outcome
 
     def free_since(self, row: int) -> Array:
@@ -89,7 +88,7 @@ class SupervisedContinuation(CollocationContinuation):
         while True:
             self._path.row_limit = min(self._batch, end - self.count)
             outcome, moved = super().advance(), np.abs(self._latest_row[self._free] - origin)
-            is_far = np.any(moved > _NEARBY * self.setting.widths)
+            is_far = np.any(moved > self.reach * self.setting.widths)
             if outcome is not Outcome.PAUSED or is_far or self.count >= end:
                 return outcome
 

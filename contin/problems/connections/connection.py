@@ -63,6 +63,7 @@ _LOOP_OVER_OFFSET = 10  # beside one, a loop is three times as wide as its saddl
 
 class ConnectionRun(SupervisedContinuation):
     slow_tests, noise = ("neutral", "hyperbolic", "invaded"), SAME_SOLUTION
+    most_batches, reach = 12, 60 * VISIBLE  # no zero hides in a stretch, since each row is tested
     problem: Connection
     errors: Array | None = None  # of the cuts at the last point
 
