@@ -229,7 +229,7 @@ def test_several_laps_of_a_cycle_are_that_cycle(laps):
 def test_a_slow_spiral_onto_a_cycle_gives_no_second_cycle():
     text = "x'=-y^2-z^2-(x-2.028129)/4;y'=x*y-4*x*z-y+g;z'=4*x*y+x*z-z;par g=1;init x=1"
     result = diagram(text, g=(0, 2.5), at={"g": 1.178003})
-    # Unstable cycles wind towards a saddle-focus too, with periods above 30.
+    # The cycles that a saddle's loop gives birth to have periods above 30 there.
     assert len([p for p in result.points("AT") if p.cycle and p.period < 30]) == 1
     assert len(result.points("NS")) == 1 and not result.warnings
 

@@ -35,7 +35,9 @@ def test_case(name, tmp_path, capsys):
     assert main(["diagram", source, *case["args"].split(), "--json", "--out", str(tmp_path)]) == 0
     result = json.loads(capsys.readouterr().out)
     ends = [branch[side] for branch in result["branches"] for side in ("from", "to")]
-    assert set(ends) == {point["id"] for point in result["points"]}
+    # A connection that a saddle's manifold has shown may lie on no branch.
+    loose = {point["id"] for point in result["points"] if point.get("saddles")}
+    assert set(ends) | loose == {point["id"] for point in result["points"]}
     assert all(point["reason"] for point in result["points"] if point["type"] == "END")
     for wanted in case["points"]:
         found = [point for point in result["points"] if fits(point, wanted)]

@@ -98,7 +98,7 @@ def test_closed_forms(name):
     ("name", "ranges", "parameter", "types"),
     [
         ("competing_predators", {"a1": (12, 16)}, "d2", {"BP", "H", "BPC"}),
-        ("circuit", {"nu": (-0.63, -0.55)}, "r", {"H", "LPC", "PD", "NS", "BPC"}),
+        ("circuit", {"nu": (-0.63, -0.55)}, "r", {"H", "LPC", "PD", "NS", "BPC", "HOM", "HET"}),
         ("co_oxidation", {"q2": (0.5, 2)}, "q6", {"H", "LP", "LPC"}),
         ("lorenz", {"rho": (10, 25)}, "beta", {"H", "HOM"}),
     ],
@@ -113,6 +113,11 @@ def test_against_recomputed_diagrams(name, ranges, parameter, types):
     points = [point for point in result.with_sensitivity().nodes if point.type != "END"]
     assert {point.type for point in points} == types
     for point in points:
+        if point.subtype == "open":
+            assert not point.sensitivity
+        if point.saddles and point.saddles[0].is_focus and point.id != "HOM1":
+            # A focus has ever more connections, and each run finds some of them.
+            continue
         low, high = (each.point(point.id).parameters[varied] for each in (below, above))
         wanted = (high - low) / (2 * step)
         assert point.sensitivity[parameter] == pytest.approx(wanted, rel=1e-4, abs=1e-6), point

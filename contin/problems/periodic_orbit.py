@@ -52,6 +52,7 @@ from contin.problems.contract import (
     Singularity,
     Solution,
     SpecialPoint,
+    Unanswered,
     always,
 )
 from contin.problems.equilibrium import Equilibrium
@@ -406,6 +407,8 @@ class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
         return {i: np.log(np.abs(multipliers) + TINY) for i, multipliers in pairs}
 
     def level_gradient(self, setting: Setting, point: SpecialPoint, variation: Variation) -> Array:
+        if point.normal_form.subtype == "open":
+            raise Unanswered("its orbit does not close, and so has no periodic adjoint")
         if point.singularity is not ends.SNIC:
             return level_gradient(setting, point, variation)
         rest = Equilibrium(setting.face_of(point.solution.state))
@@ -419,8 +422,9 @@ class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
         if TestFunction.AMPLITUDE in event.tests and not _has_hopf_frequency(event):
             return [Approach(("H",), _SHORT_OF_END, End(_centre(event), reasons.EQUILIBRIUM))]
         if event.tests and event.run.count > _FIRST_POINTS and self._has_slipped(event):
-            # On a loop, any two laps are alike.
-            return [ends.long_period(self, event.run) or End(event.solution, reasons.SLIPPED)]
+            saddle = ends.nearby_saddle(event.setting, event.solution, VISIBLE)
+            is_on_loop = saddle and saddle.face == self.face  # where any two laps are alike
+            return [End(event.solution, reasons.NEAR_LOOP if is_on_loop else reasons.SLIPPED)]
         match super().classify(event):
             case [] if event.crossings and not event.crosses_smoothly():
                 return [End(event.solution, reasons.KINK)]

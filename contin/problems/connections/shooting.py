@@ -14,9 +14,15 @@ from contin.problems.connections.truncation import Track
 from contin.problems.contract import BranchStart, Family, NormalForm, Solution, SpecialPoint
 from contin.problems.equilibrium import Equilibrium
 
+_ENDLESS = "The unstable cycles that wind towards the loop of a saddle-focus are not followed."
+
 
 def _cycles(setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
-    yield point.solution.problem.through(point.solution, point)
+    """Those of a focus may fold without end. Some attract only where volumes shrink."""
+    [saddle], start = point.solution.saddles, point.solution.problem.through(point.solution, point)
+    rates = saddle.spectrum.real
+    may_attract = np.sum(rates > 0) == 1 and rates.sum() < 0
+    yield replace(start, omission=_ENDLESS) if saddle.is_focus and not may_attract else start
 
 
 def connection_along(
