@@ -26,7 +26,8 @@ def returning(graph: Graph, plan: Plan, inner: Range) -> Iterator[Solution]:
     """At the `inner` values, which lie just within the ends of the range."""
     setting, plan = graph.setting, plan._replace(asked=(), switches=False)
     for edge, value, side in zip(setting.ranges[0], inner, (-1, 1), strict=True):
-        leaving = [end for end in _ends_at(graph, edge) if end.problem.overhangs]
+        if not (leaving := [end for end in _ends_at(graph, edge) if end.problem.overhangs]):
+            continue
         far = edge / _REACH if side * edge < 0 else edge + side * _REACH * setting.widths[0]
         outer = replace(setting, ranges=((min(value, far), max(value, far)),))
         budget = Budget(_BUDGET * plan.budget)

@@ -103,6 +103,12 @@ def extent_of(setting: Setting, solution: Solution) -> Array:
     return np.maximum(solution.high - solution.low, turns) + VISIBLE * setting.units
 
 
+def speeds_at(setting: Setting, solution: Solution, states: Array) -> Array:
+    """Of the flow at each of these states, relative to the orbit's extent."""
+    rates = setting.rates(solution.parameters, states).T
+    return np.array(np.abs(rates / extent_of(setting, solution)).max(axis=1))
+
+
 def gaps_to(setting: Setting, solution: Solution, state: Array, others: Array) -> Array:
     """From a state to each of the others, relative to the orbit's extent."""
     extent = extent_of(setting, solution)

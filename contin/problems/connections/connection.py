@@ -148,7 +148,7 @@ def _drift(run: CollocationContinuation, rows: int) -> float:
 def _meets_saddle(setting: Setting, leg: Solution) -> bool:
     """Between its first fast part and its last."""
     states = orbit_of(leg).states(orbit_of(leg).mesh)
-    speeds = np.abs(setting.rates(leg.parameters, states).T / ends.extent_of(setting, leg)).max(1)
+    speeds = ends.speeds_at(setting, leg, states)
     first, last = np.flatnonzero(speeds >= ends.SLOW * speeds.max())[[0, -1]]
     state = states[first + speeds[first : last + 1].argmin()]
     saddle = ends.nearby_saddle(setting, leg, np.inf, state)

@@ -40,10 +40,10 @@ def _visits(setting: Setting, cycle: Solution) -> list[_Visit]:
     """The longest first. An orbit with jumps has no leg that could be solved for."""
     if orbit_of(cycle).breaks:
         return []
-    orbit, extent, visits = orbit_of(cycle), ends.extent_of(setting, cycle), []
+    orbit, visits = orbit_of(cycle), []
     moments = orbit.moments(2)[:-1]
     states = orbit.states(moments)
-    speeds = np.abs(setting.rates(cycle.parameters, states).T / extent).max(axis=1)
+    speeds = ends.speeds_at(setting, cycle, states)
     is_open = (speeds <= np.roll(speeds, 1)) & (speeds <= np.roll(speeds, -1))
     is_open &= speeds < ends.SLOW * speeds.max()
     for _ in range(_MOST_VISITS):
