@@ -13,6 +13,7 @@ from contin.api.repeating import probes_of
 from contin.explore.search import Search
 from contin.model.definition import PHASE, Definition
 from contin.model.expressions.expression import ZERO, Expr, symbols_in
+from contin.model.expressions.past import pasts_in
 from contin.model.model import Model
 from contin.model.setting import Setting
 from contin.model.structure.angles import oscillators
@@ -53,7 +54,8 @@ def _measured_from_first(model: Model, angles: Sequence[Expr]) -> Model:
 def in_common_frame(model: Model, ranges: Mapping[str, Range]) -> Model:
     """An autonomous model, with one angle taken off the others if locked states do not turn."""
     definition = model._definition
-    if definition.is_map or not oscillators(definition.equations.values()):
+    rates = definition.equations.values()
+    if definition.is_map or not oscillators(rates) or pasts_in(rates):
         return model
     if not (angles := _shifting_together(definition, probes_of(model, definition, ranges))):
         return model

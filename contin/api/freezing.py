@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,11 +19,15 @@ from contin.model.expressions.expression import (
     symbol,
     symbols_in,
 )
+from contin.model.expressions.past import pasts_in
 from contin.model.model import Model
 from contin.model.structure import protocol
+from contin.model.structure.delays import delays_in, objection, with_pasts
+from contin.model.structure.hybrid import timed_switches
 from contin.model.values import Range
 
 _MOST_LISTED = 4
+_LAG_SAMPLES = 65  # across a range, at none of which a delay may be negative
 
 
 def autonomous(model: Model, ranges: Mapping[str, Range], swept: Collection[str] = ()) -> Model:
@@ -35,7 +40,7 @@ def autonomous(model: Model, ranges: Mapping[str, Range], swept: Collection[str]
     if own.is_plain and not (own.initial_formulas or may_repeat(own)):
         return model
     varied = [*ranges, *swept]
-    live = relevant(model, varied)
+    live = relevant(model, varied, ranges)
     if noisy := _equations_with(live, live.noise):
         note = f"The noise in {noisy} is set to its mean, so this is the deterministic skeleton."
         live = live.with_note(note)
@@ -44,6 +49,7 @@ def autonomous(model: Model, ranges: Mapping[str, Range], swept: Collection[str]
     if may_repeat(live):
         model, live = with_repetitions(model, live, ranges, swept)
     shown = frozen_in_time(model, live, ranges, swept)
+    _refuse_jumps_with_delays(shown)
     for name in ranges.keys() - {
         *shown.parameters,
         *(shown._laws([*ranges]) if live.resets else ranges),
@@ -77,15 +83,50 @@ def _with_outputs_apart(model: Model, varied: Collection[str]) -> Model:
     return Model(old.variant(renamed), model.name, model._given)
 
 
-def relevant(model: Model, varied: Collection[str]) -> Definition:
-    """Without what zero factors switch off, and without the outputs that need a delay."""
+def relevant(
+    model: Model,
+    varied: Collection[str],
+    ranges: Mapping[str, Range] | None = None,
+    is_simulated: bool = False,
+) -> Definition:
+    """Without what zero factors switch off, and with `past` states for its delays.
+
+    Only a simulation keeps the outputs that need a delay. A state that is set has no history.
+    """
     live = protocol.switched_off(model._definition, model._fixed(varied))
-    acting = [*live.equations.values(), *(f for event in live.events for f in event.formulas)]
-    for line in (live.delays[x].line for x in symbols_in(acting) if x in live.delays):
-        raise InputError(f"{model.name}, line {line}: Delays are not supported.")
-    delayed = dependents(ordered(live.outputs.values()), live.delays)
-    outputs = {name: value for name, value in live.outputs.items() if value not in delayed}
-    return replace(live, outputs=outputs, delays={})
+    if not live.delays:
+        return live
+    values: dict[Expr, Any] = {symbol(name): value for name, value in model.parameters.items()}
+    grid = np.meshgrid(*(np.linspace(*ends, _LAG_SAMPLES) for ends in (ranges or {}).values()))
+    values |= zip(map(symbol, ranges or ()), grid, strict=True)
+    for delay in delays_in(live, live.acting):
+        if cause := objection(live, delay, values):
+            raise InputError(f"{model.name}, line {delay.line}: {cause}")
+    outputs = {
+        name: value
+        for name, value in live.outputs.items()
+        if all(is_simulated and not objection(live, d, values) for d in delays_in(live, [value]))
+    }
+    history = {name: f for name, f in live.history.items() if name not in model._given}
+    live = replace(live, outputs=outputs, history=history)
+    if is_simulated:  # a parameter that events set has a past too
+        delayed = delays_in(live, [*live.acting, *outputs.values()])
+        read = symbols_in(delay.value for delay in delayed)
+        live = live.with_states([x.data for x in read if x in live.assigned])
+    return with_pasts(live)
+
+
+def _refuse_jumps_with_delays(shown: Model) -> None:
+    definition = shown._definition
+    if not pasts_in(definition.acting):
+        return
+    switches = [item for item in ordered(definition.rhs) if item.op in ("lt", "le", "floor")]
+    if definition.resets or timed_switches(switches, definition.states):
+        cause = definition.resets[0].title if definition.resets else "a forcing that jumps"
+        raise InputError(
+            f"{shown.name} has both a delay and {cause}. "
+            "Such a model can be simulated, but has no diagram."
+        )
 
 
 def _equations_with(definition: Definition, sources: Collection[Expr]) -> str:

@@ -20,6 +20,7 @@ from contin.model.expressions.expression import (
 from contin.model.expressions.factors import with_finite_faces
 from contin.model.model import Model
 from contin.model.structure.angles import folded
+from contin.model.structure.delays import with_history
 
 _XPPAUT_ZERO = 2.23e-15  # it divides by this in the place of 0
 
@@ -28,9 +29,9 @@ def runnable_model(model: Model) -> tuple[Model, int]:
     """The model, and the direction of time."""
     definition = model._definition
     if not definition.is_plain:
-        live = relevant(model, ())
+        live = with_history(relevant(model, (), is_simulated=True), model._values)
         for name in (name for name in definition.outputs if name not in live.outputs):
-            live = live.with_note(f"The output {live.label(name)} needs a delay, and is left out.")
+            live = live.with_note(f"The output {live.label(name)} has a delay that cannot be used.")
         if live.frozen_time is not None:
             model = frozen_in_time(model, live, {})
             live = model._definition

@@ -18,6 +18,7 @@ from contin.api.running import runnable_model, undefined_at_start
 from contin.core.integration.hybrid import HybridTrajectory
 from contin.model.definition import PHASE, Definition
 from contin.model.expressions.expression import TIME, Expr, Formulas, symbol, symbols_in
+from contin.model.expressions.past import with_stand_ins
 from contin.model.model import Model
 from contin.model.structure.protocol import FOR_EVER
 from contin.model.values import Array, finite
@@ -261,9 +262,9 @@ def _shown(model: Model, columns: dict[Expr, Array]) -> dict[str, Array]:
     definition = model._definition
     shown = dict(zip(definition.equations, definition.states, strict=True)) | definition.outputs
     shown |= {x.data: x for x in definition.parameter_symbols if x in columns}
-    values = Formulas(list(shown.values()))(
-        {symbol(n): v for n, v in model.parameters.items()} | columns
-    )
+    formulas, pasts = with_stand_ins(list(shown.values()))
+    known: dict[Expr, Any] = {symbol(name): value for name, value in model.parameters.items()}
+    values = Formulas(formulas)(known | columns | {y: columns[x] for x, y in pasts.items()})
     return {
         name: value + np.zeros(len(columns[TIME]))
         for name, value in zip(shown, values, strict=True)

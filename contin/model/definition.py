@@ -165,6 +165,7 @@ class Definition:
     volumes: dict[str, Expr] = field(default_factory=dict)  # of concentrations, where they change
     noise: dict[Expr, Noise] = field(default_factory=dict)
     delays: dict[Expr, Delay] = field(default_factory=dict)
+    history: dict[str, Expr] = field(default_factory=dict)  # of states before the start, in time
     frozen_time: float | None = None
     period: Expr | None = None  # of the forcing, if the user states it
     folded: tuple[str, ...] = ()  # states that XPPAUT keeps on a circle,
@@ -303,6 +304,7 @@ class Definition:
             nonnegative=tuple(name for name in self.nonnegative if name not in states),
             events=tuple(replace(e, assignments=kept(e.assignments)) for e in self.events),
             volumes=kept(self.volumes),
+            history=kept(self.history),
             frozen_time=self.frozen_time if time is None else time,
             frozen_states=(*self.frozen_states, *states),
         )

@@ -19,6 +19,7 @@ from contin.model.readers.ode.attachments import with_attachments
 from contin.model.readers.ode.reader import parse_definition
 from contin.model.readers.text import read_text
 from contin.model.structure.conservation import Law, conservation_laws
+from contin.model.structure.delays import with_pasts
 from contin.model.structure.protocol import at_time
 from contin.model.structure.system import remembered
 from contin.model.structure.totals import nonnegative_basis, with_whole_weights
@@ -224,7 +225,7 @@ class Model:
         definition = self._definition
         if not definition.is_plain:  # the totals are those of its diagram
             time = definition.frozen_time or 0.0
-            definition = at_time(definition, self._fixed(varied), time).at_mean_noise()
+            definition = at_time(with_pasts(definition), self._fixed(varied), time).at_mean_noise()
         laws, named = self._laws_of(definition.changes, varied), {}
         if not definition.has_echelon_totals:
             laws = with_whole_weights(nonnegative_basis(laws), definition.changes)

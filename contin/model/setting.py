@@ -15,6 +15,8 @@ from contin.model.expressions.expression import (
     ZERO,
     Expr,
     Formulas,
+    constant,
+    substitute,
     symbol,
 )
 from contin.model.model import Model
@@ -32,6 +34,7 @@ from contin.model.structure.reduction import (
     with_signs,
 )
 from contin.model.structure.system import System
+from contin.model.structure.transit import with_restoring_terms
 from contin.model.values import Array, Range
 from contin.tolerances import NEWTON, ROUNDING, SAME_POINT, SAME_SOLUTION, TEST_NOISE, TINY
 
@@ -99,6 +102,9 @@ class Setting:
         kept = [definition.states.index(x) for x in system.states]
         sizes = sizes[kept]
         sizes[system.angles] = [system.turns[i] / TURN for i in system.angles]
+        if reduce and system.pasts:
+            history = _history(model, varied, system, start[kept])
+            system = with_restoring_terms(system, sets, model._moving(varied), history, sizes, time)
         names = [parameter.data for parameter in system.parameters]
 
         fixed = start[kept]
@@ -387,6 +393,16 @@ def _reduction(
     following = following_totals(model, ranges)
     own = [(law, following.get(name, symbol(name))) for name, law in named.items()]
     return with_laws(reduction, definition, own if fate.laws is None else fate.laws, shares)
+
+
+def _history(model: Model, varied: Collection[str], system: System, start: Array) -> list[Expr]:
+    """Of the system's states, in the time since the start."""
+    definition = model._definition
+    known = {x: constant(model._values[x.data]) for x in definition.states}
+    formulas = definition.following(model._given, varied)
+    formulas |= {name: f for name, f in definition.history.items() if not definition.has_history}
+    own = [formulas.get(x.data, constant(y)) for x, y in zip(system.states, start, strict=True)]
+    return substitute(own, known | {TIME: TIME + definition.start_time})
 
 
 def _typical(low: float, high: float) -> float:

@@ -88,13 +88,13 @@ def aim(run: Run, capture: Capture) -> None:
 
 
 @kernel
-def _stays_at(capture: Capture, k: int) -> bool:
+def _stays_at(capture: Capture, k: int, calm: float) -> bool:
     target = capture.targets[k]
     for i in range(capture.size):
         if not abs(capture.states[1, i] - target[LOW, i]) < VISIBLE * target[SCALE, i]:
             capture.began[k] = 0.0
             return False
-    capture.began[k] += 1
+    capture.began[k] += calm
     return bool(capture.began[k] >= _CALM_STEPS)
 
 
@@ -149,10 +149,12 @@ def is_captured(run: Run, capture: Capture, step: float) -> bool:
             turn = _state(capture, i, _on_cubic(run, i, step, early / (early - late)))
         states[0, i], states[1, i] = before, after
         states[2, i], states[3, i] = min(after, turn), max(after, turn)
+    lag = run.past.longest  # it must stay for so long too, or an echo may still arrive
+    calm = min(1.0, _CALM_STEPS * step / lag) if lag else 1.0
     for k in range(capture.first, capture.end):
         if capture.has_angles:
             _look_at_angles(run, capture, k, step)
-        if _closes_on(run, capture, k, step) if capture.periods[k] else _stays_at(capture, k):
+        if _closes_on(run, capture, k, step) if capture.periods[k] else _stays_at(capture, k, calm):
             capture.captor = k
             return True
     return False

@@ -10,6 +10,7 @@ import numpy as np
 
 from contin.core.compiling.language import zeros
 from contin.core.compiling.layout import Layout
+from contin.core.integration.memory import Memory
 from contin.core.integration.steps import EXTRAPOLATION, STAGES, TABLEAU, Run
 from contin.core.integration.watching import Watch
 from contin.core.linear_algebra.shifted import Pattern, shifted_layout
@@ -18,6 +19,9 @@ from contin.model.expressions.calculus import directional, jacobian, rounding_er
 from contin.model.expressions.expression import (
     ZERO,
     Expr,
+    internal,
+    ordered,
+    substitute,
 )
 from contin.model.expressions.native import NativeFunction
 from contin.model.setting import Setting
@@ -97,6 +101,7 @@ def _layout(size: int, entries: int) -> Layout[Run]:
         **dict.fromkeys((*vectors, "changes", "increments"), (size,)),
         stages=(STAGES, size),
         system=shifted_layout(size, entries),
+        past=Layout(Memory),
     )
 
 
@@ -117,8 +122,13 @@ class Watched(NamedTuple):
         is_map: bool = False,
     ) -> Watched:
         unknowns, margins = list(rates), [guard.margin for guard in guards]
-        pulses, _ = signals([*rates.values(), *margins], unknowns, clocks)
-        bent = [*dict.fromkeys([*pulses, *curved(margins, unknowns)])] * (not is_map)
+        roots = [*rates.values(), *margins]
+        # What is recalled is no signal, though it is a function of the time: it was resolved once.
+        recalled = [item for item in ordered(roots) if item.op == "recall"]
+        hidden = dict(zip(recalled, internal("recalled", len(recalled)), strict=True))
+        roots, moving = substitute(roots, hidden), [*unknowns, *hidden.values()]
+        bent = [*signals(roots, moving, clocks)[0], *curved(roots[len(rates) :], moving)]
+        bent = substitute([*dict.fromkeys(bent)] * (not is_map), {x: r for r, x in hidden.items()})
         slopes = directional([*margins, *bent], rates)
         flags = [*(guard.crossed for guard in guards), *rounding_errors(bent)]
         watched = [x for row in zip([*margins, *bent], slopes, flags, strict=True) for x in row]

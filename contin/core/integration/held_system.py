@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contin.core.integration.fields import Field, Watched
+from contin.core.integration.recollection import Recollection
 from contin.model.definition import Definition
 from contin.model.expressions.calculus import directional
 from contin.model.expressions.expression import (
@@ -23,6 +24,7 @@ from contin.model.expressions.expression import (
 )
 from contin.model.expressions.factors import divide, with_finite_faces, without_removable_points
 from contin.model.expressions.native import NativeFunction
+from contin.model.expressions.past import MEMORY, pasts_in
 from contin.model.structure.switches import (
     Guard,
     Switches,
@@ -53,7 +55,8 @@ class Compiled(NamedTuple):
 class HeldSystem:
     """Its unknowns are the states and the time.
 
-    Its settings are the noise, the parameters, each state's error and sign, and the modes.
+    Its settings are the noise, the parameters, each state's error and sign, the memory
+    and the modes.
     """
 
     def __init__(
@@ -92,6 +95,7 @@ class HeldSystem:
             *definition.parameter_symbols,
             *errors,
             *signs,
+            MEMORY,
             *switches.modes,
         ]
         self._chart = {
@@ -105,6 +109,12 @@ class HeldSystem:
         if not self._is_map:
             rates = with_roots_of_zero(rates, dict(zip(states, errors, strict=True)))
         clock = TIME + 1 if self._is_map else ONE
+        read = [*switches.outcomes, *(held.get(f, f) for f in [*volumes, *for_events])]
+        self.shown_pasts = pasts_in(definition.outputs.values())
+        acting, shown = (
+            substitute(each, self._chart) for each in ([*rates, *read], self.shown_pasts)
+        )
+        self.recollection = Recollection(acting, self.unknowns, self.settings, shown=shown)
         self._clocks = self._charted(clocks)
         self._rates = dict(zip(self.unknowns, self._charted([*rates, clock]), strict=True))
         parts = self._charted([f for g in switches.guards for f in (g.margin, g.crossed)])
@@ -112,12 +122,11 @@ class HeldSystem:
             Guard(parts[2 * k], parts[2 * k + 1], guard.mode)
             for k, guard in enumerate(switches.guards)
         ]
-        read = [*switches.outcomes, *(held.get(f, f) for f in [*volumes, *for_events])]
         self.readings = self._native(self._charted(read))
         self._compiled: dict[tuple[Slide, ...], Compiled] = {}
 
     def _charted(self, roots: Sequence[Expr]) -> list[Expr]:
-        return substitute(roots, self._chart)
+        return self.recollection(substitute(roots, self._chart))
 
     def _native(self, outputs: Sequence[Expr]) -> NativeFunction:
         return NativeFunction(outputs, self.unknowns, self.settings)

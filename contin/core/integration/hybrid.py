@@ -51,7 +51,7 @@ class HybridTrajectory:
         means = [noise.mean for noise in definition.noise.values()]
         self.errors = _GLOBAL_ERROR * tolerance * setting.sizes
         self._settings = np.concatenate(
-            [means, setting.parameters, self.errors, self._signs, np.zeros(count)]
+            [means, setting.parameters, self.errors, self._signs, np.zeros(1 + count)]
         )
         self._modes = self._settings[len(self._settings) - count :]
         self._places = {x: (self._settings, k) for k, x in enumerate(system.settings)}
@@ -69,6 +69,8 @@ class HybridTrajectory:
         self.stop: str | None = None
         self._compiled, self._run, self._watch = self._records()
         self._run.time = definition.start_time
+        if system.recollection.sources:
+            system.recollection.attach(self._run)
         self._draw()
         self._is_started = False
 
@@ -139,7 +141,7 @@ class HybridTrajectory:
         run, watch = self._run, self._watch
         if watch.drawn == _DRAWS and run.time >= watch.draw_times[-1]:
             self._draw()
-        run.until, run.longest_step = until, longest_step
+        run.until, run.longest_step, run.past.kept_from = until, longest_step, run.time
         run.row_count, run.row_limit = 0, int(min(len(run.rows), steps + 1))
         return core.advance_watched(run, watch)
 
@@ -149,6 +151,10 @@ class HybridTrajectory:
             return
         values = unlogged(rows[:, 1 : 1 + len(states)], self._signs)
         columns = {TIME: rows[:, 0], **dict(zip(states, values.T, strict=True))}
+        for x in self._system.shown_pasts:
+            i, lag = states.index(x.args[0]), x.args[1]
+            earlier = self._system.recollection.values(run.past, i, lag, rows[:, 0])
+            columns[x] = unlogged(earlier, self._signs[i : i + 1])
         for x in self._assigned:
             columns[x] = np.full(len(rows), self._settings[self._places[x][1]])
         if self._definition.noise:
@@ -252,7 +258,7 @@ class HybridTrajectory:
     def _slide_on(self, slides: tuple[Slide, ...]) -> None:
         self._slides, run, watch = slides, self._run, self._watch
         self._compiled, self._run, self._watch = self._records()
-        self._run.time, self._run.step = run.time, run.step
+        self._run.time, self._run.step, self._run.past = run.time, run.step, run.past
         for name in ("step", "drawn", "draws", "draw_times"):
             setattr(self._watch, name, getattr(watch, name))
 

@@ -14,8 +14,9 @@ from contin.core.compiling.language import (
 )
 from contin.core.integration.capturing import Capture, Troughs, aim, is_captured, watch_troughs
 from contin.core.integration.jumping import Jumps, enter, find_jump, find_modes
+from contin.core.integration.memory import Memory, Question, answer, forget, renormalise
 from contin.core.integration.resting import Rest, has_rested
-from contin.core.integration.steps import STAGES, Run, accurate_step, keep
+from contin.core.integration.steps import STAGES, Run, accurate_step, keep, remember
 from contin.core.integration.watching import Watch, has_switched, watched_step
 
 FULL, ARRIVED, FAILED, SWITCHED, RESTED, CAPTURED, ESCAPED, PILED_UP = range(8)
@@ -70,14 +71,16 @@ def _apply_map(run: Run) -> bool:
 @kernel
 def _set_out(course: Course) -> None:
     run, rest = course.run, course.rest
-    if course.watch.function:
+    if course.watch.function or run.past.columns:
         run.y[run.size - 1], course.watch.step = 0.0, course.first_step
+    if run.past.columns:
+        forget(run.past, 0.0, run.y, run.settings)
     if course.jumps.mode_count:
         enter(run, course.jumps)
     call_native(run.field, (run.y, run.settings, run.slope))
     run.time, run.step, run.ideal = 0.0, course.first_step, 0.0
     run.fresh = run.has_jacobian = 0
-    rest.due, rest.change, rest.calm = 0.0 if course.rests else math.inf, 0.0, 0
+    rest.due, rest.change, rest.calm = run.past.longest if course.rests else math.inf, 0.0, 0
     for i in range(run.size):
         rest.mark[i], run.change[i] = run.y[i], 0.0
     for k in range(course.troughs.count * course.is_deep):
@@ -113,6 +116,16 @@ def _try_watched(run: Run, watch: Watch) -> float:
 
 
 @kernel
+def _has_remembered(run: Run, watch: Watch, time: float) -> bool:
+    """A watched step may have been cut short, so the stages are no longer its own."""
+    if watch.function:
+        call_native(run.field, (watch.high_y, run.settings, run.stages[STAGES - 1]))
+        for i in range(run.size):
+            run.change[i], run.is_explicit = watch.high_y[i] - run.y[i], 0
+    return remember(run, time)
+
+
+@kernel
 def _step(course: Course) -> int:
     """FULL, if it goes on."""
     run = course.run
@@ -130,7 +143,7 @@ def _step(course: Course) -> int:
     for i in range(run.size if course.has_angles else 0):  # a steady rotation makes no error
         run.longest_step = min(run.longest_step, course.strides[i] / abs(run.slope[i]))
     time = _try_watched(run, watch) if watch.function else accurate_step(run, run.until)
-    if time == run.time:
+    if time == run.time or (run.past.columns and not _has_remembered(run, watch, time)):
         return FAILED
     status = CAPTURED if is_captured(run, course.capture, time - run.time) else FULL
     run.time, run.has_jacobian, is_reflected = time, 0, False
@@ -139,6 +152,9 @@ def _step(course: Course) -> int:
         is_reflected |= y * run.reflected[i] < 0
         run.y[i], run.slope[i] = abs(y) if run.reflected[i] else y, run.stages[STAGES - 1, i]
         status = ESCAPED if y > course.ceiling[i] or y < -course.ceiling[run.size + i] else status
+    if run.past.columns:
+        run.y[run.size - 1] = time
+        renormalise(run.past, run.y, run.slope)
     if is_reflected:
         call_native(run.field, (run.y, run.settings, run.slope))
     watch_troughs(run, course.troughs, False)
@@ -192,12 +208,26 @@ def run_batch(course: Course, batch: Batch) -> int:
 @kernel
 def _take_watched(run: Run, watch: Watch, until: float) -> bool:
     time = watched_step(run, watch, until)
-    if time == run.time:
+    if time == run.time or (run.past.columns and not _has_remembered(run, watch, time)):
         return False
     run.time = time
     for i in range(run.size):
         run.y[i] = watch.high_y[i]
     return True
+
+
+@Entry
+def recall(memory: Memory, question: Question) -> int:
+    """What a compiled formula calls for a delayed value."""
+    answer(memory, question)
+    return 0
+
+
+@Entry
+def begin_memory(run: Run) -> int:
+    """With the present state as the history."""
+    forget(run.past, run.time, run.y, run.settings)
+    return 0
 
 
 @Entry

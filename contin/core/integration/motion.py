@@ -7,6 +7,7 @@ import numpy as np
 
 from contin.core.integration.fields import Field, Watched
 from contin.core.integration.jumping import Jumps
+from contin.core.integration.recollection import Recollection
 from contin.core.work import explicit_work
 from contin.model.definition import PHASE
 from contin.model.expressions.calculus import directional
@@ -27,6 +28,7 @@ from contin.model.expressions.expression import (
     total,
 )
 from contin.model.expressions.native import NativeFunction
+from contin.model.expressions.past import MEMORY
 from contin.model.structure.hybrid import Hybrid, log_factor, saltation
 from contin.model.structure.switches import Guard
 from contin.model.structure.system import System
@@ -39,7 +41,7 @@ _RESETS_AT_ONCE = 4  # of each, after which they count as piling up
 
 
 class Motion(NamedTuple):
-    """The unknowns are the states, any tangent with its growth, and the time if it is `watched`.
+    """The unknowns are the states, any tangent with its growth, and the time if it is needed.
 
     The settings are the parameters, each state's sign and size, the direction of time, the modes
     and those that have been crossed to. A sign of 0 holds a state with a face at zero.
@@ -48,6 +50,7 @@ class Motion(NamedTuple):
     field: Field
     watched: Watched | None = None
     jumps: tuple[NativeFunction, ...] = ()  # the functions of `Jumps`
+    recollection: Recollection | None = None  # with delays; its memory is the last setting
 
     def jump_record(self, system: System, settings: Array) -> Jumps:
         if not self.jumps:
@@ -109,13 +112,17 @@ class _Chart:
 
     def rates(self, direction: Expr) -> list[Expr]:
         system = self._system.held
-        rows = zip(system.rhs, system.per_capita, self.signs, self.logged, strict=True)
-        rates = [select(sign, rate, 0) if is_log and rate else f for f, rate, sign, is_log in rows]
+        rates = [
+            select(self.signs[i], system.growth_rate(i, self.y[i]), 0) if self.logged[i] else f
+            for i, f in enumerate(system.rhs)
+        ]
         if self.v:
             moves = dict(zip(system.states, self._perturbation, strict=True))
             image = self._scaled(directional(system.rhs, moves))
             if system.is_map:
                 rates += self._renormalised(image)
+            elif system.pasts:  # its length is that of its whole past, which the memory knows
+                rates += [*image, ZERO]
             else:
                 stretch = dot(self.v, image) / dot(self.v, self.v)
                 rates += [*(a - stretch * b for a, b in zip(image, self.v, strict=True)), stretch]
@@ -165,9 +172,16 @@ def motion_of(system: System, tangent: bool) -> Motion:
     y, rates = [*chart.y, *chart.v, *chart.growth], chart.rates(direction)
     settings = [*system.parameters, *chart.signs, *chart.sizes, direction]
     outcomes = substitute(_outcomes(system.held), chart.states)
-    if not (hybrid or _may_hide_pulse(system)):
+    is_watched, recollection = hybrid or _may_hide_pulse(system), None
+    if not (is_watched or system.pasts):
         return Motion(Field.of(rates, y, settings, system.is_map, outcomes))
     y, rates, guards = [*y, TIME], [*rates, ONE], list[Guard]()
+    if system.pasts:
+        settings.append(MEMORY)
+        recollection = Recollection(rates, y, settings, chart.v)
+        rates, outcomes = recollection(rates), recollection(outcomes)
+    if not is_watched:
+        return Motion(Field.of(rates, y, settings, False, outcomes), recollection=recollection)
     if hybrid:
         settings += [*hybrid.modes, *hybrid.crossed]
         parts = iter(substitute([f for guard in hybrid.guards for f in guard[:2]], chart.states))
@@ -179,4 +193,5 @@ def motion_of(system: System, tangent: bool) -> Motion:
     more = explicit_work(watched.function.length + field.rates.length)
     field = field._replace(step_work=(field.step_work[0] + more, field.step_work[1] + more))
     jumps = chart.jumps(hybrid) if hybrid else []
-    return Motion(field, watched, tuple(NativeFunction(each, y, settings) for each in jumps))
+    functions = tuple(NativeFunction(each, y, settings) for each in jumps)
+    return Motion(field, watched, functions, recollection)

@@ -21,6 +21,14 @@ from contin.core.compiling.language import (
     call_native,
     kernel,
 )
+from contin.core.integration.memory import (
+    Memory,
+    commit,
+    horizon,
+    look_up,
+    notice,
+    write_draft,
+)
 from contin.core.linear_algebra.shifted import Shifted, factorise, solve, squared_rate
 
 STAGES, _EXPLICIT_ORDER, _IMPLICIT_ORDER = 7, 5, 6
@@ -35,6 +43,18 @@ TABLEAU = np.array(
         [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0, 0],
         [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84, 0],
         [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40],
+    ]
+)
+# The weights of the stages in the value half way through a step (Shampine 1986).
+MIDPOINT = np.array(
+    [
+        6025192743 / 60171106304,
+        0,
+        51252292925 / 130801643196,
+        -2691868925 / 90256659456,
+        187940372067 / 3189068634112,
+        -1776094331 / 39487288512,
+        11237099 / 470086768,
     ]
 )
 
@@ -59,6 +79,8 @@ _SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.2, 4.0  # on the step that the er
 # rate counts both of a complex pair, which the method would amplify beyond a product of 1.5.
 _STABLE = 4.0
 _FRESH = 10  # explicit steps over which a Jacobian is believed, unless one fails
+_MOST_DRAFTS = 6  # of a step that is longer than a lag, and so reads its own course
+_UNSETTLED = 30.0  # the error that it counts for if those do not agree, which halves the step
 
 
 class Run(Record):
@@ -97,6 +119,8 @@ class Run(Record):
     system: Shifted
     changes: LaneVector
     increments: LaneVector
+    past: Memory
+    is_explicit: int  # the latest try, whose stages then give its middle
 
 
 @kernel
@@ -131,6 +155,9 @@ def accurate_step(run: Run, until: float) -> float:
 
     It leaves the `change`, and the slope after it in the last of the stages.
     """
+    if run.past.columns:
+        notice(run.past, run.time, run.y, run.slope)
+        until = min(until, horizon(run.past))
     for _ in range(100):
         step = min(run.step, run.longest_step, until - run.time)
         if run.time + step == run.time:
@@ -258,15 +285,71 @@ def _unseen_error(run: Run, step: float, is_stiff: bool) -> float:
 
 
 @kernel
-def try_step(run: Run, step: float) -> float:
-    """Returns the error over the tolerance."""
+def _take(run: Run, step: float) -> bool:
+    """Returns whether it was stiff."""
     is_stiff = _is_stiff(run, step)
-    if is_stiff or run.avoids_ends:
-        _extrapolate(run, step, is_stiff)
-    else:
+    run.is_explicit = not (is_stiff or run.avoids_ends)
+    if run.is_explicit:
         _explicit(run, step)
+    else:
+        _extrapolate(run, step, is_stiff)
+    return is_stiff
+
+
+@kernel
+def _try_once(run: Run, step: float) -> float:
+    is_stiff = _take(run, step)
     error = _scaled_error(run)
     if error <= 1 and (_has_switched(run) or (is_stiff and _has_leapt(run))):
         unseen = _unseen_error(run, step, is_stiff)
         return error if unseen <= error else unseen
     return error
+
+
+@kernel
+def _draft(run: Run, step: float) -> None:
+    """Hand the memory the step that has left its `change`, and the slope after it."""
+    past, late = run.past, run.stages[STAGES - 1]
+    change, slope, half = past.ends[0], past.ends[1], past.ends[2]
+    for i in range(run.size):
+        change[i], slope[i], half[i] = run.change[i], late[i], 0.0
+        for j in range(STAGES * run.is_explicit):
+            half[i] += step * past.midpoint[j] * run.stages[j, i]
+    if not run.is_explicit:
+        _take(run, 0.5 * step)
+        for i in range(run.size):
+            half[i], run.change[i], late[i] = run.change[i], change[i], slope[i]
+        run.is_explicit = 0
+    write_draft(past, step, run.y, run.slope)
+
+
+@kernel
+def try_step(run: Run, step: float) -> float:
+    """Returns the error over the tolerance."""
+    past = run.past
+    past.has_draft, error = 0, math.nan
+    for _ in range(_MOST_DRAFTS):
+        error = _try_once(run, step)
+        if not (past.columns and step > past.shortest and error < _UNSETTLED**2):
+            return error
+        latest, moved = run.time + step - past.shortest, 0.0
+        for c in range(past.columns):
+            past.assumed[c] = look_up(past, c, past.lag_count, latest, latest, 0)
+        _draft(run, step)
+        for c in range(past.columns):
+            now = look_up(past, c, past.lag_count, latest, latest, 0)
+            moved = max(moved, abs(now - past.assumed[c]) / past.errors[c])
+        if moved <= 1:
+            return error
+    return max(error, _UNSETTLED)
+
+
+@kernel
+def remember(run: Run, time: float) -> bool:
+    """The step that is about to be taken, up to this time. Returns whether there was room."""
+    past = run.past
+    _draft(run, time - run.time)
+    for c in range(past.columns):
+        i = past.sources[c]
+        past.errors[c] = run.tolerance * (run.floor[i] + run.relative[i] * abs(run.y[i]))
+    return commit(past, time)

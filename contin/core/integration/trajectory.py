@@ -55,15 +55,24 @@ class _Integrator:
         self._logged = logged = system.has_face & (not system.is_map)
         size, count = self._field.rates.outputs, len(setting.parameters)
         settings = np.concatenate(
-            [setting.parameters, np.zeros(n), setting.sizes, [direction], modes]
+            [
+                setting.parameters,
+                np.zeros(n),
+                setting.sizes,
+                [direction],
+                modes,
+                [0] * bool(system.pasts),
+            ]
         )
         self._run = run = self._field.run(
             setting, logged, np.zeros(size), settings, tolerance, rows
         )
+        if motion.recollection:
+            motion.recollection.attach(run)
         self._parameters, self._signs = slice(count), slice(count, count + n)
         gone, largest = np.log(NEWTON * tolerance * setting.sizes), setting.largest
         least, most = np.where(logged, gone, -largest), np.where(logged, np.log(largest), largest)
-        if motion.watched:  # the time moves on even at rest
+        if motion.watched or motion.recollection:  # the time moves on even at rest
             least, most = (np.append(each, np.full(size - n, -np.inf)) for each in (least, most))
         strides = np.full(size, np.inf)
         strides[setting.angles] = _STRIDE * setting.turns[setting.angles]

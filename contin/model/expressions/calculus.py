@@ -14,6 +14,7 @@ from contin.model.expressions.expression import (
     select,
     total,
 )
+from contin.model.expressions.past import past, recall
 
 # The partial derivatives of y = op(a, b), by its arguments in order.
 _PARTIALS: dict[str, Callable[..., tuple[Expr, ...]]] = {
@@ -56,6 +57,11 @@ def _chain(item: Expr, inner: Sequence[Expr]) -> Expr:
             return select(item.args[0], inner[1], inner[2])
         case "lt" | "le" | "eq" | "floor" | "knot" | "entry":
             return ZERO
+        case "past":
+            return past(inner[0], item.args[1])
+        case "recall":
+            column, lag, order = item.data
+            return ZERO if order else recall(column, lag, item.args[1], 1) * inner[1]
         case "external":
             function, orders = item.data
             partials = tuple(external(function, item.args, (*orders, k)) for k in range(len(inner)))

@@ -53,6 +53,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in "asin acos atan atan2 sinh cosh tanh".split()},
     **{name: _special(name) for name in ("erf", "erfc")},
     "knot": np.floor,  # the floor that finds a table's row: unlike others, it makes nothing repeat
+    "past": lambda value, lag: value,  # see past.py
 }
 COMPARISONS = ("lt", "le", "eq")
 
@@ -203,6 +204,8 @@ def _simplified(op: str, args: tuple[Expr, ...]) -> Expr | None:
             return a.args[0]
         case "pow" if b.op == "constant" and b.data.is_integer() and abs(b.data) <= 64:
             return whole_power(a, int(b.data))
+        case "past" if a.op == "constant" or b is ZERO:
+            return a
         case "select" if a.op == "constant" or args[1] is b:
             return b if a is ZERO else args[1]
     return None
@@ -297,7 +300,7 @@ def rebuilt(item: Expr, args: tuple[Expr, ...]) -> Expr:
         return item
     if item.op == "entry":
         return entry(item.data, args[0])
-    return node(item.op, args, item.data) if item.op == "external" else apply(item.op, *args)
+    return apply(item.op, *args) if item.data is None else node(item.op, args, item.data)
 
 
 def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:

@@ -83,6 +83,8 @@ class _Writer:
         return self._splats[register]
 
     def operation(self, item: Expr, values: list[_Value]) -> _Value:
+        if item.op == "past":
+            return values[0]
         self.is_looping = is_wide = any(value[0] for value in values)
         kind, args = self.wide if is_wide else "double", [self._widened(v) for v in values]
         if item.op in _ARITHMETIC:
@@ -139,7 +141,18 @@ class _Writer:
         first = self.emit(f"inttoptr i64 {column.values.ctypes.data} to ptr")
         return self._load("double", first, self.emit(f"fptosi double {row} to i64"))
 
+    def _recall(self, question: tuple[int, ...], memory: str, time: str) -> str:
+        """The memory's record begins with the address of a function that overwrites the time."""
+        buffer = self._buffer(1 + len(question))
+        for index, number in enumerate([time, *map(bits, question)]):
+            self._store("double", number, buffer, index)
+        record = self.emit(f"inttoptr i64 {self.emit(f'fptosi double {memory} to i64')} to ptr")
+        self.emit(f"call i64 {self.emit(f'load ptr, ptr {record}')}(ptr {record}, ptr {buffer})")
+        return self._load("double", buffer, 0)
+
     def _call(self, item: Expr, args: list[str]) -> str:
+        if item.op == "recall":
+            return self._recall(item.data, *args)
         if item.op == "entry":
             return self._entry(item.data, args[0])
         if item.op != "external":

@@ -99,7 +99,7 @@ def _ode(item: Expr, printed: Mapping[Expr, Printed]) -> Printed:
         return "if({})then({})else({})".format(*texts), 1
     if item.op == "expm1":
         return f"exp({texts[0]}) - 1", 0
-    names = {"floor": "flr", "knot": "flr", "entry": "table"}
+    names = {"floor": "flr", "knot": "flr", "entry": "table", "past": "delay"}
     name = item.data[0].name if item.op == "external" else names.get(item.op, item.op)
     return f"{name}({', '.join(texts)})", _ATOM
 

@@ -8,7 +8,7 @@ Face = frozenset[int]  # positions of states that are exactly zero
 # A sum of terms. Each is a bit mask of the states of which any one, at zero, makes it vanish.
 _Terms = frozenset[int]
 _NEVER: _Terms = frozenset([0])
-_ZERO_KEEPING = "neg div pow sqrt expm1 sin tan asin atan sinh tanh erf".split()
+_ZERO_KEEPING = "neg div pow sqrt expm1 sin tan asin atan sinh tanh erf past".split()
 _MOST_TERMS = 400
 
 

@@ -69,6 +69,8 @@ def _size(
     if item.op in ("neg", "floor", "sqrt") or (item.op == "pow" and item.args[1] in numbers):
         power = numbers[item.args[1]] if item.op == "pow" else 0.5 if item.op == "sqrt" else 1
         return None if first is None or not np.isfinite(power) else first * power
+    if item.op == "past":
+        return first
     if item.op in ("external", "entry", "knot"):
         return None
     conditions += [part for part in parts if part is not None]

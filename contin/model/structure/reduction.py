@@ -22,6 +22,7 @@ from contin.model.expressions.expression import (
     total,
 )
 from contin.model.expressions.factors import divide, with_finite_faces
+from contin.model.expressions.past import pasts_in, pushed_down
 from contin.model.structure.angles import oscillators, turns_of
 from contin.model.structure.coefficients import Varying, formula
 from contin.model.structure.conservation import Law, echelon
@@ -44,6 +45,7 @@ class Reduction(NamedTuple):
     totals: tuple[str, ...] = ()  # which become parameters
     bounded: frozenset[Expr] = frozenset()  # branches end where one of these would turn negative
     staying: frozenset[Expr] = frozenset()  # the equations keep these non-negative
+    upheld: frozenset[Expr] = frozenset()  # and these even without their declaration
     has_resets: bool = True  # or else they are left to a simulation
 
 
@@ -72,7 +74,10 @@ def with_signs(
     staying = signs.staying(starting if start.any() else (), declared)
     bounded = declared | species & signs.not_falling(starting & species | staying)
     bounded |= {x for x, _ in clamps(rhs, staying).values()}
-    return reduction._replace(bounded=frozenset(bounded), staying=frozenset(staying | bounded))
+    upheld = frozenset(signs.not_falling(staying | bounded) if pasts_in(rhs) else ())
+    return reduction._replace(
+        bounded=frozenset(bounded), staying=frozenset(staying | bounded), upheld=upheld
+    )
 
 
 def accumulators(definition: Definition, reduction: Reduction) -> frozenset[int]:
@@ -251,6 +256,13 @@ def _resets(
             yield event.rewritten(dict(zip(formulas, substitute(formulas, known), strict=True)))
 
 
+def _per_capita(change: Expr, x: Expr, reduction: Reduction) -> Expr | None:
+    """Its own past counts as a factor only if that cannot drive a state through zero."""
+    if (rate := divide(change, x)) or x not in reduction.upheld:
+        return rate
+    return divide(substitute([change], {y: x for y in pasts_in([change]) if y.args[0] is x})[0], x)
+
+
 def _reduce(definition: Definition, reduction: Reduction) -> System:
     everything = definition.states
     known = {everything[i]: rest for i, rest in reduction.replaced}
@@ -259,7 +271,7 @@ def _reduce(definition: Definition, reduction: Reduction) -> System:
     kept = [i for i, x in enumerate(everything) if x not in known and i not in reduction.outputs]
     states, rhs = [everything[i] for i in kept], live_rhs(definition, reduction)
     rhs = substitute(unclamped([rhs[i] for i in kept], reduction.bounded), known)
-    rhs = with_finite_faces(rhs, states)
+    rhs = with_finite_faces(pushed_down(rhs, {*states}) if pasts_in(rhs) else rhs, states)
     shown = dict(zip(definition.equations, everything, strict=True))
     shown |= {name: item for name, item in definition.outputs.items() if name not in shown}
     observed = substitute(substitute([*shown.values()], known), dict.fromkeys(outputs, _NO_VALUE))
@@ -270,7 +282,7 @@ def _reduce(definition: Definition, reduction: Reduction) -> System:
         states=states,
         parameters=[*definition.parameter_symbols, *map(symbol, reduction.totals)],
         rhs=rhs,
-        per_capita=[divide(change, x) for change, x in zip(rhs, states, strict=True)],
+        per_capita=[_per_capita(f, x, reduction) for f, x in zip(rhs, states, strict=True)],
         is_map=definition.is_map,
         nonnegative=[x in reduction.bounded for x in states],
         positive=[x in reduction.bounded or x.data in definition.species for x in states],

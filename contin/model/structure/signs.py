@@ -15,10 +15,11 @@ from contin.model.expressions.expression import (
     rebuilt,
     substitute,
 )
+from contin.model.expressions.past import pasts_in
 
 # A sign is 1 for "never negative", -1 for "never positive", 0 for zero, and NaN for unknown.
 _NEVER_NEGATIVE = ("exp", "sqrt", "cosh", "erfc", "lt", "le", "eq")
-_SIGN_KEEPING = ("expm1", "sinh", "tanh", "atan", "erf")
+_SIGN_KEEPING = ("expm1", "sinh", "tanh", "atan", "erf", "past")
 
 
 def _common(a: float, b: float) -> float:
@@ -92,7 +93,7 @@ class Signs:
 
 def _at_zero(change: Expr, x: Expr) -> Expr:
     """A real power of zero is zero: models have no use for negative powers of such states."""
-    new = {x: ZERO}
+    new = {x: ZERO} | {item: item for item in pasts_in([change])}
     for item in ordered([change]):
         if item not in new:
             args = tuple(new[arg] for arg in item.args)

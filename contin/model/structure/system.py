@@ -15,6 +15,7 @@ from contin.model.expressions.expression import (
     ZERO,
     Expr,
     Formulas,
+    apply,
     constant,
     internal,
     ordered,
@@ -22,6 +23,8 @@ from contin.model.expressions.expression import (
     symbols_in,
     total,
 )
+from contin.model.expressions.factors import divide
+from contin.model.expressions.past import lags_of, past, pasts_in
 from contin.model.structure.faces import Face, Feeding
 from contin.model.structure.hybrid import Hybrid, timed_switches
 
@@ -60,6 +63,7 @@ class System:
     resets: tuple[Event, ...] = ()
     walls: tuple[Event, ...] = ()  # those of them whose thresholds no trajectory gets past
     turns: tuple[float, ...] = ()  # if there are angles: each state's whole turn, or 0
+    in_transit: tuple[Any, ...] = ()  # the weights, by name, of totals that `transit` holds
     cache: dict[Any, Any] = field(default_factory=dict)
 
     def once(self, key: Hashable, build: Callable[[], Built]) -> Built:
@@ -77,6 +81,23 @@ class System:
     @cached_property
     def has_face(self) -> NDArray[np.bool_]:
         return np.array([rate is not None for rate in self.per_capita])
+
+    @cached_property
+    def pasts(self) -> list[Expr]:
+        """The delayed states that it reads. To all else here, they are the present ones."""
+        return pasts_in(self.rhs)
+
+    def longest_lag(self, parameters: Any) -> float:
+        lags = self.once("lags", lambda: Formulas(lags_of(self.pasts)))
+        return float(max(lags(dict(zip(self.parameters, parameters, strict=True))), default=0))
+
+    def growth_rate(self, i: int, logarithm: Expr) -> Expr:
+        """The per-capita rate of a state in motion, whose own past is read from its logarithm."""
+        x, rate = self.states[i], self.per_capita[i] or ZERO
+        if not (own := [y for y in self.pasts if y.args[0] is x]):
+            return rate
+        ratios = {y: x * apply("exp", past(logarithm, y.args[1]) - logarithm) for y in own}
+        return divide(substitute([self.rhs[i]], ratios)[0], x) or rate
 
     @cached_property
     def angles(self) -> list[int]:
@@ -193,14 +214,24 @@ class System:
     @cached_property
     def feedback_jacobian(self) -> list[list[Expr]]:
         """Only the entries on loops, which decide the eigenvalues. Others may be infinite."""
-        matrix = self.jacobian
-        reads = [sum(1 << j for j, x in enumerate(row) if x is not ZERO) for row in matrix]
+        return [
+            [x if self.feeds(i, j) else ZERO for j, x in enumerate(row)]
+            for i, row in enumerate(self.jacobian)
+        ]
+
+    def feeds(self, i: int, j: int) -> bool:
+        """Whether state i acts on the rate of state j, at once or by way of others."""
+        return bool(self._reads[j] >> i & 1)
+
+    @cached_property
+    def _reads(self) -> list[int]:
+        reads = [sum(1 << j for j, x in enumerate(row) if x is not ZERO) for row in self.jacobian]
+        for i, change in enumerate(self.rhs if self.pasts else ()):  # x - past(x) has no slope
+            for x in pasts_in([change]):
+                reads[i] |= 1 << self.states.index(x.args[0])
         for k in range(len(reads)):
             reads = [mask | reads[k] if mask >> k & 1 else mask for mask in reads]
-        return [
-            [x if reads[j] >> i & 1 else ZERO for j, x in enumerate(row)]
-            for i, row in enumerate(matrix)
-        ]
+        return reads
 
     def are_unread(self, states: Collection[int]) -> bool:
         """Whether there are others, and they take their course without these."""
@@ -222,6 +253,8 @@ class System:
     def _may_vanish(self) -> NDArray[np.bool_]:
         rows = enumerate(self.feedback_jacobian)
         alone = [all(x is ZERO or j == i for j, x in enumerate(row)) for i, row in rows]
+        for i in (self.states.index(x.args[0]) for x in self.pasts):
+            alone[i] &= not self.feeds(i, i)
         return self.amounts | self.has_face | alone
 
     @cached_property

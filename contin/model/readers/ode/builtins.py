@@ -78,7 +78,6 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Expr]]] = {
 }
 
 REFUSED = {
-    "del_shft": "Delays (del_shft)",
     "poisson": "Noise terms (poisson)",
     "hom_bcs": "Boundary conditions (hom_bcs)",
 }

@@ -61,7 +61,7 @@ def _define(text: str, origin: str, found: Declarations) -> Definition:
     parameters |= dict.fromkeys(scope.taken_at_start, 0.0)
     settable, state_names = Names([*parameters, *states]), Names(states)
     start_time = _option(found, "t0", 0.0)
-    values, initial_formulas = _initial_values(found, scope, parameters, start_time)
+    values, initial_formulas, history = _initial_values(found, scope, parameters, start_time)
     events = tuple(event_of(line, scope, found, settable) for line in found.events)
     outputs = _outputs(found, scope, {*states, *(name for e in events for name in e.assignments)})
     method = _method(found)
@@ -86,6 +86,7 @@ def _define(text: str, origin: str, found: Declarations) -> Definition:
         volumes={p.among(state_names, "state"): scope.build(f, {}) for p, f in found.volumes},
         noise=scope.noise,
         delays=scope.delays,
+        history=history if scope.delays else {},
         period=_period(found, scope, parameters),
         folded=_folded(found, state_names),
         fold_period=_fold_period(found),
@@ -173,14 +174,17 @@ def _outputs(found: Declarations, scope: Scope, columns: set[str]) -> dict[str, 
 
 def _initial_values(
     found: Declarations, scope: Scope, parameters: dict[str, float], start_time: float
-) -> tuple[dict[str, float], dict[str, Expr]]:
-    """All values at the start, and the formulas by which some of them follow others."""
+) -> tuple[dict[str, float], dict[str, Expr], dict[str, Expr]]:
+    """All values at the start, the formulas by which some follow others, and those of the history.
+
+    As in XPPAUT, `x(0)=` gives the history, and a later `init` only the value at the start.
+    """
     states = found.with_role("state")
     values, formulas = parameters | dict.fromkeys(states, 0.0), dict(scope.taken_at_start)
     if is_exact():  # then every value is kept as a formula
         formulas |= {n: rational(item.numeral) for n, item in found.with_role("parameter").items()}
     places = {name: found.names[name].place for name in formulas}
-    state_names = Names(states)
+    state_names, history = Names(states), dict[str, Expr]()
     for pair, tree in found.initial:
         is_parameter = tree is not None and pair.name in parameters
         name = pair.name if is_parameter else pair.among(state_names, "state")
@@ -189,6 +193,8 @@ def _initial_values(
             pair = pair._replace(text=None)
         formulas[name] = scope.drawn_once(tree) if tree else rational(pair.numeral(found.warnings))
         places[name] = pair.place
+        history |= {name: formulas[name]} if tree and not is_parameter else {}
+    history = {n: f for n, f in history.items() if f is not formulas[n] or TIME in symbols_in([f])}
     at_start = substitute(list(formulas.values()), {TIME: rational(repr(start_time))})
     formulas = dict(zip(formulas, at_start, strict=True))
     reads = {name: [x.data for x in symbols_in([formula])] for name, formula in formulas.items()}
@@ -203,7 +209,7 @@ def _initial_values(
         )
         if not math.isfinite(values[name]):
             raise places[name].error(f"the initial value of '{name}' is not a finite number.")
-    return values, {name: formulas[name] for name in order if reads[name] or is_exact()}
+    return values, {name: formulas[name] for name in order if reads[name] or is_exact()}, history
 
 
 def _presets(found: Declarations, names: Names) -> dict[str, dict[str, float]]:

@@ -36,7 +36,14 @@ from contin.model.readers.ode.tables import Table, file_table, formula_table
 
 Locals = dict[str, Expr]
 _CALLABLE = ("function", "table", "special")
-_NOT_FORMULAS = {"sum": 3, "shift": 2, "delay": 2, "ran": 1, "normal": 2}  # with their arguments
+_NOT_FORMULAS = {
+    "sum": 3,
+    "shift": 2,
+    "delay": 2,
+    "del_shft": 3,
+    "ran": 1,
+    "normal": 2,
+}  # with their arguments
 
 
 class Scope:
@@ -51,6 +58,7 @@ class Scope:
         self._built: dict[tuple[str, tuple[Expr, ...]], Expr] = {}
         self._tables: dict[str, Table | None] = {}
         self._open: list[str] = []
+        self._open_at_delay = 0  # how many were open where the innermost delay began
         self._work = self._depth = 0
         self._random = np.random.default_rng(0)
         self.noise: dict[Expr, Noise] = {}
@@ -94,6 +102,8 @@ class Scope:
                 return TIME
         if (name, arguments) in self._built:
             return self._built[name, arguments]
+        if name in self._open[: self._open_at_delay]:
+            raise place.unsupported(f"Neutral delays, by which '{name}' depends on its own past,")
         if name in self._open:
             raise place.error(f"'{name}' is defined in terms of itself (recursion).")
         if item.role == "fixed" and any(self._declared[n].role == "fixed" for n in self._open):
@@ -173,19 +183,31 @@ class Scope:
         if word == "shift":
             offset = self._whole(self.build(tree.parts[1], local), tree.place)
             return self._shifted(tree.parts[0], offset)
+        if word in ("delay", "del_shft"):
+            return self._delayed(tree, local)
         arguments = [self.build(part, local) for part in tree.parts]
         match word:
             case "ran":
                 return arguments[0] * self._noise(word, word)
             case "normal":
                 return arguments[0] + arguments[1] * self._noise(word, word)
-            case "delay" if arguments[1] is not ZERO:
-                delayed = symbol(f"#delay{len(self.delays)}")
-                self.delays[delayed] = Delay(arguments[0], arguments[1], tree.place.line)
-                return delayed
-            case "delay":
-                return arguments[0]
         return FUNCTIONS[word][1](*arguments)
+
+    def _delayed(self, tree: Tree, local: Locals) -> Expr:
+        """del_shft(x, k, lag) is delay(shift(x, k), lag)."""
+        lag, outer = self.build(tree.parts[-1], local), self._open_at_delay
+        self._open_at_delay = len(self._open)
+        if len(tree.parts) == 2:
+            value = self.build(tree.parts[0], local)
+        else:
+            value = self._built_in("shift", tree, local)
+        self._open_at_delay = outer
+        if lag is ZERO:
+            return value
+        self.delays[delayed := symbol(f"#delay{len(self.delays)}")] = Delay(
+            value, lag, tree.place.line
+        )
+        return delayed
 
     def _whole(self, value: Expr, place: Place) -> int:
         if value.op != "constant" or not math.isfinite(value.data):
