@@ -163,10 +163,9 @@ def verdicts_along(model: Model, varied: Sequence[str], plan: Plan, graph: Graph
     """The graph has one free parameter, of those that are `varied`."""
     setting, system = graph.setting, graph.setting.system
     line, [whole] = Verdicts(setting.parameters, setting.free[0], []), setting.ranges
-    if system.clock is not None or system.hybrid:
-        reason = (
-            "Permanence is not judged under forcing or resets; `BPC` points mark the invasions."
-        )
+    if system.clock is not None or system.hybrid or system.pasts:
+        cause = "with delays; `BP` and" if system.pasts else "under forcing or resets;"
+        reason = f"Permanence is not judged {cause} `BPC` points mark the invasions."
         return line._replace(stretches=[(whole, Verdict(None, reason))] * bool(system.faces))
     if signed := [
         model._definition.label(x.data) for x in itertools.compress(system.states, ~system.amounts)

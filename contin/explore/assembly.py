@@ -55,7 +55,7 @@ def _off_the_edges(setting: Setting, times: Array, states: Array) -> Array:
 
 def _by_stability(family: Family, spectrum: Any) -> Any:
     order = np.lexsort((-spectrum.imag, -family.growth(spectrum)), axis=-1)
-    return np.take_along_axis(spectrum.astype(complex), order, axis=-1)
+    return family.shown(np.take_along_axis(spectrum.astype(complex), order, axis=-1))
 
 
 def _extremes(

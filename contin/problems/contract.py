@@ -412,6 +412,7 @@ class Family(Problem[Run]):
     tally: Tally = field(default=Tally(), compare=False, kw_only=True)  # the equations are the same
     is_cycle: ClassVar[bool] = True  # `cycles=False` leaves it out
     has_multipliers: ClassVar[bool] = True  # or else eigenvalues
+    has_memory: ClassVar[bool] = False  # a state is a whole past, and time cannot run back
     overhangs: ClassVar[bool] = False  # it is followed beyond the range, in case it comes back
 
     @property
@@ -449,6 +450,10 @@ class Family(Problem[Run]):
         """The same without a unit."""
         return self.growth(spectrum)
 
+    def shown(self, spectrum: Any) -> Any:
+        """What the results hold of spectra that are sorted by stability."""
+        return spectrum
+
     def transverse(self, spectrum: Any) -> Mapping[int, Array]:
         """For states of the face, the logarithm of their growth in one period, if it is known."""
         return {}
@@ -468,10 +473,13 @@ class Family(Problem[Run]):
         """The same for many solutions of its type, on any faces."""
         return [solution.problem.obstacle(setting, solution) for solution in solutions]
 
-    def level_gradient(self, setting: Setting, point: SpecialPoint, variation: Variation) -> Array:
+    def level_gradient(
+        self, setting: Setting, point: SpecialPoint, variation: Variation
+    ) -> Array | None:
         """By all parameters, of a function whose level sets keep such a special point in being.
 
-        An entry is NaN if that parameter unfolds the point. It may raise `Unanswered`.
+        An entry is NaN if that parameter unfolds the point. It may raise `Unanswered`, or leave
+        the answer to the tangents of the point's curves, with None.
         """
         raise Unanswered("its kind of solution has no adjoint")
 

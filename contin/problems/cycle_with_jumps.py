@@ -24,7 +24,7 @@ from contin.problems.periodic_orbit import PeriodicOrbit
 
 
 class JumpSearch(ReturnSearch):
-    def returns(self, series: TimeSeries) -> Returns | None:
+    def returns(self, parameters: Array, series: TimeSeries) -> Returns | None:
         """Just after each jump. The last may be only the first part of one."""
         rows = series.jumps[:-1, 1]
         if len(rows) < 2 or series.smooth_end():

@@ -1,7 +1,7 @@
 """Equilibria of flows: f(x, p) = 0."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -29,7 +29,7 @@ def _has_critical_pair(event: BranchEvent) -> bool:
 
 def _hopf_form(event: BranchEvent) -> NormalForm:
     omega = event.critical.pairs[0].imag
-    l1, subtype = normal_forms.hopf(normal_forms.Expansion(event.setting, event.solution), omega)
+    l1, subtype = normal_forms.hopf(event.expansion, omega)
     return event.unless_multiple(NormalForm(subtype, {"l1": l1, "omega": omega}), expected=2)
 
 
@@ -47,11 +47,11 @@ HOPF = Singularity(
 class Equilibrium(BranchingFamily):
     kind = "equilibrium"
     is_cycle = has_multipliers = False
-    singularities = (MULTIPLE_POINT, BRANCH_POINT, FOLD, HOPF)
+    singularities: ClassVar[tuple[Singularity, ...]] = (MULTIPLE_POINT, BRANCH_POINT, FOLD, HOPF)
 
     @classmethod
     def admits(cls, system: System) -> bool:
-        return not system.is_map and system.clock is None
+        return not (system.is_map or system.pasts) and system.clock is None
 
     @classmethod
     def finder(cls, setting: Setting) -> NewtonSearch:

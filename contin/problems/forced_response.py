@@ -14,6 +14,7 @@ from contin.core.integration.series import TimeSeries
 from contin.model.expressions.expression import ZERO
 from contin.model.setting import Setting
 from contin.model.structure.system import System
+from contin.model.values import Array
 from contin.problems.boundary_value.guesses import simulated
 from contin.problems.boundary_value.returns import MOST_RETURNS, Returns, ReturnSearch, gaps_to_end
 from contin.problems.contract import BranchStart, Solution, SpecialPoint
@@ -22,7 +23,7 @@ from contin.tolerances import TINY
 
 
 class StroboscopicSearch(ReturnSearch):
-    def returns(self, series: TimeSeries) -> Returns | None:
+    def returns(self, parameters: Array, series: TimeSeries) -> Returns | None:
         """At whole periods."""
         clock = self._setting.system.clock or 0
         if not (smooth := series.smooth_end()):
@@ -67,7 +68,7 @@ class ForcedResponse(PeriodicOrbit):
 
     @classmethod
     def admits(cls, system: System) -> bool:
-        return system.clock is not None
+        return system.clock is not None and not system.pasts
 
     @classmethod
     def finder(cls, setting: Setting) -> ReturnSearch:

@@ -25,10 +25,9 @@ from contin.model.structure.system import System
 from contin.model.values import Array
 from contin.model.variation import Variation
 from contin.problems import reasons
-from contin.problems.algebraic.normal_forms import Expansion
 from contin.problems.boundary_value import ends, guesses
 from contin.problems.boundary_value.adjoint import level_gradient
-from contin.problems.boundary_value.normal_forms import CycleExpansion
+from contin.problems.boundary_value.normal_forms import CycleExpansion, CycleForms
 from contin.problems.boundary_value.problem import (
     BoundaryValueProblem,
     nearest_to_circle,
@@ -82,6 +81,8 @@ _FOLD_TESTS = (TestFunction.FOLD, TestFunction.PLUS_ONE)
 
 
 class CycleEvent(Event[CollocationContinuation]):
+    problem: PeriodicOrbit
+
     @cached_property
     def crossings(self) -> int:
         """Of the unit circle. At a fold they have no meaning of their own."""
@@ -115,13 +116,12 @@ class CycleEvent(Event[CollocationContinuation]):
 
 
 def _centre(event: CycleEvent) -> Solution:
-    return guesses.collapsed(event.solution)
+    return guesses.collapsed(event.setting, event.solution)
 
 
 def _has_hopf_frequency(event: CycleEvent) -> bool:
     """Cycles shrink to a Hopf point, or to a kink, where no eigenvalue has their frequency."""
-    rates = np.linalg.eigvals(Expansion(event.setting, _centre(event)).balanced)
-    turns = rates * event.solution.period / (2 * np.pi)
+    turns = _centre(event).spectrum * event.solution.period / (2 * np.pi)
     return bool(np.abs(turns - 1j).min() < SENSITIVE_MULTIPLIER)
 
 
@@ -177,7 +177,7 @@ def _is_torus(event: CycleEvent) -> bool:
 
 def _torus_form(event: CycleEvent) -> NormalForm:
     angle = abs(float(np.angle(event.critical)))
-    l1 = CycleExpansion(event.setting, event.solution).torus(angle)
+    l1 = event.problem.expansion(event.setting, event.solution).torus(angle)
     return NormalForm(l1.subtype, {"l1": l1.coefficient, "angle": angle})
 
 
@@ -186,7 +186,7 @@ def _doubling_form(event: CycleEvent) -> NormalForm:
     cycle = _halved(event)
     if not np.abs(cycle.spectrum + 1).min() < SENSITIVE_MULTIPLIER:
         return NormalForm()
-    c = CycleExpansion(event.setting, cycle).doubling()
+    c = event.problem.expansion(event.setting, cycle).doubling()
     return NormalForm(c.subtype, {"c": c.coefficient})
 
 
@@ -241,7 +241,9 @@ def _both_faces(setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
 
 _SPECTRUM = (TestFunction.SPECTRUM,)
 _SEVERAL = "several multipliers cross together, and not all branches may be followed"
-_NO_CURVE = "Curves of multiple branch points of cycles, or of those with resets, are not drawn."
+_NO_CURVE = (
+    "Curves of multiple branch points of cycles, or of those with resets or delays, are not drawn."
+)
 
 COLLAPSE = Singularity(  # a Hopf point, as its cycles see it
     "H",
@@ -330,7 +332,7 @@ class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
 
     @classmethod
     def admits(cls, system: System) -> bool:
-        return not system.is_map and system.clock is None
+        return cls.rest.admits(system)
 
     @classmethod
     def finder(cls, setting: Setting) -> ReturnSearch:
@@ -402,16 +404,25 @@ class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
         )
         return beside._replace(free=free) if is_short else None
 
+    def expansion(self, setting: Setting, cycle: Solution) -> CycleForms:
+        return CycleExpansion(setting, cycle)
+
+    def located(self, setting: Setting, estimate: SpecialPoint) -> SpecialPoint:
+        """The loop that a long cycle nears."""
+        return loops.located(setting, estimate)
+
     def transverse(self, spectrum: Any) -> Mapping[int, Array]:
         pairs = transverse_multipliers(self.face, spectrum).items()
         return {i: np.log(np.abs(multipliers) + TINY) for i, multipliers in pairs}
 
-    def level_gradient(self, setting: Setting, point: SpecialPoint, variation: Variation) -> Array:
+    def level_gradient(
+        self, setting: Setting, point: SpecialPoint, variation: Variation
+    ) -> Array | None:
         if point.normal_form.subtype == "open":
             raise Unanswered("its orbit does not close, and so has no periodic adjoint")
         if point.singularity is not ends.SNIC:
             return level_gradient(setting, point, variation)
-        rest = Equilibrium(setting.face_of(point.solution.state))
+        rest = self.rest(setting.face_of(point.solution.state))
         fold = replace(point, solution=point.solution._replace(problem=rest))
         return rest.level_gradient(setting, fold, variation)
 
@@ -453,9 +464,9 @@ class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
         if isinstance(end, End) and end.reason is reasons.MESH:
             return self.limit(run) or end
         if isinstance(end, SpecialPoint) and end.singularity is ends.HOMOCLINIC:
-            return loops.located(run.setting, end)
+            return self.located(run.setting, end)
         return end
 
     def limit(self, run: CollocationContinuation) -> Encounter | None:
         estimate = ends.homoclinic_at_stall(self, run)
-        return estimate and loops.located(run.setting, estimate)
+        return estimate and self.located(run.setting, estimate)

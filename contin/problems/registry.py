@@ -6,8 +6,7 @@ from dataclasses import replace
 from contin.core.integration.series import TimeSeries
 from contin.model.setting import Setting
 from contin.problems.algebraic.corners import has_corners
-from contin.problems.connections import shooting
-from contin.problems.connections.loops import loop_beside as loop_beside
+from contin.problems.connections import loops, shooting
 from contin.problems.connections.shooting import connection_near as connection_near
 from contin.problems.contract import BifurcationCurve, BranchStart, Family, Solution, SpecialPoint
 from contin.problems.curves.cycles.branching_cycles import BranchingOfCycles
@@ -24,6 +23,9 @@ from contin.problems.curves.points.invasion import InvasionCurve
 from contin.problems.curves.points.kink import KinkCurve
 from contin.problems.curves.points.neimark_sacker import NeimarkSackerCurve
 from contin.problems.cycle_with_jumps import CycleWithJumps
+from contin.problems.delays.cycle import DelayedOrbit, DelayedResponse
+from contin.problems.delays.equilibrium import DelayedEquilibrium
+from contin.problems.delays.hopf import DelayedHopfCurve
 from contin.problems.equilibrium import Equilibrium
 from contin.problems.forced_response import ForcedResponse
 from contin.problems.map_cycle import FixedPoint, MapCycle
@@ -36,10 +38,14 @@ FAMILIES: list[type[Family]] = [
     CycleWithJumps,
     FixedPoint,
     MapCycle,
+    DelayedEquilibrium,
+    DelayedOrbit,
+    DelayedResponse,
 ]
 CURVES: list[type[BifurcationCurve]] = [
     InvasionCurve,
     HopfCurve,
+    DelayedHopfCurve,
     NeimarkSackerCurve,
     FoldCurve,
     BranchPointCurve,
@@ -77,6 +83,11 @@ def curves_through(point: SpecialPoint, axis: int) -> Iterator[BranchStart]:
 def has_saddles(setting: Setting) -> bool:
     """Whether the model is a smooth flow, in which equilibria can be connected."""
     return Equilibrium in families(setting) and CycleWithJumps not in families(setting)
+
+
+def loop_beside(setting: Setting, cycle: Solution) -> SpecialPoint | None:
+    """The loop that a cycle all but runs along, where that can be solved for."""
+    return None if cycle.problem.has_memory else loops.loop_beside(setting, cycle)
 
 
 def connection_along(

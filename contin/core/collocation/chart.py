@@ -7,6 +7,7 @@ at zero are left out. An angle is taken less its steady drift over the period, s
 
 from collections.abc import Sequence
 
+from contin.model.expressions.calculus import directional
 from contin.model.expressions.expression import (
     ONE,
     ZERO,
@@ -18,6 +19,7 @@ from contin.model.expressions.expression import (
     symbol,
     total,
 )
+from contin.model.expressions.past import past, pasts_in, pushed_down, with_lags_in
 from contin.model.structure.faces import Face
 from contin.model.structure.hybrid import Hybrid, log_factor, saltation
 from contin.model.structure.system import System
@@ -59,11 +61,13 @@ class Chart:
         self.modes = system.hybrid.modes if system.hybrid else []
         self.next_modes = internal("next mode", len(self.modes))
         self.crossed = system.hybrid.crossed if system.hybrid else []
-        held, rates = system.held, []
-        for i, size in zip(self.active, self.sizes, strict=True):
-            rates.append((i in self._logged and held.per_capita[i]) or held.rhs[i] * (1 / size))
+        held = system.held
+        rates = [
+            held.growth_rate(i, y) if i in self._logged else held.rhs[i] * (1 / size)
+            for i, y, size in zip(self.active, self.y, self.sizes, strict=True)
+        ]
         rates += [held.per_capita[i] or ZERO for i in sorted(face)]
-        speed = PERIOD * PACE if jumps else PERIOD
+        self._speed = speed = PERIOD * PACE if jumps else PERIOD
         rates = [speed * rate for rate in self.charted(rates, self.y)]
         self.velocity = rates[: len(self.y)]
         self.flow = [  # y'
@@ -77,17 +81,44 @@ class Chart:
         if jumps and system.hybrid:
             self._join(system.hybrid)
 
-    def states(self, y: Sequence[Expr], moment: Expr = MOMENT) -> list[Expr]:
+    def states(self, y: Sequence[Expr]) -> list[Expr]:
         """All the system's states, in terms of y or of its values at an end."""
-        states = [self.drifts.get(i, ZERO) * moment for i in range(len(self.system.states))]
+        states = [self.drifts.get(i, ZERO) * MOMENT for i in range(len(self.system.states))]
         for i, value, size in zip(self.active, y, self.sizes, strict=True):
             states[i] += size * (apply("exp", value) if i in self._logged else value)
         return states
 
     def charted(
-        self, roots: Sequence[Expr], y: Sequence[Expr], moment: Expr = MOMENT
+        self, roots: Sequence[Expr], y: Sequence[Expr], others: Sequence[Expr] = ()
     ) -> list[Expr]:
-        return substitute(roots, dict(zip(self.system.states, self.states(y, moment), strict=True)))
+        """With lags in periods. The `others` are unknowns too, whose past may be read."""
+        states = dict(zip(self.system.states, self.states(y), strict=True))
+        if not self.system.pasts:
+            return substitute(roots, states)
+        return pushed_down(substitute(with_lags_in(roots, PERIOD), states), {*y, *others}, MOMENT)
+
+    def invasion(self, i: int, logarithm: Expr) -> Expr:
+        """The rate of the logarithm of a state of the face, which may depend on its past."""
+        rate = self.system.held.growth_rate(i, logarithm)
+        return self._speed * self.charted([rate], self.y, [logarithm])[0]
+
+    def linearised(self, v: Sequence[Expr]) -> list[Expr]:
+        """The rates of small changes in y, and then in the states of the face."""
+        rates = directional(self.flow, dict(zip(self.y, v, strict=False)))
+        for i, trace in zip(self.invasions, v[len(rates) :], strict=True):
+            change = directional([self.system.rhs[i]], {self.system.states[i]: trace})
+            rates.append(PERIOD * self.charted(change, self.y, [trace])[0])
+        return rates
+
+    @property
+    def stretch(self) -> list[Expr]:
+        """How the rates change with the logarithm of the period, which shortens the lags too."""
+        slides = {
+            x: x.args[1] * past(self.velocity[self.y.index(x.args[0])], x.args[1])
+            for x in pasts_in(self.flow)
+        }
+        changes = directional(self.flow, slides)
+        return [f + change for f, change in zip(self.velocity, changes, strict=True)]
 
     def _join(self, hybrid: Hybrid) -> None:
         system, start, end = self.system, at_start(self.y), at_end(self.y)

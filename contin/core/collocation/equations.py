@@ -107,7 +107,7 @@ class Equations:
         self.extras = [scalar for scalar in problem.scalars if scalar is not PERIOD]
         settings = [*chart.system.parameters, *chart.sizes, PERIOD, *chart.drifts.values()]
         settings += [*self.extras, *problem.end_unknowns, *problem.constants]
-        self.setting_count = len(settings)
+        self.settings, self.setting_count = settings, len(settings)
         matrix = jacobian(problem.rates, unknowns + scalars)
         outputs = [*problem.rates, *(x for row in matrix for x in row[:n])]
         outputs += [x for row in matrix for x in row[n:]]

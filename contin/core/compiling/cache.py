@@ -25,6 +25,7 @@ from contin.host import MachineCode, description
 
 UNITS = (
     "contin.core.collocation.hooks",
+    "contin.core.delays.hooks",
     "contin.core.integration.integrate",
     "contin.core.algebraic.hooks",
     "contin.core.stepping.stepper",

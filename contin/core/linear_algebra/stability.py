@@ -17,6 +17,7 @@ class Stability(Record):
     is_map: Fixed
     critical: Fixed
     least_noise: float
+    depth: float  # unless 0, the spectrum is whole only so far to the left
     spectrum: Spectrum
     real: Floats
     imaginary: Floats
@@ -123,6 +124,7 @@ def find_margins(work: Stability, kappa: float, margins: Floats, noise: Floats) 
         size = math.sqrt(x * x + y * y)
         largest, second = max(largest, size), max(second, min(largest, size))
         margins[k] = (size - 1) / (size + 1) if work.is_map else x
+        margins[k] = -work.depth if work.depth and x < -work.depth else margins[k]
         noise[k] = TEST_NOISE if work.is_map else NEWTON * size
     sort_descending(margins, noise, count)
     rounding = 0.0 if work.is_map else ROUNDING * (second if count > 2 else largest)

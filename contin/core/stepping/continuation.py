@@ -37,6 +37,7 @@ _FIRST_STEP = 0.1  # of the longest
 _CRAWLING = 10 * SAME_POINT  # a step this share of the longest is hardly longer than an event
 _JUMP = 0.3  # of its change over the whole step, which a test makes within the event's bracket
 POINTS = ("before", "last", "trial", "left", "right", "probe", "event")
+INTERRUPTED = 2  # as `Path.cancelled`, if Ctrl-C has reached a hook that is written in Python
 HOOK = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 3)
 
 # The latest point; and about an event: the event itself, and the two ends of its step.
@@ -183,7 +184,10 @@ class Continuation(ABC):
         """Ctrl-C cannot reach a thread that is in a kernel, so long calls get their own."""
         self._calls += 1
         if self._path.size * self._unit < _LONG_SOLVE:
-            return entry(self._path)
+            outcome = entry(self._path)
+            if self._path.cancelled == INTERRUPTED:
+                raise KeyboardInterrupt
+            return outcome
         with ThreadPoolExecutor(1) as pool:
             try:
                 return pool.submit(entry, self._path).result()

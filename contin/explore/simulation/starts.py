@@ -100,6 +100,7 @@ def beside_attractors(setting: Setting, attractors: Sequence[Sequence[Solution]]
     if (
         setting.system.is_map
         or setting.system.hybrid
+        or setting.system.pasts
         or setting.system.clock is not None
         or not pairs
     ):

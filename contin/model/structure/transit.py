@@ -59,7 +59,7 @@ def with_restoring_terms(
     sizes: Array,
     time: float,
 ) -> System:
-    """`history` gives each state at the times up to 0. The first of the `sets` is the typical one."""
+    """`history` gives each state at the times up to 0. The first of the `sets` is typical."""
     states, rhs, rates = system.states, list(system.rhs), list(system.per_capita)
     if not (laws := conservation_laws(undelayed(rhs), sets[0], moving)):
         return system

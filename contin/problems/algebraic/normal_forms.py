@@ -31,6 +31,7 @@ class Expansion:
         self.moving = [*setting.moving, *system.states]
         self.scale = setting.state_scale(solution.state)
         self.n = len(self.scale)
+        self.owners = np.arange(self.n)  # the state that each entry of a vector belongs to
         self._at = setting.point(solution.parameters, solution.state)
         whole = self.form(np.eye(len(self.moving)))
         self.sensitivity, self.matrix = whole[:, : -self.n], whole[:, -self.n :]
@@ -65,7 +66,7 @@ class Expansion:
         )
         left, _, right = np.linalg.svd(shifted / rows[:, None])
         q = right[-1].conj() * self.scale
-        q /= np.linalg.norm(q) * np.sign(q[np.argmax(np.abs(right[-1]))])
+        q /= np.linalg.norm(q[: len(self.system.states)]) * np.sign(q[np.argmax(np.abs(right[-1]))])
         return q, left[:, -1].conj() / rows / self.scale
 
     def is_unfolded(self) -> bool:

@@ -23,6 +23,7 @@ from contin.problems import reasons
 from contin.problems.algebraic import degeneracy
 from contin.problems.algebraic.adjoint import level_gradient
 from contin.problems.algebraic.defining import defining_system
+from contin.problems.algebraic.normal_forms import Expansion
 from contin.problems.contract import (
     BranchStart,
     DefiningSystem,
@@ -35,7 +36,7 @@ from contin.problems.contract import (
     SpecialPoint,
 )
 from contin.problems.reasons import Reason
-from contin.tolerances import NEWTON, ROUNDING, SAME_POINT, SAME_SOLUTION, VISIBLE
+from contin.tolerances import NEWTON, ROUNDING, SAME_POINT, SAME_SOLUTION, TINY, VISIBLE
 
 
 class Critical(NamedTuple):
@@ -52,6 +53,10 @@ class AlgebraicEvent(Event[AlgebraicContinuation]):
     @property
     def family(self) -> AlgebraicFamily:
         return cast(AlgebraicFamily, self.problem.family)
+
+    @cached_property
+    def expansion(self) -> Expansion:
+        return self.family.expansion(self.setting, self.solution)
 
     @cached_property
     def crossings(self) -> int:
@@ -117,7 +122,7 @@ class AlgebraicProblem(Problem[AlgebraicContinuation]):
         return Extension()
 
     def linear_algebra(self, setting: Setting) -> LinearAlgebra:
-        return DENSE
+        return DENSE if self.family is self else self.family.linear_algebra(setting)
 
     def equations(self, setting: Setting) -> Equations:
         system, moving = self.family.system(setting), setting.moving
@@ -191,6 +196,15 @@ class AlgebraicFamily(AlgebraicProblem, Family[AlgebraicContinuation]):
     def system(self, setting: Setting) -> System:
         return setting.system.iterate(self.iterates)
 
+    def expansion(self, setting: Setting, solution: Solution) -> Expansion:
+        """That of its motion, for normal forms."""
+        return Expansion(setting, solution)
+
+    def eigenvalues(self, setting: Setting, solution: Solution) -> Any:
+        """Its spectrum at any state."""
+        matrix = Expansion(setting, solution).balanced.clip(-1 / TINY**0.5, 1 / TINY**0.5)
+        return np.linalg.eigvals(matrix).astype(complex)
+
     def completed(self, setting: Setting, zero: Reading) -> Solution:
         """The solution that a zero of F stands for."""
         return Solution(self, zero.parameters, zero.state, 0, zero.state, zero.state, zero.spectrum)
@@ -226,7 +240,9 @@ class AlgebraicFamily(AlgebraicProblem, Family[AlgebraicContinuation]):
             return "saddle-focus" if spirals else "saddle"
         return "focus" if spirals else "node"
 
-    def level_gradient(self, setting: Setting, point: SpecialPoint, variation: Variation) -> Array:
+    def level_gradient(
+        self, setting: Setting, point: SpecialPoint, variation: Variation
+    ) -> Array | None:
         return level_gradient(setting, point, variation, self.iterates)
 
     def defining_system(

@@ -15,10 +15,9 @@ from contin.model.structure.system import System
 from contin.model.values import Array
 from contin.problems.algebraic.branch_points import subsets
 from contin.problems.algebraic.degeneracy import dormant
-from contin.problems.algebraic.normal_forms import Expansion
 from contin.problems.algebraic.problem import AlgebraicFamily
 from contin.problems.contract import Finder, Recurrence, Solution, stacked
-from contin.tolerances import NEGLIGIBLE, SAME_POINT, SAME_SOLUTION, TINY, VISIBLE, ZERO_LEVEL
+from contin.tolerances import NEGLIGIBLE, SAME_POINT, SAME_SOLUTION, VISIBLE, ZERO_LEVEL
 
 _MOST_FACES, _MOST_SETS = 64, 12
 _NEAR_REST = 10 * VISIBLE  # how far a trajectory may stop from its equilibrium, or start from one
@@ -163,8 +162,7 @@ class NewtonSearch(Finder):
         ] = 0
         family = self._family.on(setting.face_of(state))
         bare = family.completed(setting, Reading(parameters, state, np.zeros(0)))
-        matrix = Expansion(setting, bare).balanced.clip(-1 / TINY**0.5, 1 / TINY**0.5)
-        return bare._replace(spectrum=np.linalg.eigvals(matrix).astype(complex))
+        return bare._replace(spectrum=family.eigenvalues(setting, bare))
 
     def beside(self, solutions: Sequence[Solution]) -> list[list[Array]]:
         """To both sides along the most unstable direction."""

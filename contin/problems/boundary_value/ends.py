@@ -11,9 +11,8 @@ from contin.model.values import Array
 from contin.problems import reasons
 from contin.problems.algebraic.branch_points import FOLD
 from contin.problems.boundary_value.guesses import RARE, without
-from contin.problems.boundary_value.problem import orbit_of
+from contin.problems.boundary_value.problem import orbit_of, rest_of
 from contin.problems.contract import End, NormalForm, Problem, Singularity, Solution, SpecialPoint
-from contin.problems.equilibrium import Equilibrium
 from contin.tolerances import (
     ACCURATE_MULTIPLIER,
     CYCLE_NEWTON,
@@ -141,7 +140,7 @@ def nearby_saddle(
     It is sought from this state, or else from the slowest.
     """
     search, state = (
-        Equilibrium.finder(setting),
+        rest_of(solution).finder(setting),
         slowest(setting, solution) if state is None else state,
     )
     small = setting.face_of(np.abs(state) >= VISIBLE * extent_of(setting, solution))

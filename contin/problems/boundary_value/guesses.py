@@ -13,10 +13,10 @@ from contin.core.integration.trajectory import Trajectory
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems.algebraic.normal_forms import Expansion
-from contin.problems.boundary_value.problem import STIFF, BoundaryValueProblem, orbit_of
+from contin.problems.algebraic.problem import AlgebraicFamily
+from contin.problems.boundary_value.problem import STIFF, BoundaryValueProblem, orbit_of, rest_of
 from contin.problems.contract import Family, Solution, Tally
-from contin.problems.equilibrium import Equilibrium
-from contin.tolerances import MESH_ERROR, NEWTON, SAME_SOLUTION, TINY
+from contin.tolerances import MESH_ERROR, NEWTON, SAME_SOLUTION
 
 RARE = MESH_ERROR  # a population this far below its usual size no longer affects the others
 _LEAST_IN_SEGMENT = 4  # intervals
@@ -108,12 +108,12 @@ def small_cycle(
     setting: Setting, family: Family, centre: Solution, omega: float, radius: float
 ) -> Solution:
     """The Hopf normal form's cycle to second order, with a root-mean-square radius in the chart."""
-    at = Expansion(setting, centre)
+    at, n = cast(AlgebraicFamily, centre.problem).expansion(setting, centre), len(centre.state)
     q = at.null_vectors(1j * omega)[0]
     signs = np.sign(centre.state) * setting.system.has_face
     unit = np.where(signs != 0, centre.state, setting.sizes)
-    q *= radius / np.sqrt(2) / np.linalg.norm(q / unit)
-    second = np.nan_to_num(at.resolve(2j * omega, at.form(q, q)))
+    q *= radius / np.sqrt(2) / np.linalg.norm(q[:n] / unit)
+    q, second = q[:n], np.nan_to_num(at.resolve(2j * omega, at.form(q, q)))[:n]
     base = np.where(signs != 0, np.log(np.abs(unit)), centre.state)
 
     def values(times: Array) -> Array:
@@ -122,17 +122,22 @@ def small_cycle(
         return base + np.where(signs != 0, shift / unit, shift)
 
     period = 2 * np.pi / omega
-    stiff = period * np.abs(centre.spectrum).max() > STIFF
+    stiff = is_stiff(setting, centre, period)
     orbit = Orbit.through(np.linspace(0, 1, 25), values, signs, stiff)
     return centre._replace(problem=family, period=period, orbit=orbit)
 
 
-def collapsed(solution: Solution) -> Solution:
+def is_stiff(setting: Setting, solution: Solution, period: float) -> bool:
+    return bool(
+        period * np.abs(np.linalg.eigvals(Expansion(setting, solution).balanced)).max() > STIFF
+    )
+
+
+def collapsed(setting: Setting, solution: Solution) -> Solution:
     """The equilibrium at the centre of a tiny cycle."""
-    centre, family = (solution.low + solution.high) / 2, Equilibrium(solution.face)
-    spectrum = np.append(np.log(solution.spectrum + TINY * 1j), 0) / solution.period
-    spectrum[np.argsort(np.abs(spectrum))[:2]] = 2j * np.pi / solution.period * np.array([1, -1])
-    return Solution(family, solution.parameters, centre, 0, centre, centre, spectrum)
+    centre, family = (solution.low + solution.high) / 2, rest_of(solution)
+    rest = Solution(family, solution.parameters, centre, 0, centre, centre, np.zeros(0))
+    return rest._replace(spectrum=family.eigenvalues(setting, rest))
 
 
 def _over(solution: Solution, laps: float, orbit: Orbit) -> Solution:

@@ -7,7 +7,7 @@ to lap as a map's does. On a free, smooth cycle the pace of time changes with |w
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from contin.problems.contract import Solution, criticality
 from contin.tolerances import SAME_POINT, VISIBLE
 
 
-class _Derivatives:
+class Derivatives:
     """The Jacobian and the multilinear forms of some expressions."""
 
     def __init__(self, roots: list[Expr], variables: list[Expr]) -> None:
@@ -55,14 +55,14 @@ def _table(formulas: Formulas, at: dict[Expr, Any], count: int) -> Any:
 class _Equations(NamedTuple):
     chart: Chart
     velocity: Formulas
-    rates: _Derivatives
-    joint: _Derivatives
+    rates: Derivatives
+    joint: Derivatives
 
     @classmethod
     def of(cls, setting: Setting, family: BoundaryValueProblem) -> _Equations:
         system = family.boundary_value(chart := family.chart(setting))
         ends = [*at_start(system.unknowns), *at_end(system.unknowns)]
-        rates, joint = _Derivatives(system.rates, system.unknowns), _Derivatives(chart.joint, ends)
+        rates, joint = Derivatives(system.rates, system.unknowns), Derivatives(chart.joint, ends)
         return cls(chart, Formulas(chart.velocity), rates, joint)
 
 
@@ -83,6 +83,20 @@ class Criticality(NamedTuple):
     @property
     def subtype(self) -> str:
         return criticality(self.share, SAME_POINT)
+
+
+def cubic_share(terms: Any, weights: Array, eigenfunction: Any) -> tuple[float, float]:
+    """The real part of their sum, and its share of their sizes."""
+    total, size = float(terms.sum().real), np.abs(terms).sum()
+    # Without this floor, a coefficient of one term alone would jump from -1 to 1.
+    floor = VISIBLE * (weights @ (np.abs(eigenfunction) ** 2).sum(axis=1))
+    return total, float(total / (size + floor))
+
+
+class CycleForms(Protocol):
+    def doubling(self) -> Criticality: ...
+
+    def torus(self, angle: float) -> Criticality: ...
 
 
 class CycleExpansion:
@@ -186,10 +200,7 @@ class CycleExpansion:
         weights, fields = zip(*sources, strict=True)
         quicker = _Field(np.einsum("sij,sj->si", self._jacobians, q.stages), 0 * fields[0].joints)
         terms = row @ self._reduced(*fields, quicker)[0] * [*weights, pace]
-        total, size = float(terms.sum().real), np.abs(terms).sum()
-        # Without this floor, a coefficient of one term alone would jump from -1 to 1.
-        floor = VISIBLE * (self._weights @ (np.abs(q.stages) ** 2).sum(axis=1))
-        return total, float(total / (size + floor))
+        return cubic_share(terms, self._weights, q.stages)
 
     def doubling(self) -> Criticality:
         """c in w -> -w + c w^3, which is positive where the doubled cycle is stable."""

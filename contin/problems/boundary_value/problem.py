@@ -21,6 +21,7 @@ from contin.model.structure.faces import Face
 from contin.model.values import Array
 from contin.problems import reasons
 from contin.problems.contract import BranchStart, Encounter, End, Problem, Solution
+from contin.problems.equilibrium import Equilibrium
 from contin.problems.reasons import Reason
 from contin.tolerances import ACCURATE_MULTIPLIER, SAME_CYCLE, SAME_CYCLE_POINT, TINY, VISIBLE
 
@@ -32,6 +33,11 @@ _OTHER_PHASE = 0.41  # a shift that leaves no harmonic as it is
 def orbit_of(solution: Solution) -> Orbit:
     assert solution.orbit
     return solution.orbit
+
+
+def rest_of(cycle: Solution) -> Equilibrium:
+    """The equilibria on its face."""
+    return cast(BoundaryValueProblem, cycle.problem).rest(cycle.face)
 
 
 def _is_all_but_unforced(setting: Setting, cycle: Solution) -> bool:
@@ -57,6 +63,7 @@ class BoundaryValueProblem(Problem[CollocationContinuation]):
     same_within = SAME_CYCLE
     most_points, most_special_points = 12_000, 60  # a snaking branch can have infinitely many
     has_jumps: ClassVar[bool] = False  # of a family
+    rest: ClassVar[type[Equilibrium]] = Equilibrium  # and its equilibria
     critical_count: ClassVar[int] = 0  # multipliers that its equations hold on the unit circle
     least_amplitude: ClassVar[float] = SAME_CYCLE_POINT / 2  # a smaller cycle is its equilibrium
 
@@ -73,6 +80,10 @@ class BoundaryValueProblem(Problem[CollocationContinuation]):
         return []
 
     def linear_algebra(self, setting: Setting) -> LinearAlgebra:
+        return cast(BoundaryValueProblem, self.family).algebra_of(setting, self.equations(setting))
+
+    def algebra_of(self, setting: Setting, equations: Equations) -> LinearAlgebra:
+        """Of a family: that of its own equations, or of one of its curves."""
         return BLOCKS
 
     def equations(self, setting: Setting) -> Equations:

@@ -18,15 +18,15 @@ from contin.core.work import GUESS_WORK
 from contin.model.expressions.expression import Formulas
 from contin.model.setting import Setting
 from contin.model.values import Array
-from contin.problems.algebraic.normal_forms import Expansion
 from contin.problems.boundary_value.guesses import (
     extremes_of,
     first_lap,
+    is_stiff,
     reversed_in_time,
     simulated,
     without,
 )
-from contin.problems.boundary_value.problem import STIFF, orbit_of
+from contin.problems.boundary_value.problem import orbit_of
 from contin.problems.contract import Family, Finder, Recurrence, Solution
 from contin.problems.equilibrium import Equilibrium
 from contin.tolerances import (
@@ -61,19 +61,21 @@ class Returns(NamedTuple):
     gaps: Array
 
 
-def _extent(setting: Setting, series: TimeSeries) -> Array:
+def extent_of_series(setting: Setting, series: TimeSeries) -> Array:
     extent = np.ptp(series.states, axis=0)
     extent = np.minimum(extent, np.where(setting.turns, setting.turns, np.inf))
     return extent + VISIBLE * setting.state_scale(setting.wrapped(series.states[-1]))
 
 
 def gaps_to_end(setting: Setting, series: TimeSeries, states: Array) -> Array:
-    return (np.abs(setting.apart(states, series.states[-1])) / _extent(setting, series)).max(axis=1)
+    return (
+        np.abs(setting.apart(states, series.states[-1])) / extent_of_series(setting, series)
+    ).max(axis=1)
 
 
 def _across_flow(setting: Setting, series: TimeSeries) -> Returns:
     """Through the plane across the flow at the end."""
-    states, extent = series.states, _extent(setting, series)
+    states, extent = series.states, extent_of_series(setting, series)
     normal = series.slopes[-1] * np.where(series.signs != 0, states[-1], 1) / extent**2
     offsets = setting.apart(states, states[-1]) if setting.angles else states
     heights = np.einsum("ts,s->t", offsets, normal)  # BLAS would wake threads of its own
@@ -158,7 +160,7 @@ def _slips(setting: Setting, returns: Returns, turn: int) -> bool:
     if not np.any(np.abs(series.values[-1] - series.values[0])[angles] > setting.turns[angles]):
         return False
     [earlier] = series.states_at(returns.times[turn : turn + 1])
-    gaps = np.abs(setting.apart(earlier, series.states[-1])) / _extent(setting, series)
+    gaps = np.abs(setting.apart(earlier, series.states[-1])) / extent_of_series(setting, series)
     return (
         gaps.argmax() in angles
         or _turns(setting, series, returns.times[turn]) > _MOST_CHANCE_TURNS / 2
@@ -180,11 +182,13 @@ class _Attempt(NamedTuple):
 
 
 class ReturnSearch(Finder):
+    least_states = 2  # of a cycle without turns or jumps
+
     def __init__(self, setting: Setting, family: Family) -> None:
         self._setting, self._family = setting, family
         self._in_vain: dict[bytes, list[_Attempt]] = {}  # by parameters
 
-    def returns(self, series: TimeSeries) -> Returns | None:
+    def returns(self, parameters: Array, series: TimeSeries) -> Returns | None:
         """None if such a trajectory shows no cycle of this family."""
         smooth = series.smooth_end() if self._setting.system.hybrid else series
         return _across_flow(self._setting, _until_quiet(smooth)) if smooth else None
@@ -222,15 +226,17 @@ class ReturnSearch(Finder):
         """And whether its multipliers can be trusted."""
         self.work += GUESS_WORK
         setting, orbit = self._setting.along(0, guess.parameters), orbit_of(guess)
-        if len(guess.state) - len(guess.face) < 2 and not (orbit.winding or orbit.breaks):
+        if len(guess.state) - len(guess.face) < self.least_states and not (
+            orbit.winding or orbit.breaks
+        ):
             return None, False
         if (
             not guess.period > 0
             or itinerary_of(setting, guess.parameters, guess.period, orbit).has_tie
         ):
             return None, False
-        family, rates = guess.problem, np.linalg.eigvals(Expansion(setting, guess).balanced)
-        if guess.period * np.abs(rates).max() > STIFF:
+        family = guess.problem
+        if is_stiff(setting, guess, guess.period):
             orbit = orbit.on_radau_points()
             guess = guess._replace(orbit=orbit)
         run: CollocationContinuation = family.continuation(setting, family.through(guess), ())
@@ -260,10 +266,10 @@ class ReturnSearch(Finder):
         self, parameters: Array, series: TimeSeries, known: Sequence[Solution]
     ) -> Recurrence | None:
         system = self._setting.system
-        if len(system.states) < 2 and not (system.angles or system.hybrid):
+        if len(system.states) < self.least_states and not (system.angles or system.hybrid):
             return None
         if (
-            not (returns := self.returns(series))
+            not (returns := self.returns(parameters, series))
             or not (gaps := returns.gaps).min(initial=1) < CLOSED_LAP
         ):
             return None
@@ -340,11 +346,11 @@ class ReturnSearch(Finder):
         if guess.problem.tally.winding and turns > 1 and (len(repeated) <= 4 or has_trend):
             return Recurrence()
         # A spiral may be damped too weakly for one turn to show it.
-        if (contracts := self._contracts(seen)) and len(repeated) > 4 and has_trend:
+        if (contracts := self.contracts(seen)) and len(repeated) > 4 and has_trend:
             return Recurrence(drifts=True)
         return Recurrence(seen=seen, turns=turns, is_stable=contracts)
 
-    def _contracts(self, cycle: Solution) -> bool:
+    def contracts(self, cycle: Solution) -> bool:
         """Whether volumes shrink along it. About the closed orbits of a centre, they do not."""
         system, orbit = self._setting.system, orbit_of(cycle)
         if any(cycle.problem.tally.firings):  # what resets do to volumes is not known here

@@ -61,5 +61,5 @@ class BranchingOfCycles(CurveOfCycles):
         cycle, base = point.solution, point.solution.problem
         if point.singularity is BRANCH_POINT and isinstance(base, PeriodicOrbit):
             is_boundary = np.abs(cycle.spectrum).max() < 1 + SENSITIVE_MULTIPLIER
-            if is_boundary and not base.has_jumps:
+            if is_boundary and not (base.has_jumps or base.has_memory):
                 yield OnSection(cls(base, 1 - axis), cycle, axis=axis)

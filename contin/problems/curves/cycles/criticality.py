@@ -13,7 +13,7 @@ from contin.core.collocation.supervised import SupervisedContinuation
 from contin.core.stepping.continuation import Place
 from contin.core.stepping.samples import Samples
 from contin.model.values import Array
-from contin.problems.boundary_value.normal_forms import Criticality, CycleExpansion
+from contin.problems.boundary_value.normal_forms import Criticality, CycleForms
 from contin.problems.contract import Singularity
 from contin.problems.curves.cycles.problem import CurveOfCycles, CycleCurveEvent
 from contin.tolerances import SAME_CYCLE, SAME_CYCLE_POINT, VISIBLE
@@ -27,7 +27,7 @@ class _Run(SupervisedContinuation):
 
     def evaluate(self, place: Place) -> Array:
         try:
-            at = CycleExpansion(self.setting, self.problem.solution(self, place))
+            at = self.problem.base.expansion(self.setting, self.problem.solution(self, place))
             return np.array([self.problem.criticality(at, self.extras(place)).share])
         except np.linalg.LinAlgError:
             return np.array([np.nan])
@@ -45,7 +45,7 @@ def degenerate(name: str, born: tuple[str, ...] = ()) -> Singularity:
 @dataclass(frozen=True)
 class CurveWithCriticality(CurveOfCycles):
     @abstractmethod
-    def criticality(self, at: CycleExpansion, extras: Array) -> Criticality: ...
+    def criticality(self, at: CycleForms, extras: Array) -> Criticality: ...
 
     def new_run(self, *arguments: Any) -> CollocationContinuation:
         run = _Run(*arguments)

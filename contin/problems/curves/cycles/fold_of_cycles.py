@@ -57,12 +57,12 @@ class FoldOfCycles(CurveOfCycles):
         n, v = len(cycle.unknowns), cycle.linearised("v")
         if chart.joint or not chart.has_flow:  # the phase is fixed, so the flow is no solution
             return cycle.beside(v._replace(integrals=[fixed_length(range(n, 2 * n))]))
-        if n == 2:
+        if n == 2 and not self.base.has_memory:
             # In a plane it is enough that the divergence averages to zero, even in canards.
             rows = jacobian(cycle.rates, cycle.unknowns)
             return zero_on_average(cycle, rows[0][0] + rows[1][1])
         added = range(n, 2 * n)
-        rates = [image + _BETA * f for image, f in zip(v.rates, chart.velocity, strict=True)]
+        rates = [image + _BETA * f for image, f in zip(v.rates, chart.stretch, strict=True)]
         integrals = [across_flow(added), fixed_length(added)]
         return cycle.beside(
             v._replace(rates=rates, scalars=[_BETA], varying=[_BETA], integrals=integrals)
@@ -90,10 +90,12 @@ class FoldOfCycles(CurveOfCycles):
         return super().classify(event)
 
 
-def from_bautin(setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
+def from_bautin(
+    setting: Setting, point: SpecialPoint, cycles: type[PeriodicOrbit] = PeriodicOrbit
+) -> Iterator[BranchStart]:
     """The folds of small cycles: with the amplitude held, Newton's method finds the parameters."""
     curve, omega = (
-        FoldOfCycles(PeriodicOrbit(point.solution.face)),
+        FoldOfCycles(cycles(point.solution.face)),
         point.normal_form.coefficients["omega"],
     )
     yield SmallCycle(curve, point.solution, point, omega=omega, radii=_RADII, reach=1)

@@ -6,7 +6,12 @@ from dataclasses import dataclass
 from contin.core.collocation.chart import Chart
 from contin.core.collocation.equations import BoundaryValueSystem
 from contin.problems.contract import BranchStart, SpecialPoint
-from contin.problems.curves.cycles.problem import CurveOfCycles, OnSection, zero_on_average
+from contin.problems.curves.cycles.problem import (
+    CurveOfCycles,
+    OnSection,
+    integral_beside,
+    zero_on_average,
+)
 from contin.problems.periodic_orbit import PeriodicOrbit
 
 
@@ -20,8 +25,9 @@ class InvasionOfCycles(CurveOfCycles):
         return (self.invader,)
 
     def boundary_value(self, chart: Chart) -> BoundaryValueSystem:
-        growth = chart.invasions[self.invader], chart.invasion_jumps[self.invader]
-        return zero_on_average(self.base.boundary_value(chart), *growth)
+        cycle = self.base.boundary_value(chart)
+        growth = chart.invasion(self.invader, integral_beside(cycle))
+        return zero_on_average(cycle, growth, chart.invasion_jumps[self.invader])
 
     @classmethod
     def through(cls, point: SpecialPoint, axis: int) -> Iterator[BranchStart]:

@@ -7,7 +7,7 @@ from contin.core.collocation.chart import Chart
 from contin.core.collocation.equations import BoundaryValueSystem, fixed_length
 from contin.core.critical import MINUS_ONE
 from contin.model.values import Array
-from contin.problems.boundary_value.normal_forms import Criticality, CycleExpansion
+from contin.problems.boundary_value.normal_forms import Criticality, CycleForms
 from contin.problems.contract import BranchStart, SpecialPoint
 from contin.problems.curves.cycles.criticality import CurveWithCriticality, degenerate
 from contin.problems.curves.cycles.problem import DOUBLE_POINTS
@@ -20,7 +20,7 @@ class DoublingOfCycles(CurveWithCriticality):
     critical = MINUS_ONE
     singularities = (*DOUBLE_POINTS, degenerate("GPD", born=("LPC",)))
 
-    def criticality(self, at: CycleExpansion, extras: Array) -> Criticality:
+    def criticality(self, at: CycleForms, extras: Array) -> Criticality:
         return at.doubling()
 
     def boundary_value(self, chart: Chart) -> BoundaryValueSystem:

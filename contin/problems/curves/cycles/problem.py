@@ -56,11 +56,16 @@ _SMALL = ACROSS_UNFOLDING  # an amplitude at which a cycle cannot be told from i
 _SETTING_OUT = 20  # points, after which a doubled cycle has left its half
 
 
+def integral_beside(cycle: BoundaryValueSystem) -> Expr:
+    """The unknown that `zero_on_average` adds."""
+    return internal(f"integral{len(cycle.unknowns)}_", 1)[0]
+
+
 def zero_on_average(
     cycle: BoundaryValueSystem, rate: Expr, jump: Expr = ZERO
 ) -> BoundaryValueSystem:
     """Adds that the integral of the rate, with its jumps, is periodic with mean zero."""
-    v = internal(f"integral{len(cycle.unknowns)}_", 1)
+    v = [integral_beside(cycle)]
     return cycle.beside(
         BoundaryValueSystem(
             v, [rate], [], [periodic(v)[0] + jump], [zero_mean(len(cycle.unknowns))]
@@ -190,7 +195,7 @@ class CurveOfCycles(BoundaryValueProblem, BifurcationCurve[CollocationContinuati
             return Approach(self.halves_at, _SMALL, End(half, reasons.JOINED))
         if not (run.may_collapse and run.value(TestFunction.AMPLITUDE, place) < _SMALL):
             return None
-        end = End(collapsed(self.solution(run, place)), reasons.EQUILIBRIUM)
+        end = End(collapsed(run.setting, self.solution(run, place)), reasons.EQUILIBRIUM)
         return Approach(self.collapses_at, self.collapses_within, end)
 
     def classify(self, event: Any) -> list[Encounter]:

@@ -16,9 +16,10 @@ from contin.core.collocation.equations import (
 )
 from contin.core.critical import PAIR
 from contin.core.stepping.continuation import Section
-from contin.model.expressions.expression import internal
+from contin.model.expressions.expression import Expr, apply, internal, substitute
+from contin.model.expressions.past import past, pasts_in
 from contin.model.values import Array
-from contin.problems.boundary_value.normal_forms import Criticality, CycleExpansion
+from contin.problems.boundary_value.normal_forms import Criticality, CycleForms
 from contin.problems.contract import (
     BranchStart,
     Encounter,
@@ -43,6 +44,18 @@ RESONANCES = (
 )
 
 
+def _turned_pasts(a: BoundaryValueSystem, b: BoundaryValueSystem) -> dict[Expr, Expr]:
+    """A lag earlier, the variation is w exp(-i angle lag)."""
+    turned = {}
+    for real in (x for x in pasts_in(a.rates) if x.args[0] in a.unknowns):
+        unknown, lag = real.args
+        imaginary = past(b.unknowns[a.unknowns.index(unknown)], lag)
+        cosine, sine = apply("cos", _ANGLE * lag), apply("sin", _ANGLE * lag)
+        turned[real] = cosine * real + sine * imaginary
+        turned[imaginary] = cosine * imaginary - sine * real
+    return turned
+
+
 @dataclass(frozen=True)
 class TorusOfCycles(CurveWithCriticality):
     kind = "NS"
@@ -50,14 +63,15 @@ class TorusOfCycles(CurveWithCriticality):
     collapses_at, halves_at = ("ZH", "HH"), ("R2", "LPPD", "PDNS")
     singularities = (*RESONANCES, *DOUBLE_POINTS, degenerate("CH"))
 
-    def criticality(self, at: CycleExpansion, extras: Array) -> Criticality:
+    def criticality(self, at: CycleForms, extras: Array) -> Criticality:
         return at.torus(extras[0])
 
     def boundary_value(self, chart: Chart) -> BoundaryValueSystem:
         cycle = self.base.boundary_value(chart)
         n, a, b = len(cycle.unknowns), cycle.linearised("a"), cycle.linearised("b")
-        real = [x + _ANGLE * other for x, other in zip(a.rates, b.unknowns, strict=True)]
-        imaginary = [x - _ANGLE * other for x, other in zip(b.rates, a.unknowns, strict=True)]
+        rates = substitute([*a.rates, *b.rates], _turned_pasts(a, b))
+        real = [x + _ANGLE * other for x, other in zip(rates[:n], b.unknowns, strict=True)]
+        imaginary = [x - _ANGLE * other for x, other in zip(rates[n:], a.unknowns, strict=True)]
         phase = [Term(n + i, 2 * n + i, factor=-1) for i in range(n)]
         phase += [Term(2 * n + i, n + i) for i in range(n)]
         integrals = [fixed_length(range(n, 3 * n)), IntegralCondition(phase, anchored=True)]

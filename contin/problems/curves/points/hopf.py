@@ -17,6 +17,7 @@ from contin.problems.algebraic import normal_forms
 from contin.problems.algebraic.forms import Vector, combination, form, scaled_rhs
 from contin.problems.contract import (
     BranchStart,
+    Family,
     NormalForm,
     Singularity,
     SpecialPoint,
@@ -42,7 +43,7 @@ from contin.tolerances import NEGLIGIBLE, SAME_POINT, VISIBLE
 
 # Changes of kappa count as absolute below this share of its first value; or from a BT point,
 # where that is zero, below this share of the squared rate at which the plane is sheared.
-_KAPPA_FLOOR, _SHEAR_FLOOR = 0.3, 0.03
+KAPPA_FLOOR, _SHEAR_FLOOR = 0.3, 0.03
 
 
 def _lyapunov_test(system: System, plane: Extension) -> Extension:
@@ -94,14 +95,27 @@ def _lyapunov_test(system: System, plane: Extension) -> Extension:
         part(alpha, a, real) + part(alpha, b, imaginary),
         part(beta, a, imaginary) - part(beta, b, real),
     ]
+    return with_lyapunov_test(
+        plane, terms, omega, side_systems, [x for part in parts for x in part]
+    )
+
+
+def with_lyapunov_test(
+    hopf: Extension,
+    terms: list[Expr],
+    omega: Expr,
+    systems: list[list[list[Expr]]],
+    solutions: list[Expr],
+) -> Extension:
+    """The terms of l1 read the solutions of those side systems."""
     sizes = [*terms, VISIBLE * omega]  # about a centre, all terms are Newton's error
     return replace(
-        plane,
-        tests=plane.tests | {"GH": total(terms) / apply("sqrt", dot(sizes, sizes))},
+        hopf,
+        tests=hopf.tests | {"GH": total(terms) / apply("sqrt", dot(sizes, sizes))},
         noise={"GH": NEGLIGIBLE},
         criticality="GH",
-        side_systems=side_systems,
-        side_solutions=[x for part in parts for x in part],
+        side_systems=systems,
+        side_solutions=solutions,
     )
 
 
@@ -124,7 +138,7 @@ def _is_bautin(event: CurveEvent) -> bool:
         return is_isolated
     solutions = (event.problem.solution(event.run, at) for at in ("before", "event", "trial"))
     before, here, after = (
-        normal_forms.hopf(normal_forms.Expansion(event.setting, s), abs(s.spectrum[0].imag))[0]
+        normal_forms.hopf(event.family.expansion(event.setting, s), abs(s.spectrum[0].imag))[0]
         for s in solutions
     )
     return bool(before * after <= 0 and abs(here) < VISIBLE * abs(after - before))
@@ -150,6 +164,10 @@ class HopfCurve(CurveOfPoints):
     )
     degeneracies = (BAUTIN,)
 
+    @classmethod
+    def wraps(cls, base: Family) -> bool:
+        return not base.has_memory
+
     def extension(self, system: System, moving: list[Expr]) -> Extension:
         plane = replace(plane_equations(system, 0, KAPPA), tests={"BT": KAPPA}, bounds=("BT",))
         return _lyapunov_test(system, plane)
@@ -159,7 +177,7 @@ class HopfCurve(CurveOfPoints):
         kappa = float(solution.spectrum[0].imag ** 2)
         v, normal = plane_guess(run.setting, solution, 0, kappa)
         shear = float(np.linalg.norm(normal))
-        floor = _KAPPA_FLOOR * kappa or _SHEAR_FLOOR * shear**2
+        floor = KAPPA_FLOOR * kappa or _SHEAR_FLOOR * shear**2
         run.load(solution.parameters, solution.state, [*v, kappa], normal / shear, floor)
 
     def subtype(self, samples: Samples) -> str:

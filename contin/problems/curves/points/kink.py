@@ -136,7 +136,7 @@ class KinkCurve(AlgebraicProblem, BifurcationCurve[AlgebraicContinuation]):
     @classmethod
     def at_kink(cls, line: Setting, kink: Solution, axis: int) -> list[BranchStart] | None:
         """Those through a kink of a line that have a stable side. None if it has no curve."""
-        if not isinstance(base := kink.problem, AlgebraicFamily):
+        if not isinstance(base := kink.problem, AlgebraicFamily) or base.has_memory:
             return None
         if base.centre(line, kink, VISIBLE):  # a cycle is born at the kink of a shorter one
             return []

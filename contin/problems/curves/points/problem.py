@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from contin.problems.contract import (
     BranchStart,
     Encounter,
     End,
+    Family,
     NormalForm,
     Singularity,
     Solution,
@@ -73,10 +74,6 @@ class CurveEvent(AlgebraicEvent):
         _, flips, pairs = self.family.critical(others, self.crossings)
         return PAIR if pairs else MINUS_ONE if flips else ZERO_OR_ONE
 
-    @cached_property
-    def expansion(self) -> Expansion:
-        return Expansion(self.setting, self.solution)
-
 
 _is_double_zero = partial(double_points.are_critical, (ZERO_OR_ONE, ZERO_OR_ONE))
 
@@ -84,7 +81,7 @@ _is_double_zero = partial(double_points.are_critical, (ZERO_OR_ONE, ZERO_OR_ONE)
 def _has_two_null_vectors(event: CurveEvent) -> bool:
     if not _is_double_zero(event):
         return False
-    at = event.expansion
+    at = Expansion(event.setting, event.solution)
     singular = np.linalg.svd(at.balanced - at.system.neutral * np.eye(at.n))[1]
     return bool(event.all_invaders) or singular[-2] < NEGLIGIBLE * singular[0]
 
@@ -139,8 +136,9 @@ def _critical_eigenvalues(setting: Setting, point: SpecialPoint) -> list[complex
     """At a double point, those within the face. The one whose curve found the point comes last."""
     if point.type in DOUBLE_EIGENVALUE:
         return [DOUBLE_EIGENVALUE[point.type]]
-    solution, at = point.solution, Expansion(setting, point.solution)
-    inside = [i for i in range(at.n) if i not in solution.face]
+    solution = point.solution
+    at = cast(AlgebraicFamily, solution.problem).expansion(setting, solution)
+    inside = [k for k, i in enumerate(at.owners) if i not in solution.face]
     spectrum = np.linalg.eigvals(at.balanced[np.ix_(inside, inside)]).astype(complex)
     _, coefficients, invaders, _ = point.normal_form
     count = max(
@@ -206,8 +204,14 @@ class CurveOfPoints(AlgebraicProblem, BifurcationCurve[AlgebraicContinuation]):
         return super().edge(run) or (reasons.CORNER if corners else None)
 
     @classmethod
+    def wraps(cls, base: Family) -> bool:
+        """Whether its equations hold for that family."""
+        return True
+
+    @classmethod
     def through(cls, point: SpecialPoint, axis: int) -> Iterator[BranchStart]:
-        if point.type == cls.kind and isinstance(base := point.solution.problem, AlgebraicFamily):
+        base = point.solution.problem
+        if point.type == cls.kind and isinstance(base, AlgebraicFamily) and cls.wraps(base):
             yield BranchStart(cls(base), point.solution, axis=axis)
 
     @classmethod
@@ -215,7 +219,7 @@ class CurveOfPoints(AlgebraicProblem, BifurcationCurve[AlgebraicContinuation]):
         """At a double point, on every face that touches it."""
         base, invaders = point.solution.problem, point.normal_form.invaders
         if (
-            not isinstance(base, AlgebraicFamily)
+            not (isinstance(base, AlgebraicFamily) and cls.wraps(base))
             or point.type not in _CRITICAL_COUNT | DOUBLE_EIGENVALUE
         ):
             return

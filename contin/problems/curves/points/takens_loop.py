@@ -100,6 +100,8 @@ class SmallLoop(BranchStart):
 
 def from_takens(setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
     rest, (a, b) = point.solution, (point.normal_form.coefficients[name] for name in "ab")
+    if rest.problem.has_memory:  # lines beside the point find its long cycles
+        return
     try:
         direction = _direction(setting, rest, a, b) * np.sign(a)
         others = _critical(setting, rest, np.zeros((1, len(direction))))[1][0, 2:]

@@ -1,0 +1,1 @@
+"""Kernels for delay equations: characteristic roots, and cycles with their multipliers."""

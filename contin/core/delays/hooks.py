@@ -1,0 +1,212 @@
+"""The spectrum of an equilibrium with delays; and the solve and the spectrum of a cycle."""
+
+import math
+
+from contin.core.algebraic.hooks import Algebraic
+from contin.core.collocation.hooks import BoundaryValue
+from contin.core.collocation.newton import NODES
+from contin.core.compiling.language import (
+    WIDTH,
+    Entry,
+    Fixed,
+    Floats,
+    Matrix,
+    Record,
+    call_native,
+    kernel,
+)
+from contin.core.delays.marching import March, invert_intervals, solve_by_steps
+from contin.core.delays.multipliers import Arnoldi, find_multipliers
+from contin.core.delays.roots import NO_ROOT, Roots, find_roots
+from contin.core.delays.rows import (
+    Pasts,
+    Rows,
+    Stencil,
+    add_boundary_conditions,
+    add_intervals,
+    add_product,
+    read_orbit,
+    slot,
+)
+from contin.core.linear_algebra.dense import clear
+from contin.core.stepping.path import BRANCHING, Hook, Path, Point, call
+from contin.tolerances import SAME_SOLUTION, TINY
+
+_MOST_TURN = 0.6  # radians by which a step may turn exp(-z lag), for the roots near the axis
+_QR_EFFORT, _NEWTON_EFFORT = 20, 8  # the cube of a size, for the effort of one unknown in a solve
+_TWIN = 0.1  # a multiplier this near to 1 shares its error with the trivial one
+_SPARSE_EFFORT, _CALL_EFFORT = 8, 50_000  # for each entry of the factors, and for SciPy itself
+_DENSE_SPEED = 300  # the operations of a march, for the effort of one unknown in a solve
+
+
+class Characteristic(Record):
+    algebraic: Algebraic
+    roots: Roots
+    function: Fixed
+    unknowns: Fixed  # that it reads
+    ahead: Floats
+    ahead_out: Floats
+    longest_step: float  # the path's own
+
+
+@kernel
+def _limit_step(problem: Characteristic, path: Path, point: Point) -> None:
+    """Stability can switch back and forth with each turn, and the margins must see every one."""
+    roots, frequency, pace = problem.roots, 0.0, 0.0
+    for k in range(roots.count):
+        if abs(roots.real[k]) < roots.depth:
+            frequency = max(frequency, roots.imaginary[k])
+    for j in range(problem.unknowns):
+        problem.ahead[j] = point.u[j] + SAME_SOLUTION * point.tangent[j]
+    call_native(problem.function, (problem.ahead, problem.algebraic.settings, problem.ahead_out))
+    for p in range(roots.past_count):
+        pace = max(pace, abs(problem.ahead_out[p] - roots.out[p]) / SAME_SOLUTION)
+    problem.longest_step = problem.longest_step or path.longest_step
+    path.longest_step = problem.longest_step / max(
+        1.0, problem.longest_step * frequency * pace / _MOST_TURN
+    )
+
+
+@Entry
+def characteristic_roots(problem: Characteristic, path: Path, point: Point) -> int:
+    """The places that are left over hold NO_ROOT, unless some roots may be missing."""
+    roots, stability = problem.roots, problem.algebraic.stability
+    call_native(problem.function, (point.u, problem.algebraic.settings, roots.out))
+    find_roots(roots)
+    _limit_step(problem, path, point)
+    path.effort += roots.dimension**3 // _QR_EFFORT
+    path.effort += roots.dimension * (4 + roots.size**3 // _NEWTON_EFFORT)
+    count, leftmost = min(roots.count, stability.size), -roots.depth if roots.count else math.nan
+    is_whole = not roots.is_short and (count < stability.size or roots.real[count - 2] < leftmost)
+    for k in range(count):
+        stability.real[k], stability.imaginary[k] = roots.real[k], roots.imaginary[k]
+        leftmost = min(leftmost, -math.hypot(roots.real[k], roots.imaginary[k]))
+    for k in range(min(count, stability.size - is_whole), stability.size):
+        stability.real[k], stability.imaginary[k] = leftmost, NO_ROOT * is_whole
+    stability.depth = roots.depth
+    return 0
+
+
+class Outcome(Record):
+    pivot: float  # the smallest, with the sign of the determinant
+    entries: int  # of the factors
+
+
+class Delayed(Record):
+    problem: BoundaryValue
+    pasts: Pasts
+    newton: Stencil
+    linear: Stencil  # of the cycle's own unknowns, and then the states of its face
+    rows: Rows
+    march: March
+    arnoldi: Arnoldi
+    results: Matrix  # the correction and the tangent, in the order of the rows
+    sparse: Hook  # fills those from the rows
+    outcome: Outcome
+    has_flow: Fixed
+
+
+@Entry
+def solve(delayed: Delayed, path: Path, point: Point) -> int:
+    work, pasts, rows = delayed.problem.collocation, delayed.pasts, delayed.rows
+    n, intervals, total = work.size, WIDTH * work.batches, 0.0
+    read_orbit(work, pasts, point.u)
+    for k in range(pasts.lag_count):
+        total += abs(pasts.lags[k])
+    if not total < 1 / SAME_SOLUTION:
+        return 0
+    rows.count = rows.used = 0
+    add_boundary_conditions(work, rows, 0, n)
+    add_intervals(delayed.problem, pasts, delayed.newton, rows, True)
+    add_boundary_conditions(work, rows, n, work.boundary_count)
+    for r in range(work.condition_count):
+        add_product(work, pasts, rows, work.conditions[r], work.targets[r])
+    add_product(work, pasts, rows, path.border, math.nan)
+    for e in range(rows.used):
+        total += abs(rows.values[e])
+    if not total < math.inf:
+        return 0
+    pivot = solve_by_steps(delayed.march, rows, n, intervals, delayed.results)
+    point.tests[BRANCHING], given = pivot, delayed.march.places[rows.count - 1]
+    path.effort += rows.used // 2
+    if pivot == pivot:
+        path.effort += given * (rows.used + given * given // 3) // _DENSE_SPEED
+    else:
+        status = call(delayed.sparse, path, point)
+        if status != 1:
+            path.cancelled |= status
+            return 0
+        point.tests[BRANCHING] = delayed.outcome.pivot
+        path.effort += _CALL_EFFORT + _SPARSE_EFFORT * delayed.outcome.entries
+    for k in range(2):
+        target = point.tangent if k else path.change
+        source, last = delayed.results[k], intervals * NODES * n
+        clear(target, work.head)
+        for c in range(work.scalars):
+            target[c] = source[last + n + c] * work.scalar_scale[c]
+        for first in range(0, last, NODES * n):
+            start = slot(work, first)
+            for j in range(NODES * n):
+                target[start + WIDTH * j] = source[first + j]
+    return int(abs(point.tests[BRANCHING]) > 0)
+
+
+@kernel
+def _without_trivial(found: Arnoldi) -> float:
+    """Returns its error. Errors split a double multiplier by their root, but keep its sum."""
+    real, imaginary, gaps = found.real, found.imaginary, found.spectrum.work
+    nearest = second = found.count
+    gaps[found.count] = math.inf
+    for k in range(found.count):
+        gaps[k] = math.hypot(real[k] - 1, imaginary[k])
+        if gaps[k] < gaps[nearest]:
+            nearest, second = k, nearest
+        elif gaps[k] < gaps[second]:
+            second = k
+    error = min(1.0, gaps[nearest])
+    if gaps[second] < _TWIN and imaginary[nearest] == -imaginary[second]:
+        real[second], imaginary[second] = real[second] + real[nearest] - 1, 0.0
+        error *= gaps[second] / _TWIN
+    found.count = max(0, found.count - 1)
+    for k in range(nearest, found.count):
+        real[k], imaginary[k] = real[k + 1], imaginary[k + 1]
+    return error
+
+
+@kernel
+def _hand_over(delayed: Delayed, first: int, count: int) -> None:
+    """Places that are left over hold zeros."""
+    found, floquet = delayed.arnoldi, delayed.problem.floquet
+    for k in range(count):
+        x, y = (found.real[k], found.imaginary[k]) if k < found.count else (0.0, 0.0)
+        size = math.hypot(x, y) + TINY
+        floquet.logs[first + k] = math.log(size)
+        floquet.cosines[first + k], floquet.sines[first + k] = (x + TINY) / size, y / size
+
+
+@Entry
+def multipliers(delayed: Delayed, path: Path, point: Point) -> int:
+    """Those of the cycle, and then the leading one of each state of its face."""
+    problem, rows, march, found = delayed.problem, delayed.rows, delayed.march, delayed.arnoldi
+    n, own, intervals = (
+        delayed.linear.size,
+        problem.floquet.size,
+        WIDTH * problem.collocation.batches,
+    )
+    room, error = problem.multiplier_count - (n - own), 1.0
+    read_orbit(problem.collocation, delayed.pasts, point.u)
+    rows.count = rows.used = found.count = 0
+    add_intervals(problem, delayed.pasts, delayed.linear, rows, False)
+    is_regular = invert_intervals(march, rows, n, intervals) != 0
+    if is_regular and (own == 0 or find_multipliers(found, march, rows, n, intervals, 0, own)):
+        error = _without_trivial(found) if delayed.has_flow else 0.0
+    if found.count > room and math.hypot(found.real[room], found.imaginary[room]) > 1 - _TWIN:
+        error = 1.0
+    _hand_over(delayed, 0, room)
+    path.effort += (1 + found.steps // 4) * rows.used // 2 + found.steps**3 // 2
+    for i in range(own, n):
+        if not (is_regular and find_multipliers(found, march, rows, n, intervals, i, i + 1)):
+            error = 1.0
+        _hand_over(delayed, room + i - own, 1)
+    problem.floquet.error = error
+    return 0

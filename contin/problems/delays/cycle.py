@@ -1,0 +1,123 @@
+"""Cycles of delay equations: y'(t) = T f(y(t), y(t - lag/T)), where times count modulo 1."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from contin.core.collocation.equations import Equations
+from contin.core.delays.cycles import DelayedEquations
+from contin.core.integration.series import TimeSeries
+from contin.core.stepping.continuation import LinearAlgebra
+from contin.model.setting import Setting
+from contin.model.structure.system import System
+from contin.model.values import Array
+from contin.model.variation import Variation
+from contin.problems.boundary_value import ends
+from contin.problems.boundary_value.returns import Returns, ReturnSearch, extent_of_series
+from contin.problems.contract import BranchStart, NormalForm, Saddle, Solution, SpecialPoint
+from contin.problems.delays.equilibrium import HOPF_ACROSS_FACE, DelayedEquilibrium, leading
+from contin.problems.delays.normal_forms import DelayedCycleExpansion
+from contin.problems.forced_response import ForcedResponse, StroboscopicSearch
+from contin.problems.periodic_orbit import PeriodicOrbit
+from contin.tolerances import TINY
+
+_GLIMPSES = (np.arange(8) + 0.41) / 8  # of the longest lag, at which two pasts are compared
+_LAST_STEPS = 200  # within which a series is cut where it is fast
+_ACROSS_FACE = "Cycles about a face, on which a population would change its sign, are not followed."
+
+
+class DelayedReturns(ReturnSearch):
+    """A trajectory has come back only if its past is the same too."""
+
+    least_states = 1
+
+    def returns(self, parameters: Array, series: TimeSeries) -> Returns | None:
+        if not (found := super().returns(parameters, self._until_fast(series))):
+            return None
+        setting, (series, times, gaps) = self._setting, found
+        lap = series.times[-1] - times[0] if len(times) else 0
+        # In a brief past nothing differs, but the slope then tells returns apart.
+        span = max(setting.system.longest_lag(parameters), lap / len(_GLIMPSES))
+        is_known = times - span >= series.times[0]
+        moments = np.append(series.times[-1], times[is_known])[:, None] - span * _GLIMPSES
+        states = series.states_at(moments.ravel()).reshape(*moments.shape, -1)
+        apart = np.abs(setting.apart(states[1:], states[0])) / extent_of_series(setting, series)
+        return Returns(series, times[is_known], np.maximum(gaps[is_known], apart.max(axis=(1, 2))))
+
+    def _until_fast(self, series: TimeSeries) -> TimeSeries:
+        """With few states, the present may turn round, where no section is transversal."""
+        first = len(series.times) - min(len(series.times) // 4, _LAST_STEPS) - 1
+        speeds = np.abs(series.slopes[first:] / (np.ptp(series.values, axis=0) + TINY)).sum(axis=1)
+        return series.until(first + 1 + int(np.flatnonzero(speeds >= speeds.max() / 2)[-1]))
+
+    def contracts(self, cycle: Solution) -> bool:
+        return True  # the flow is compact
+
+
+class DelayedStroboscope(DelayedReturns, StroboscopicSearch):
+    pass
+
+
+@dataclass(frozen=True)
+class DelayedOrbit(PeriodicOrbit):
+    has_memory = True
+    rest = DelayedEquilibrium
+
+    @classmethod
+    def finder(cls, setting: Setting) -> ReturnSearch:
+        return DelayedReturns(setting, cls())
+
+    @classmethod
+    def born_at(cls, setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
+        is_across = point.singularity is HOPF_ACROSS_FACE
+        for start in super().born_at(setting, point):
+            yield replace(start, omission=_ACROSS_FACE) if is_across else start
+
+    def algebra_of(self, setting: Setting, equations: Equations) -> LinearAlgebra:
+        code = setting.system.once(("delayed", equations), lambda: DelayedEquations(equations))
+        return code.linear_algebra()
+
+    def expansion(self, setting: Setting, cycle: Solution) -> DelayedCycleExpansion:
+        return DelayedCycleExpansion(setting, cycle)
+
+    def shown(self, spectrum: Any) -> Any:
+        sizes = np.abs(spectrum)
+        return leading(spectrum, sizes > 2 * TINY, sizes < 1)
+
+    def level_gradient(
+        self, setting: Setting, point: SpecialPoint, variation: Variation
+    ) -> Array | None:
+        is_fold = point.singularity is ends.SNIC
+        return super().level_gradient(setting, point, variation) if is_fold else None
+
+    def located(self, setting: Setting, estimate: SpecialPoint) -> SpecialPoint:
+        """The long cycle stands for the loop."""
+        cycle, rest = (
+            estimate.solution,
+            DelayedEquilibrium(setting.face_of(estimate.solution.state)),
+        )
+        roots = rest.eigenvalues(setting, cycle)
+        roots = rest.shown(np.sort_complex(roots)[::-1])
+        nearest = roots[np.count_nonzero(roots.real > 0) - 1 :][:2]
+        saddle = Saddle(cycle.state, roots, nearest.real.sum(), bool(nearest.imag.any()))
+        return replace(
+            estimate,
+            singularity=ends.HOMOCLINIC,
+            solution=cycle._replace(saddles=(saddle,)),
+            normal_form=NormalForm("approximate", estimate.normal_form.coefficients),
+        )
+
+
+@dataclass(frozen=True)
+class DelayedResponse(ForcedResponse, DelayedOrbit):
+    @classmethod
+    def admits(cls, system: System) -> bool:
+        return bool(system.pasts) and system.clock is not None
+
+    @classmethod
+    def finder(cls, setting: Setting) -> ReturnSearch:
+        return DelayedStroboscope(setting, cls())
