@@ -16,6 +16,7 @@ from contin.api.orbits import OrbitDiagram, orbits
 from contin.api.simulation import Simulation, simulate
 from contin.api.starts import Guess
 from contin.model.model import Model, bundled_models, load
+from contin.model.readers.python.delaying import delay
 from contin.sweeps.sweep import Sweep, sweep
 
 __version__ = "0.1.0"
@@ -41,6 +42,7 @@ __all__ = [
     "basins",
     "basins_along",
     "bundled_models",
+    "delay",
     "diagram",
     "equilibria",
     "follow",

@@ -73,7 +73,7 @@ function drawSmall(id, traces, across, up, more = {}) {
   if (traces) Plotly.react(id, traces, { ...layout, ...more }, quiet);
 }
 
-const partsOf = (spectrum) => [0, 1].map((part) => spectrum.filter((_, k) => k % 2 === part));
+const partsOf = (spectrum) => [0, 1].map((part) => spectrum.filter((_, k) => k % 2 === part && !Number.isNaN(spectrum[k - part])));
 
 function spelled(spectrum) {
   const [real, imaginary] = partsOf(spectrum);

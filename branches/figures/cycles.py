@@ -117,11 +117,15 @@ def draw_multipliers(graph: Contents, given: Axes | None, options: Options) -> F
     if given is not None and not options.yscale:
         options = replace(options, yscale=("log",))
     branches = _cycle_branches(graph)
-    if not branches[0].spectrum.size:
+    if not (width := max(branch.spectrum.shape[1] for branch in branches)):
         raise InputError("The cycles of a single state have no multiplier but the trivial one.")
     mu = np.concatenate(
         [
-            np.where(b.trusted[:, None], b.spectrum, np.nan)
+            np.pad(
+                np.where(b.trusted[:, None], b.spectrum, np.nan),
+                [(0, 0), (0, width - b.spectrum.shape[1])],
+                constant_values=np.nan,
+            )
             for b in branches
             if b.trusted is not None
         ]

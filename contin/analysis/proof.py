@@ -131,6 +131,8 @@ def _unproved(reason: Unanswered) -> dict[str, Any]:
 
 def _proofs(subject: Subject) -> dict[str, dict[str, Any]]:
     try:
+        if subject.setting.system.pasts:
+            raise Unanswered("proofs do not cover delay equations")
         system = _exact_system(subject)
     except Unanswered as reason:
         return {name: _unproved(reason) for name in subject.points}

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from contin.analysis import tangents
 from contin.analysis.subject import Answers, Subject, few
 from contin.model.values import Array
 from contin.model.variation import Variation
@@ -18,6 +19,8 @@ _UNDEFINED = (
 
 def _derivatives(variation: Variation, point: SpecialPoint) -> Array:
     """By all parameters. The level function stays at zero, so they are ratios of its gradient."""
+    if variation.setting.system.in_transit:
+        raise Unanswered("a conserved total depends on the history")
     if not variation.is_known:
         raise Unanswered(_SIMULATED_TOTALS)
     setting, values, [free] = variation.setting, point.solution.parameters, variation.setting.free
@@ -25,6 +28,7 @@ def _derivatives(variation: Variation, point: SpecialPoint) -> Array:
         slopes = point.solution.problem.level_gradient(setting, point, variation)
     except np.linalg.LinAlgError:
         raise Unanswered(_SINGULAR) from None
+    slopes = tangents.level_gradient(variation, point) if slopes is None else slopes
     is_known = np.isfinite(slopes) & [
         x not in variation.structural for x in setting.system.parameters
     ]

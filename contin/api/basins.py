@@ -28,6 +28,7 @@ from contin.explore.counting import turns_of_cycle
 from contin.explore.naming import IRREGULAR, name_of
 from contin.explore.plan import Plan
 from contin.model.expressions.expression import symbol
+from contin.model.expressions.past import pasts_in
 from contin.model.fading import feeding
 from contin.model.model import Model
 from contin.model.setting import Fate, Setting
@@ -128,6 +129,11 @@ def _name(model: Model, setting: Setting, attractor: Attractor) -> str:
 @np.errstate(all="ignore")
 def _basins(model: Model, box: Mapping[str, Range], count: int, seed: int, plan: Plan) -> Basins:
     shown = autonomous(model, {})
+    if pasts_in(shown._definition.rhs):
+        raise InputError(
+            f"{model.name} has a delay, so its basins are sets of whole histories, not of states. "
+            "A diagram shows its attractors, and contin simulate where one history leads."
+        )
     names, own = shown.states, model.states
     for name in (name for name in box if name not in names):
         raise InputError(

@@ -80,6 +80,13 @@ def model_notes(model: Model, setting: Setting) -> list[str]:
         fate = f"it is {held} as {label(name)}"
         fate = "its total follows the initial values" if name in following else fate
         notes.append(f"{_sum(model, law)} is conserved; {fate}.")
+    for weights in system.in_transit:
+        law = {model.states.index(name): weight for name, weight in weights.items()}
+        notes.append(
+            f"{_sum(model, law)} is conserved only together with what is in transit during the "
+            "delay. That total is held at what the history gives it, by a restoring term which "
+            "adds one stable root or multiplier."
+        )
     if system.outputs:
         notes.append(
             f"Nothing else depends on {_names(model, system.outputs)}, which may grow for ever "

@@ -12,6 +12,7 @@ from contin.model.expressions.expression import TIME, ZERO, Expr, symbol
 from contin.model.expressions.printing import ode_formulas, unused
 from contin.model.expressions.tidying import tidied
 from contin.model.setting import Setting
+from contin.model.structure.delays import as_written
 
 
 def _in_formulas(label: str) -> str:
@@ -28,7 +29,6 @@ def _formulas(model: contin.Model) -> list[str]:
         x: noise.name + {"wiener": "", "ran": "(1)"}.get(noise.kind, "(0, 1)")
         for x, noise in definition.noise.items()
     }
-    names |= {x: f"delay(see line {delay.line})" for x, delay in definition.delays.items()}
     names |= {TIME: unused("time", own)} if "t" in names.values() else {}
     head = "(t+1)" if model.discrete else "'"
     rows = [(f"{label(name)}{head} = ", rate) for name, rate in definition.equations.items()]
@@ -40,6 +40,11 @@ def _formulas(model: contin.Model) -> list[str]:
     rows += [
         ("\n" * (not k) + f"at the start, {label(n)} = ", starts[n]) for k, n in enumerate(starts)
     ]
+    if definition.delays:
+        leads, formulas = zip(*rows, strict=True)
+        rows = list(zip(leads, as_written(definition, formulas), strict=True))
+        names = dict(zip(as_written(definition, list(names)), names.values(), strict=True))
+    rows += [(f"before the start, {label(n)} = ", f) for n, f in definition.history.items()]
     tidy = tidied([formula for _, formula in rows], names)
     names = {
         tidy[x]: name for x, name in names.items() if x in tidy and (tidy[x].args or not x.args)

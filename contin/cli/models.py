@@ -75,7 +75,8 @@ def equilibria(options: argparse.Namespace) -> int:
         shared.show(json.dumps({"format": 1, "points": [tables.point_json(p) for p in points]}))
     else:
         shared.show(text_table(rows) if rows else "No equilibrium was found.")
-    for note in model_notes(model, Setting.of(model, {})):
+    shown = autonomous(model, {})
+    for note in model_notes(shown, Setting.of(shown, {})):
         shared.tell(f"note: {note}")
     for warning in model._definition.warnings:
         shared.tell(f"warning: {warning}")

@@ -257,7 +257,7 @@ class Model:
         head = "{}(t+1)" if self.discrete else r"\frac{{d{{{}}}}}{{dt}}"
         rows = [
             f"{head.format(latex(name))} &= {latex_formula(formula)}"
-            for name, formula in self._definition.equations.items()
+            for name, formula in with_pasts(self._definition).equations.items()
         ]
         rows.append("& " + r",\; ".join(f"{latex(n)} = {v:g}" for n, v in self.parameters.items()))
         body = r" \\ ".join(rows).replace("<", r"\lt")

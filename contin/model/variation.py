@@ -29,11 +29,13 @@ from contin.model.expressions.expression import (
     total,
 )
 from contin.model.expressions.factors import with_finite_faces
+from contin.model.expressions.past import pasts_in, pushed_down, undelayed
 from contin.model.model import Model
 from contin.model.setting import Setting
 from contin.model.start import following_totals
 from contin.model.structure.angles import oscillators
 from contin.model.structure.conservation import Law, conservation_laws, total_of
+from contin.model.structure.delays import with_pasts
 from contin.model.structure.protocol import is_periodic
 from contin.model.structure.reduction import eliminated_states, reduced_rates
 from contin.model.structure.system import remembered
@@ -74,11 +76,13 @@ class Variation:
         return remembered(self._weighted, tuple(rates), lambda: WeightedRates(self.setting, rates))
 
     def _at_frozen_time(self, model: Model, shown: Model, meant: dict[Expr, Expr]) -> list[Expr]:
-        definition = model._definition.at_mean_noise()
+        definition = with_pasts(model._definition).at_mean_noise()
         rhs = substitute(substitute(definition.rhs, shown._definition.entered), meant)
-        if definition.delays:
-            self.structural.update(self.zeros)
-            rhs = substitute(rhs, {x: delay.value for x, delay in definition.delays.items()})
+        if pasts := pasts_in(rhs):  # a zero may have switched one off
+            self.structural.update(
+                self.zeros if len(pasts) > len(pasts_in(shown._definition.rhs)) else ()
+            )
+            rhs = rhs if self.setting.system.pasts else undelayed(rhs)
         if definition.frozen_time is None and is_periodic(rhs, {}):  # forcing that is switched off
             pairs = zip(self.independent, gradient(total(rhs), self.independent), strict=True)
             self.structural.update(x for x, slope in pairs if is_periodic([slope], self._values))
@@ -155,4 +159,4 @@ class Variation:
         if ZERO in known.values() or outputs.keys() & symbols_in(rates):
             self.structural.update(self.zeros)
             rates = substitute(rates, dict.fromkeys(self.zeros, ZERO) | outputs)
-        return with_finite_faces(rates, system.states)
+        return with_finite_faces(pushed_down(rates, {*system.states}), system.states)

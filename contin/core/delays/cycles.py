@@ -144,6 +144,7 @@ def _layout(n: int, entries: int, lags: int, reads: int, intervals: int) -> Layo
         arnoldi=Layout(
             Arnoldi,
             spare=(WIDTH,),
+            vector=(2, steps),
             **dict.fromkeys(("real", "imaginary"), (steps + 1,)),
             hessenberg=(steps + 1, steps),
             spectrum=spectrum_layout(steps),

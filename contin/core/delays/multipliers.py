@@ -13,12 +13,13 @@ from contin.core.delays.marching import March, march_on
 from contin.core.delays.rows import Rows
 from contin.core.linear_algebra.dense import clear, lanes_for, rescale
 from contin.core.linear_algebra.eigen import Spectrum, eigenvalues
-from contin.tolerances import ACCURATE_MULTIPLIER, NEWTON, ROUNDING, TINY, VISIBLE
+from contin.tolerances import ACCURATE_MULTIPLIER, EPSILON, NEWTON, ROUNDING, TINY
 
 MOST_STEPS, ROOM = 160, 2**22  # and the numbers of the basis
-_FIRST_STEPS, _MORE_STEPS = 6, 1.5
+_FIRST_STEPS, _MORE_STEPS = 8, 1.4
 # All multipliers above the first size are wanted. Those above the second are needed.
 _WANTED, _NEEDED = 0.5, 0.9
+_BELOW_ROUNDING = EPSILON / 1000
 
 
 class Arnoldi(Record):
@@ -27,6 +28,7 @@ class Arnoldi(Record):
     hessenberg: Matrix
     spectrum: Spectrum
     spare: Floats
+    vector: Matrix
     real: Floats  # those that have converged, the largest first
     imaginary: Floats
     count: int
@@ -75,6 +77,22 @@ def _keep(work: Arnoldi, x: float, y: float) -> None:
 
 
 @kernel
+def _residual(work: Arnoldi, steps: int, x: float, y: float) -> float:
+    """Of a Ritz value. Its vector follows from the last entry up, in which direction it grows."""
+    h, real, imaginary = work.hessenberg, work.vector[0], work.vector[1]
+    real[steps - 1], imaginary[steps - 1], largest = 1.0, 0.0, 1.0
+    for i in range(steps - 1, 0, -1):
+        a, b = x * real[i] - y * imaginary[i], x * imaginary[i] + y * real[i]
+        for j in range(i, steps):
+            a, b = a - h[i, j] * real[j], b - h[i, j] * imaginary[j]
+        real[i - 1], imaginary[i - 1] = a / h[i, i - 1], b / h[i, i - 1]
+        largest = max(largest, abs(real[i - 1]) + abs(imaginary[i - 1]))
+        if largest * EPSILON**2 > h[steps, steps - 1]:
+            break
+    return float(h[steps, steps - 1] / largest)
+
+
+@kernel
 def _largest_in_doubt(work: Arnoldi, steps: int, is_complete: bool) -> float:
     """Keeps the Ritz values that have converged, and returns the size of the largest other one."""
     spectrum, product = work.spectrum, -math.inf if is_complete else 0.0
@@ -85,16 +103,17 @@ def _largest_in_doubt(work: Arnoldi, steps: int, is_complete: bool) -> float:
     eigenvalues(spectrum, steps)
     real, imaginary, unseen, doubt, work.count = spectrum.real, spectrum.imaginary, product, 0.0, 0
     for i in range(steps):
-        size, error = math.hypot(real[i], imaginary[i]), product
-        for j in range(steps):
-            gap = math.hypot(real[i] - real[j], imaginary[i] - imaginary[j])
-            error -= math.log(max(gap, VISIBLE * size)) if j != i else math.log(size + TINY)
+        size = math.hypot(real[i], imaginary[i])
+        error = (
+            0.0 if is_complete else _residual(work, steps, real[i], imaginary[i]) / (size + TINY)
+        )
         unseen -= math.log(max(1.0, size))
-        if error < math.log(ACCURATE_MULTIPLIER) and (size > NEWTON or not work.count):
+        if error < ACCURATE_MULTIPLIER and (size > NEWTON or not work.count):
             _keep(work, real[i], imaginary[i])
-        if not error < math.log(NEWTON):
+        if not error < NEWTON:
             doubt = max(doubt, size) if size == size else math.inf
-    return doubt if unseen < math.log(NEWTON) else max(doubt, _WANTED)
+    # Of a double multiplier, the second direction has to grow out of the rounding.
+    return doubt if unseen < math.log(_BELOW_ROUNDING) else max(doubt, _WANTED)
 
 
 @kernel

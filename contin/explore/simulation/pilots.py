@@ -186,7 +186,9 @@ def prepare(
     reduced = found and _without_dead(model, ranges, pilot, fate, found, budget)
     setting = reduced or setting
     kept = [model.states.index(x.data) for x in setting.system.states]
-    rests = [np.where(r.gone(NEWTON), 0, r.last)[kept] for r in runs if r.has_rested]
+    # Long implicit steps converge like Newton's method. With delays, they keep their error.
+    noise = TOLERANCE if system.pasts else NEWTON
+    rests = [np.where(r.gone(noise), 0, r.last)[kept] for r in runs if r.has_rested]
     rests = [state for state in rests if np.all(np.abs(state) < setting.largest / SAME_SOLUTION)]
     peak = np.max([run.peak for run in runs], axis=0)[kept]
     transient = (peak > 0) & ~np.any([0 * peak, *rests], axis=0) & bool(rests)

@@ -170,6 +170,9 @@ def _latex(item: Expr, parts: list[Printed]) -> Printed:
         case "mul":
             sign = r" \cdot " if texts[1][0].isdigit() else r"\,"
             return _bracketed(parts[0], 1, marks) + sign + _bracketed(parts[1], 1, marks), 1
+        case "past":
+            lag = _bracketed(parts[1], 1, marks)
+            return rf"{_bracketed(parts[0], _ATOM, marks)}(t - {lag})", 2
         case "div":
             return r"\frac{{{}}}{{{}}}".format(*texts), 2
         case "pow":

@@ -58,18 +58,20 @@ def _name(x: Expr) -> str:
     return str(x.data)
 
 
-def meanings(definition: Definition, roots: Sequence[Expr]) -> list[Expr]:
-    """With `past` states in the place of the definition's symbols for its delays."""
+def as_written(definition: Definition, roots: Sequence[Expr]) -> list[Expr]:
+    """With `past` values in the place of the definition's symbols for its delays."""
     known: dict[Expr, Expr] = {}
     for x, delay in definition.delays.items():  # inner ones come first
         known[x] = past(*substitute(delay[:2], known))
-    return pushed_down(substitute(roots, known), {*definition.states})
+    return substitute(roots, known)
 
 
 def with_pasts(definition: Definition) -> Definition:
     if not definition.delays:
         return definition
-    return replace(definition.rewritten(lambda roots: meanings(definition, roots)), delays={})
+    states = {*definition.states}
+    changed = definition.rewritten(lambda roots: pushed_down(as_written(definition, roots), states))
+    return replace(changed, delays={})
 
 
 def with_history(definition: Definition, values: Mapping[str, float]) -> Definition:

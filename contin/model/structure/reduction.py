@@ -256,9 +256,9 @@ def _resets(
             yield event.rewritten(dict(zip(formulas, substitute(formulas, known), strict=True)))
 
 
-def _per_capita(change: Expr, x: Expr, reduction: Reduction) -> Expr | None:
+def per_capita_rate(change: Expr, x: Expr, is_upheld: bool = True) -> Expr | None:
     """Its own past counts as a factor only if that cannot drive a state through zero."""
-    if (rate := divide(change, x)) or x not in reduction.upheld:
+    if (rate := divide(change, x)) or not is_upheld:
         return rate
     return divide(substitute([change], {y: x for y in pasts_in([change]) if y.args[0] is x})[0], x)
 
@@ -282,7 +282,9 @@ def _reduce(definition: Definition, reduction: Reduction) -> System:
         states=states,
         parameters=[*definition.parameter_symbols, *map(symbol, reduction.totals)],
         rhs=rhs,
-        per_capita=[_per_capita(f, x, reduction) for f, x in zip(rhs, states, strict=True)],
+        per_capita=[
+            per_capita_rate(f, x, x in reduction.upheld) for f, x in zip(rhs, states, strict=True)
+        ],
         is_map=definition.is_map,
         nonnegative=[x in reduction.bounded for x in states],
         positive=[x in reduction.bounded or x.data in definition.species for x in states],

@@ -17,11 +17,9 @@ from contin.problems import reasons
 from contin.problems.algebraic.branch_points import BranchEvent
 from contin.problems.contract import (
     BranchStart,
-    DefiningSystem,
     End,
     Solution,
     SpecialPoint,
-    Unanswered,
 )
 from contin.problems.delays.expansion import DelayedExpansion
 from contin.problems.equilibrium import HOPF, Equilibrium
@@ -90,8 +88,3 @@ class DelayedEquilibrium(Equilibrium):
     ) -> Array | None:
         """Folds and branch points do not feel the delays."""
         return None if point.type == "H" else super().level_gradient(setting, point, variation)
-
-    def defining_system(
-        self, setting: Setting, point: SpecialPoint, system: System
-    ) -> DefiningSystem:
-        raise Unanswered("proofs do not cover delay equations")

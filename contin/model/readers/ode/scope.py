@@ -90,6 +90,8 @@ class Scope:
         item = self._declared[name]
         count = 1 if item.role in ("table", "special") else len(item.arguments)
         if len(arguments) != count:
+            if item.role == "state" and TIME in symbols_in(arguments):
+                raise place.error(f"'{name}' is a state. Write its past as delay({name}, LAG).")
             if not count:
                 raise place.error(f"'{name}' is not a function. Write products with *.")
             raise place.error(f"'{name}' takes {count} argument(s).")
@@ -157,6 +159,8 @@ class Scope:
                 return self.value_of(name, tree.place)
         if word in ("t", "pi"):
             return TIME if word == "t" else pi()
+        if tree.text.endswith("'") and self._is_state(symbol(tree.text[:-1])):
+            raise tree.place.unsupported("Neutral delays and other derivatives in a formula")
         raise _undefined(tree, f"'{tree.text}' is not defined.", [*local, *self._declared])
 
     def _call(self, tree: Tree, local: Locals) -> Expr:

@@ -26,7 +26,7 @@ _FORMS = {
 _COMMAND = re.compile(r"([^\s=/'(]+)(?:\s+(?![\s='])|$)")
 _REFUSED = {
     "ma": "Markov variables",
-    "vo": "Volterra equations",
+    "vo": "Volterra equations and other distributed delays",
     "so": "Algebraic equations (solve)",
     "ex": "Compiled libraries (export)",
 }

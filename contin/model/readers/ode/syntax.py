@@ -150,7 +150,7 @@ class _Parser:
         token = self.tokens.pop()
         word = token.text.lower()
         if word == "int" and self.next.text in ("{", "["):
-            raise token.place.unsupported("Volterra integrals")
+            raise token.place.unsupported("Volterra integrals and other distributed delays")
         if self.next.text != "(":
             return token
         parts = self.bracketed(single=word == "if")

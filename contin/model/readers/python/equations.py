@@ -18,6 +18,7 @@ from contin.model.expressions.expression import (
     select,
     symbol,
 )
+from contin.model.expressions.past import past
 from contin.model.expressions.printing import ode_formulas, value_lines
 from contin.model.readers.ode.builtins import FUNCTIONS, OPERATORS
 from contin.model.readers.ode.syntax import NAME
@@ -30,6 +31,8 @@ _SYMPY_CHAINS = {
     "Or": OPERATORS["|"],
 }
 _SYMPY_CHAINS |= {"Max": FUNCTIONS["max"][1], "Min": FUNCTIONS["min"][1]}
+_REFUSED = dict.fromkeys(("Derivative", "Subs"), "Neutral delays and other derivatives")
+_REFUSED |= {"Integral": "Distributed delays and other integrals"}
 _SYMPY_NAMES = {"heaviside": "heav", "floor": "flr", "ceiling": "ceil", "loggamma": "lgamma"}
 
 
@@ -53,8 +56,12 @@ def from_sympy(item: Any) -> Expr:
     kind = type(item).__name__
     if not hasattr(item, "is_Symbol"):
         raise InputError(f"An equation is a string or a SymPy expression, not {kind}.")
-    if item.is_Symbol or (item.is_Function and hasattr(item, "name")):  # x, or x(t)
+    if item.is_Symbol:
         return symbol(checked_name(item))
+    if item.is_Function and hasattr(item, "name"):
+        return _at_a_time(item)
+    if kind in _REFUSED:
+        raise InputError(f"{_REFUSED[kind]} are not supported: {item}.")
     if kind in ("Pi", "Exp1"):
         return pi() if kind == "Pi" else apply("exp", 1)
     if getattr(item, "is_Rational", False) and max(abs(item.p), item.q) < 2**53:
@@ -65,6 +72,16 @@ def from_sympy(item: Any) -> Expr:
     if kind in ("BooleanTrue", "BooleanFalse") or (item.is_number and item.is_real):
         return constant(float(item) if item.is_number else bool(item))
     return _compound(item)
+
+
+def _at_a_time(item: Any) -> Expr:
+    """x(t), x(t - lag), or delay(x, lag)."""
+    if item.name == "delay" and len(item.args) == 2:
+        return past(*map(from_sympy, item.args))
+    times = [x for x in item.free_symbols if x.name == "t"]
+    if len(item.args) != 1 or not times:
+        return symbol(checked_name(item))
+    return past(symbol(checked_name(item)), from_sympy((times[0] - item.args[0]).expand()))
 
 
 def _compound(item: Any) -> Expr:

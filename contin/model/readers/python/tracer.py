@@ -15,6 +15,7 @@ from contin.model.expressions.expression import Expr, apply, select, wrap
 from contin.model.readers.ode.builtins import FUNCTIONS, OPERATORS
 
 _MOST_PATHS = 256
+_OWN: set[Callable[..., Any]] = set()
 _FUNCTIONS: dict[str, Callable[..., Expr]] = {name: f for name, (_, f) in FUNCTIONS.items()}
 _ALIASES = {"maximum": "max", "minimum": "min", "fmax": "max", "fmin": "min", "where": "if"}
 _ALIASES |= {"absolute": "abs", "fabs": "abs", "floor": "flr", "arctan2": "atan2"}
@@ -74,7 +75,7 @@ def expression_of(value: Any) -> Expr:
     return value.expression if isinstance(value, Traced) else wrap(float(value))
 
 
-def _lifted(operation: Callable[..., Expr], plain: Any = None) -> Callable[..., Any]:
+def lifted(operation: Callable[..., Expr], plain: Any = None) -> Callable[..., Any]:
     """The operation on traced values, and entry by entry on arrays of them."""
 
     def call(*args: Any) -> Any:
@@ -92,13 +93,13 @@ _SIGNS |= {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
 _BINARY = {name: OPERATORS[sign] for name, sign in _SIGNS.items()}
 _BINARY |= {"mod": _FUNCTIONS["remainder"], "floordiv": _FUNCTIONS["floor_divide"]}
 for _name, _operation in _BINARY.items():
-    setattr(Traced, f"__{_name}__", _lifted(_operation))
-    setattr(Traced, f"__r{_name}__", _lifted(lambda b, a, operation=_operation: operation(a, b)))
+    setattr(Traced, f"__{_name}__", lifted(_operation))
+    setattr(Traced, f"__r{_name}__", lifted(lambda b, a, operation=_operation: operation(a, b)))
 # NumPy applies a function to an array of objects by calling the method of that name.
 for _name, _function in (
     _FUNCTIONS | {"__neg__": Expr.__neg__, "__abs__": _FUNCTIONS["abs"]}
 ).items():
-    setattr(Traced, _name, _lifted(_function))
+    setattr(Traced, _name, lifted(_function))
 
 
 def _object_array(maker: Callable[..., Any]) -> Callable[..., Any]:
@@ -121,6 +122,12 @@ class _Library:
         return stand_in(getattr(self._module, name), {})
 
 
+def never_copied(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Marks one of contin's own functions, which takes traced values as it is."""
+    _OWN.add(function)
+    return function
+
+
 def stand_in(value: Any, seen: dict[Any, Any]) -> Any:
     """What a traced function sees in place of a value. The user's own objects are not changed."""
     value = getattr(value, "py_func", value)  # the source of a function compiled by Numba
@@ -128,9 +135,11 @@ def stand_in(value: Any, seen: dict[Any, Any]) -> Any:
         return _Library(value)
     name = getattr(value, "__name__", None) if callable(value) else None
     if isinstance(name, str) and any(getattr(module, name, None) is value for module in (math, np)):
-        return _lifted(_FUNCTIONS[name], value) if name in _FUNCTIONS else _MAKERS.get(name, value)
-    if not isinstance(value, types.FunctionType) or value in seen:
-        return seen.get(value, value) if isinstance(value, types.FunctionType) else value
+        return lifted(_FUNCTIONS[name], value) if name in _FUNCTIONS else _MAKERS.get(name, value)
+    if not isinstance(value, types.FunctionType) or value in _OWN:
+        return value
+    if value in seen:
+        return seen[value]
     names, cells = dict(value.__globals__), tuple(types.CellType() for _ in value.__closure__ or ())
     copy = seen[value] = types.FunctionType(value.__code__, names, None, value.__defaults__, cells)
     copy.__kwdefaults__ = value.__kwdefaults__
@@ -161,5 +170,5 @@ def callable_stand_in(value: Any) -> Any:
 
 
 def _extreme(name: str) -> Callable[..., Any]:
-    pair = _lifted(FUNCTIONS[name][1], {"max": max, "min": min}[name])
+    pair = lifted(FUNCTIONS[name][1], {"max": max, "min": min}[name])
     return lambda *args: functools.reduce(pair, args if len(args) > 1 else args[0])

@@ -14,10 +14,12 @@ from contin.model.expressions.expression import TIME, Expr, Formulas, external, 
 from contin.model.expressions.external import External, attempt
 from contin.model.expressions.printing import ode_text
 from contin.model.readers.ode.reader import parse_definition
+from contin.model.readers.python import delaying
 from contin.model.readers.python.binding import Binding, Function
 from contin.model.readers.python.calling import bind, evaluate
 from contin.model.readers.python.equations import domain_lines
 from contin.model.readers.python.tracer import Choices, Traced, callable_stand_in, expression_of
+from contin.model.structure.delays import with_pasts
 from contin.model.values import Array
 from contin.tolerances import NEWTON
 
@@ -80,6 +82,7 @@ def define_function(
     def call(*point: float) -> Array:
         return evaluate(function, binding, count, point)
 
+    delaying.calls.is_used = False
     try:
         call(*start)  # so far only the source of a compiled function has run
     except Exception as error:
@@ -94,10 +97,15 @@ def define_function(
     try:
         traced = definition(_traced(function, binding, symbols, count))
         for probe in probes:
-            values = Formulas(traced.rhs)(dict(zip(symbols, probe, strict=True)))
+            values = Formulas(with_pasts(traced).rhs)(dict(zip(symbols, probe, strict=True)))
             np.testing.assert_allclose(values, call(*probe), rtol=10 * NEWTON)
         return traced
-    except Exception:  # whatever the stand-ins cannot do
+    except Exception as error:  # whatever the stand-ins cannot do
+        if delaying.calls.is_used:
+            raise InputError(
+                f"{name} has a delay, so it must be traced, but that fails: {error!r}. "
+                "Use only arithmetic and the functions of math and NumPy on states and parameters."
+            ) from None
         logging.getLogger("contin").warning(
             "%s could not be traced, so it is called with finite differences. "
             "That is slower and less accurate.",

@@ -235,6 +235,8 @@ class Meanings:
 
     def _change_of(self, value: Expr, user: Any) -> Expr:
         if not self.delays.keys().isdisjoint(read := symbols_in([value])):
-            raise self._document.error(user, "Delays are not supported.")
+            raise self._document.error(
+                user, "Neutral delays, which read the rate of a delayed value, are not supported."
+            )
         rates = {x: self.rate(x.data, user) for x in read if x.data in self.states}
         return directional([value], rates | {TIME: ONE})[0]
