@@ -315,6 +315,15 @@ class CollocationContinuation(Continuation):
             self._path.step = step
         return started
 
+    def growth(self) -> tuple[Variation, float]:
+        """The tangent at the last point: of the orbit, at most 1, and of the period's logarithm."""
+        last, period = self._path.last, len(self.setting.free)
+        nodes = self._nodes(last.tangent)
+        size = np.abs(nodes).max()
+        change = self._orbit("last")._replace(values=nodes.reshape(-1, *nodes.shape[2:]) / size)
+        pace = float(last.tangent[period] / last.u[period] / size)
+        return lambda times, y: change(times.ravel()).reshape(y.shape), pace
+
     def start_heading(self, head: Array) -> bool:
         """With u held along this vector of its first entries, and on in that direction."""
         self._path.last.tangent[: len(head)] = head

@@ -62,6 +62,7 @@ class Floquet(Record):
     cosines: Floats
     sines: Floats
     error: float
+    depth: float  # unless 0, only those whose logarithms lie above minus this are all known
     transient_growth: (
         float  # the largest growth of the dominant direction over any part of the cycle
     )

@@ -174,6 +174,7 @@ def _stability_tests(problem: BoundaryValue, path: Path, point: Point) -> None:
     level += ACCURATE_MULTIPLIER if problem.critical_count else 0.0
     for i in range(kept):
         margins[i], noise[i] = spare[i], min(level, _MOST_NOISE)
+        margins[i] = max(margins[i], -0.5 * floquet.depth) if floquet.depth else margins[i]
     count_unstable(point, kept)
     trusted = floquet.error < MULTIPLIER_ERROR
     for i in range(kept + COLLAPSE):

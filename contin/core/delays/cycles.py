@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -23,8 +24,18 @@ from contin.core.delays.sparse import sparse_hook
 from contin.core.linear_algebra.eigen import spectrum_layout
 from contin.core.stepping.continuation import LinearAlgebra, hook
 from contin.core.stepping.path import Hook
+from contin.core.work import orbit_work
 from contin.model.expressions.calculus import directional, jacobian
-from contin.model.expressions.expression import ONE, ZERO, Expr, apply, internal, substitute, total
+from contin.model.expressions.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    internal,
+    select,
+    substitute,
+    total,
+)
 from contin.model.expressions.native import NativeFunction
 from contin.model.expressions.past import lags_of, pasts_in, pushed_down
 
@@ -46,6 +57,24 @@ class _Stencil(NamedTuple):
         )
 
 
+def _positive(x: Expr) -> Expr:
+    return select(apply("lt", 0, x), x, 0)
+
+
+def _undamped_rate(matrix: list[list[Expr]], own: int) -> Expr:
+    """Roughly the fastest that the mesh must resolve: Radau points get mere decay right anyway.
+
+    But for the states of the face, which follow the `own` ones, decay offsets growth.
+    """
+    decays = [_positive(-row[i]) for i, row in enumerate(matrix)]
+    squares = [(row[i] + decays[i] * (i < own)) ** 2 for i, row in enumerate(matrix)]
+    for i, j in itertools.combinations(range(own), 2):
+        if (loop := matrix[i][j] * matrix[j][i]) is not ZERO:
+            squares.append(_positive(loop - decays[i] * decays[j]))
+            squares.append(2 * _positive(-loop - (decays[i] + decays[j]) ** 2 / 4))
+    return apply("sqrt", total(squares))
+
+
 class DelayedEquations:
     """What the kernels need besides the `Equations`, which take the past for the present."""
 
@@ -62,7 +91,10 @@ class DelayedEquations:
         self._inputs = [*self._unknowns, MOMENT, *values, *slopes]
         self.reads = np.array([self._place(x, self._unknowns) for x in reads] + [(0, 0)], np.int64)
         self.lags = NativeFunction(self._lags, [], self._settings)
-        self.has_flow = chart.has_flow
+        self.has_flow, self.unit = (
+            chart.has_flow,
+            orbit_work(equations.size, equations.field.length),
+        )
 
         rates, linear = (substitute(each, self._stand_ins) for each in (rates, linear))
         # A scalar also acts through the lags, which slide the delayed values along the orbit.
@@ -73,9 +105,7 @@ class DelayedEquations:
                 y: -slope * pace for y, slope, pace in zip(values, slopes, paces, strict=True)
             }
             columns.append(directional(rates, slides | {x: ONE}))
-        present = jacobian(linear, v)
-        squares = (a * present[j][i] for i, row in enumerate(present) for j, a in enumerate(row))
-        fastest = apply("sqrt", total(apply("sqrt", x * x) for x in squares))
+        fastest = _undamped_rate(jacobian(linear, v), len(chart.y))
         sides = [x for row in zip(*columns, strict=True) for x in row]
         self.newton = self._stencil(rates, self._unknowns, [*rates, *sides, fastest])
         self.linear = self._stencil(linear, v, [])
@@ -163,6 +193,7 @@ def _record(code: DelayedEquations, work: BoundaryValue) -> Delayed:
         newton=code.newton.record(),
         linear=code.linear.record(),
         has_flow=code.has_flow,
+        unit=code.unit,
     )
     record.pasts.set(
         lag_function=code.lags.address, lag_count=lags, read_count=reads, reads=code.reads

@@ -15,7 +15,7 @@ from contin.core.compiling.language import (
     call_native,
     kernel,
 )
-from contin.core.delays.marching import March, invert_intervals, solve_by_steps
+from contin.core.delays.marching import March, invert_intervals, products, solve_by_steps
 from contin.core.delays.multipliers import Arnoldi, find_multipliers
 from contin.core.delays.roots import NO_ROOT, Roots, find_roots
 from contin.core.delays.rows import (
@@ -35,8 +35,10 @@ from contin.tolerances import SAME_SOLUTION, TINY
 _MOST_TURN = 0.6  # radians by which a step may turn exp(-z lag), for the roots near the axis
 _QR_EFFORT, _NEWTON_EFFORT = 20, 8  # the cube of a size, for the effort of one unknown in a solve
 _TWIN = 0.1  # a multiplier this near to 1 shares its error with the trivial one
-_SPARSE_EFFORT, _CALL_EFFORT = 8, 50_000  # for each entry of the factors, and for SciPy itself
-_DENSE_SPEED = 300  # the operations of a march, for the effort of one unknown in a solve
+_DEPTH = 0.6  # the decay over a period, or over a lag if that is longer, of the last multiplier
+# The work of an entry of the rows, of a product in lanes, of a step of the QR iteration on one
+# entry, of an entry of SciPy's factors, and of calling that.
+_ENTRY, _PRODUCT, _QR, _FACTOR, _CALL = 3e-9, 1.5e-10, 6e-9, 7e-8, 8e-4
 
 
 class Characteristic(Record):
@@ -104,6 +106,7 @@ class Delayed(Record):
     sparse: Hook  # fills those from the rows
     outcome: Outcome
     has_flow: Fixed
+    unit: float  # the work for which the path counts one
 
 
 @Entry
@@ -128,16 +131,17 @@ def solve(delayed: Delayed, path: Path, point: Point) -> int:
         return 0
     pivot = solve_by_steps(delayed.march, rows, n, intervals, delayed.results)
     point.tests[BRANCHING], given = pivot, delayed.march.places[rows.count - 1]
-    path.effort += rows.used // 2
+    spent = _ENTRY * (4 * rows.used + rows.count * (NODES * n) ** 2 / 4)
     if pivot == pivot:
-        path.effort += given * (rows.used + given * given // 3) // _DENSE_SPEED
+        spent += _PRODUCT * products(rows, n, given)
     else:
         status = call(delayed.sparse, path, point)
         if status != 1:
             path.cancelled |= status
             return 0
         point.tests[BRANCHING] = delayed.outcome.pivot
-        path.effort += _CALL_EFFORT + _SPARSE_EFFORT * delayed.outcome.entries
+        spent += _CALL + _FACTOR * delayed.outcome.entries
+    path.effort += int(spent / delayed.unit)
     for k in range(2):
         target = point.tangent if k else path.change
         source, last = delayed.results[k], intervals * NODES * n
@@ -194,16 +198,29 @@ def multipliers(delayed: Delayed, path: Path, point: Point) -> int:
         WIDTH * problem.collocation.batches,
     )
     room, error = problem.multiplier_count - (n - own), 1.0
+    if problem.critical_count == problem.multiplier_count:  # none means anything
+        found.count, problem.floquet.error = 0, 0.0
+        _hand_over(delayed, 0, problem.multiplier_count)
+        return 0
     read_orbit(problem.collocation, delayed.pasts, point.u)
     rows.count = rows.used = found.count = 0
     add_intervals(problem, delayed.pasts, delayed.linear, rows, False)
+    longest = 1.0
+    for k in range(delayed.pasts.lag_count):
+        longest = max(longest, delayed.pasts.lags[k])
+    found.depth = problem.floquet.depth = _DEPTH / longest
     is_regular = invert_intervals(march, rows, n, intervals) != 0
     if is_regular and (own == 0 or find_multipliers(found, march, rows, n, intervals, 0, own)):
         error = _without_trivial(found) if delayed.has_flow else 0.0
-    if found.count > room and math.hypot(found.real[room], found.imaginary[room]) > 1 - _TWIN:
+    if (
+        found.count > room
+        and math.hypot(found.real[room], found.imaginary[room]) > 1 - found.depth / 2
+    ):
         error = 1.0
     _hand_over(delayed, 0, room)
-    path.effort += (1 + found.steps // 4) * rows.used // 2 + found.steps**3 // 2
+    spent = _ENTRY * (4 + found.steps) * (rows.used + rows.count * NODES * n) / 2
+    spent += found.steps**2 * (4 * _PRODUCT * found.length + _QR * found.steps)
+    path.effort += int(spent / delayed.unit)
     for i in range(own, n):
         if not (is_regular and find_multipliers(found, march, rows, n, intervals, i, i + 1)):
             error = 1.0

@@ -20,10 +20,11 @@ from contin.core.compiling.language import (
 )
 from contin.core.delays.rows import Rows
 from contin.core.linear_algebra.dense import clear, equilibrate, lanes_for, solve_in_place
-from contin.tolerances import CYCLE_NEWTON, ROUNDING
+from contin.tolerances import CYCLE_NEWTON
 
-MOST_GIVEN, ROOM = 320, 2**21  # and the numbers for all unknowns in terms of those
-_MOST_GROWTH = CYCLE_NEWTON / ROUNDING
+MOST_GIVEN, ROOM = 640, 2**23  # and the numbers for all unknowns in terms of those
+_MOST_ERROR = CYCLE_NEWTON / 1000  # backward, which leaves room for the condition number
+_SPARSE_PRODUCTS = 1800  # in the time of which the other solver deals with one entry
 _FOLLOWS = -1
 
 
@@ -131,6 +132,27 @@ def _express(march: March, rows: Rows, n: int, intervals: int, count: int, strid
 
 
 @kernel
+def _is_accurate(rows: Rows, tangent: Floats) -> bool:
+    largest = 0.0
+    for j in range(rows.count):
+        largest = max(largest, abs(tangent[j]))
+    for j in range(rows.count):
+        residual, size = -1.0 if j == rows.count - 1 else 0.0, 0.0
+        for e in range(rows.starts[j], rows.starts[j + 1]):
+            residual += rows.values[e] * tangent[rows.columns[e]]
+            size += abs(rows.values[e])
+        if not abs(residual) <= _MOST_ERROR * size * largest:
+            return False
+    return True
+
+
+@kernel
+def products(rows: Rows, n: int, given: int) -> float:
+    """Of a solve."""
+    return given * (rows.used + rows.count * NODES * n + given * given / 3)
+
+
+@kernel
 def solve_by_steps(march: March, rows: Rows, n: int, intervals: int, results: Matrix) -> float:
     """For the rows' right side, and for 1 in the last row. Returns the signed smallest pivot.
 
@@ -138,7 +160,8 @@ def solve_by_steps(march: March, rows: Rows, n: int, intervals: int, results: Ma
     """
     count, end = _choose_given(march, rows, n, intervals), intervals * NODES * n + n
     stride, table = 8 * lanes_for(count + 2), march.table
-    if count > MOST_GIVEN or stride * rows.count > ROOM:
+    is_dearer = products(rows, n, count) > _SPARSE_PRODUCTS * rows.used
+    if is_dearer or count > MOST_GIVEN or stride * rows.count > ROOM:
         return math.nan
     sign = invert_intervals(march, rows, n, intervals)
     if not sign:
@@ -157,10 +180,6 @@ def solve_by_steps(march: March, rows: Rows, n: int, intervals: int, results: Ma
                 _add_multiple(source, rows.values[e], row, stride)
         row[count], row[count + 1] = -row[count], k == count - 1
         equilibrate(row, count, stride)
-    for j in range(n, end, 1 + n):  # a sample of all states
-        for k in range(n):
-            if not abs(march.terms[j * stride + k]) < _MOST_GROWTH:
-                return math.nan
     pivot, change, tangent = (
         solve_in_place(table, count, count + 2),
         march.sides[1, 0],
@@ -174,4 +193,4 @@ def solve_by_steps(march: March, rows: Rows, n: int, intervals: int, results: Ma
         for k in range(count):
             a, b = a + row[k] * change[k], b + row[k] * tangent[k]
         results[0, j], results[1, j] = a, b
-    return sign * pivot
+    return sign * pivot if _is_accurate(rows, results[1]) else math.nan

@@ -13,13 +13,13 @@ from contin.core.delays.marching import March, march_on
 from contin.core.delays.rows import Rows
 from contin.core.linear_algebra.dense import clear, lanes_for, rescale
 from contin.core.linear_algebra.eigen import Spectrum, eigenvalues
-from contin.tolerances import ACCURATE_MULTIPLIER, EPSILON, NEWTON, ROUNDING, TINY
+from contin.tolerances import ACCURATE_MULTIPLIER, EPSILON, MESH_ERROR, NEWTON, ROUNDING, TINY
 
 MOST_STEPS, ROOM = 160, 2**22  # and the numbers of the basis
 _FIRST_STEPS, _MORE_STEPS = 8, 1.4
-# All multipliers above the first size are wanted. Those above the second are needed.
-_WANTED, _NEEDED = 0.5, 0.9
-_BELOW_ROUNDING = EPSILON / 1000
+_NEEDED = 0.3  # of the depth, to which the multipliers must be found if the steps run out
+# Of a double multiplier, the second direction has to grow out of the rounding.
+_BELOW_ROUNDING, _PATIENCE = EPSILON / 1000, 24
 
 
 class Arnoldi(Record):
@@ -31,8 +31,10 @@ class Arnoldi(Record):
     vector: Matrix
     real: Floats  # those that have converged, the largest first
     imaginary: Floats
+    depth: float  # those whose logarithms lie above minus this are wanted
     count: int
     steps: int
+    length: int  # of a vector
 
 
 @kernel
@@ -110,10 +112,10 @@ def _largest_in_doubt(work: Arnoldi, steps: int, is_complete: bool) -> float:
         unseen -= math.log(max(1.0, size))
         if error < ACCURATE_MULTIPLIER and (size > NEWTON or not work.count):
             _keep(work, real[i], imaginary[i])
-        if not error < NEWTON:
+        if not error < MESH_ERROR:
             doubt = max(doubt, size) if size == size else math.inf
-    # Of a double multiplier, the second direction has to grow out of the rounding.
-    return doubt if unseen < math.log(_BELOW_ROUNDING) else max(doubt, _WANTED)
+    is_sure = unseen < math.log(_BELOW_ROUNDING if steps < _PATIENCE else MESH_ERROR)
+    return doubt if is_sure else max(doubt, math.exp(-work.depth))
 
 
 @kernel
@@ -126,6 +128,7 @@ def find_multipliers(
         earliest = min(earliest, rows.columns[e])
     earliest -= earliest % n
     length, now = n - earliest, shifted(work.course, -earliest)
+    work.length = length
     stride, due = 8 * lanes_for(length), _FIRST_STEPS
     most = min(MOST_STEPS, ROOM // stride - 1)
     if most < _FIRST_STEPS or length + period > ROOM:
@@ -150,6 +153,6 @@ def find_multipliers(
         is_complete = not _orthonormalise(work, k, stride) > ROUNDING
         if is_complete or k == due or k == most:
             doubt, due = _largest_in_doubt(work, k, is_complete), int(_MORE_STEPS * due)
-            if is_complete or doubt < _WANTED or k == most:
-                return doubt < _NEEDED
+            if is_complete or doubt < math.exp(-work.depth) or k == most:
+                return doubt < math.exp(-_NEEDED * work.depth)
     return False

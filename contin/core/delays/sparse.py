@@ -11,6 +11,8 @@ from contin.core.stepping.continuation import HOOK, INTERRUPTED
 from contin.core.stepping.path import Hook
 from contin.model.values import Array
 
+_PIVOT_SHARE = 0.1  # of the largest: to accept such a diagonal pivot saves a third of the fill
+
 
 def _sign(permutation: Any) -> int:
     from scipy.sparse import csr_array
@@ -27,7 +29,10 @@ def _solve(rows: Rows, results: Array, outcome: Outcome) -> None:
 
     count, used = rows.count, rows.used
     parts = rows.values[:used], rows.columns[:used], rows.starts[: count + 1]
-    factors, sides = splu(csr_array(parts, shape=(count, count)).tocsc()), np.zeros((count, 2))
+    factors, sides = (
+        splu(csr_array(parts, shape=(count, count)).tocsc(), diag_pivot_thresh=_PIVOT_SHARE),
+        np.zeros((count, 2)),
+    )
     sides[:, 0], sides[-1, 1] = rows.right[:count], 1
     results[:, :count], pivots = factors.solve(sides).T, factors.U.diagonal()
     sign = np.prod(np.sign(pivots)) * _sign(factors.perm_r) * _sign(factors.perm_c)

@@ -17,6 +17,7 @@ from contin.core.compiling.language import (
     kernel,
     shifted,
 )
+from contin.model.expressions.past import IS_BRIEF
 from contin.tolerances import EPSILON, TINY
 
 START, LENGTH, FIRST_TERM, TERMS = 0, 1, 2, 5  # of a row: then the quartic of each column
@@ -36,9 +37,10 @@ class Memory(Record):
     lag_function: Fixed
     lag_count: Fixed
     acting: Fixed  # so many lags come first that the equations read; only outputs read the others
-    lags: Floats
+    lags: Floats  # and then 0
     shortest: float  # of those that act, and are not zero
     longest: float
+    brief: float  # the longest lag that counts as such in this step
     origin: float
     now: float
     kept_from: float  # steps are kept for the longest lag before this, or before now
@@ -48,7 +50,7 @@ class Memory(Record):
     has_draft: int  # it follows the others
     room: int  # rows, beyond which those that are too old are dropped
     capacity: Fixed
-    cursors: Integers  # where each lag has last been looked up, and one more
+    cursors: Integers  # where each lag has last been looked up
     breaks: Floats  # in the order of time
     orders: Integers
     break_count: int
@@ -68,7 +70,7 @@ class Question(Record):
     value: float  # the time, and then the answer
     column: float
     lag: float
-    order: float
+    asked: float
 
 
 @kernel
@@ -104,9 +106,12 @@ def look_up(
 def answer(memory: Memory, question: Question) -> None:
     """A jump has happened for the step that begins on its echo, but not for one that ends there."""
     k, time = int(question.lag), question.value
+    if question.asked == IS_BRIEF:
+        question.value = memory.lags[k] <= memory.brief
+        return
     then, hair = time - memory.lags[k], _NO_TIME * (abs(time) + memory.lags[k])
     beside = then + hair if time <= memory.now + hair else then - hair
-    question.value = look_up(memory, int(question.column), k, then, beside, int(question.order))
+    question.value = look_up(memory, int(question.column), k, then, beside, int(question.asked))
 
 
 @kernel
@@ -120,7 +125,7 @@ def forget(memory: Memory, time: float, y: Floats, settings: Floats) -> None:
             memory.shortest = min(memory.shortest, memory.lags[k])
     memory.origin = memory.now = memory.due = time
     memory.count = memory.has_draft = memory.break_count = 0
-    memory.room = _FIRST_ROOM
+    memory.room, memory.brief = _FIRST_ROOM, 0.0
     for c in range(memory.columns):
         memory.history[c] = memory.values[c] = y[memory.sources[c]]
     _echo(memory, time, 0)
@@ -207,6 +212,7 @@ def commit(memory: Memory, time: float) -> bool:
         memory.values[column] = memory.steps[memory.count, first] + memory.ends[0, i]
         memory.slopes[column] = memory.ends[1, i]
     memory.count, memory.has_draft, memory.now = memory.count + 1, 0, time
+    memory.brief = 0.0
     while memory.break_count and memory.breaks[0] <= time + _NO_TIME * abs(time):
         passed, order = memory.breaks[0], memory.orders[0]
         memory.break_count -= 1

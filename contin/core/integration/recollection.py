@@ -9,9 +9,9 @@ from contin.core.compiling.layout import Layout
 from contin.core.integration import integrate as core
 from contin.core.integration.memory import FIRST_TERM, LENGTH, MOST_BREAKS, START, TERMS, Memory
 from contin.core.integration.steps import MIDPOINT, Run
-from contin.model.expressions.expression import TIME, Expr, apply, select, substitute
+from contin.model.expressions.expression import TIME, Expr, select, substitute
 from contin.model.expressions.native import NativeFunction
-from contin.model.expressions.past import MEMORY, lags_of, pasts_in, pushed_down, recall
+from contin.model.expressions.past import IS_BRIEF, MEMORY, lags_of, pasts_in, pushed_down, recall
 from contin.model.values import Array
 
 _MOST_NUMBERS = 2**24  # of the steps within one lag. Only those in use take up memory
@@ -42,12 +42,17 @@ class Recollection:
         return pushed_down(roots, self._moving) if pasts_in(roots) else list(roots)
 
     def __call__(self, roots: Sequence[Expr]) -> list[Expr]:
-        """As they are compiled. Without a lag the present stands in, and so enters the Jacobian."""
+        """As they are compiled.
+
+        Over a lag that is brief against the step, only the change is recalled. The present then
+        enters the Jacobian, and stiff steps may grow as they do without delays.
+        """
         roots, recalled = self._pushed_down(roots), {}
         for item in pasts_in(roots):
             y, lag = item.args
-            earlier = recall(self.sources.index(self._unknowns.index(y)), self._lags.index(lag))
-            recalled[item] = select(apply("eq", lag, 0), y, earlier)
+            column, k = self.sources.index(self._unknowns.index(y)), self._lags.index(lag)
+            earlier, now = recall(column, k), recall(column, len(self._lags))
+            recalled[item] = select(recall(0, k, asked=IS_BRIEF), y + (earlier - now), earlier)
         return substitute(roots, recalled) if recalled else roots
 
     def attach(self, run: Run) -> None:

@@ -80,6 +80,7 @@ _SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.2, 4.0  # on the step that the er
 _STABLE = 4.0
 _FRESH = 10  # explicit steps over which a Jacobian is believed, unless one fails
 _MOST_DRAFTS = 6  # of a step that is longer than a lag, and so reads its own course
+_BRIEF = 0.125  # of a step
 _UNSETTLED = 30.0  # the error that it counts for if those do not agree, which halves the step
 
 
@@ -327,7 +328,10 @@ def _draft(run: Run, step: float) -> None:
 def try_step(run: Run, step: float) -> float:
     """Returns the error over the tolerance."""
     past = run.past
-    past.has_draft, error = 0, math.nan
+    past.has_draft, error, was_brief = 0, math.nan, past.brief >= past.shortest
+    past.brief = _BRIEF * step
+    if past.columns and (was_brief or past.brief >= past.shortest):
+        linearise(run)
     for _ in range(_MOST_DRAFTS):
         error = _try_once(run, step)
         if not (past.columns and step > past.shortest and error < _UNSETTLED**2):
@@ -339,7 +343,7 @@ def try_step(run: Run, step: float) -> float:
         for c in range(past.columns):
             now = look_up(past, c, past.lag_count, latest, latest, 0)
             moved = max(moved, abs(now - past.assumed[c]) / past.errors[c])
-        if moved <= 1:
+        if moved * min(1.0, past.longest / past.brief) <= 1:
             return error
     return max(error, _UNSETTLED)
 

@@ -14,7 +14,7 @@ from contin.model.expressions.expression import (
     select,
     total,
 )
-from contin.model.expressions.past import past, recall
+from contin.model.expressions.past import SLOPE, VALUE, past, recall
 
 # The partial derivatives of y = op(a, b), by its arguments in order.
 _PARTIALS: dict[str, Callable[..., tuple[Expr, ...]]] = {
@@ -60,8 +60,8 @@ def _chain(item: Expr, inner: Sequence[Expr]) -> Expr:
         case "past":
             return past(inner[0], item.args[1])
         case "recall":
-            column, lag, order = item.data
-            return ZERO if order else recall(column, lag, item.args[1], 1) * inner[1]
+            column, lag, asked = item.data
+            return recall(column, lag, item.args[1], SLOPE) * inner[1] if asked == VALUE else ZERO
         case "external":
             function, orders = item.data
             partials = tuple(external(function, item.args, (*orders, k)) for k in range(len(inner)))

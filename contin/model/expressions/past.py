@@ -19,6 +19,7 @@ from contin.model.expressions.expression import (
 )
 
 [MEMORY] = internal("memory", 1)  # a setting: the address of a trajectory's earlier steps
+VALUE, SLOPE, IS_BRIEF = range(3)  # what it can be asked; the last of a lag, against the step
 
 
 def past(value: Expr, lag: Expr) -> Expr:
@@ -68,6 +69,6 @@ def with_lags_in(roots: Sequence[Expr], unit: Expr) -> list[Expr]:
     return substitute(roots, changes)
 
 
-def recall(column: int, lag: int, time: Expr = TIME, order: int = 0) -> Expr:
-    """What the `MEMORY` holds in a column, one of its lags before the time; or the slope then."""
-    return node("recall", (MEMORY, time), (column, lag, order))
+def recall(column: int, lag: int, time: Expr = TIME, asked: int = VALUE) -> Expr:
+    """What the `MEMORY` holds in a column, one of its lags before the time."""
+    return node("recall", (MEMORY, time), (column, lag, asked))

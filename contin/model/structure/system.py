@@ -97,7 +97,12 @@ class System:
         if not (own := [y for y in self.pasts if y.args[0] is x]):
             return rate
         ratios = {y: x * apply("exp", past(logarithm, y.args[1]) - logarithm) for y in own}
-        return divide(substitute([self.rhs[i]], ratios)[0], x) or rate
+        if not (quotient := divide(substitute([self.rhs[i]], ratios)[0], x)):
+            return rate
+        # Where the ratio has not cancelled x, it could overflow for nothing.
+        return (
+            divide(self.rhs[i], x) or substitute([quotient], {f: y for y, f in ratios.items()})[0]
+        )
 
     @cached_property
     def angles(self) -> list[int]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -11,11 +12,10 @@ from contin.model.values import Array
 from contin.problems import reasons
 from contin.problems.algebraic.branch_points import FOLD
 from contin.problems.boundary_value.guesses import RARE, without
-from contin.problems.boundary_value.problem import orbit_of, rest_of
+from contin.problems.boundary_value.problem import BoundaryValueProblem, orbit_of, rest_of
 from contin.problems.contract import End, NormalForm, Problem, Singularity, Solution, SpecialPoint
 from contin.tolerances import (
     ACCURATE_MULTIPLIER,
-    CYCLE_NEWTON,
     MESH_ERROR,
     MULTIPLIER_ERROR,
     NEWTON,
@@ -37,7 +37,6 @@ _EARLIER, _JUST_EARLIER = 0.8, 0.9
 _LAST_DRIFT = (
     VISIBLE / 4
 )  # of a curve whose distance from its end falls as 1/T, and is then a pixel
-_CONVERGED = 2 * CYCLE_NEWTON  # a drift that is no more than the error of its two ends
 # How near an orbit must pass: to a fold's ghost, and to a saddle when no step gets nearer.
 _NEAR_GHOST, _NEAR_SADDLE = 20 * VISIBLE, 10 * VISIBLE
 SLOW = 0.1  # of its greatest speed: no faster does an orbit pass a saddle
@@ -202,9 +201,10 @@ def infinite_period(
             return SpecialPoint(SNIC, cycle, NormalForm(), 0, is_end=True)
     if drift < SAME_SOLUTION and orbit_of(cycle).breaks and _creeps_to_threshold(setting, cycle):
         return End(cycle, reasons.THRESHOLD)
-    has_arrived = drift < (VISIBLE if too_long else _CONVERGED)
+    converged = 2 * cast(BoundaryValueProblem, problem).parameter_error  # that of its two ends
+    has_arrived = drift < (VISIBLE if too_long else converged)
     if has_arrived and (saddle := nearby_saddle(setting, cycle, SAME_POINT)):
-        return _homoclinic(cycle, saddle, None if drift < _CONVERGED else 5 * drift * scale)
+        return _homoclinic(cycle, saddle, None if drift < converged else 5 * drift * scale)
     return End(cycle, reasons.UNEXPLAINED_PERIOD) if too_long else None
 
 

@@ -14,7 +14,7 @@ from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems.algebraic.normal_forms import Expansion
 from contin.problems.algebraic.problem import AlgebraicFamily
-from contin.problems.boundary_value.problem import STIFF, BoundaryValueProblem, orbit_of, rest_of
+from contin.problems.boundary_value.problem import BoundaryValueProblem, orbit_of, rest_of
 from contin.problems.contract import Family, Solution, Tally
 from contin.tolerances import MESH_ERROR, NEWTON, SAME_SOLUTION
 
@@ -122,15 +122,14 @@ def small_cycle(
         return base + np.where(signs != 0, shift / unit, shift)
 
     period = 2 * np.pi / omega
-    stiff = is_stiff(setting, centre, period)
+    stiff = is_stiff(setting, family, centre, period)
     orbit = Orbit.through(np.linspace(0, 1, 25), values, signs, stiff)
     return centre._replace(problem=family, period=period, orbit=orbit)
 
 
-def is_stiff(setting: Setting, solution: Solution, period: float) -> bool:
-    return bool(
-        period * np.abs(np.linalg.eigvals(Expansion(setting, solution).balanced)).max() > STIFF
-    )
+def is_stiff(setting: Setting, family: Family, solution: Solution, period: float) -> bool:
+    rates = np.linalg.eigvals(Expansion(setting, solution).balanced)
+    return bool(period * np.abs(rates).max() >= cast(BoundaryValueProblem, family).stiff)
 
 
 def collapsed(setting: Setting, solution: Solution) -> Solution:

@@ -23,9 +23,15 @@ from contin.problems import reasons
 from contin.problems.contract import BranchStart, Encounter, End, Problem, Solution
 from contin.problems.equilibrium import Equilibrium
 from contin.problems.reasons import Reason
-from contin.tolerances import ACCURATE_MULTIPLIER, SAME_CYCLE, SAME_CYCLE_POINT, TINY, VISIBLE
+from contin.tolerances import (
+    ACCURATE_MULTIPLIER,
+    CYCLE_NEWTON,
+    SAME_CYCLE,
+    SAME_CYCLE_POINT,
+    TINY,
+    VISIBLE,
+)
 
-STIFF = 2e4  # period times the fastest rate, beyond which Radau points replace Gauss points
 _NEAR_TIP = 10 * VISIBLE  # of a range; a tongue is then far thinner than a pixel
 _OTHER_PHASE = 0.41  # a shift that leaves no harmonic as it is
 
@@ -64,6 +70,8 @@ class BoundaryValueProblem(Problem[CollocationContinuation]):
     most_points, most_special_points = 12_000, 60  # a snaking branch can have infinitely many
     has_jumps: ClassVar[bool] = False  # of a family
     rest: ClassVar[type[Equilibrium]] = Equilibrium  # and its equilibria
+    stiff: ClassVar[float] = 2e4  # period times the fastest rate, from which Radau points are used
+    parameter_error: ClassVar[float] = CYCLE_NEWTON  # Gauss points leave no more than Newton does
     critical_count: ClassVar[int] = 0  # multipliers that its equations hold on the unit circle
     least_amplitude: ClassVar[float] = SAME_CYCLE_POINT / 2  # a smaller cycle is its equilibrium
 

@@ -236,7 +236,7 @@ class ReturnSearch(Finder):
         ):
             return None, False
         family = guess.problem
-        if is_stiff(setting, guess, guess.period):
+        if is_stiff(setting, family, guess, guess.period):
             orbit = orbit.on_radau_points()
             guess = guess._replace(orbit=orbit)
         run: CollocationContinuation = family.continuation(setting, family.through(guess), ())

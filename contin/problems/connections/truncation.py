@@ -16,7 +16,7 @@ import numpy as np
 from contin.core.collocation.orbit import Orbit
 from contin.model.setting import Setting
 from contin.model.values import Array
-from contin.problems.boundary_value.problem import STIFF, orbit_of
+from contin.problems.boundary_value.problem import BoundaryValueProblem, orbit_of
 from contin.problems.connections.saddles import Spectra, within_face
 from contin.problems.contract import Family, Solution, Tally
 from contin.tolerances import TINY
@@ -148,7 +148,7 @@ def truncated(
                 table[rows[:, None], own] = centre[own] + scale[own] * tail.values_at(since[rows])
         return np.array(table - shares[:, None] * drift)
 
-    is_stiff = period * np.abs(spectra.inside).max() > STIFF
+    is_stiff = period * np.abs(spectra.inside).max() > BoundaryValueProblem.stiff
     orbit = Orbit.through((mesh - mesh[0]) / period, values_at, signs, is_stiff)
     if (winding := np.round(drift / (setting.turns + (setting.turns == 0))).astype(int)).any():
         orbit = orbit._replace(winding=tuple(winding.tolist()), drift=drift)

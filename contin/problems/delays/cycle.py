@@ -23,7 +23,7 @@ from contin.problems.delays.equilibrium import HOPF_ACROSS_FACE, DelayedEquilibr
 from contin.problems.delays.normal_forms import DelayedCycleExpansion
 from contin.problems.forced_response import ForcedResponse, StroboscopicSearch
 from contin.problems.periodic_orbit import PeriodicOrbit
-from contin.tolerances import TINY
+from contin.tolerances import MESH_ERROR, TINY
 
 _GLIMPSES = (np.arange(8) + 0.41) / 8  # of the longest lag, at which two pasts are compared
 _LAST_STEPS = 200  # within which a series is cut where it is fast
@@ -66,6 +66,8 @@ class DelayedStroboscope(DelayedReturns, StroboscopicSearch):
 class DelayedOrbit(PeriodicOrbit):
     has_memory = True
     rest = DelayedEquilibrium
+    # Delayed values lie between the mesh points, so that Gauss points would gain no order.
+    stiff, parameter_error = 0.0, MESH_ERROR
 
     @classmethod
     def finder(cls, setting: Setting) -> ReturnSearch:

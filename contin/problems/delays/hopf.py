@@ -148,9 +148,9 @@ class DelayedHopfCurve(HopfCurve):
         return base.has_memory
 
     def defining(self, system: System) -> Extension:
-        """b is in units of the time scale."""
+        """b is in units of the time scale. The phase leaves q real as omega vanishes."""
         forms, n = _Forms(system), len(system.states)
-        a, b, old_a, old_b = (internal(stem, n) for stem in ("right", "lagging", "old a", "old b"))
+        a, b, normal = (internal(stem, n) for stem in ("right", "lagging", "normal"))
         real, imaginary = list(a), combination((TIME_SCALE, b))
         for i, lag in zip(forms.delayed, forms.lags, strict=True):
             cosine, sinc = _cos_and_sinc(KAPPA * lag * lag)
@@ -164,12 +164,12 @@ class DelayedHopfCurve(HopfCurve):
                 *combination((KAPPA, imaginary[:n]), (1, image.real)),
                 *combination((-1, a), (1, image.imaginary)),
                 dot(a, a) + KAPPA * dot(imaginary[:n], imaginary[:n]) - 1,
-                dot(old_a, b) - dot(old_b, a),
+                dot(normal, b),
             ],
             vectors=2,
             tests={"BT": KAPPA},
             bounds=("BT",),
-            reference=dict(zip([*old_a, *old_b], [*a, *b], strict=True)),
+            reference=dict(zip(normal, a, strict=True)),
         )
 
     def extension(self, system: System, moving: list[Expr]) -> Extension:
@@ -180,13 +180,14 @@ class DelayedHopfCurve(HopfCurve):
         setting, solution, n = run.setting, start.solution, len(start.solution.state)
         at, omega = DelayedExpansion(setting, solution), abs(solution.spectrum[0].imag)
         q, p = at.null_vectors(1j * omega if omega else 0.0)
+        q = q * np.exp(-0.5j * np.angle(np.sum((q[:n] / setting.sizes) ** 2))) if omega else q
         lagging = (
             q.imag / omega if omega else -at.resolve(0.0, q, (p * at.scale**2, q / at.scale**2))
         )
         vectors = np.array([q.real[:n], lagging[:n] / setting.time]) / setting.sizes
         vectors = vectors.ravel() / np.linalg.norm(q[:n] / setting.sizes)
         floor = KAPPA_FLOOR * omega**2 or _TAKENS_FLOOR / setting.time**2
-        reference = vectors / np.linalg.norm(vectors)
+        reference = vectors[:n] / np.linalg.norm(vectors[:n])
         run.load(solution.parameters, solution.state, [*vectors, omega**2], reference, floor)
 
     @classmethod

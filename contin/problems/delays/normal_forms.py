@@ -20,6 +20,7 @@ from contin.model.values import Array
 from contin.problems.boundary_value.normal_forms import Criticality, Derivatives, cubic_share
 from contin.problems.boundary_value.problem import BoundaryValueProblem, orbit_of
 from contin.problems.contract import Solution
+from contin.tolerances import ROUNDING
 
 
 def _code(chart: Chart) -> tuple[Derivatives, Formulas, list[int]]:
@@ -37,8 +38,9 @@ class _Reading:
     """From values at an orbit's nodes: all unknowns at its stages, and then their pasts."""
 
     def __init__(self, orbit: Orbit, lags: Array, unknowns: list[int], n: int) -> None:
-        laps, times = np.divmod(orbit.node_times[:, 1:].reshape(-1, 1) - lags, 1)
-        k = orbit.mesh[1:-1].searchsorted(times, side="right")
+        times = orbit.node_times[:, 1:].reshape(-1, 1) - lags
+        laps = np.floor(times - ROUNDING)  # a Radau point belongs to the interval that it ends
+        k = orbit.mesh[1:-1].searchsorted((times := times - laps) - ROUNDING)
         widths, monomials = np.diff(orbit.mesh)[k, None], scheme(orbit.stiff).monomials
         x, powers = (times - orbit.mesh[k])[..., None] / widths, np.arange(len(monomials))
         self.laps, self.values = laps[..., None], x**powers @ monomials

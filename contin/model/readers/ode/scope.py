@@ -108,7 +108,9 @@ class Scope:
             raise place.unsupported(f"Neutral delays, by which '{name}' depends on its own past,")
         if name in self._open:
             raise place.error(f"'{name}' is defined in terms of itself (recursion).")
-        if item.role == "fixed" and any(self._declared[n].role == "fixed" for n in self._open):
+        is_past = self._open_at_delay or (item.formula and item.formula.text == "delay")
+        is_early = not is_past and any(self._declared[n].role == "fixed" for n in self._open)
+        if item.role == "fixed" and is_early:
             remark = "a quantity is used above its definition. XPPAUT would take an older value."
             self._found.notes.add(place, remark)
         self._open.append(name)

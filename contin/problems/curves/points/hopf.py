@@ -128,8 +128,10 @@ def _frequency(event: CurveEvent) -> float:
 
 
 def _is_isolated(event: CurveEvent) -> bool:
-    """On a continuum of equilibria l1 is not defined, and its test is noise."""
-    return not np.any(np.abs(event.solution.spectrum[2:]) < NEGLIGIBLE * _frequency(event))
+    """On a continuum of equilibria l1 is not defined, and its test is noise. So it is at BT."""
+    return _frequency(event) > 0 and not np.any(
+        np.abs(event.solution.spectrum[2:]) < NEGLIGIBLE * _frequency(event)
+    )
 
 
 def _is_bautin(event: CurveEvent) -> bool:
