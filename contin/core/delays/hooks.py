@@ -30,11 +30,12 @@ from contin.core.delays.rows import (
 )
 from contin.core.linear_algebra.dense import clear
 from contin.core.stepping.path import BRANCHING, Hook, Path, Point, call
-from contin.tolerances import SAME_SOLUTION, TINY
+from contin.tolerances import MESH_ERROR, SAME_SOLUTION, TINY
 
 _MOST_TURN = 0.6  # radians by which a step may turn exp(-z lag), for the roots near the axis
 _QR_EFFORT, _NEWTON_EFFORT = 20, 8  # the cube of a size, for the effort of one unknown in a solve
-_TWIN = 0.1  # a multiplier this near to 1 shares its error with the trivial one
+# A multiplier this near to 1 shares its error with the trivial one, and may pass for it.
+_TWIN, _TWIN_ERROR = 0.1, 10 * MESH_ERROR
 _DEPTH = 0.6  # the decay over a period, or over a lag if that is longer, of the last multiplier
 # The work of an entry of the rows, of a product in lanes, of a step of the QR iteration on one
 # entry, of an entry of SciPy's factors, and of calling that.
@@ -170,7 +171,7 @@ def _without_trivial(found: Arnoldi) -> float:
     error = min(1.0, gaps[nearest])
     if gaps[second] < _TWIN and imaginary[nearest] == -imaginary[second]:
         real[second], imaginary[second] = real[second] + real[nearest] - 1, 0.0
-        error *= gaps[second] / _TWIN
+        error = max(error * gaps[second] / _TWIN, _TWIN_ERROR)
     found.count = max(0, found.count - 1)
     for k in range(nearest, found.count):
         real[k], imaginary[k] = real[k + 1], imaginary[k + 1]
