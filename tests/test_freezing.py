@@ -145,7 +145,7 @@ def test_noise_is_set_to_its_mean():
         (model("0", "global 1 x-2 {p=0}").freeze(t=0), "'p' cannot be varied"),
         (model("0", "#@ event e when x>2; delay 1 {x=0}"), "triggers the event 'e' on line 4"),
         (contin.Model.from_text("x(t+1)=p*x+sin(t)\npar p=0"), "it is a map"),
-        (model("delay(x,1)"), "line 1: Delays"),
+        (model("delay(x,1)", "global 1 x-2 {x=0}"), "both a delay and the event on line 4"),
         (model("1/t"), "no value at t = 0"),
     ],
 )

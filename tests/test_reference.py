@@ -50,5 +50,5 @@ def test_case(name, tmp_path, capsys):
             assert "l1" not in wanted or close(point["l1"], wanted["l1"], 1e-5)
     for point in (point for point in result["points"] if point["type"] in case.get("only", [])):
         assert any(fits(point, wanted) for wanted in case["points"]), point
-    if name.startswith(("cycles", "maps")):
+    if name.startswith(("cycles", "maps", "delays")):
         assert result["warnings"] == []

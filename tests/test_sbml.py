@@ -86,7 +86,7 @@ def test_against_roadrunner(tmp_path):
     ("change", "message"),
     [
         (lambda m: formula(m.createAlgebraicRule(), "A - B"), "Algebraic rules"),
-        (lambda m: formula(m.getRule("gate"), "delay(A, 1)"), "Delays"),
+        (lambda m: formula(m.getRule("gate"), "delay(A, B)"), "State-dependent delays"),
         (lambda m: formula(m.getRule("drive"), "drive + 1"), "in terms of itself"),
         (lambda m: formula(m.getRule("drive"), "nothing"), "'nothing' is not defined"),
     ],

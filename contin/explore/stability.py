@@ -72,6 +72,9 @@ def _is_plain(stretch: Stretch) -> bool:
 
 
 def audit_stability(graph: Graph) -> None:
+    for curve in graph.curves:
+        if warning := curve.problem.family.caveat(graph.setting, curve.samples):
+            graph.remarks.warn(warning)
     doubtful = [
         (curve, stretch)
         for curve in graph.curves

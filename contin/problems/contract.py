@@ -454,6 +454,10 @@ class Family(Problem[Run]):
         """What the results hold of spectra that are sorted by stability."""
         return spectrum
 
+    def caveat(self, setting: Setting, rows: Samples) -> str | None:
+        """A warning about the spectra of a curve."""
+        return None
+
     def transverse(self, spectrum: Any) -> Mapping[int, Array]:
         """For states of the face, the logarithm of their growth in one period, if it is known."""
         return {}

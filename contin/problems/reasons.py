@@ -33,11 +33,7 @@ SADDLE = Reason("saddle")  # of a loop, which is none beyond
 TOO_UNSTABLE = Reason(
     "unstable", note="Cycles of a map are left where they become extremely unstable."
 )
-TOO_MANY_ROOTS = Reason(
-    "roots",
-    "the delay is so long that not all unstable characteristic roots can be found; "
-    "use contin orbits beyond",
-)
+TOO_MANY_ROOTS = Reason("roots")
 MESH = Reason(
     "mesh", "the orbit needs more mesh intervals than the limit; use contin orbits beyond"
 )

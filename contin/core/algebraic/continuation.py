@@ -124,7 +124,7 @@ class AlgebraicContinuation(Continuation):
             margins=eigenvalues - held,
             own_tests=equations.test_count,
             record=FIRST_OWN_COLUMN + size + 2 * eigenvalues + equations.test_count,
-            batch=min(512, 1 + _BATCH_WORK // size**3),
+            batch=min(linear_algebra.batch, 1 + _BATCH_WORK // size**3),
             work=point_work(size, equations.residual.length),
             spectrum_effort=_SPECTRUM_EFFORT,
         )

@@ -26,6 +26,7 @@ _ERROR_CONSTANT = 2.2e-5  # the error inside an interval is this times h^5 |y^(5
 _RATE_PER_INTERVAL = 3.0  # h * rate up to which exp(h * rate) is met to 1e-3
 _RATION = 400.0  # the most intervals that stiffness alone may claim
 _GROWTH_PER_INTERVAL = 1.5  # the logarithm of the growth that one interval follows accurately
+_FINEST, _RELAXATION = 4.0, 0.96  # the greatest refinement, and what is left of it after a step
 LEAST_IN_SEGMENT = 2  # intervals; the error estimate needs a neighbour
 _FEWEST = 8.0  # intervals per unit of time, however smooth the solution
 _EVEN_SHARE = 0.3  # of a profile's points, which every interval gets alike
@@ -39,6 +40,8 @@ class Mesh(Record):
     most_batches: Fixed
     tolerance: float
     is_delicate: int  # whether contraction offsets strong expansion, and so must be accurate
+    needed: float  # intervals, if the multipliers have shown that the error estimate is too kind
+    refinement: float  # of all densities for that reason
     lead: Fixed  # the extremes are those of y - ratios * y[lead]
     ratios: Floats
     turn: float  # of y[lead], if that is the phase of a forcing
@@ -173,7 +176,10 @@ def find_density(work: Collocation, mesh: Mesh, u: Floats) -> float:
             accuracy += needed * (mesh.times[k + 1] - mesh.times[k])
         first = end
     mesh.shortfall = accuracy / (WIDTH * mesh.most_batches)
-    return total
+    mesh.refinement = max(1.0, _RELAXATION * mesh.refinement, min(_FINEST, mesh.needed / total))
+    for k in range(count if mesh.refinement > 1 else 0):
+        mesh.density[k] *= mesh.refinement
+    return total * mesh.refinement
 
 
 @kernel

@@ -23,6 +23,7 @@ from contin.model.expressions.past import with_stand_ins
 from contin.model.setting import Setting
 from contin.model.structure.system import System
 
+_BATCH = 24  # a spectrum may take a tenth of a second
 _SPARE_ROOTS = 192  # beyond one for each state. The most nodes resolve about so many
 
 
@@ -60,7 +61,7 @@ def _layout(n: int, pasts: int) -> Layout[Characteristic]:
         power=(2, pasts),
         spectrum=spectrum_layout(most + 8),
     )
-    return Layout(Characteristic, roots=roots, ahead=(n + 2,), ahead_out=(outputs,))
+    return Layout(Characteristic, roots=roots, ahead=(n + 2,), lags=(pasts,))
 
 
 def with_roots(setting: Setting) -> LinearAlgebra:
@@ -75,4 +76,4 @@ def with_roots(setting: Setting) -> LinearAlgebra:
         record.roots.set(size=n, past_count=len(delayed), delayed=delayed, time=setting.time)
         return hook(hooks.characteristic_roots, record)
 
-    return DENSE._replace(spectrum=spectrum, leading=n + _SPARE_ROOTS)
+    return DENSE._replace(spectrum=spectrum, leading=n + _SPARE_ROOTS, batch=_BATCH)

@@ -17,7 +17,7 @@ from contin.core.compiling.language import (
 )
 from contin.core.delays.marching import March, invert_intervals, products, solve_by_steps
 from contin.core.delays.multipliers import Arnoldi, find_multipliers
-from contin.core.delays.roots import NO_ROOT, Roots, find_roots
+from contin.core.delays.roots import NO_ROOT, Roots, find_roots, newton_step
 from contin.core.delays.rows import (
     Pasts,
     Rows,
@@ -30,12 +30,14 @@ from contin.core.delays.rows import (
 )
 from contin.core.linear_algebra.dense import clear
 from contin.core.stepping.path import BRANCHING, Hook, Path, Point, call
-from contin.tolerances import MESH_ERROR, SAME_SOLUTION, TINY
+from contin.tolerances import MESH_ERROR, NEWTON, SAME_POINT, SAME_SOLUTION, TINY
 
 _MOST_TURN = 0.6  # radians by which a step may turn exp(-z lag), for the roots near the axis
+_SHORT_OF_CROSSING = 0.6  # of the way to where the tangent puts it
 _QR_EFFORT, _NEWTON_EFFORT = 20, 8  # the cube of a size, for the effort of one unknown in a solve
 # A multiplier this near to 1 shares its error with the trivial one, and may pass for it.
 _TWIN, _TWIN_ERROR = 0.1, 10 * MESH_ERROR
+_GLOBAL_ERROR = 100  # of the trivial multiplier, over that of one interval
 _DEPTH = 0.6  # the decay over a period, or over a lag if that is longer, of the last multiplier
 # The work of an entry of the rows, of a product in lanes, of a step of the QR iteration on one
 # entry, of an entry of SciPy's factors, and of calling that.
@@ -48,8 +50,27 @@ class Characteristic(Record):
     function: Fixed
     unknowns: Fixed  # that it reads
     ahead: Floats
-    ahead_out: Floats
+    lags: Floats
     longest_step: float  # the path's own
+
+
+@kernel
+def _before_second_crossing(roots: Roots) -> float:
+    """The longest step, where `out` lies a little way along the tangent.
+
+    The margins are sorted, so they would not see one root leave as another enters.
+    """
+    entering = leaving = math.inf
+    for k in range(roots.count):
+        x, y = roots.real[k], roots.imaginary[k]
+        if y >= 0 and NEWTON * y < abs(x) < roots.depth:
+            roots.x, roots.y = x, y
+            newton_step(roots)
+            distance = SAME_SOLUTION * x / (x - roots.x)
+            if distance > 0:
+                entering = min(entering, distance) if x < 0 else entering
+                leaving = min(leaving, distance) if x > 0 else leaving
+    return max(_SHORT_OF_CROSSING * max(entering, leaving), 10 * SAME_POINT)
 
 
 @kernel
@@ -61,13 +82,14 @@ def _limit_step(problem: Characteristic, path: Path, point: Point) -> None:
             frequency = max(frequency, roots.imaginary[k])
     for j in range(problem.unknowns):
         problem.ahead[j] = point.u[j] + SAME_SOLUTION * point.tangent[j]
-    call_native(problem.function, (problem.ahead, problem.algebraic.settings, problem.ahead_out))
     for p in range(roots.past_count):
-        pace = max(pace, abs(problem.ahead_out[p] - roots.out[p]) / SAME_SOLUTION)
+        problem.lags[p] = roots.out[p]
+    call_native(problem.function, (problem.ahead, problem.algebraic.settings, roots.out))
+    for p in range(roots.past_count):
+        pace = max(pace, abs(problem.lags[p] - roots.out[p]) / SAME_SOLUTION)
     problem.longest_step = problem.longest_step or path.longest_step
-    path.longest_step = problem.longest_step / max(
-        1.0, problem.longest_step * frequency * pace / _MOST_TURN
-    )
+    turning = _MOST_TURN / (frequency * pace + TINY)
+    path.longest_step = min(problem.longest_step, turning, _before_second_crossing(roots))
 
 
 @Entry
@@ -219,6 +241,10 @@ def multipliers(delayed: Delayed, path: Path, point: Point) -> int:
     ):
         error = 1.0
     _hand_over(delayed, 0, room)
+    # The error of a delayed value adds up over a long period, which no single interval shows.
+    is_telling = error < _TWIN and problem.floquet.logs[0] < 1
+    excess = is_telling * error / (_GLOBAL_ERROR * problem.mesh.tolerance)
+    problem.mesh.needed = intervals * excess ** (1 / NODES)
     spent = _ENTRY * (4 + found.steps) * (rows.used + rows.count * NODES * n) / 2
     spent += found.steps**2 * (4 * _PRODUCT * found.length + _QR * found.steps)
     path.effort += int(spent / delayed.unit)

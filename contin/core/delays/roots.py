@@ -219,7 +219,7 @@ def _discretise(work: Roots) -> None:
 
 
 @kernel
-def _newton_step(work: Roots) -> float:
+def newton_step(work: Roots) -> float:
     """On the determinant, whose logarithm has the slope trace(M^-1 M'). Returns its length."""
     n, table, x, y = work.size, work.table, work.x, work.y
     _shift(work, x, y, n)
@@ -253,7 +253,7 @@ def _refine(work: Roots, k: int) -> bool:
     work.x, work.y = real[k], imaginary[k]
     scale = min(gap, math.hypot(work.x, work.y) + work.depth)
     for _ in range(_NEWTON_STEPS):
-        length = _newton_step(work)
+        length = newton_step(work)
         if not math.hypot(work.x - real[k], work.y - imaginary[k]) + 0 * length < _ISOLATED * scale:
             break
         if length < NEGLIGIBLE * scale:

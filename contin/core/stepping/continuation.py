@@ -83,6 +83,7 @@ class LinearAlgebra(NamedTuple):
     solve: Callable[[Any], Hook]
     spectrum: Callable[[Any], Hook]
     leading: int | None = None  # how many eigenvalues or multipliers it gives, if not all
+    batch: int = 512  # the most points in one call of the kernel
 
     def hooks(self, work: Record) -> dict[str, Hook]:
         return {"solve": self.solve(work), "spectrum": self.spectrum(work)}

@@ -21,6 +21,7 @@ from contin.model.expressions.expression import (
     symbol,
     symbols_in,
 )
+from contin.model.expressions.past import pasts_in
 from contin.model.structure.probes import Probes
 from contin.model.values import Array
 from contin.tolerances import SAME_POINT
@@ -48,7 +49,10 @@ def common_laps(ratios: Iterable[float]) -> int | None:
 def turns_of(roots: Sequence[Expr], states: Sequence[Expr], probes: Probes) -> tuple[float, ...]:
     """For each state the period of the formulas in it, or 0. That is 2 pi wherever 2 pi will do."""
     found, turns = oscillators(roots), []
-    rows = jacobian([argument * (1 / period) for argument, period in found], states)
+    phases = [argument * (1 / period) for argument, period in found]
+    if pasts := pasts_in(phases):  # x(t - lag) - x would have no slope
+        phases += substitute(phases, {x: 2 * x for x in pasts})
+    rows = jacobian(phases, states)
     for x, *slopes in zip(states, *rows, strict=True):
         slopes = list(dict.fromkeys(slope for slope in slopes if slope is not ZERO))
         frequencies = [abs(f) for f in map(probes.constant, slopes) if f]

@@ -9,6 +9,7 @@ import numpy as np
 from contin.core.algebraic.continuation import AlgebraicContinuation
 from contin.core.delays.characteristic import are_roots, with_roots
 from contin.core.stepping.continuation import LinearAlgebra
+from contin.core.stepping.samples import Samples
 from contin.model.setting import Setting
 from contin.model.structure.system import System
 from contin.model.values import Array
@@ -70,6 +71,15 @@ class DelayedEquilibrium(Equilibrium):
 
     def shown(self, spectrum: Any) -> Any:
         return leading(spectrum, are_roots(spectrum), spectrum.real < 0)
+
+    def caveat(self, setting: Setting, rows: Samples) -> str | None:
+        if not (is_short := are_roots(rows.spectrum).all(axis=1)).any():
+            return None
+        where = setting.where(setting.placed(rows.free[is_short.argmax()]), 4)
+        return (
+            f"At {where}, the delay is so long that not all unstable characteristic roots can be "
+            "found, so bifurcations are missing there and beyond. Use contin orbits."
+        )
 
     def character(self, solution: Solution) -> str:
         """Far from the axis, roots are nearly always complex."""

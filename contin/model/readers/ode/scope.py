@@ -161,8 +161,6 @@ class Scope:
                 return self.value_of(name, tree.place)
         if word in ("t", "pi"):
             return TIME if word == "t" else pi()
-        if tree.text.endswith("'") and self._is_state(symbol(tree.text[:-1])):
-            raise tree.place.unsupported("Neutral delays and other derivatives in a formula")
         raise _undefined(tree, f"'{tree.text}' is not defined.", [*local, *self._declared])
 
     def _call(self, tree: Tree, local: Locals) -> Expr:

@@ -151,6 +151,8 @@ class _Parser:
         word = token.text.lower()
         if word == "int" and self.next.text in ("{", "["):
             raise token.place.unsupported("Volterra integrals and other distributed delays")
+        if self.next.text == "'":
+            raise token.place.unsupported("Neutral delays and other derivatives in a formula")
         if self.next.text != "(":
             return token
         parts = self.bracketed(single=word == "if")
