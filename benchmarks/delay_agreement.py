@@ -33,9 +33,10 @@ _COURSE, _EXTREMES = 1e-4, 0.01
 _FUNCTIONS = {
     "pow": symengine.Pow,
     "expm1": lambda a: symengine.exp(a) - 1,
+    # jitcdde loses its place in the past if a branch does not read it, so both are computed.
     "lt": lambda a, b: symengine.Piecewise((1, a < b), (0, True)),
     "le": lambda a, b: symengine.Piecewise((1, a <= b), (0, True)),
-    "select": lambda c, a, b: symengine.Piecewise((a, c * c > 0), (b, True)),
+    "select": lambda c, a, b: c * a + (1 - c) * b,
     "div": lambda a, b: a / b,
 }
 

@@ -24,7 +24,7 @@ class Pair(NamedTuple):
     like_ranges: dict[str, tuple[float, float]] | None = None  # if its thresholds lie elsewhere
 
 
-_PREDATOR = contin.load("gestating_predator").text.replace("delay(births, tau)", "{}")
+_PREDATOR = "births=2*x*y/(1+x)\nx'=x*(1-x/k)-x*y/(1+x)\ny'={}-y\npar tau=1, k=2.5\ninit x=1, y=1"
 PAIRS = {
     "Hutchinson": Pair(
         "n'=n*(1-{})\npar tau=1\ninit n=0.5", "n", 2, {"tau": (0.5, 3)}, {"tau": (0.5, 8)}
@@ -43,7 +43,7 @@ PAIRS = {
         {"p": (0.5, 16)},
         {"p": (0.5, 90)},
     ),
-    "gestating_predator": Pair(_PREDATOR, "births", 1, {"tau": (0.1, 10)}),
+    "A predator with gestation": Pair(_PREDATOR, "births", 1, {"k": (0.5, 8)}),
     "Hes1": Pair(
         "m'=1/(1+({}/100)^5)-0.03*m\np'=m-0.03*p\npar tau=18\ninit m=3, p=100\n#@ nonnegative m, p",
         "p",
@@ -57,7 +57,7 @@ PAIRS = {
         1,
         {"k": (0.3, 5)},
     ),
-    "The predator's plane": Pair(_PREDATOR, "births", 1, {"tau": (0.1, 10), "xi": (0, 10)}),
+    "The predator's plane": Pair(_PREDATOR, "births", 1, {"tau": (0.1, 3), "k": (0.5, 8)}),
 }
 
 

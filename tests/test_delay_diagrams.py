@@ -61,11 +61,13 @@ def test_a_state_that_its_own_past_drives_through_zero_has_no_face():
     assert cycle.cycle.minima["x"] < 0 < cycle.cycle.maxima["x"]
 
 
-@pytest.mark.parametrize(("start", "in_transit"), [("init x=1", 1), ("x(0)=1+t/4", 1 - 3 / 8)])
-def test_a_total_includes_what_is_in_transit(start, in_transit):
+@pytest.mark.parametrize(
+    ("start", "in_transit"), [("init x=1", 1), ("x(0)=1+t/4", 1 - 3 / 8), ("x(0)=0;init x=1", 0)]
+)
+def test_a_total_includes_what_is_in_transit(start, in_transit, tmp_path):
     text = f"x'=-x+2*y;y'=delay(x,tau)-2*y;par tau=1;{start}"
-    result = diagram(text, tau=(0, 5), at={"tau": 3})
-    [rest] = result.points("AT")
+    (result := diagram(text, tau=(0, 5))).save(tmp_path / "d.contin")
+    [rest] = contin.Diagram.load(tmp_path / "d.contin").at(tau=3)
     assert rest.stable and rest.state["x"] == pytest.approx((1 + 3 * in_transit) / 4.5, rel=1e-9)
     assert not model(text).totals and "in transit" in " ".join(result.notes)
 
@@ -81,6 +83,25 @@ def test_an_epidemic_with_a_fixed_time_of_immunity():
     run = by_steps(rates, lambda t: np.array([0.99, 0.01]), 8, 400)
     peak = max(run(t)[1] for t in np.linspace(380, 400, 4000))
     assert cycle.cycle.maxima["i"] == pytest.approx(peak, rel=1e-4) and not result.warnings
+
+
+def test_a_fixed_latent_period():
+    """The exposed are those in transit: e - b tau s i keeps its first value."""
+    text = (
+        "s'=0.02*r-b*s*i;e'=b*s*i-b*delay(s*i,5);i'=b*delay(s*i,5)-0.2*i;r'=0.2*i-0.02*r;"
+        "par b=0.5;init s=0.9,e=0.09,i=0.01"
+    )
+    result = diagram(text, b=(0.1, 1)).with_sensitivity()
+    assert places(result, "BP") == pytest.approx(
+        [brentq(lambda b: b * (0.91 + 0.045 * b) - 0.2, 0, 1)]
+    )
+    [endemic] = [point for point in result.at(b=0.5) if point.stable]
+    assert endemic.state["i"] == pytest.approx((0.6 - 0.0675) / 12) and not result.warnings
+
+
+def test_a_continuum_that_no_total_isolates_gets_a_warning():
+    result = diagram("x'=p*x*(delay(x,1)-x);par p=1;init x=1", p=(0.5, 1))
+    assert "solutions form a continuum" in " ".join(result.warnings)
 
 
 def torus_of_waves(k, tau, b, guess):
@@ -214,7 +235,7 @@ def test_the_sensitivity_of_a_hopf_point_and_what_does_not_apply():
 
 
 def test_a_diagram_is_saved_and_drawn_with_its_roots(tmp_path):
-    result = contin.diagram("gestating_predators")
+    result = contin.diagram("gestating_predators", a1=(13.5, 14.3))
     result.save(tmp_path / "d.contin")
     again = contin.Diagram.load(tmp_path / "d.contin")
     for branch, twin in zip(result.branches, again.branches, strict=True):
@@ -223,8 +244,25 @@ def test_a_diagram_is_saved_and_drawn_with_its_roots(tmp_path):
     assert again.plot_multipliers().axes[0].lines
 
 
-def test_a_sweep_over_the_growth_rate():
-    found = contin.sweep(
-        load("hutchinson"), {"tau": (0.5, 2)}, {"r": [1, 2]}, cycles=False, workers=1
-    )
-    assert [row["tau"] for row in found.points("H")] == pytest.approx([math.pi / 2, math.pi / 4])
+def test_a_sweep_over_the_growth_rate(tmp_path):
+    options = {"grid": {"r": [1, 2]}, "cycles": False, "workers": 1}
+    found = contin.sweep(load("hutchinson"), {"tau": (0.5, 2)}, out=tmp_path / "s.csv", **options)
+    hopf = [float(row["tau"]) for row in found.rows() if row["type"] == "H"]
+    assert hopf == pytest.approx([math.pi / 2, math.pi / 4])
+
+
+def test_locked_phases_that_no_constant_history_reaches():
+    """In phase, the frequency solves w = 1 - sin(w tau), and is stable if cos(w tau) > 0."""
+    text = "p'=1+sin(delay(q,tau)-p);q'=1+sin(delay(p,tau)-q);par tau=1;init q=0.3"
+    result = diagram(text, tau=(0, 4), at={"tau": 3})
+    fast = brentq(lambda w: 1 - math.sin(3 * w) - w, 1.6, 2)
+    stable = [point.period for point in result.points("AT") if point.stable]
+    assert len(stable) == 3 and min(stable) == pytest.approx(math.tau / fast, rel=1e-6)
+    assert places(result, "BPC") == pytest.approx([math.pi / 4, 3 * math.pi / 4], rel=1e-6)
+
+
+def test_a_cycle_comes_back_with_a_delay_one_period_longer():
+    text = "x'=v;v'=-0.1*v-x-x^3+0.3*delay(x,tau);par tau=1;init x=0.1"
+    folds = np.array(places(diagram(text, tau=(0, 10.5)), "LPC"))
+    # Those of large cycles lie nearly one and the same period apart.
+    assert len(folds) == 5 and np.diff(folds) == pytest.approx(2.14, abs=0.02)

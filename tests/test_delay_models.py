@@ -53,6 +53,15 @@ def test_steps_outgrow_a_brief_lag_in_a_stiff_model():
     assert len(run.times) < 10_000 and run["x"][-1] == pytest.approx(math.exp(-1), rel=1e-7)
 
 
+def test_a_stiff_state_keeps_the_layers_of_its_past():
+    """Between its layers, it is the logistic map."""
+    stiff = model("u=delay(x,1);x'=1e4*(3.2*u*(1-u)-x);init x=0.3")
+    run, x = contin.simulate(stiff, times=np.arange(20) + 0.5, tolerance=1e-6), [0.3]
+    for _ in run.times:
+        x.append(3.2 * x[-1] * (1 - x[-1]))
+    assert run["x"] == pytest.approx(x[1:], abs=1e-5)
+
+
 def test_mackey_glass_agrees_with_the_method_of_steps():
     exact = by_steps(lambda x, u: 2 * u / (1 + u**10) - x, lambda t: np.array([0.9]), 2, 20)
     run = contin.simulate(load("mackey_glass").with_values(tau=2), times=[3, 11, 20])

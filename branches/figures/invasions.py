@@ -100,7 +100,7 @@ def draw_invasions(
     if not (known := [region for region in asked if region.communities]):
         raise InputError(
             "Invasion graphs belong to the regions of a population model in one parameter. "
-            "This diagram has none."
+            "This diagram has none; forcing, resets and delays leave none."
         )
     # Neighbours may differ only in what their attractors do.
     alike = itertools.groupby(

@@ -19,8 +19,6 @@ _UNDEFINED = (
 
 def _derivatives(variation: Variation, point: SpecialPoint) -> Array:
     """By all parameters. The level function stays at zero, so they are ratios of its gradient."""
-    if variation.setting.system.in_transit:
-        raise Unanswered("a conserved total depends on the history")
     if not variation.is_known:
         raise Unanswered(_SIMULATED_TOTALS)
     setting, values, [free] = variation.setting, point.solution.parameters, variation.setting.free

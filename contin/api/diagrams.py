@@ -18,7 +18,7 @@ from contin.analysis.subject import Answers, Subject, check_line
 from contin.api.arguments import ModelLike, asked_values, whole_number, with_ranges, work_factor
 from contin.api.frames import in_common_frame
 from contin.api.freezing import autonomous
-from contin.api.notes import fading_notes, model_notes, unphysical_notes
+from contin.api.notes import fading_notes, model_notes, model_warnings, unphysical_notes
 from contin.api.single import SingleCurve
 from contin.api.slow_motion import slow_motion
 from contin.api.starts import Guess, solution_near
@@ -265,6 +265,7 @@ def _compute(
     label = model._definition.label
     notes = [*model_notes(shown, prepared.setting), *fading_notes(shown, prepared)]
     notes += [*graph.remarks.all_notes, *unphysical_notes(branches, len(ranges))]
+    formulas = model._definition.initial_formulas | model._definition.history
     options = {
         "cycles": plan.cycles,
         "doublings": plan.doublings,
@@ -275,7 +276,7 @@ def _compute(
         "source": model._definition.source,
         "flags": _flags(model, shown, ranges),
         "labels": {n: label(n) for n in [*model.labels, *ranges] if label(n) != n},
-        "following": [n for n in model._definition.initial_formulas if n not in model._given],
+        "following": [n for n in formulas if n not in model._given],
     }
     if clocks := [name for name in model.states if tells_time(graph.setting.system, name)]:
         options["clocks"] = clocks
@@ -288,7 +289,9 @@ def _compute(
         nodes=tuple(points),
         branches=tuple(branches),
         regions=tuple(regions),
-        warnings=tuple(dict.fromkeys([*shown._definition.warnings, *graph.remarks.warnings])),
+        warnings=tuple(
+            dict.fromkeys([*model_warnings(shown, prepared.setting), *graph.remarks.warnings])
+        ),
         notes=tuple(dict.fromkeys(notes)),
         options=options,
         irregular=tuple(graph.irregular),

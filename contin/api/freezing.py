@@ -108,7 +108,11 @@ def relevant(
         if all(is_simulated and not objection(live, d, values) for d in delays_in(live, [value]))
     }
     history = {name: f for name, f in live.history.items() if name not in model._given}
+    left_out = [live.label(name) for name in live.outputs if name not in outputs]
     live = replace(live, outputs=outputs, history=history)
+    if left_out:
+        why = "have a delay that cannot be used" if is_simulated else "only a simulation can give"
+        live = live.with_note(f"Outputs that {why} are left out: {', '.join(left_out)}.")
     if is_simulated:  # a parameter that events set has a past too
         delayed = delays_in(live, [*live.acting, *outputs.values()])
         read = symbols_in(delay.value for delay in delayed)

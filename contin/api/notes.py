@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from branches.parts import Branch
 from contin.explore.remarks import listed
 from contin.explore.simulation.pilots import Prepared
-from contin.model.expressions.expression import constant, substitute, symbols_in
+from contin.model.expressions.expression import ZERO, Formulas, constant, substitute, symbols_in
 from contin.model.expressions.printing import ode_formulas
 from contin.model.model import Model
 from contin.model.setting import Setting
@@ -13,6 +13,7 @@ from contin.model.start import following_totals
 from contin.model.structure.angles import TURN
 from contin.model.structure.coefficients import Varying
 from contin.model.structure.conservation import Law
+from contin.model.structure.system import InTransit
 
 _MOST_NAMES = 6
 
@@ -34,6 +35,23 @@ def _sum(model: Model, law: Law) -> str:
 def _formula(model: Model, weight: Varying) -> str:
     parts, [text] = ode_formulas([weight.formula], list(model.parameters))
     return "a weight that varies" if parts else text
+
+
+def _transit_sum(model: Model, setting: Setting, each: InTransit) -> str:
+    names = (setting.system.states[i].data for i in each.law)
+    return _sum(model, dict(zip(map(model.states.index, names), each.law.values(), strict=True)))
+
+
+def model_warnings(model: Model, setting: Setting) -> list[str]:
+    return [
+        *model._definition.warnings,
+        *(
+            f"{_transit_sum(model, setting, each)} changes only while the states do, but no total "
+            "was found that it keeps. So solutions form a continuum, and only some are shown."
+            for each in setting.system.in_transit
+            if each.rate is ZERO
+        ),
+    ]
 
 
 def _period(model: Model, setting: Setting) -> str:
@@ -80,12 +98,12 @@ def model_notes(model: Model, setting: Setting) -> list[str]:
         fate = f"it is {held} as {label(name)}"
         fate = "its total follows the initial values" if name in following else fate
         notes.append(f"{_sum(model, law)} is conserved; {fate}.")
-    for weights in system.in_transit:
-        law = {model.states.index(name): weight for name, weight in weights.items()}
+    for each in (each for each in system.in_transit if each.rate is not ZERO):
+        [rate] = Formulas([each.rate])(setting.point(setting.parameters, setting.initial))
         notes.append(
-            f"{_sum(model, law)} is conserved only together with what is in transit during the "
-            "delay. That total is held at what the history gives it, by a restoring term which "
-            "adds one stable root or multiplier."
+            f"{_transit_sum(model, setting, each)} is conserved only together with what is in "
+            "transit during the delay. That total is held at what the model's history gives it. "
+            f"This turns its neutral root into a stable one: {-rate:.3g} at the model's values."
         )
     if system.outputs:
         notes.append(

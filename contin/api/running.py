@@ -30,8 +30,6 @@ def runnable_model(model: Model) -> tuple[Model, int]:
     definition = model._definition
     if not definition.is_plain:
         live = with_history(relevant(model, (), is_simulated=True), model._values)
-        for name in (name for name in definition.outputs if name not in live.outputs):
-            live = live.with_note(f"The output {live.label(name)} has a delay that cannot be used.")
         if live.frozen_time is not None:
             model = frozen_in_time(model, live, {})
             live = model._definition

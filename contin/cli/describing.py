@@ -44,7 +44,11 @@ def _formulas(model: contin.Model) -> list[str]:
         leads, formulas = zip(*rows, strict=True)
         rows = list(zip(leads, as_written(definition, formulas), strict=True))
         names = dict(zip(as_written(definition, list(names)), names.values(), strict=True))
-    rows += [(f"before the start, {label(n)} = ", f) for n, f in definition.history.items()]
+    rows += [
+        (f"before the start, {label(n)} = ", f)
+        for n, f in definition.history.items()
+        if n not in model._given
+    ]
     tidy = tidied([formula for _, formula in rows], names)
     names = {
         tidy[x]: name for x, name in names.items() if x in tidy and (tidy[x].args or not x.args)

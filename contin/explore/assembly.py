@@ -177,6 +177,7 @@ def points_of(
 def _point(setting: Setting, node: Node, name: str, on_vertical: bool, is_physical: bool) -> Point:
     solution = node.solution
     free = solution.parameters[list(setting.free)]
+    is_physical &= not isinstance(node.point, SpecialPoint) or node.point.singularity.is_physical
     shown = zip(setting.names, free.tolist(), strict=True)
     return Point(
         id=name,

@@ -101,7 +101,9 @@ class Exploration:
 
     def release(self, rank: float = math.inf) -> None:
         waiting, self.waiting, self._rank = self.waiting, [], rank
-        self.run(sorted(waiting, key=lambda start: not self._is_physical(start)))
+        self.run(
+            sorted(waiting, key=lambda start: (not self._is_physical(start), start.remoteness))
+        )
 
     def _is_physical(self, start: BranchStart) -> bool:
         return is_physical(self.setting, start.solution.parameters, start.solution.state)

@@ -17,6 +17,7 @@ from contin.explore.plan import Plan
 from contin.explore.search import Search, sized
 from contin.explore.sections import coarse_to_fine, sections_for, spread
 from contin.explore.simulation.audit import Audit
+from contin.explore.simulation.histories import Histories
 from contin.explore.simulation.separatrices import Separatrices
 from contin.explore.stability import audit_stability
 from contin.model.setting import Setting
@@ -98,6 +99,8 @@ class OneParameterDiagram:
         if self._plan.search:
             values = self._values if self._is_whole else self._values[::2]
             Audit(exploration, self._plan, traces=self._is_whole).run(values)
+            if self._plan.cycles and setting.system.pasts:
+                Histories(exploration, self._plan).run(values[::2])
             for direction in (1, -1) if self._plan.cycles and registry.has_saddles(setting) else ():
                 Separatrices(exploration, self._plan, direction).run(values[::2])
         self.graph.drop(lambda curve: curve.is_stub(setting) and not curve.is_simulated)

@@ -33,10 +33,12 @@ def name_of(
 ) -> str:
     """Which of the model's `states` a solution with these extremes holds, and what they do."""
     system = setting.system
-    is_zero = (system.has_face | system.amounts) & ~(
-        np.maximum(high, -low) > ZERO_LEVEL * setting.sizes
-    )
-    absent = {system.states[i].data for i in np.flatnonzero(is_zero)}
+    is_zero = ~(np.maximum(high, -low) > ZERO_LEVEL * setting.sizes)
+    is_gone = is_zero & (system.has_face | system.amounts)
+    if (is_zero & ~is_gone).any():  # a state of any sign is gone with all that feeds it
+        fed = system.readers(np.flatnonzero(is_gone))
+        is_gone[list(fed & system.feeding.face_within(np.flatnonzero(is_zero)))] = True
+    absent = {system.states[i].data for i in np.flatnonzero(is_gone)}
     absent.update(x for x in states if system.observed[x] is ZERO)
     present = [
         x

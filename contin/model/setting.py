@@ -77,6 +77,7 @@ class Setting:
     centres: Array | float = 0.0
     spans: Array | None = None
     fineness: float = 1.0  # every step is divided by this
+    is_stirred: bool = False  # runs with delays begin with a history that moves
     intervals: int | None = None  # fixes the size of every mesh, which otherwise adapts
 
     @classmethod
@@ -103,8 +104,10 @@ class Setting:
         sizes = sizes[kept]
         sizes[system.angles] = [system.turns[i] / TURN for i in system.angles]
         if reduce and system.pasts:
-            history = _history(model, varied, system, start[kept])
-            system = with_restoring_terms(system, sets, model._moving(varied), history, sizes, time)
+            histories = _start_and_history(model, varied, system, start[kept])
+            system = with_restoring_terms(
+                system, sets, model._moving(varied), *histories, sizes, time
+            )
         names = [parameter.data for parameter in system.parameters]
 
         fixed = start[kept]
@@ -395,14 +398,21 @@ def _reduction(
     return with_laws(reduction, definition, own if fate.laws is None else fate.laws, shares)
 
 
-def _history(model: Model, varied: Collection[str], system: System, start: Array) -> list[Expr]:
-    """Of the system's states, in the time since the start."""
+def _start_and_history(
+    model: Model, varied: Collection[str], system: System, start: Array
+) -> tuple[list[Expr], list[Expr]]:
+    """Of the system's states. The history is a function of the time since the start."""
     definition = model._definition
     known = {x: constant(model._values[x.data]) for x in definition.states}
     formulas = definition.following(model._given, varied)
-    formulas |= {name: f for name, f in definition.history.items() if not definition.has_history}
-    own = [formulas.get(x.data, constant(y)) for x, y in zip(system.states, start, strict=True)]
-    return substitute(own, known | {TIME: TIME + definition.start_time})
+    now = {
+        x.data: formulas.get(x.data, constant(y)) for x, y in zip(system.states, start, strict=True)
+    }
+    earlier = [
+        f if definition.has_history else definition.history.get(n, f) for n, f in now.items()
+    ]
+    known[TIME] = TIME + definition.start_time
+    return substitute([*now.values()], known), substitute(earlier, known)
 
 
 def _typical(low: float, high: float) -> float:

@@ -70,7 +70,13 @@ class Variation:
         rhs = self._at_frozen_time(model, shown, meant) if is_own else self._as_shown(shown, meant)
         known = self._eliminated(shown, rhs, start)
         self.is_known = known is not None
-        self.system = replace(system, rhs=self._rates(rhs, known or {}), cache={})
+        rates = self._rates(rhs, known or {})
+        if totals_in_transit := system.in_transit:
+            self._general_laws(undelayed(rates), [each.law for each in totals_in_transit], True)
+            self.structural.update([*self.zeros, *map(symbol, totals)])
+        for each in totals_in_transit:
+            rates[each.pivot] -= each.rate * each.excess
+        self.system = replace(system, rhs=rates, cache={})
 
     def weighted(self, rates: Sequence[Expr]) -> WeightedRates:
         return remembered(self._weighted, tuple(rates), lambda: WeightedRates(self.setting, rates))

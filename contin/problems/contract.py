@@ -133,6 +133,7 @@ class Singularity:
     is_junction: bool = False  # any number of branches may meet, so each runs from one to the next
     includes: tuple[str, ...] = ()  # types whose tests also vanish here, as a fold's at a pitchfork
     is_degenerate_if_vertical: bool = False  # if one of its branches stands at one value
+    is_physical: bool = True  # or else only negative amounts could tell that anything happens
     doubles: bool = False  # the stability of the doubled cycles gives its subtype
     warning: str | None = None
     no_curve: str | None = None  # the warning of a plane that cannot follow such points
@@ -212,6 +213,7 @@ class BranchStart:
     passes: float = 1  # of this problem's branches through the point, once none is missing
     optional: bool = False  # failing to start is no fault
     doublings: int = 0  # of the period, since the branch that found the point
+    remoteness: int = 0  # from stability; branches wait for those that have less
     warning: str | None = None
     omission: str | None = None  # a note on why the branch cannot be followed
 
@@ -496,6 +498,10 @@ class Family(Problem[Run]):
     def one_period(self, setting: Setting, solution: Solution) -> tuple[Array, Array] | None:
         """The times and states of a solution that moves."""
         return None
+
+    def echoes(self, setting: Setting, rows: Samples) -> Iterator[Solution]:
+        """Guesses for the solutions that these imply elsewhere in the range."""
+        return iter(())
 
     def as_row(self, setting: Setting, solution: Solution, beside: Samples) -> Samples | None:
         """The row that carries a branch of any problem on from `beside` to this solution."""

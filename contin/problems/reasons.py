@@ -33,7 +33,6 @@ SADDLE = Reason("saddle")  # of a loop, which is none beyond
 TOO_UNSTABLE = Reason(
     "unstable", note="Cycles of a map are left where they become extremely unstable."
 )
-TOO_MANY_ROOTS = Reason("roots")
 MESH = Reason(
     "mesh", "the orbit needs more mesh intervals than the limit; use contin orbits beyond"
 )

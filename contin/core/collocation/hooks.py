@@ -149,10 +149,10 @@ def _parity(floquet: Floquet, count: int, target: float) -> float:
 
 
 @kernel
-def _rough_count(margins: Floats, count: int) -> float:
+def _rough_count(margins: Floats, count: int, depth: float) -> float:
     unstable = 0.5
     for i in range(count):
-        unstable += margins[i] > MULTIPLIER_ERROR
+        unstable += margins[i] > MULTIPLIER_ERROR * (depth or 1.0)
     return unstable
 
 
@@ -181,7 +181,10 @@ def _stability_tests(problem: BoundaryValue, path: Path, point: Point) -> None:
         noise[i], margins[i] = level, margins[i] if trusted else math.nan
     point.noise[FOLD] = _FOLD_NOISE if trusted else MULTIPLIER_ERROR
     if not trusted:
-        point.record[UNSTABLE], point.tests[BRANCHING] = _rough_count(spare, kept), math.nan
+        point.record[UNSTABLE], point.tests[BRANCHING] = (
+            _rough_count(spare, kept, floquet.depth),
+            math.nan,
+        )
     if not problem.watches_parity:
         point.tests[BRANCHING] = point.tests[FOLD] = math.nan
 

@@ -52,7 +52,7 @@ def _layout(n: int, pasts: int) -> Layout[Characteristic]:
     outputs, most = pasts + n * (n + pasts), n + MOST_NODES
     roots = Layout(
         Roots,
-        **dict.fromkeys(("spans", "nodes", "offsets"), (n,)),
+        **dict.fromkeys(("spans", "resolved_spans", "nodes", "offsets"), (n,)),
         **dict.fromkeys(("points", "real", "imaginary"), (most + 2,)),
         out=(outputs,),
         is_read=(pasts,),

@@ -30,13 +30,13 @@ from contin.core.delays.rows import (
 )
 from contin.core.linear_algebra.dense import clear
 from contin.core.stepping.path import BRANCHING, Hook, Path, Point, call
-from contin.tolerances import MESH_ERROR, NEWTON, SAME_POINT, SAME_SOLUTION, TINY
+from contin.tolerances import NEWTON, SAME_POINT, SAME_SOLUTION, TINY
 
 _MOST_TURN = 0.6  # radians by which a step may turn exp(-z lag), for the roots near the axis
 _SHORT_OF_CROSSING = 0.6  # of the way to where the tangent puts it
 _QR_EFFORT, _NEWTON_EFFORT = 20, 8  # the cube of a size, for the effort of one unknown in a solve
 # A multiplier this near to 1 shares its error with the trivial one, and may pass for it.
-_TWIN, _TWIN_ERROR = 0.1, 10 * MESH_ERROR
+_TWIN = 0.1
 _GLOBAL_ERROR = 100  # of the trivial multiplier, over that of one interval
 _DEPTH = 0.6  # the decay over a period, or over a lag if that is longer, of the last multiplier
 # The work of an entry of the rows, of a product in lanes, of a step of the QR iteration on one
@@ -100,7 +100,7 @@ def characteristic_roots(problem: Characteristic, path: Path, point: Point) -> i
     find_roots(roots)
     _limit_step(problem, path, point)
     path.effort += roots.dimension**3 // _QR_EFFORT
-    path.effort += roots.dimension * (4 + roots.size**3 // _NEWTON_EFFORT)
+    path.effort += (roots.dimension + roots.count) * (4 + roots.size**3 // _NEWTON_EFFORT)
     count, leftmost = min(roots.count, stability.size), -roots.depth if roots.count else math.nan
     is_whole = not roots.is_short and (count < stability.size or roots.real[count - 2] < leftmost)
     for k in range(count):
@@ -179,7 +179,7 @@ def solve(delayed: Delayed, path: Path, point: Point) -> int:
 
 
 @kernel
-def _without_trivial(found: Arnoldi) -> float:
+def _without_trivial(found: Arnoldi, usual: float) -> float:
     """Returns its error. Errors split a double multiplier by their root, but keep its sum."""
     real, imaginary, gaps = found.real, found.imaginary, found.spectrum.work
     nearest = second = found.count
@@ -193,7 +193,7 @@ def _without_trivial(found: Arnoldi) -> float:
     error = min(1.0, gaps[nearest])
     if gaps[second] < _TWIN and imaginary[nearest] == -imaginary[second]:
         real[second], imaginary[second] = real[second] + real[nearest] - 1, 0.0
-        error = max(error * gaps[second] / _TWIN, _TWIN_ERROR)
+        error = max(error * gaps[second] / _TWIN, usual)
     found.count = max(0, found.count - 1)
     for k in range(nearest, found.count):
         real[k], imaginary[k] = real[k + 1], imaginary[k + 1]
@@ -228,13 +228,13 @@ def multipliers(delayed: Delayed, path: Path, point: Point) -> int:
     read_orbit(problem.collocation, delayed.pasts, point.u)
     rows.count = rows.used = found.count = 0
     add_intervals(problem, delayed.pasts, delayed.linear, rows, False)
-    longest = 1.0
+    longest, allowed = 1.0, _GLOBAL_ERROR * problem.mesh.tolerance
     for k in range(delayed.pasts.lag_count):
         longest = max(longest, delayed.pasts.lags[k])
     found.depth = problem.floquet.depth = _DEPTH / longest
     is_regular = invert_intervals(march, rows, n, intervals) != 0
     if is_regular and (own == 0 or find_multipliers(found, march, rows, n, intervals, 0, own)):
-        error = _without_trivial(found) if delayed.has_flow else 0.0
+        error = _without_trivial(found, allowed) if delayed.has_flow else 0.0
     if (
         found.count > room
         and math.hypot(found.real[room], found.imaginary[room]) > 1 - found.depth / 2
@@ -243,7 +243,7 @@ def multipliers(delayed: Delayed, path: Path, point: Point) -> int:
     _hand_over(delayed, 0, room)
     # The error of a delayed value adds up over a long period, which no single interval shows.
     is_telling = error < _TWIN and problem.floquet.logs[0] < 1
-    excess = is_telling * error / (_GLOBAL_ERROR * problem.mesh.tolerance)
+    excess = is_telling * error / allowed
     problem.mesh.needed = intervals * excess ** (1 / NODES)
     spent = _ENTRY * (4 + found.steps) * (rows.used + rows.count * NODES * n) / 2
     spent += found.steps**2 * (4 * _PRODUCT * found.length + _QR * found.steps)

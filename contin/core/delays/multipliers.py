@@ -17,6 +17,7 @@ from contin.tolerances import ACCURATE_MULTIPLIER, EPSILON, MESH_ERROR, NEWTON, 
 
 MOST_STEPS, ROOM = 160, 2**22  # and the numbers of the basis
 _FIRST_STEPS, _MORE_STEPS = 8, 1.4
+_MOST_STARTS = 4
 _NEEDED = 0.3  # of the depth, to which the multipliers must be found if the steps run out
 # Of a double multiplier, the second direction has to grow out of the rounding.
 _BELOW_ROUNDING, _PATIENCE = EPSILON / 1000, 24
@@ -69,6 +70,22 @@ def _orthonormalise(work: Arnoldi, k: int, stride: int) -> float:
 
 
 @kernel
+def _start(work: Arnoldi, k: int, stride: int, n: int, first: int, end: int) -> float:
+    """With an arbitrary vector k, which the earlier ones do not lead to."""
+    new, column = shifted(work.basis, k * stride), work.vector[0]
+    clear(new, stride)
+    for j in range(work.length):
+        new[j] = ((j + 97 * k) ** 2 % 4093) / 4093 - 0.5 if first <= j % n < end else 0.0
+    for j in range(k):
+        column[j] = work.hessenberg[j, k - 1]
+    share = _orthonormalise(work, k, stride)
+    for j in range(k):
+        work.hessenberg[j, k - 1] = column[j]
+    work.hessenberg[k, max(0, k - 1)] = EPSILON
+    return share
+
+
+@kernel
 def _keep(work: Arnoldi, x: float, y: float) -> None:
     k = work.count
     while k > 0 and math.hypot(work.real[k - 1], work.imaginary[k - 1]) < math.hypot(x, y):
@@ -96,7 +113,10 @@ def _residual(work: Arnoldi, steps: int, x: float, y: float) -> float:
 
 @kernel
 def _largest_in_doubt(work: Arnoldi, steps: int, is_complete: bool) -> float:
-    """Keeps the Ritz values that have converged, and returns the size of the largest other one."""
+    """Keeps the Ritz values that have converged or are unstable.
+
+    Returns the size of the largest that has not converged.
+    """
     spectrum, product = work.spectrum, -math.inf if is_complete else 0.0
     for i in range(steps):
         product += math.log(work.hessenberg[i + 1, i] + TINY)
@@ -110,7 +130,7 @@ def _largest_in_doubt(work: Arnoldi, steps: int, is_complete: bool) -> float:
             0.0 if is_complete else _residual(work, steps, real[i], imaginary[i]) / (size + TINY)
         )
         unseen -= math.log(max(1.0, size))
-        if error < ACCURATE_MULTIPLIER and (size > NEWTON or not work.count):
+        if size > 1 or (error < ACCURATE_MULTIPLIER and (size > NEWTON or not work.count)):
             _keep(work, real[i], imaginary[i])
         if not error < MESH_ERROR:
             doubt = max(doubt, size) if size == size else math.inf
@@ -133,10 +153,8 @@ def find_multipliers(
     most = min(MOST_STEPS, ROOM // stride - 1)
     if most < _FIRST_STEPS or length + period > ROOM:
         return False
-    clear(work.basis, stride)
-    for j in range(length):
-        work.basis[j] = (j * j % 4093) / 4093 - 0.5 if first <= j % n < end else 0.0
-    _orthonormalise(work, 0, stride)
+    starts = 1
+    _start(work, 0, stride, n, first, end)
     for k in range(1, most + 1):
         old, new, work.steps = (
             shifted(work.basis, (k - 1) * stride),
@@ -151,6 +169,10 @@ def find_multipliers(
             for i in range(first, end):
                 new[j + i] = work.course[period + j + i]
         is_complete = not _orthonormalise(work, k, stride) > ROUNDING
+        if is_complete and starts < min(end - first, _MOST_STARTS) and k < most:
+            # The space is invariant, but holds only one direction of a multiple multiplier.
+            starts, due = starts + 1, max(due, k + 2)
+            is_complete = not _start(work, k, stride, n, first, end) > ROUNDING
         if is_complete or k == due or k == most:
             doubt, due = _largest_in_doubt(work, k, is_complete), int(_MORE_STEPS * due)
             if is_complete or doubt < math.exp(-work.depth) or k == most:

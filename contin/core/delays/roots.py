@@ -17,9 +17,15 @@ NO_ROOT = TINY  # the imaginary part that marks an unused place in a spectrum
 _DEPTH = 0.25  # over the longest lag
 _BRIEF = 0.02  # of the time scale: a shorter lag leaves only the roots that it moves worth showing
 _SHOWN_NODES = 12  # which resolve a few roots, even if all are far from the axis
-_SAFE_GAIN, _FINE, _COARSE = 0.9, 1.1, 4.0  # and the factors between the frequencies that are tried
+_SAFETY = 0.4  # of the depth, by which a gain must stay below 1
+_FINE, _COARSE = 1.1, 4.0  # factors between the frequencies that are tried
+_SHALLOWER = 20.0  # if the usual depth holds too many roots
 _FORGOTTEN = 10.0  # Re z times a lag, from which on the past has no part in a root
 _ISOLATED = 0.3  # of the way to the next eigenvalue: how far Newton's method may move one
+# From so large a matrix on, roots are carried over by Newton's method while the bound on their
+# frequency and the spans keep within a factor.
+_DEAR, _SPARE = 40, 1.07
+_FEW_NODES = 40  # for the lowest frequencies, if not all can be had
 _POWER_STEPS, _NEWTON_STEPS = 12, 6
 
 
@@ -47,6 +53,10 @@ class Roots(Record):
     real: Floats
     imaginary: Floats
     count: int
+    # Of the last discretisation: the frequency that it resolves, and each state's span.
+    resolved: float
+    resolved_spans: Floats
+    drift: float  # how far roots have moved across the line since
 
 
 @kernel
@@ -116,9 +126,10 @@ def _highest_frequency(work: Roots) -> float:
     for k in range(n * (n + work.past_count)):
         top += 2 * abs(work.out[work.past_count + k])
     highest = frequency = top
+    safe = 1 - _SAFETY * work.depth * max(work.longest, _BRIEF * work.time)
     while frequency > work.depth:
         gain = _gain(work, frequency)
-        if not gain < _SAFE_GAIN:
+        if not gain < safe:
             break
         highest = frequency
         frequency /= min(_COARSE, max(_FINE, math.sqrt(math.sqrt(1 / (gain + TINY)))))
@@ -129,9 +140,9 @@ def _highest_frequency(work: Roots) -> float:
     for i in range(n):
         x, frequency = spectrum.real[i], spectrum.imaginary[i]
         if frequency > highest and x * work.longest < _FORGOTTEN:
-            if x > -2 * work.depth or _gain(work, frequency) > _SAFE_GAIN:
+            if x > -2 * work.depth or _gain(work, frequency) > safe:
                 highest = _FINE * frequency
-                while highest < top and _gain(work, highest) > _SAFE_GAIN:
+                while highest < top and _gain(work, highest) > safe:
                     highest *= _FINE
     return highest
 
@@ -166,7 +177,8 @@ def _count_nodes(work: Roots, frequency: float) -> None:
         wanted += count
     work.is_short, work.dimension = wanted > MOST_NODES, work.size
     for i in range(work.size):
-        work.nodes[i] = work.nodes[i] * MOST_NODES // max(wanted, MOST_NODES)
+        if work.is_short:
+            work.nodes[i] = min(work.nodes[i], _FEW_NODES, MOST_NODES // work.past_count)
         work.offsets[i] = work.dimension - 1
         work.dimension += work.nodes[i]
 
@@ -244,10 +256,10 @@ def newton_step(work: Roots) -> float:
 
 
 @kernel
-def _refine(work: Roots, k: int) -> bool:
+def _refine(work: Roots, k: int, count: int) -> bool:
     """An eigenvalue; or else it stays as it is. A multiple one cannot be improved."""
     real, imaginary, gap = work.spectrum.real, work.spectrum.imaginary, math.inf
-    for j in range(work.dimension):
+    for j in range(count):
         if j != k:
             gap = min(gap, abs(real[j] - real[k]) + abs(imaginary[j] - imaginary[k]))
     work.x, work.y = real[k], imaginary[k]
@@ -274,16 +286,57 @@ def _keep(work: Roots, x: float, y: float) -> None:
 
 
 @kernel
+def _keep_pair(work: Roots) -> None:
+    _keep(work, work.x, work.y)
+    if work.y:
+        _keep(work, work.x, -work.y)
+
+
+@kernel
+def _carry_over(work: Roots, frequency: float) -> bool:
+    """The roots of the last call, if no other can have come near and each stays apart."""
+    count, real, imaginary = work.count, work.spectrum.real, work.spectrum.imaginary
+    is_alike = count > 0 and frequency * _SPARE < work.resolved and work.drift < 2 * work.depth
+    for i in range(work.size):
+        is_alike &= abs(work.spans[i] - work.resolved_spans[i]) <= (_SPARE - 1) * work.spans[i]
+    for k in range(count):
+        real[k], imaginary[k] = work.real[k], work.imaginary[k]
+    work.count, moved = 0, 0.0
+    for k in range(count * is_alike):
+        if imaginary[k] >= 0:
+            if not _refine(work, k, count):
+                return False
+            moved = max(moved, abs(work.x - real[k]))
+            _keep_pair(work)
+    work.drift += moved
+    return is_alike
+
+
+@kernel
 def find_roots(work: Roots) -> None:
     """From `out`. There are none if that is not finite."""
-    total, work.count, work.dimension = 0.0, 0, work.size
+    total, work.dimension = 0.0, work.size
     for k in range(work.past_count + work.size * (work.size + work.past_count)):
         total += abs(work.out[k])
     if not total < math.inf:
+        work.count = 0
         return
     _find_spans(work)
     frequency = _highest_frequency(work) if work.longest > 0 else 0.0
     _count_nodes(work, frequency)
+    if work.is_short:
+        work.depth /= _SHALLOWER
+        frequency = _highest_frequency(work)
+        _count_nodes(work, frequency)
+    if _carry_over(work, frequency):
+        work.dimension = work.size
+        return
+    work.count, work.resolved, work.drift = 0, 0.0, 0.0
+    if work.dimension > _DEAR and not work.is_short:
+        _count_nodes(work, _SPARE**3 * frequency)
+        work.resolved = _SPARE**3 * frequency * (not work.is_short)
+    for i in range(work.size):
+        work.resolved_spans[i] = work.spans[i]
     _discretise(work)
     eigenvalues(work.spectrum, work.dimension)
     for k in range(work.dimension):
@@ -292,9 +345,7 @@ def find_roots(work: Roots) -> None:
             y < _FINE * frequency or 2 * x * work.longest > _FORGOTTEN
         )
         is_sure |= math.hypot(x, y) * work.longest < 1 or work.dimension == work.size
-        if y >= 0 and (_refine(work, k) or is_sure):
-            _keep(work, work.x, work.y)
-            if y > 0:
-                _keep(work, work.x, -work.y)
+        if y >= 0 and (_refine(work, k, work.dimension) or is_sure):
+            _keep_pair(work)
     if not work.count:  # all are so far to the left that none is resolved
         _keep(work, -work.depth / SAME_SOLUTION**0.25, NO_ROOT)

@@ -26,6 +26,7 @@ _NO_TIME = 16 * EPSILON  # what rounding makes of t + lag - lag
 _MOST_SPANNED = 8  # earlier steps that one step may read, so that it passes over no pulse
 _FARTHEST = 5.0  # times its length, up to which a step is extrapolated
 _NOTICED = 100.0  # times the allowed error: what a jump in a slope must add to a step
+_MOST_WAVES, _HASH = 3.0, 43758.5  # in a stirred history; and any large number
 _FIRST_ROOM = 256
 _LARGEST_TANGENT = 1e3
 
@@ -44,7 +45,13 @@ class Memory(Record):
     origin: float
     now: float
     kept_from: float  # steps are kept for the longest lag before this, or before now
-    history: Floats  # before the origin
+    # Before the origin, a column is history + sway * sin(frequency t) + pace * t.
+    history: Floats
+    sways: Floats
+    paces: Floats
+    frequency: float
+    is_stirred: Fixed  # or else the last two are zero
+    stirs: Matrix  # the largest sway, the same as a share of the value, and the turn of an angle
     steps: Matrix
     count: int
     has_draft: int  # it follows the others
@@ -91,7 +98,10 @@ def look_up(
 ) -> float:
     """A value or its slope. The time `beside` it tells the side of a jump."""
     if beside < memory.origin or not memory.count + memory.has_draft:
-        return 0.0 if order else float(memory.history[column])
+        value, since = memory.history[column], min(0.0, time - memory.origin)
+        if memory.is_stirred:
+            value += memory.sways[column] * math.sin(memory.frequency * since)
+        return 0.0 if order else float(value + memory.paces[column] * since)
     row = memory.steps[_row(memory, cursor, beside)]
     x, c = (time - row[START]) / row[LENGTH], shifted(row, FIRST_TERM + TERMS * column)
     if x > _FARTHEST:
@@ -115,6 +125,21 @@ def answer(memory: Memory, question: Question) -> None:
 
 
 @kernel
+def _stir(memory: Memory) -> None:
+    """At random, but so that the same start has the same history."""
+    seed = 0.0
+    for c in range(memory.columns):
+        seed += _HASH * math.sin(_HASH * memory.history[c])
+    lap = 2 * math.pi / (memory.longest + TINY)
+    memory.frequency, turning = lap * (0.5 + _MOST_WAVES * (seed % 1)), math.sin(seed)
+    for c in range(memory.columns):
+        seed = _HASH * math.sin(seed)
+        most = memory.stirs[c, 0] + memory.stirs[c, 1] * abs(memory.history[c])
+        memory.sways[c] = most * (2 * (seed % 1) - 1)
+        memory.paces[c] = 2 * turning * memory.stirs[c, 2] / (memory.longest + TINY)
+
+
+@kernel
 def forget(memory: Memory, time: float, y: Floats, settings: Floats) -> None:
     """Set out at this time, as if y had always been as it is."""
     call_native(memory.lag_function, (y, settings, memory.lags))
@@ -128,6 +153,8 @@ def forget(memory: Memory, time: float, y: Floats, settings: Floats) -> None:
     memory.room, memory.brief = _FIRST_ROOM, 0.0
     for c in range(memory.columns):
         memory.history[c] = memory.values[c] = y[memory.sources[c]]
+    if memory.is_stirred and memory.longest > 0:
+        _stir(memory)
     _echo(memory, time, 0)
 
 

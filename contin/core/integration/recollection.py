@@ -12,10 +12,12 @@ from contin.core.integration.steps import MIDPOINT, Run
 from contin.model.expressions.expression import TIME, Expr, select, substitute
 from contin.model.expressions.native import NativeFunction
 from contin.model.expressions.past import IS_BRIEF, MEMORY, lags_of, pasts_in, pushed_down, recall
+from contin.model.setting import Setting
 from contin.model.values import Array
 
 _MOST_NUMBERS = 2**24  # of the steps within one lag. Only those in use take up memory
 _HIGHEST_ORDER = 5  # of a derivative whose jump the steps would notice
+_SWAY = 2.0  # of a state's size, or of its logarithm
 _MOST_ECHOES = 300  # of one jump; with many lags, the error control must find the weaker ones
 
 
@@ -62,7 +64,9 @@ class Recollection:
         width, orders = FIRST_TERM + TERMS * columns, range(1, _HIGHEST_ORDER + 1)
         layout = Layout(
             Memory,
-            **dict.fromkeys(("history", "values", "slopes", "errors", "assumed"), (columns,)),
+            **dict.fromkeys(
+                ("history", "sways", "paces", "values", "slopes", "errors", "assumed"), (columns,)
+            ),
             **dict.fromkeys(("lags", "cursors"), (count + 1,)),
             **dict.fromkeys(("breaks", "orders"), (MOST_BREAKS,)),
             ends=(3, run.size),
@@ -85,6 +89,17 @@ class Recollection:
         memory.errors[:] = run.tolerance * run.floor[self.sources]
         run.settings[self._slot] = memory.address
         core.begin_memory(run)
+
+    def stir(self, run: Run, setting: Setting) -> None:
+        """Its histories are to move. An amount stays positive."""
+        system, stirs = setting.system, np.zeros((len(setting.sizes), 3))
+        is_share = system.amounts & ~system.has_face
+        stirs[:, 0], stirs[:, 1] = (
+            np.where(system.has_face, _SWAY, _SWAY * setting.sizes * ~is_share),
+            is_share,
+        )
+        stirs[:, 2] = setting.turns
+        run.past.set(is_stirred=1, stirs=stirs[self.sources])
 
     def values(self, memory: Memory, unknown: int, lag: Expr, times: Array) -> Array:
         """Of one unknown, a lag before these times, which lie since the memory's `kept_from`."""

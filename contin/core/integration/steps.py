@@ -22,6 +22,9 @@ from contin.core.compiling.language import (
     kernel,
 )
 from contin.core.integration.memory import (
+    FIRST_TERM,
+    LENGTH,
+    TERMS,
     Memory,
     commit,
     horizon,
@@ -30,6 +33,7 @@ from contin.core.integration.memory import (
     write_draft,
 )
 from contin.core.linear_algebra.shifted import Shifted, factorise, solve, squared_rate
+from contin.tolerances import EPSILON
 
 STAGES, _EXPLICIT_ORDER, _IMPLICIT_ORDER = 7, 5, 6
 # Each row weighs the stages before it. The last stage is the slope at the end. Then the error.
@@ -80,6 +84,7 @@ _SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.2, 4.0  # on the step that the er
 _STABLE = 4.0
 _FRESH = 10  # explicit steps over which a Jacobian is believed, unless one fails
 _MOST_DRAFTS = 6  # of a step that is longer than a lag, and so reads its own course
+_ROUGHER = 1 / 3  # a cubic may miss the middle of a step by the tolerance to the power 1 - this
 _BRIEF = 0.125  # of a step
 _UNSETTLED = 30.0  # the error that it counts for if those do not agree, which halves the step
 
@@ -325,6 +330,16 @@ def _draft(run: Run, step: float) -> None:
 
 
 @kernel
+def _roughness(run: Run) -> float:
+    """A stiff step can end right though it has passed over a layer, which the memory needs."""
+    past, worst = run.past, 0.0
+    for c in range(past.columns):
+        quartic = past.steps[past.count, FIRST_TERM + TERMS * (c + 1) - 1]
+        worst = max(worst, abs(quartic) / 16 / past.errors[c])
+    return worst * run.tolerance**_ROUGHER
+
+
+@kernel
 def try_step(run: Run, step: float) -> float:
     """Returns the error over the tolerance."""
     past = run.past
@@ -334,7 +349,9 @@ def try_step(run: Run, step: float) -> float:
         linearise(run)
     for _ in range(_MOST_DRAFTS):
         error = _try_once(run, step)
-        if not (past.columns and step > past.shortest and error < _UNSETTLED**2):
+        if not (past.columns and error < _UNSETTLED**2):
+            return error
+        if step <= past.shortest and (run.is_explicit or error > 1):
             return error
         latest, moved = run.time + step - past.shortest, 0.0
         for c in range(past.columns):
@@ -343,8 +360,9 @@ def try_step(run: Run, step: float) -> float:
         for c in range(past.columns):
             now = look_up(past, c, past.lag_count, latest, latest, 0)
             moved = max(moved, abs(now - past.assumed[c]) / past.errors[c])
-        if moved * min(1.0, past.longest / past.brief) <= 1:
-            return error
+        share = min(1.0, past.longest / past.brief)  # of an error, which a brief lag passes on
+        if step <= past.shortest or share * moved <= 1:
+            return error if run.is_explicit else max(error, share * _roughness(run))
     return max(error, _UNSETTLED)
 
 
@@ -352,7 +370,11 @@ def try_step(run: Run, step: float) -> float:
 def remember(run: Run, time: float) -> bool:
     """The step that is about to be taken, up to this time. Returns whether there was room."""
     past = run.past
-    _draft(run, time - run.time)
+    step = time - run.time
+    if not (
+        past.has_draft and abs(past.steps[past.count, LENGTH] - step) <= 2 * EPSILON * abs(time)
+    ):
+        _draft(run, step)
     for c in range(past.columns):
         i = past.sources[c]
         past.errors[c] = run.tolerance * (run.floor[i] + run.relative[i] * abs(run.y[i]))

@@ -69,6 +69,8 @@ class _Integrator:
         )
         if motion.recollection:
             motion.recollection.attach(run)
+            if setting.is_stirred:
+                motion.recollection.stir(run, setting)
         self._parameters, self._signs = slice(count), slice(count, count + n)
         gone, largest = np.log(NEWTON * tolerance * setting.sizes), setting.largest
         least, most = np.where(logged, gone, -largest), np.where(logged, np.log(largest), largest)

@@ -172,7 +172,7 @@ def _row(setting: Setting, solution: Solution, is_stable: bool) -> Samples:
         "period": float(solution.period),
         "low": solution.low,
         "high": solution.high,
-        "spectrum": solution.spectrum,
+        "spectrum": solution.spectrum[: len(solution.state) - 1 if solution.orbit else None],
         "times": times,
         "profile": states,
         "error": float(solution.problem.is_cycle),  # its multipliers are not known

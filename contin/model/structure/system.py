@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,7 @@ from contin.model.expressions.expression import (
 )
 from contin.model.expressions.factors import divide
 from contin.model.expressions.past import lags_of, past, pasts_in
+from contin.model.structure.conservation import Law
 from contin.model.structure.faces import Face, Feeding
 from contin.model.structure.hybrid import Hybrid, timed_switches
 
@@ -39,6 +40,15 @@ def remembered(cache: dict[Any, Any], key: Hashable, build: Callable[[], Built])
             if key not in cache:
                 cache[key] = build()
     return cache[key]  # type: ignore[no-any-return]
+
+
+class InTransit(NamedTuple):
+    """A sum whose rate vanishes at every constant state. The pivot's rate loses rate * excess."""
+
+    law: Law
+    pivot: int
+    rate: Expr  # zero, if no total is known that it keeps
+    excess: Expr
 
 
 @dataclass(eq=False)
@@ -63,7 +73,7 @@ class System:
     resets: tuple[Event, ...] = ()
     walls: tuple[Event, ...] = ()  # those of them whose thresholds no trajectory gets past
     turns: tuple[float, ...] = ()  # if there are angles: each state's whole turn, or 0
-    in_transit: tuple[Any, ...] = ()  # the weights, by name, of totals that `transit` holds
+    in_transit: tuple[InTransit, ...] = ()
     cache: dict[Any, Any] = field(default_factory=dict)
 
     def once(self, key: Hashable, build: Callable[[], Built]) -> Built:

@@ -8,17 +8,16 @@ is zero on the solutions from the model's own history, and isolates them.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from contin.model.expressions.expression import TIME, Expr, constant, substitute, total
+from contin.model.expressions.expression import TIME, ZERO, Expr, constant, substitute, total
 from contin.model.expressions.past import lags_of, past, pasts_in, pushed_down, undelayed
 from contin.model.structure.coefficients import Varying
 from contin.model.structure.conservation import Law, conservation_laws, echelon, total_of
 from contin.model.structure.probes import Probes
-from contin.model.structure.system import System
+from contin.model.structure.system import InTransit, System
 from contin.model.values import Array
 from contin.tolerances import NEWTON
 
@@ -55,13 +54,15 @@ def with_restoring_terms(
     system: System,
     sets: Sequence[Mapping[Expr, float]],
     moving: Sequence[Expr],
+    start: Sequence[Expr],
     history: Sequence[Expr],
     sizes: Array,
     time: float,
 ) -> System:
-    """`history` gives each state at the times up to 0. The first of the `sets` is typical."""
+    """`history` gives each state before the time 0. The first of the `sets` is typical."""
     states, rhs, rates = system.states, list(system.rhs), list(system.per_capita)
-    if not (laws := conservation_laws(undelayed(rhs), sets[0], moving)):
+    typical = {x: sets[0][x] for x in system.parameters}
+    if not (laws := conservation_laws(undelayed(rhs), typical, moving)):
         return system
 
     def pivot_of(law: Law) -> int | None:
@@ -70,17 +71,20 @@ def with_restoring_terms(
 
     probes = Probes(sets, dict(zip(states, sizes, strict=True)))
     generic = {x: constant(_GENERIC * size) for x, size in zip(states, sizes, strict=True)}
-    restored: list[dict[str, Fraction | Varying]] = []
+    totals = list[InTransit]()
     for pivot, law in echelon(laws.values(), pivot_of).items():
         if not (fluxes := _fluxes(total_of(law, system.rhs), generic, probes)):
+            totals.append(InTransit(law, pivot, ZERO, ZERO))
             continue
-        whole = total_of(law, states) + total(_integral(g, lag) for lag, g in fluxes.items())
-        first = substitute([whole], dict(zip(states, history, strict=True)))
-        [first_value] = substitute(pushed_down(first, ()), {TIME: constant(0)})
-        [excess] = pushed_down([whole - first_value], {*states})
-        rhs[pivot], rates[pivot] = rhs[pivot] - _RATE / (time + total(fluxes)) * excess, None
-        restored.append({states[i].data: weight for i, weight in law.items()})
+        under_way = total(_integral(g, lag) for lag, g in fluxes.items())
+        at_first = substitute([under_way], dict(zip(states, history, strict=True)))
+        [first] = substitute(pushed_down(at_first, ()), {TIME: ZERO})
+        [excess] = pushed_down(
+            [total_of(law, states) - total_of(law, start) + (under_way - first)], {*states}
+        )
+        totals.append(InTransit(law, pivot, rate := _RATE / (time + total(fluxes)), excess))
+        rhs[pivot], rates[pivot] = rhs[pivot] - rate * excess, None
     return system.once(
         ("restored", *rhs),
-        lambda: replace(system, rhs=rhs, per_capita=rates, in_transit=tuple(restored), cache={}),
+        lambda: replace(system, rhs=rhs, per_capita=rates, in_transit=tuple(totals), cache={}),
     )

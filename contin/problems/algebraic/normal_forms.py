@@ -16,7 +16,7 @@ from contin.problems.contract import Solution, criticality
 from contin.tolerances import NEGLIGIBLE, NEWTON, SAME_SOLUTION, TINY, VISIBLE, ZERO_LEVEL
 
 
-def _least_squares(matrix: Any, vector: Any) -> Any:
+def least_squares(matrix: Any, vector: Any) -> Any:
     """NaN at a point so degenerate that its eigenvectors cannot be normalised."""
     if not (np.isfinite(matrix).all() and np.isfinite(vector).all()):
         return np.full(matrix.shape[1], np.nan)
@@ -84,7 +84,7 @@ class Expansion:
         try:
             return np.linalg.solve(matrix, vector)[: self.n] * self.scale
         except np.linalg.LinAlgError:
-            return _least_squares(matrix, vector)[: self.n] * self.scale
+            return least_squares(matrix, vector)[: self.n] * self.scale
 
 
 def _criticality(p: Any, terms: list[Any], factor: complex) -> tuple[float, str]:
@@ -137,7 +137,7 @@ def bogdanov_takens(at: Expansion) -> tuple[float, float]:
     q1 -= (q0 @ q1) * q0
     p1 = p1 / (p1 @ q1)
     chain = np.vstack([at.balanced.T, q1 / at.scale])
-    p0 = _least_squares(chain, np.append(p1 * at.scale, 0)) / at.scale
+    p0 = least_squares(chain, np.append(p1 * at.scale, 0)) / at.scale
     square = at.form(q0, q0)
     return float(p1 @ square / 2), float(p0 @ square + p1 @ at.form(q0, q1))
 

@@ -196,8 +196,8 @@ class AlgebraicFamily(AlgebraicProblem, Family[AlgebraicContinuation]):
     def system(self, setting: Setting) -> System:
         return setting.system.iterate(self.iterates)
 
-    def expansion(self, setting: Setting, solution: Solution) -> Expansion:
-        """That of its motion, for normal forms."""
+    def expansion(self, setting: Setting, solution: Solution, resonates: bool = False) -> Expansion:
+        """That of its motion, for normal forms. If it `resonates`, it has a matrix and borders."""
         return Expansion(setting, solution)
 
     def eigenvalues(self, setting: Setting, solution: Solution) -> Any:

@@ -12,21 +12,30 @@ from contin.core.collocation.equations import Equations
 from contin.core.delays.cycles import DelayedEquations
 from contin.core.integration.series import TimeSeries
 from contin.core.stepping.continuation import LinearAlgebra
+from contin.core.stepping.samples import Samples
+from contin.model.expressions.expression import Formulas
+from contin.model.expressions.past import lags_of
 from contin.model.setting import Setting
 from contin.model.structure.system import System
 from contin.model.values import Array
 from contin.model.variation import Variation
 from contin.problems.boundary_value import ends
+from contin.problems.boundary_value.guesses import simulated
 from contin.problems.boundary_value.returns import Returns, ReturnSearch, extent_of_series
 from contin.problems.contract import BranchStart, NormalForm, Saddle, Solution, SpecialPoint
 from contin.problems.delays.equilibrium import HOPF_ACROSS_FACE, DelayedEquilibrium, leading
 from contin.problems.delays.normal_forms import DelayedCycleExpansion
 from contin.problems.forced_response import ForcedResponse, StroboscopicSearch
 from contin.problems.periodic_orbit import PeriodicOrbit
-from contin.tolerances import MESH_ERROR, TINY
+from contin.tolerances import MESH_ERROR, SAME_POINT, TINY
 
 _GLIMPSES = (np.arange(8) + 0.41) / 8  # of the longest lag, at which two pasts are compared
+_LAG_SAMPLES = 257
 _LAST_STEPS = 200  # within which a series is cut where it is fast
+_MOST_UNSTABLE = 16
+_TOO_UNSTABLE = (
+    f"Cycles that are born with over {_MOST_UNSTABLE} unstable directions are not followed."
+)
 _ACROSS_FACE = "Cycles about a face, on which a population would change its sign, are not followed."
 
 
@@ -75,9 +84,13 @@ class DelayedOrbit(PeriodicOrbit):
 
     @classmethod
     def born_at(cls, setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
-        is_across = point.singularity is HOPF_ACROSS_FACE
+        """A long delay has ever more Hopf points, of which the first matter most."""
         for start in super().born_at(setting, point):
-            yield replace(start, omission=_ACROSS_FACE) if is_across else start
+            roots = point.solution.spectrum
+            unstable = int(np.count_nonzero(roots.real > SAME_POINT * np.abs(roots)))
+            omission = _TOO_UNSTABLE if unstable > _MOST_UNSTABLE else None
+            omission = _ACROSS_FACE if point.singularity is HOPF_ACROSS_FACE else omission
+            yield replace(start, omission=omission, remoteness=unstable)
 
     def algebra_of(self, setting: Setting, equations: Equations) -> LinearAlgebra:
         code = setting.system.once(("delayed", equations), lambda: DelayedEquations(equations))
@@ -89,6 +102,31 @@ class DelayedOrbit(PeriodicOrbit):
     def shown(self, spectrum: Any) -> Any:
         sizes = np.abs(spectrum)
         return leading(spectrum, sizes > 2 * TINY, sizes < 1)
+
+    def echoes(self, setting: Setting, rows: Samples) -> Iterator[Solution]:
+        """A cycle is one still if a lag gains or loses a whole period, and nothing else changes."""
+        values = np.linspace(*setting.ranges[0], _LAG_SAMPLES)
+        formulas = Formulas(lags_of(setting.system.pasts))
+        table = setting.evaluated(
+            formulas, setting.placed(values[:, None]), np.zeros((len(values), len(setting.sizes)))
+        )
+        lags = table[np.ptp(table, axis=1).argmax()]
+        values, lags = (values, lags) if lags[0] < lags[-1] else (values[::-1], lags[::-1])
+        for row in range(len(rows.free) if (np.diff(lags) > 0).all() else 0):
+            period, own = (
+                rows.period[row],
+                np.interp(rows.free[row, 0], np.sort(values), lags[np.argsort(values)]),
+            )
+            states, times = (
+                rows.profile[row],
+                np.append(rows.times[row], rows.times[row, 0] + period),
+            )
+            closed = np.vstack([states, states[0] + setting.turns * (self.tally.winding or 0)])
+            for lag in (x for x in (own - period, own + period) if lags[0] < x < lags[-1]):
+                parameters = setting.placed([np.interp(lag, lags, values)])
+                if (np.diff(times) > 0).all() and np.isfinite(closed).all():
+                    series = TimeSeries.through(times, closed, setting.system.has_face)
+                    yield simulated(setting, self, parameters, series, times[0])
 
     def level_gradient(
         self, setting: Setting, point: SpecialPoint, variation: Variation

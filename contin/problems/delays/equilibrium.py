@@ -1,28 +1,25 @@
 """Equilibria of delay equations. They solve the same equations as without the delays."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from contin.core.algebraic.continuation import AlgebraicContinuation
 from contin.core.delays.characteristic import are_roots, with_roots
-from contin.core.stepping.continuation import LinearAlgebra
+from contin.core.stepping.continuation import LinearAlgebra, TestFunction
 from contin.core.stepping.samples import Samples
 from contin.model.setting import Setting
 from contin.model.structure.system import System
 from contin.model.values import Array
 from contin.model.variation import Variation
-from contin.problems import reasons
 from contin.problems.algebraic.branch_points import BranchEvent
 from contin.problems.contract import (
     BranchStart,
-    End,
+    Encounter,
     Solution,
     SpecialPoint,
 )
-from contin.problems.delays.expansion import DelayedExpansion
+from contin.problems.delays.expansion import Waves, WholePast
 from contin.problems.equilibrium import HOPF, Equilibrium
 from contin.tolerances import VISIBLE
 
@@ -45,7 +42,7 @@ def _leaves_face(event: BranchEvent) -> bool:
     return bool(shares[list(face)].max() > VISIBLE * shares.max())
 
 
-HOPF_ACROSS_FACE = replace(HOPF, confirm=_leaves_face)
+HOPF_ACROSS_FACE = replace(HOPF, confirm=_leaves_face, is_physical=False)
 
 
 @dataclass(frozen=True)
@@ -60,8 +57,8 @@ class DelayedEquilibrium(Equilibrium):
     def linear_algebra(self, setting: Setting) -> LinearAlgebra:
         return with_roots(setting)
 
-    def expansion(self, setting: Setting, solution: Solution) -> DelayedExpansion:
-        return DelayedExpansion(setting, solution)
+    def expansion(self, setting: Setting, solution: Solution, resonates: bool = False) -> Waves:
+        return (WholePast if resonates else Waves)(setting, solution)
 
     def eigenvalues(self, setting: Setting, solution: Solution) -> Any:
         line = setting.along(0, solution.parameters)
@@ -78,7 +75,7 @@ class DelayedEquilibrium(Equilibrium):
         where = setting.where(setting.placed(rows.free[is_short.argmax()]), 4)
         return (
             f"At {where}, the delay is so long that not all unstable characteristic roots can be "
-            "found, so bifurcations are missing there and beyond. Use contin orbits."
+            "found, so Hopf points are missing there and beyond. Use contin orbits."
         )
 
     def character(self, solution: Solution) -> str:
@@ -87,11 +84,12 @@ class DelayedEquilibrium(Equilibrium):
         kept = roots[: 1 + np.count_nonzero(roots.real >= 0)]
         return super().character(solution._replace(spectrum=kept))
 
-    def ending(self, run: AlgebraicContinuation, known: Sequence[SpecialPoint]) -> End | None:
-        last = self.solution(run, "last")
-        if are_roots(last.spectrum).all():
-            return End(last, reasons.TOO_MANY_ROOTS)
-        return super().ending(run, known)
+    def classify(self, event: Any) -> list[Encounter]:
+        """Where only some of the roots are known, only the first crossing tells anything."""
+        ends = (event.run.reading(place).spectrum for place in ("before", "trial"))
+        is_short = event.tests == {TestFunction.SPECTRUM} and any(are_roots(x).all() for x in ends)
+        is_short &= min(map(event.run.unstable, ("before", "trial"))) >= 1
+        return [] if is_short else super().classify(event)
 
     def level_gradient(
         self, setting: Setting, point: SpecialPoint, variation: Variation

@@ -35,7 +35,7 @@ from contin.problems.curves.points.critical_plane import KAPPA
 from contin.problems.curves.points.hopf import BAUTIN, KAPPA_FLOOR, HopfCurve, with_lyapunov_test
 from contin.problems.delays.cycle import DelayedOrbit
 from contin.problems.delays.equilibrium import HOPF_ACROSS_FACE
-from contin.problems.delays.expansion import DelayedExpansion
+from contin.problems.delays.expansion import Waves, WholePast
 
 _SERIES_RANGE, _TERMS = 0.25, 9  # of the squared angle, in which so many are exact to rounding
 _TAKENS_FLOOR = 0.03  # of the squared rate of the model: a change of kappa that is large at zero
@@ -178,7 +178,8 @@ class DelayedHopfCurve(HopfCurve):
 
     def load(self, run: AlgebraicContinuation, start: BranchStart) -> None:
         setting, solution, n = run.setting, start.solution, len(start.solution.state)
-        at, omega = DelayedExpansion(setting, solution), abs(solution.spectrum[0].imag)
+        omega = abs(solution.spectrum[0].imag)
+        at = (Waves if omega else WholePast)(setting, solution)
         q, p = at.null_vectors(1j * omega if omega else 0.0)
         q = q * np.exp(-0.5j * np.angle(np.sum((q[:n] / setting.sizes) ** 2))) if omega else q
         lagging = (

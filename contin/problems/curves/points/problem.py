@@ -74,6 +74,10 @@ class CurveEvent(AlgebraicEvent):
         _, flips, pairs = self.family.critical(others, self.crossings)
         return PAIR if pairs else MINUS_ONE if flips else ZERO_OR_ONE
 
+    @cached_property
+    def expansion(self) -> Expansion:
+        return self.family.expansion(self.setting, self.solution, resonates=True)
+
 
 _is_double_zero = partial(double_points.are_critical, (ZERO_OR_ONE, ZERO_OR_ONE))
 
@@ -137,7 +141,7 @@ def _critical_eigenvalues(setting: Setting, point: SpecialPoint) -> list[complex
     if point.type in DOUBLE_EIGENVALUE:
         return [DOUBLE_EIGENVALUE[point.type]]
     solution = point.solution
-    at = cast(AlgebraicFamily, solution.problem).expansion(setting, solution)
+    at = cast(AlgebraicFamily, solution.problem).expansion(setting, solution, resonates=True)
     inside = [k for k, i in enumerate(at.owners) if i not in solution.face]
     spectrum = np.linalg.eigvals(at.balanced[np.ix_(inside, inside)]).astype(complex)
     _, coefficients, invaders, _ = point.normal_form
