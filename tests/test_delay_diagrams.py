@@ -245,8 +245,8 @@ def test_a_diagram_is_saved_and_drawn_with_its_roots(tmp_path):
 
 
 def test_a_sweep_over_the_growth_rate(tmp_path):
-    options = {"grid": {"r": [1, 2]}, "cycles": False, "workers": 1}
-    found = contin.sweep(load("hutchinson"), {"tau": (0.5, 2)}, out=tmp_path / "s.csv", **options)
+    options = {"grid": {"r": [1, 2]}, "cycles": False}
+    found = contin.sweep(load("hutchinson"), {"tau": (0.5, 2)}, out=tmp_path, **options)
     hopf = [float(row["tau"]) for row in found.rows() if row["type"] == "H"]
     assert hopf == pytest.approx([math.pi / 2, math.pi / 4])
 

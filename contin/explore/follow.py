@@ -147,7 +147,9 @@ class _Tracer:
         if not found and self._crawled > problem.most_points / _CRAWLING_SHARE:
             found = self._stalled()
         if not found and self._is_spent(run.count - before):
-            found = self._end(reasons.BUDGET)
+            # To the eye, a branch that has long stood still has stalled.
+            has_stalled = self._stands(run.history.free[-_SETTING_OUT:])
+            found = (problem.limit(run) if has_stalled else None) or self._end(reasons.BUDGET)
         return found is not None and self._meet(found)
 
     def _passes_end(self) -> bool:
