@@ -136,16 +136,17 @@ class DelayedCycleExpansion:
 
         if not self._has_flow:
             return self._response(source, 1.0), 0.0
-        column, phase = (
-            self._padded(self._with_lags(self._velocity)),
-            np.zeros(self._orbit.values[..., : self._n].shape),
+        velocity, column = self._velocity[:, : self._n], self._with_lags(self._velocity)
+        # A full row would fill the factors in. So one value is pinned, and the phase set afterwards.
+        pin = np.zeros(self._orbit.values[..., : self._n].shape)
+        pin[:, 1:].flat[np.abs(velocity).argmax()] = 1
+        matrix = block_array(
+            [[self._operator(1.0), self._padded(column)[:, None]], [pin.reshape(1, -1), None]]
         )
-        phase[:, 1:] = (self._weights[:, None] * self._velocity[:, : self._n]).reshape(
-            phase[:, 1:].shape
-        )
-        matrix = block_array([[self._operator(1.0), column[:, None]], [phase.reshape(1, -1), None]])
         found = self._solver(matrix.tocsc()).solve(np.append(self._padded(source), 0))
-        return self._read(found[:-1], 1) - found[-1] * self._lags * self._velocity, found[-1]
+        mean, along = self._read(found[:-1], 1), self._weights[:, None] * velocity
+        shift = (along * mean[:, : self._n]).sum() / (along * velocity).sum()
+        return mean - (shift + found[-1] * self._lags) * self._velocity, found[-1]
 
     def _cubic(self, q: Any, row: Any, sources: list[Any]) -> tuple[float, float]:
         terms = np.array([(row * source).sum() for source in sources])
