@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy.optimize import brentq, fsolve
+from scipy.optimize import brentq, root
 from support import diagram, load, model, places
 from test_delay_models import by_steps
 
@@ -115,7 +115,7 @@ def torus_of_waves(k, tau, b, guess):
         determinant = rows[0] * rows[1] - abs(own) ** 2
         return [1 + b * s - k * math.sin(w * tau) - w, determinant.real, determinant.imag]
 
-    return fsolve(conditions, guess, xtol=1e-13)
+    return root(conditions, guess, tol=1e-13).x
 
 
 def test_a_delay_that_is_longer_than_the_period():

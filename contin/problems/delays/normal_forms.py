@@ -137,7 +137,7 @@ class DelayedCycleExpansion:
         if not self._has_flow:
             return self._response(source, 1.0), 0.0
         velocity, column = self._velocity[:, : self._n], self._with_lags(self._velocity)
-        # A full row would fill the factors in. So one value is pinned, and the phase set afterwards.
+        # A full row would fill the factors in, so one value is pinned until the end.
         pin = np.zeros(self._orbit.values[..., : self._n].shape)
         pin[:, 1:].flat[np.abs(velocity).argmax()] = 1
         matrix = block_array(
