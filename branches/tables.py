@@ -67,11 +67,14 @@ def _place(graph: Contents, region: Region, digits: int) -> Row:
 def _region_rows(graph: Contents) -> list[Row]:
     digits = _digits(regions := _listed_regions(graph))
     more = len(graph.regions) - len(regions)
+    answers = [f"{_ANSWERS[region.permanent]}. {region.reason}" for region in regions]
+    if len({*answers}) == 1 and regions[0].permanent is None:
+        answers[1:] = [f"{_ANSWERS[None]}, as above."] * len(answers[1:])
     return [
         {"region": region.id, **_place(graph, region, digits)}
         | {"attractors": " | ".join(graph._attractors(region))}
-        | ({"permanent": f"{_ANSWERS[region.permanent]}. {region.reason}"} if region.reason else {})
-        for region in regions
+        | ({"permanent": answer} if region.reason else {})
+        for region, answer in zip(regions, answers, strict=True)
     ] + [{"range": f"({more} narrow ones in --json)"}] * bool(more)
 
 

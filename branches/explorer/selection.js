@@ -89,12 +89,12 @@ function showSpectrum({ spectra, areOfSaddles, isCycle, isConnection, period }) 
   byId("numbers").textContent = `${periodic ? "Multipliers" : "Eigenvalues"}${whose}${doubt}: ${spectra.map(spelled).join("; ")}`;
   const [real, imaginary] = partsOf(spectra.flatMap((spectrum) => [...spectrum]));
   const angles = Array.from({ length: 65 }, (_, k) => (k * Math.PI) / 32);
-  const reach = Math.max(...imaginary.map(Math.abs), ...real.map(Math.abs));
+  const reach = Math.max(...imaginary.map(Math.abs)) || Math.max(...real.map(Math.abs));
   const border = periodic ? { x: angles.map(Math.cos), y: angles.map(Math.sin) } : { x: [0, 0], y: [-reach, reach] };
   drawSmall("spectrum", [
     { ...border, mode: "lines", line: { color: "#999", width: 1 }, hoverinfo: "skip" },
     { x: real, y: imaginary, mode: "markers", name: "", marker: { color: content.colours.equilibrium, size: 8 } },
-  ], "real part", "imaginary part", { yaxis: { ...titled("imaginary part"), scaleanchor: "x" } });
+  ], "real part", "imaginary part", periodic ? { yaxis: { ...titled("imaginary part"), scaleanchor: "x" } } : {});
 }
 
 // Positions among the states: those on the axes, and then those that tell most.
@@ -130,7 +130,7 @@ function showSelection() {
   const look = { mode: orbit?.[0].every((time, k) => time === k) ? "lines+markers" : "lines", name: "", line: { color: content.colours.cycle } };
   const marks = saddles.length ? [{ x: saddles.map((state) => state[other]), y: saddles.map((state) => state[up]), ...saddleLook, name: "saddle" }] : [];
   const path = orbit ? withJumps(orbit[0], orbit[1 + other], orbit[1 + up], look) : [];
-  drawSmall("orbit", (orbit || marks.length > 0) && [...path, ...marks], observed[other].name, observed[up].name);
+  drawSmall("orbit", other !== up && (orbit || marks.length > 0) && [...path, ...marks], observed[other].name, observed[up].name);
   drawSmall("series", orbit && withJumps(orbit[0], orbit[0], orbit[1 + up], look), "t", observed[up].name);
   byId("takeaway").hidden = false;
   byId("download-branch").hidden = !branch;

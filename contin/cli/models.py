@@ -7,7 +7,7 @@ import contin
 from branches import tables
 from branches.rows import beside, text_table
 from contin.api.freezing import autonomous
-from contin.api.notes import model_notes
+from contin.api.notes import model_notes, model_warnings
 from contin.cli import options as shared
 from contin.cli.describing import description
 from contin.model.setting import Setting
@@ -75,9 +75,9 @@ def equilibria(options: argparse.Namespace) -> int:
         shared.show(json.dumps({"format": 1, "points": [tables.point_json(p) for p in points]}))
     else:
         shared.show(text_table(rows) if rows else "No equilibrium was found.")
-    shown = autonomous(model, {})
-    for note in model_notes(shown, Setting.of(shown, {})):
+    setting = Setting.of(shown := autonomous(model, {}), {})
+    for note in model_notes(shown, setting):
         shared.tell(f"note: {note}")
-    for warning in model._definition.warnings:
+    for warning in model_warnings(shown, setting):
         shared.tell(f"warning: {warning}")
     return 0

@@ -23,7 +23,7 @@ from contin.problems.delays.expansion import Waves, WholePast
 from contin.problems.equilibrium import HOPF, Equilibrium
 from contin.tolerances import VISIBLE
 
-_SHOWN_STABLE = 12  # roots or multipliers, beyond one for each state
+_SHOWN_STABLE = 12  # roots or multipliers that are kept beside the unstable ones
 
 
 def leading(spectrum: Any, is_known: Any, is_stable: Any) -> Any:

@@ -36,14 +36,8 @@ from contin.model.readers.ode.tables import Table, file_table, formula_table
 
 Locals = dict[str, Expr]
 _CALLABLE = ("function", "table", "special")
-_NOT_FORMULAS = {
-    "sum": 3,
-    "shift": 2,
-    "delay": 2,
-    "del_shft": 3,
-    "ran": 1,
-    "normal": 2,
-}  # with their arguments
+# Calls that are no plain formulas, and how many arguments each takes.
+_NOT_FORMULAS = {"sum": 3, "shift": 2, "delay": 2, "del_shft": 3, "ran": 1, "normal": 2}
 
 
 class Scope:
