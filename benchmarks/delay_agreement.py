@@ -2,9 +2,10 @@
 
 usage: python benchmarks/delay_agreement.py FOLDER
 
-A time course must agree to 1e-4 of each state's range. Then the longest delay is varied from zero
-to twice its value, and what long runs reach at four values must be stable in the diagram, with the
-same extremes to 1% of the state's size; or else lie where the diagram tells of irregular motion.
+A time course, with the file's stimuli, must agree to 1e-4 of each state's size. Then the longest
+delay is varied from zero to twice its value, and what long runs reach at four values must be stable
+in the diagram, with the same extremes to 1% of the state's size; or else lie where the diagram
+tells of irregular motion.
 """
 
 import contextlib
@@ -23,12 +24,13 @@ from jitcdde import jitcdde, t, y
 
 import contin
 from branches.rows import text_table
-from contin.api.freezing import autonomous
-from contin.model.expressions.expression import OPERATIONS, TIME, Expr, ordered
+from contin.api.freezing import autonomous, relevant
+from contin.model.expressions.expression import OPERATIONS, TIME, Expr, Formulas, ordered, symbol
 from contin.model.expressions.past import pasts_in
 
 _SHARES = (0.13, 0.41, 0.67, 0.94)  # of the range
-_LAGS, _LATE_LAGS, _ROWS = 10, 1500, 20_000  # the lengths of the two runs, in longest lags
+_LAGS = 10  # the length of a time course in longest lags, unless its states have yet to move
+_LATE_LAGS, _ROWS = (1500, 30_000), 20_000  # the second is for runs that die down slowly
 _COURSE, _EXTREMES = 1e-4, 0.01
 _FUNCTIONS = {
     "pow": symengine.Pow,
@@ -42,9 +44,9 @@ _FUNCTIONS = {
 
 
 def _run(model: contin.Model, times: Any) -> Any:
-    """Of the autonomous model, in states that are divided by their sizes."""
-    definition, start = model._definition, np.array([*model.initial.values()])
-    own = contin.simulate(model, float(times[-1]) / _LAGS)
+    """In states that are divided by their sizes."""
+    definition, start = relevant(model, ()), np.array([*model.initial.values()])
+    own = contin.simulate(model, float(np.ptp(times)))
     sizes = np.array([np.abs(own[name]).max() or 1 for name in model.states])
     new: dict[Expr, Any] = {TIME: t} | {x: sizes[i] * y(i) for i, x in enumerate(definition.states)}
     new |= zip(
@@ -87,28 +89,42 @@ def _is_shown(diagram: contin.Diagram, name: str, value: float, late: Any) -> bo
     return any(a <= value <= b for a, b in diagram.irregular)
 
 
-def _compared(path: Path) -> dict[str, str] | None:
-    model = autonomous(given := contin.load(path), {})
-    if not (pasts := pasts_in(model._definition.rhs)):
-        return None
-    lags = {x.args[1]: model.parameters.get(x.args[1].data, x.args[1].data) for x in pasts}
-    lag = max((x for x in lags if lags[x]), key=lags.__getitem__)
-    times = np.linspace(0, _LAGS * lags[lag], 201)[1:]
+def _longest_lag(model: contin.Model) -> tuple[Expr, float]:
+    lags = [x.args[1] for x in pasts_in(relevant(model, ()).rhs)]
+    values = Formulas(lags)({symbol(name): x for name, x in model.parameters.items()})
+    return lags[np.argmax(values)], float(max(values))
+
+
+def _course(model: contin.Model) -> str:
+    if model._definition.events:
+        return "has events"
+    span = _LAGS * _longest_lag(model)[1]
+    if not any(np.ptp(contin.simulate(model, span)[name]) for name in model.states):
+        span = contin.simulate(model).times[-1]
+    times = np.linspace(0, span, 2001)[1:]
     run, theirs = contin.simulate(model, times=times), _run(model, times)
     ours = np.array([run[name] for name in model.states]).T
     error = (np.abs(ours - theirs).max(axis=0) / (np.abs(theirs).max(axis=0) + 1e-300)).max()
+    return f"{error:.0e}" + " DIFFERS" * (not error < _COURSE)
+
+
+def _attractors(given: contin.Model) -> dict[str, str]:
+    if not pasts_in((model := autonomous(given, {}))._definition.rhs):
+        return {"warning": "No delay acts while time is frozen."}
+    lag, length = _longest_lag(model)
     name = lag.data if lag.op == "symbol" else next(iter(model.parameters))
     values = [2 * model.parameters[name] * share for share in _SHARES]
     diagram = contin.diagram(given, {name: (0, 2 * model.parameters[name])}, at={name: values})
-    late = lags[lag] * _LATE_LAGS * np.linspace(0.9, 1, _ROWS)
-    shown = [_is_shown(diagram, name, v, _run(model.with_values({name: v}), late)) for v in values]
-    course = f"{error:.0e}" + " DIFFERS" * (not error < _COURSE)
+    lates = [length * (end + np.linspace(-150, 0, _ROWS)) for end in _LATE_LAGS]
+    shown = [
+        any(
+            _is_shown(diagram, name, v, _run(model.with_values({name: v}), late))
+            for late in lates * bool(diagram.branches)
+        )
+        for v in values
+    ]
     warned = [w for w in diagram.warnings if w not in given._definition.warnings]
-    return {
-        "course": course,
-        "shown": f"{sum(shown)} of {len(shown)}",
-        "warning": " ".join(warned)[:60],
-    }
+    return {"shown": f"{sum(shown)} of {len(shown)}", "warning": " ".join(warned)[:60]}
 
 
 def main(folder: Path) -> None:
@@ -116,8 +132,9 @@ def main(folder: Path) -> None:
     rows, holds = [], functools.partial(re.search, rb"(?i)delay *\(|symbols/delay")
     for path in sorted(p for p in folder.rglob("*") if p.suffix in (".ode", ".xml")):
         with contextlib.suppress(contin.InputError):
-            if holds(path.read_bytes()) and (row := _compared(path)):
-                rows.append({"file": path.name, **row})
+            if holds(path.read_bytes()) and pasts_in(relevant(model := contin.load(path), ()).rhs):
+                rows.append({"file": path.name, "course": _course(model)})
+                rows[-1] |= _attractors(model)
                 print(*rows[-1].values(), file=sys.stderr)
     print(text_table(rows))
 

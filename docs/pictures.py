@@ -46,6 +46,7 @@ def main() -> None:
     figures = {
         "competing_predators": predators.plot(["x", "y2"]),
         "seasonal_predators": contin.diagram("seasonal_predators").plot(["x", "y1"]),
+        "gestating_predators": contin.diagram("gestating_predators").plot(["x", "y2"]),
         "graph": predators.plot_graph(),
         "tutorial-line": contin.diagram(TUTORIAL, k=(0.5, 12)).plot(),
         "tutorial-plane": contin.diagram(TUTORIAL, k=(0.5, 12), c=(0, 0.12)).plot(),
