@@ -2,10 +2,10 @@
 
 usage: python benchmarks/delay_agreement.py FOLDER
 
-A time course, with the file's stimuli, must agree to 1e-4 of each state's size. Then the longest
-delay is varied from zero to twice its value, and what long runs reach at four values must be stable
-in the diagram, with the same extremes to 1% of the state's size; or else lie where the diagram
-tells of irregular motion.
+A time course, with the file's stimuli, must agree to 1e-4 of each state's size, for as long as
+jitcdde agrees with itself at a coarser tolerance. Then the longest delay is varied from zero to
+twice its value, and what long runs reach at four values must be stable in the diagram, with the
+same extremes to 1% of the state's size; or else lie where the diagram tells of irregular motion.
 """
 
 import contextlib
@@ -43,7 +43,7 @@ _FUNCTIONS = {
 }
 
 
-def _run(model: contin.Model, times: Any) -> Any:
+def _run(model: contin.Model, times: Any, tolerance: float = 1e-9) -> Any:
     """In states that are divided by their sizes."""
     definition, start = relevant(model, ()), np.array([*model.initial.values()])
     own = contin.simulate(model, float(np.ptp(times)))
@@ -68,7 +68,7 @@ def _run(model: contin.Model, times: Any) -> Any:
     solver.compile_C(simplify=False, extra_compile_args=["-O1", "-w"])
     step = float(times[1] - times[0])
     solver.set_integration_parameters(
-        atol=1e-11, rtol=1e-9, min_step=0, first_step=1e-6 * step, max_step=step
+        atol=1e-11, rtol=tolerance, min_step=0, first_step=1e-6 * step, max_step=step
     )
     solver.adjust_diff(1e-9)
     for time in np.linspace(0, times[0], 100)[1:]:
@@ -102,10 +102,14 @@ def _course(model: contin.Model) -> str:
     if not any(np.ptp(contin.simulate(model, span)[name]) for name in model.states):
         span = contin.simulate(model).times[-1]
     times = np.linspace(0, span, 2001)[1:]
-    run, theirs = contin.simulate(model, times=times), _run(model, times)
+    run, theirs = contin.simulate(model, times=times, tolerance=1e-11), _run(model, times)
     ours = np.array([run[name] for name in model.states]).T
-    error = (np.abs(ours - theirs).max(axis=0) / (np.abs(theirs).max(axis=0) + 1e-300)).max()
-    return f"{error:.0e}" + " DIFFERS" * (not error < _COURSE)
+    sizes = np.abs(theirs).max(axis=0) + 1e-300
+    doubts = (np.abs(_run(model, times, 1e-8) - theirs) / sizes).max(axis=1)
+    is_sure = np.maximum.accumulate(doubts) < _COURSE
+    error = (np.abs(ours - theirs) / sizes)[is_sure].max()
+    until = f" until t = {times[is_sure][-1]:g}" * (not is_sure.all())
+    return f"{error:.0e}{until}" + " DIFFERS" * (not error < _COURSE)
 
 
 def _attractors(given: contin.Model) -> dict[str, str]:

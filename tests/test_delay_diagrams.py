@@ -234,6 +234,27 @@ def test_the_sensitivity_of_a_hopf_point_and_what_does_not_apply():
     assert all(region.permanent is None for region in result.regions)
 
 
+def test_the_gestation_at_which_the_predators_oscillate():
+    def rates(now, then):
+        def eaten(u):
+            return np.array([14, 9.1]) * u[0] * u[1:] / (1 + np.array([13.2, 7.5]) * u[0])
+
+        x, y = now[0], now[1:]
+        losses = y * (0.9 + 0.001 * y[::-1] + np.array([0.1, 0.2]) * y)
+        return np.array([x * (1 - x) - eaten(now).sum(), *(eaten(then) - losses)])
+
+    def determinant(unknowns):
+        z, tau = 1j * unknowns[0], unknowns[1]
+        value = np.linalg.det(z * np.eye(3) - a - b * np.exp(-z * tau))
+        return value.real, value.imag
+
+    rest, steps = root(lambda u: rates(u, u), [0.45, 0.08, 0.18], tol=1e-12).x, 1e-20j * np.eye(3)
+    a = np.array([rates(rest + h, rest).imag for h in steps]).T / 1e-20
+    b = np.array([rates(rest, rest + h).imag for h in steps]).T / 1e-20
+    result = contin.diagram("gestating_predators", tau=(0, 1), cycles=False)
+    assert places(result, "H") == pytest.approx([root(determinant, [0.25, 0.5]).x[1]], rel=1e-7)
+
+
 def test_a_diagram_is_saved_and_drawn_with_its_roots(tmp_path):
     result = contin.diagram("gestating_predators", a1=(13.5, 14.3))
     result.save(tmp_path / "d.contin")
