@@ -87,6 +87,7 @@ def test_against_roadrunner(tmp_path):
     [
         (lambda m: formula(m.createAlgebraicRule(), "A - B"), "Algebraic rules"),
         (lambda m: formula(m.getRule("gate"), "delay(A, B)"), "State-dependent delays"),
+        (lambda m: formula(m.getRule("gate"), "delay(rateOf(C), 1)"), "Neutral delays"),
         (lambda m: formula(m.getRule("drive"), "drive + 1"), "in terms of itself"),
         (lambda m: formula(m.getRule("drive"), "nothing"), "'nothing' is not defined"),
     ],
@@ -120,6 +121,12 @@ def small(folder, parameters, rates=(), rules=(), starts=(), events=()):
     for event in events:
         add_event(model, *event)
     return loaded(whole, folder)
+
+
+def test_an_initial_assignment_gives_the_history(tmp_path):
+    rates, starts = {"x": "delay(y, 2)", "y": "0", "z": "0"}, {"y": "3*z", "z": "1 + time"}
+    run = contin.simulate(small(tmp_path, dict.fromkeys("xyz", 0), rates, starts=starts), 1)
+    assert run["x"][-1] == pytest.approx(-1.5) and run["y"][-1] == 3
 
 
 def add_event(model, when, changes, settings=()):

@@ -19,6 +19,7 @@ from contin.model.expressions.expression import (
     substitute,
     symbol,
 )
+from contin.model.expressions.past import pasts_in
 from contin.model.model import Model
 from contin.model.start import InitialState, following_totals
 from contin.model.structure.angles import BELOW_ZERO, TURN, Lags
@@ -96,6 +97,10 @@ class Setting:
         reduction = Reduction(has_resets=False)
         if reduce:
             reduction = _reduction(model, ranges, fate, start, shares)
+        elif pasts_in(definition.rhs):  # a run with delays must know its amounts
+            reduction = with_signs(
+                reduction, definition, {x: values[x] for x in definition.parameter_symbols}, start
+            )
         sets = [{symbol(name): value for name, value in each.items()} for each in across(ranges)]
         sets = [typical, *(values | each for each in sets[1:])]
         sizes = np.maximum(sizes, np.abs(start))

@@ -30,7 +30,7 @@ from contin.core.delays.rows import (
 )
 from contin.core.linear_algebra.dense import clear
 from contin.core.stepping.path import BRANCHING, Hook, Path, Point, call
-from contin.tolerances import NEWTON, SAME_POINT, SAME_SOLUTION, TINY
+from contin.tolerances import NEWTON, ROUNDING, SAME_POINT, SAME_SOLUTION, TINY
 
 _MOST_TURN = 0.6  # radians by which a step may turn exp(-z lag), for the roots near the axis
 _SHORT_OF_CROSSING = 0.6  # of the way to where the tangent puts it
@@ -234,7 +234,8 @@ def multipliers(delayed: Delayed, path: Path, point: Point) -> int:
     found.depth = problem.floquet.depth = _DEPTH / longest
     is_regular = invert_intervals(march, rows, n, intervals) != 0
     if is_regular and (own == 0 or find_multipliers(found, march, rows, n, intervals, 0, own)):
-        error = _without_trivial(found, allowed) if delayed.has_flow else 0.0
+        drowned = ROUNDING * math.hypot(found.real[0], found.imaginary[0]) if found.count else 0.0
+        error = max(drowned, _without_trivial(found, allowed) if delayed.has_flow else 0.0)
     if (
         found.count > room
         and math.hypot(found.real[room], found.imaginary[room]) > 1 - found.depth / 2

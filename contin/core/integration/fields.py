@@ -29,6 +29,7 @@ from contin.model.structure.switches import Guard, curved, signals
 from contin.model.values import Array
 
 _FLOOR = 0.01  # errors are absolute below this share of a state's size; for a logarithm, above 1/it
+DEEPEST = 1e-60  # times that, for a set of states. If it dies out, each decade costs a step
 _FIRST_STEP = 0.001  # of the model's time scale
 ROWS = 4000  # steps in one call of the kernel, at most
 _BATCH_WORK = 0.02  # in one call of the kernel, so that Ctrl-C gets through

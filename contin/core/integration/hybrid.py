@@ -10,7 +10,7 @@ import numpy as np
 from contin.core.collocation.orbit import unlogged
 from contin.core.compiling.language import zeros
 from contin.core.integration import integrate as core
-from contin.core.integration.fields import ROWS
+from contin.core.integration.fields import DEEPEST, ROWS
 from contin.core.integration.held_system import Compiled, HeldSystem, Slide
 from contin.core.integration.schedule import Firing, Moment, Schedule
 from contin.core.integration.steps import Run
@@ -85,6 +85,8 @@ class HybridTrajectory:
             self.setting, self._system.logged, self._y, self._settings, self._tolerance, ROWS
         )
         run.avoids_ends = 1
+        if (system := self.setting.system).pasts:  # an error below zero would be recalled, and grow
+            run.floor[[i for i in system.vanishing if not self._system.logged[i]]] *= DEEPEST
         watch = compiled.watched.record(self.setting, run)
         watch.set(noise_count=len(self._definition.noise), draw_count=_DRAWS)
         return compiled, run, watch

@@ -11,7 +11,7 @@ from contin.core.collocation.orbit import unlogged
 from contin.core.integration import capturing
 from contin.core.integration import integrate as core
 from contin.core.integration.capturing import Capture, Troughs
-from contin.core.integration.fields import ROWS
+from contin.core.integration.fields import DEEPEST, ROWS
 from contin.core.integration.motion import motion_of
 from contin.core.integration.resting import Rest
 from contin.core.integration.series import TimeSeries
@@ -22,7 +22,6 @@ from contin.model.values import Array
 from contin.tolerances import MESH_ERROR, NEWTON
 
 _STRIDE = 1 / 8  # of a turn, in one step
-_DEEPEST = 1e-60  # times the usual floor. A set that dies out costs a step for each decade to it
 
 
 class Target(NamedTuple):
@@ -79,6 +78,7 @@ class _Integrator:
         strides = np.full(size, np.inf)
         strides[setting.angles] = _STRIDE * setting.turns[setting.angles]
         sets = np.array(system.set_face, dtype=np.int64)
+        is_deep |= bool(system.pasts)  # an error below zero would be recalled, and grow
         self._course = core.Course(
             run=run,
             rest=Rest(least=least, most=most, floor=run.floor.copy(), mark=np.zeros(size)),
@@ -98,7 +98,10 @@ class _Integrator:
             self._course.ceiling[:] = np.append(most, np.where(logged, np.inf, largest))
             self._course.ceiling.reshape(2, -1)[:, setting.angles] = np.inf
         if is_deep:
-            run.floor[sets] *= _DEEPEST
+            run.floor[sets] *= DEEPEST
+        if tangent and system.pasts:  # a perturbation falls into a trough with its state
+            falling = [n + i for i in system.vanishing]
+            run.floor[falling], run.relative[falling] = DEEPEST, 1
 
     def _charted(self, states: Array) -> tuple[Array, Array]:
         signs = np.sign(states) * self._logged

@@ -1,5 +1,6 @@
 """Which states the equations keep non-negative, judged from the signs of their terms."""
 
+import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from contin.model.expressions.expression import (
+    OPERATIONS,
     ZERO,
     Expr,
     Formulas,
@@ -56,6 +58,21 @@ def _sign(item: Expr, parts: Sequence[float]) -> float:
     return 1.0 if item.op in _NEVER_NEGATIVE else parts[0] if item.op in _SIGN_KEEPING else math.nan
 
 
+def _sign_within(low: Any, high: Any) -> float:
+    return _common(np.sign(np.min(low)), np.sign(np.max(high)))
+
+
+def _wave_bounds(item: Expr, known: Mapping[Expr, tuple[Any, Any]]) -> tuple[Any, Any] | None:
+    """Of a polynomial in sines, by interval arithmetic."""
+    if item.op in ("sin", "cos"):
+        return -1.0, 1.0
+    if item.op not in ("add", "sub", "neg", "mul") or not all(x in known for x in item.args):
+        return None
+    corners = itertools.product(*(known[x] for x in item.args))
+    values = np.broadcast_arrays(*(OPERATIONS[item.op](*corner) for corner in corners))
+    return np.min(values, axis=0), np.max(values, axis=0)
+
+
 class Signs:
     """`values` holds each parameter's value, or samples across its range."""
 
@@ -69,11 +86,14 @@ class Signs:
         order = ordered(self._lowest.values())
         moving = dependents(order, (x for x in order if x.op == "symbol" and x not in values))
         steady = [item for item in order if item not in moving]
-        self._steady = {
-            item: _common(np.sign(np.min(value)), np.sign(np.max(value)))
-            for item, value in zip(steady, Formulas(steady)(values), strict=True)
-        }
+        bounds = {x: (v, v) for x, v in zip(steady, Formulas(steady)(values), strict=True)}
+        self._steady = {item: _sign_within(*ends) for item, ends in bounds.items()}
         self._order = [item for item in order if item in moving]
+        for item in self._order:  # such as a seasonal factor, 1 + e cos(t)
+            if ends := _wave_bounds(item, bounds):
+                bounds[item] = ends
+                if not math.isnan(sign := _sign_within(*ends)):
+                    self._steady[item] = sign
 
     def not_falling(self, assumed: Collection[Expr]) -> set[Expr]:
         """Those of the assumed states that cannot fall below zero while all of them are above."""

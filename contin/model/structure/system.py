@@ -278,6 +278,11 @@ class System:
         return sorted(self.face_within(np.flatnonzero(self.amounts & ~self.has_face)))
 
     @property
+    def vanishing(self) -> list[int]:
+        """The states that may come very near to zero, and return: alone, or as a set."""
+        return [*self.faces, *self.set_face]
+
+    @property
     def balance(self) -> list[Expr]:
         """What vanishes at an equilibrium or fixed point off the faces."""
         return [

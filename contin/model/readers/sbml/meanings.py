@@ -17,6 +17,7 @@ from contin.model.expressions.expression import (
     ZERO,
     Expr,
     constant,
+    ordered,
     substitute,
     symbol,
     symbols_in,
@@ -25,6 +26,8 @@ from contin.model.expressions.printing import unused
 from contin.model.readers import limits
 from contin.model.readers.sbml.document import Document, has_math
 from contin.model.readers.sbml.mathml import KINDS, number, operation
+
+_NEUTRAL = "Neutral delays, which read the rate of a delayed value, are not supported."
 
 
 class Meanings:
@@ -50,6 +53,7 @@ class Meanings:
         self._reactions_of = defaultdict(list)
         for reaction, sign, item in document.participants:
             self._reactions_of[item.getSpecies()].append((reaction, sign, item))
+        self._rates_read: set[Expr] = set()  # by rateOf
         self._known: dict[tuple[str, str], Expr | None] = {}
         self._work = 0
 
@@ -73,7 +77,7 @@ class Meanings:
             return self._call(node.getName(), args, element)
         match KINDS.get(kind), args:
             case "rate_of", [value]:
-                return self._change_of(value, element)
+                return self._rate_of(value, element)
             case "delay", [value, lag]:
                 return self._delayed(value, lag, element)
             case str(name), _ if result := operation(name, args):
@@ -90,12 +94,19 @@ class Meanings:
             return self._formula(body, function, dict(zip(names, args, strict=True)))
         # Before Level 3 Version 2, rateOf was a function without a value, known by this address.
         if len(args) == 1 and "wiki/Derivative" in function.getAnnotationString():
-            return self._change_of(args[0], user)
+            return self._rate_of(args[0], user)
         raise self._document.error(function, f"the function '{name}' has no formula.")
+
+    def _rate_of(self, value: Expr, user: Any) -> Expr:
+        if (rate := self._change_of(value, user)) is not ZERO:
+            self._rates_read.add(rate)
+        return rate
 
     def _delayed(self, value: Expr, lag: Expr, element: Any) -> Expr:
         if lag is ZERO:
             return value
+        if not self._rates_read.isdisjoint(ordered([value])):
+            raise self._document.error(element, _NEUTRAL)
         stand_in = symbol(f"{unused('delayed', self._document.elements)}{len(self.delays) + 1}")
         self.delays[stand_in] = value, lag, element.getLine()
         return stand_in
@@ -185,6 +196,17 @@ class Meanings:
                 value *= self.value(item.getCompartment(), item)
         return substitute([value], {TIME: ZERO})[0]
 
+    def history(self, name: str) -> Expr | None:
+        """Of a state whose initial assignment reads the time, and so holds before the start too."""
+        if not (assignment := self._document.initial_assignments.get(name)):
+            return None
+        value = self.math(assignment)
+        others = {
+            x: self.history(x.data) or x for x in symbols_in([value]) if x.data in self.states
+        }
+        [value] = substitute([value], others)
+        return value if TIME in symbols_in([value]) else None
+
     def number_at_start(self, name: str) -> Expr:
         """The initial value, with the model's own numbers in it."""
 
@@ -235,8 +257,6 @@ class Meanings:
 
     def _change_of(self, value: Expr, user: Any) -> Expr:
         if not self.delays.keys().isdisjoint(read := symbols_in([value])):
-            raise self._document.error(
-                user, "Neutral delays, which read the rate of a delayed value, are not supported."
-            )
+            raise self._document.error(user, _NEUTRAL)
         rates = {x: self.rate(x.data, user) for x in read if x.data in self.states}
         return directional([value], rates | {TIME: ONE})[0]

@@ -44,6 +44,8 @@ def _text(document: Document) -> str:
         starts |= {name: meanings.at_start(name) for name in waiting}
     if not rates:
         raise InputError(f"{document.origin} has no species or variable that changes by a rate.")
+    if meanings.delays:
+        starts |= {name: formula for name in starts if (formula := meanings.history(name))}
 
     statements = [_Statement(f"{name}' = %s", (rate,)) for name, rate in rates.items()]
     statements += [_Statement(f"aux {name} = %s", (value,)) for name, value in outputs.items()]
