@@ -73,6 +73,22 @@ def _cuts(setting: Setting, box: Box, curve: Curve) -> Iterator[Any]:
             yield _overshooting(box.inward(np.vstack([ends[0], samples.free, ends[1]])))
 
 
+def _bridges(graph: Graph, box: Box) -> Iterator[Any]:
+    """Under a symmetry, a curve passes through a resonance at which its own equations are singular.
+
+    It then ends just short of that from both sides, on points that no other curve meets.
+    """
+    loose = [
+        (point.type, box.inward(point.solution.parameters[list(graph.setting.free)]))
+        for point in graph.points
+        if point.singularity.born and len(graph.node(point).visitors) == 1
+    ]
+    for kind, here in loose:
+        if twins := [there for other, there in loose if other == kind and there is not here]:
+            nearest = min(twins, key=lambda there: np.linalg.norm(there - here))
+            yield _overshooting(np.array([here, nearest]))
+
+
 def _overshooting(points: Array) -> Any:
     # A crawling curve has too many points to cut. Its ends stay, since other curves meet there.
     points = shapely.get_coordinates(shapely.LineString(points).simplify(MESH_ERROR))
@@ -160,6 +176,7 @@ def find_regions(
     setting, square = graph.setting, shapely.box(0, 0, 1, 1)
     box = Box(setting.ranges)
     cuts = [square.boundary, *(cut for curve in graph.curves for cut in _cuts(setting, box, curve))]
+    cuts += _bridges(graph, box)
     pieces = shapely.get_parts(
         shapely.polygonize([shapely.union_all(cuts, grid_size=CYCLE_NEWTON)])
     )

@@ -35,7 +35,8 @@ def leading(spectrum: Any, is_known: Any, is_stable: Any) -> Any:
 
 def _leaves_face(event: BranchEvent) -> bool:
     """Whether it is a state of the face that oscillates, about zero."""
-    if not (event.critical.pairs and (face := event.solution.face)):
+    rare = event.setting.faces_near(event.solution.state)[0]
+    if not (event.critical.pairs and (face := event.solution.face | rare)):
         return False
     at = event.expansion
     shares = np.abs(at.null_vectors(1j * event.critical.pairs[0].imag)[0] / at.scale)
