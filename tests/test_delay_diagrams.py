@@ -226,6 +226,31 @@ def test_the_double_hopf_point_of_two_neurons():
     assert pytest.approx([0.207296266074, 8.63407421887], rel=1e-8) in found
 
 
+def test_two_cycles_coexist_above_a_double_hopf_point_with_a_symmetry():
+    """The half turn lets a torus curve pass through R2, with no doubling there."""
+    text = "x'=y;y'=0.1*(1-x^2)*y-x+k*delay(x,tau);par k=0.3,tau=8;init x=1"
+    result = diagram(text, tau=(7, 9), k=(0.3, 0.5))
+    assert not result.warnings
+    assert [len(result.region_at(tau=tau, k=0.48).attractors) for tau in (7.5, 8, 8.9)] == [1, 2, 1]
+
+
+def test_an_absent_infection_cannot_oscillate():
+    text = "u'=1-u-u*v;w'=6*delay(u*v,tau)-w;v'=w-v;par tau=1;init u=1,v=0.1"
+    result = diagram(text, tau=(0, 5))
+    free = [point for point in result.points("H") if abs(point.state["v"]) < 1e-12]
+    w = 5**0.5  # from (1 + z)^2 = 6 exp(-z tau)
+    first = (math.tau - 2 * math.atan(w)) / w
+    assert [p.parameters["tau"] for p in free] == pytest.approx([first, first + math.tau / w])
+    assert not any(point.physical for point in free)
+
+
+def test_no_bifurcation_is_read_from_multipliers_that_a_huge_one_drowns():
+    text = "s'=0.02*(1-s)-b*s*i;b=500*(1+e*cos(2*pi*t));j'=b*delay(s*i,0.01)-100*j;i'=100*j-50*i"
+    start = contin.Guess({"s": [1] * 9, "j": [0] * 9, "i": [0] * 9}, {"e": 0}, np.linspace(0, 1, 9))
+    result = contin.follow(model(f"{text};par e=0;init s=0.1,i=2e-4"), start, e=(0, 0.1))
+    assert result.branches and not result.points("PD", "LPC", "NS", "BPC")
+
+
 def test_the_sensitivity_of_a_hopf_point_and_what_does_not_apply():
     result = contin.diagram(load("hutchinson"), tau=(1, 2)).with_sensitivity().with_proofs()
     [hopf] = result.points("H")

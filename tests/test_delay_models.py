@@ -82,6 +82,25 @@ def test_histories(lines, values, expected):
     assert run["x"] == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.parametrize("season", [0, 0.1])
+def test_an_epidemic_returns_on_time_from_a_deep_trough(season):
+    def rates(now, then):
+        (s, log_i, t), b = now, 5 * (1 + season * math.cos(now[2]))
+        infected = b * then[0] * math.exp(then[1] - log_i)
+        return [0.002 * (1 - s) - b * s * math.exp(log_i), infected - 1, 1 + 0 * t]
+
+    exact = by_steps(rates, lambda t: np.array([0.99, math.log(0.001), t]), 1, 300)
+    text = f"b=5*(1+{season}*cos(t));s'=0.002*(1-s)-b*s*i;i'=b*delay(s*i,1)-i;init s=0.99,i=0.001"
+    run = contin.simulate(model(text), times=[100, 300])
+    assert run["i"][0] < 1e-15
+    assert np.log(run["i"]) == pytest.approx([exact(t)[1] for t in run.times], abs=1e-5)
+
+
+def test_a_cycle_with_deep_troughs_has_no_positive_exponent():
+    text = "s'=0.2*delay(i,365)-b*s*i+4e-5*(1-s);i'=b*delay(s*i,3)-0.2*i;par b=1;init s=0.99,i=1e-3"
+    assert np.abs(contin.orbits(model(text), b=(0.8, 1), count=2).lyapunov).max() < 0.003
+
+
 def test_switches_and_events_are_met_a_lag_later():
     relay = contin.simulate(model("x'=-sign(delay(x,1));init x=0.3"), times=[1.3, 10])
     assert relay["x"] == pytest.approx([-1, -0.3], abs=1e-9)

@@ -229,7 +229,8 @@ def simulate(
     if run.time < end:
         cause = run.stop or f"it needs more than {_MOST_STEPS:,} steps"
         if run.time == start and (name := undefined_at_start(definition, runnable)):
-            cause = f"the equation of {name} has no value there"
+            read = ", or the history that it reads," * bool(model._definition.history)
+            cause = f"the equation of {name}{read} has no value there"
         warnings.append(f"Stopped at t = {direction * run.time:.7g}: {cause}.")
     for x in {*map(symbol, definition.folded)} & columns.keys():
         columns[x] %= definition.fold_period

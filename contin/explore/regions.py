@@ -22,7 +22,7 @@ from contin.explore.simulation.patches import patches
 from contin.explore.simulation.settling import Settler
 from contin.model.setting import Setting
 from contin.model.values import Array, median
-from contin.problems.contract import BifurcationCurve
+from contin.problems.contract import BifurcationCurve, Solution
 from contin.tolerances import (
     CYCLE_NEWTON,
     MESH_ERROR,
@@ -37,6 +37,7 @@ _SHORTEST_CHORD = 10 * SAME_POINT  # that shows the direction of a curve
 _SLIVER = 2 * SAME_POINT  # area over perimeter, of a cell between curves that coincide
 _SMALL = 0.003  # of the plane: such a cell has one probe, as a cascade makes hundreds of them
 _EFFORTS = (3, 8)  # starts of each kind at a probe: at first, and once the probes disagree
+_MOST_GUESSES = 6  # at a probe, the nearest first
 _PATCH_WORK, _PROBE_WORK = 6.0, 0.005  # for dividing the whole plane; and of the Python at a probe
 _SIMULATED_EDGE = (
     "The edge of irregular or unbounded motion is no curve that can be followed. It is placed by "
@@ -65,6 +66,10 @@ def _topology(setting: Setting, names: _Names) -> _Names:
     return tuple(sorted(re.sub(r"\d+:(?=\d+$)", "", name) for name in names))
 
 
+def _place(setting: Setting, box: Box, solution: Solution) -> Array:
+    return box.inward(solution.parameters[list(setting.free)])
+
+
 def _cuts(setting: Setting, box: Box, curve: Curve) -> Iterator[Any]:
     """The stretches of a curve at which an attractor can change: those otherwise stable."""
     for start, finish, samples, counts in curve.stretches():
@@ -79,7 +84,7 @@ def _bridges(graph: Graph, box: Box) -> Iterator[Any]:
     It then ends just short of that from both sides, on points that no other curve meets.
     """
     loose = [
-        (point.type, box.inward(point.solution.parameters[list(graph.setting.free)]))
+        (point.type, _place(graph.setting, box, point.solution))
         for point in graph.points
         if point.singularity.born and len(graph.node(point).visitors) == 1
     ]
@@ -119,7 +124,16 @@ def _probes(cell: Any) -> tuple[list[Array], float]:
 class _Naming:
     """Of one cell. One thread at a time may use it."""
 
-    def __init__(self, setting: Setting, box: Box, states: Sequence[str], plan: Plan) -> None:
+    def __init__(
+        self,
+        setting: Setting,
+        box: Box,
+        states: Sequence[str],
+        plan: Plan,
+        guesses: list[list[Solution]],
+    ) -> None:
+        """Each list of `guesses` holds one stable cycle at several places of the cell."""
+        self._guesses = guesses
         self._setting, self._box, self._states, self._plan = setting, box, states, plan
         self._settler, self._count = Settler(setting, plan.cancelled), 0
         self._leads: list[tuple[Array, list[Array]]] = []  # places, and states on their attractors
@@ -129,7 +143,15 @@ class _Naming:
         setting, self._count = self._setting, self._count + 1
         parameters = setting.placed(self._box.outward(point))
         self._plan.report(f"naming the region at {setting.where(parameters, 4)}")
-        found = attractors_at(self._settler, parameters, self._count, effort, hints)
+
+        def gap(guess: Solution) -> float:
+            return float(np.linalg.norm(_place(setting, self._box, guess) - point))
+
+        guesses = sorted((min(each, key=gap) for each in self._guesses if each), key=gap)
+        found = attractors_at(
+            self._settler, parameters, self._count, effort, hints, guesses[:_MOST_GUESSES]
+        )
+        self._guesses += [[s] for s in found.isolated if s.problem.has_memory and s.orbit]
         if is_thin and found.isolated:
             found.irregular = False
         self._leads.append((point, found.states))
@@ -187,7 +209,13 @@ def find_regions(
     def named(cell: Any) -> tuple[Sequence[tuple[Any, _Names | None]], str | None]:
         if cell.area < _SLIVER * cell.length:
             return [(cell, None)], None
-        naming, within = _Naming(setting, box, states, plan), shapely.contains_xy(cell, *places.T)
+        guesses = [
+            [guess for guess in each if shapely.contains_xy(cell, *_place(setting, box, guess))]
+            for line in lines
+            for each in line.guesses
+        ]
+        naming = _Naming(setting, box, states, plan, guesses)
+        within = shapely.contains_xy(cell, *places.T)
         return naming.parts(cell, places[within], on_cycles[within]), naming.doubt
 
     results = in_copies(named, cells, plan.cancelled, setting.system.is_compiled)

@@ -6,12 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from contin.explore.curve import Node
+from contin.explore.curve import Curve, Node
 from contin.explore.line import OneParameterDiagram
 from contin.explore.remarks import Said
+from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems import reasons, registry
-from contin.problems.contract import BranchStart, SpecialPoint
+from contin.problems.contract import BranchStart, Solution, SpecialPoint
+
+_GUESSES = 12  # of each branch
 
 
 def _depth(line: OneParameterDiagram, node: Node) -> int:
@@ -42,12 +45,19 @@ def _kink_starts(line: OneParameterDiagram, axis: int) -> Iterator[BranchStart]:
             yield from starts or ()
 
 
+def _guesses(setting: Setting, curve: Curve) -> list[Solution]:
+    family, stable = curve.problem.family, np.flatnonzero(curve.samples.unstable == 0)
+    rows = stable[:: 1 + len(stable) // _GUESSES]
+    return [guess for row in rows if (guess := family.guess_in(setting, curve.samples, row))]
+
+
 class SeedingLine(NamedTuple):
     points: list[SpecialPoint]
     starts: list[BranchStart]  # of the curves through those that can be seen
     said: Said  # also of the curves that cannot be followed
     cycle_places: Array  # all parameters, wherever it has a stable cycle;
     cycle_states: Array  # and a state on that
+    guesses: list[list[Solution]]  # of each branch, some stable cycles that no such state tells
     judged: Any  # by `Plan.judge`
 
     @classmethod
@@ -71,5 +81,6 @@ class SeedingLine(NamedTuple):
             graph.remarks.said,
             setting.placed(np.concatenate(free)),
             np.concatenate(states),
+            [found for curve in graph.curves if (found := _guesses(setting, curve))],
             judged,
         )

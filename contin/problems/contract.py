@@ -499,6 +499,10 @@ class Family(Problem[Run]):
         """The times and states of a solution that moves."""
         return None
 
+    def guess_in(self, setting: Setting, rows: Samples, row: int) -> Solution | None:
+        """For Newton's method, if a run from one state of a solution need not lead back to it."""
+        return None
+
     def echoes(self, setting: Setting, rows: Samples) -> Iterator[Solution]:
         """Guesses for the solutions that these imply elsewhere in the range."""
         return iter(())

@@ -17,6 +17,7 @@ from contin.problems.contract import Solution
 from contin.tolerances import SAME_CYCLE, SAME_SOLUTION
 
 _MOST_WORK = 0.3  # of one trajectory
+_STAGES = 6
 
 
 @dataclass
@@ -27,25 +28,44 @@ class Attractors:
     unbounded: bool = False
     states: list[Array] = field(default_factory=list)  # that lead to them
 
+    def keep(self, setting: Setting, solution: Solution) -> None:
+        within = SAME_CYCLE if solution.problem.is_cycle else SAME_SOLUTION
+        is_new = all(solution.distance(setting, other) > within for other in self.isolated)
+        # Beside a face, Newton's method may land on the other side of it.
+        if is_new and is_physical(setting, solution.parameters, solution.state):
+            self.isolated.append(solution)
+            self.states.append(solution.state)
+
     def add(self, setting: Setting, end: Destination) -> None:
-        solution = end.solution
-        if end.ending is Ending.SOLUTION and solution and end.is_stable:
-            within = SAME_CYCLE if solution.problem.is_cycle else SAME_SOLUTION
-            is_new = all(solution.distance(setting, other) > within for other in self.isolated)
-            # Beside a face, Newton's method may land on the other side of it.
-            if is_new and is_physical(setting, solution.parameters, solution.state):
-                self.isolated.append(solution)
-                self.states.append(solution.state)
+        if end.ending is Ending.SOLUTION and end.solution and end.is_stable:
+            self.keep(setting, end.solution)
         elif end.ending is Ending.IRREGULAR:
             self.irregular = True
             self.states.append(end.state)
         self.unbounded |= end.ending is Ending.UNBOUNDED
 
 
+def _carried(settler: Settler, guess: Solution, parameters: Array) -> Solution | None:
+    """By Newton's method, from the guess's own parameters to these: at once, or else in stages."""
+    finder, found = guess.problem.finder(settler.setting), None
+    for stages in (1, _STAGES):
+        if not found:
+            found = guess
+            for place in np.linspace(guess.parameters, parameters, stages + 1)[1:]:
+                found = found and finder.refine(found._replace(parameters=place))
+    settler.work += finder.work
+    return found
+
+
 def attractors_at(
-    settler: Settler, parameters: Array, seed: int, effort: int, hints: Sequence[Array] = ()
+    settler: Settler,
+    parameters: Array,
+    seed: int,
+    effort: int,
+    hints: Sequence[Array] = (),
+    guesses: Sequence[Solution] = (),
 ) -> Attractors:
-    """By the search, and from the hints, the initial state, beside saddles, and seeded starts.
+    """By the search, and from the guesses, hints, initial state, beside saddles, and seeded starts.
 
     `effort` counts the starts of the last two kinds. With 1, runs are short once anything is found.
     """
@@ -54,6 +74,9 @@ def attractors_at(
     solutions = list(itertools.compress(solutions, physicality(setting, solutions)))
     is_stable = [solution.is_stable for solution in solutions]
     found = Attractors(list(itertools.compress(solutions, is_stable)))
+    for cycle in filter(None, (_carried(settler, guess, parameters) for guess in guesses)):
+        if cycle.is_stable:
+            found.keep(setting, cycle)
 
     def settle(state: Array, rounds: int) -> Destination:
         is_brief = found.irregular or (effort == 1 and found.isolated)

@@ -36,7 +36,7 @@ def objection(definition: Definition, delay: Delay, values: Mapping[Expr, Any]) 
     if definition.is_map:
         return "Delays in maps are not supported. Add a state for each earlier step."
     if not read.isdisjoint([*definition.states, *definition.delays]):
-        return "State-dependent delays are not supported."
+        return "State-dependent delays are not supported: the LAG of delay(x, LAG) reads a state."
     if not read <= definition.steady:
         return "Delays that change with time are not supported."
     if not definition.noise.keys().isdisjoint(symbols_in([delay.value])):

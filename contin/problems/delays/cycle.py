@@ -103,6 +103,15 @@ class DelayedOrbit(PeriodicOrbit):
         sizes = np.abs(spectrum)
         return leading(spectrum, sizes > 2 * TINY, sizes < 1)
 
+    def guess_in(self, setting: Setting, rows: Samples, row: int) -> Solution | None:
+        states, times = rows.profile[row], rows.times[row]
+        times = np.append(times, times[0] + rows.period[row])
+        closed = np.vstack([states, states[0] + setting.turns * (self.tally.winding or 0)])
+        if not ((np.diff(times) > 0).all() and np.isfinite(closed).all()):
+            return None
+        series = TimeSeries.through(times, closed, setting.system.has_face)
+        return simulated(setting, self, setting.placed(rows.free[row]), series, times[0])
+
     def echoes(self, setting: Setting, rows: Samples) -> Iterator[Solution]:
         """A cycle is one still if a lag gains or loses a whole period, and nothing else changes."""
         values = np.linspace(*setting.ranges[0], _LAG_SAMPLES)
@@ -113,20 +122,10 @@ class DelayedOrbit(PeriodicOrbit):
         lags = table[np.ptp(table, axis=1).argmax()]
         values, lags = (values, lags) if lags[0] < lags[-1] else (values[::-1], lags[::-1])
         for row in range(len(rows.free) if (np.diff(lags) > 0).all() else 0):
-            period, own = (
-                rows.period[row],
-                np.interp(rows.free[row, 0], np.sort(values), lags[np.argsort(values)]),
-            )
-            states, times = (
-                rows.profile[row],
-                np.append(rows.times[row], rows.times[row, 0] + period),
-            )
-            closed = np.vstack([states, states[0] + setting.turns * (self.tally.winding or 0)])
-            for lag in (x for x in (own - period, own + period) if lags[0] < x < lags[-1]):
-                parameters = setting.placed([np.interp(lag, lags, values)])
-                if (np.diff(times) > 0).all() and np.isfinite(closed).all():
-                    series = TimeSeries.through(times, closed, setting.system.has_face)
-                    yield simulated(setting, self, parameters, series, times[0])
+            own = np.interp(rows.free[row, 0], np.sort(values), lags[np.argsort(values)])
+            for lag in own + rows.period[row] * np.array([-1, 1]):
+                if lags[0] < lag < lags[-1] and (guess := self.guess_in(setting, rows, row)):
+                    yield guess._replace(parameters=setting.placed([np.interp(lag, lags, values)]))
 
     def level_gradient(
         self, setting: Setting, point: SpecialPoint, variation: Variation

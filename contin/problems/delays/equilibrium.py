@@ -76,7 +76,7 @@ class DelayedEquilibrium(Equilibrium):
         where = setting.where(setting.placed(rows.free[is_short.argmax()]), 4)
         return (
             f"At {where}, the delay is so long that not all unstable characteristic roots can be "
-            "found, so Hopf points are missing there and beyond. Use contin orbits."
+            "found on one branch, so it lacks Hopf points there and beyond. Use contin orbits."
         )
 
     def character(self, solution: Solution) -> str:

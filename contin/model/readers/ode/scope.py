@@ -170,7 +170,7 @@ class Scope:
 
     def _applied(self, function: Tree, arguments: tuple[Expr, ...]) -> Expr:
         if not (name := self._find(function)):
-            known = [*self._found.with_role(*_CALLABLE), *FUNCTIONS]
+            known = [*self._found.with_role(*_CALLABLE), *FUNCTIONS, *_NOT_FORMULAS]
             raise _undefined(function, f"there is no function '{function.text}'.", known)
         return self.value_of(name, function.place, arguments)
 
