@@ -52,6 +52,9 @@ def compare(path: Path, share: float) -> tuple[str, str]:
         model = contin.load(path)
         if model._definition.noise:
             model = contin.Model.from_text(without_noise(model.text))
+        if model._definition.delays and not is_sbml:  # the history that XPPAUT has by default
+            zeros = "".join(f"{name}(0)=0\n" for name in model.states)
+            model = contin.Model.from_text(zeros + model.text)
         runnable_model(model)
     except contin.InputError:
         return "refused", ""

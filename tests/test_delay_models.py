@@ -101,6 +101,12 @@ def test_a_cycle_with_deep_troughs_has_no_positive_exponent():
     assert np.abs(contin.orbits(model(text), b=(0.8, 1), count=2).lyapunov).max() < 0.003
 
 
+@pytest.mark.parametrize(("start", "is_told"), [("init x=1", True), ("X(0)=1", False), ("", False)])
+def test_a_file_for_xppaut_is_told_of_its_other_history(start, is_told):
+    run = contin.simulate(model(f"x'=-delay(x,1);@ delay=2;{start}"), 1)
+    assert ("write x(0)=0" in " ".join(run.notes)) == is_told
+
+
 def test_switches_and_events_are_met_a_lag_later():
     relay = contin.simulate(model("x'=-sign(delay(x,1));init x=0.3"), times=[1.3, 10])
     assert relay["x"] == pytest.approx([-1, -0.3], abs=1e-9)

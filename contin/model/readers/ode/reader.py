@@ -64,6 +64,7 @@ def _define(text: str, origin: str, found: Declarations) -> Definition:
     values, initial_formulas, history = _initial_values(found, scope, parameters, start_time)
     events = tuple(event_of(line, scope, found, settable) for line in found.events)
     outputs = _outputs(found, scope, {*states, *(name for e in events for name in e.assignments)})
+    _note_other_history(found, scope, values)
     method = _method(found)
     declared = [pair.among(state_names, "state") for pair in found.nonnegative]
     species = tuple(
@@ -210,6 +211,23 @@ def _initial_values(
         if not math.isfinite(values[name]):
             raise places[name].error(f"the initial value of '{name}' is not a finite number.")
     return values, {name: formulas[name] for name in order if reads[name] or is_exact()}, history
+
+
+def _note_other_history(found: Declarations, scope: Scope, values: dict[str, float]) -> None:
+    """Only a file that was written for XPPAUT sets the option `delay`."""
+    if not (option := found.options.get("delay")):
+        return
+    states = Names(found.with_role("state"))
+    given = {name for pair, tree in found.initial if tree for name in states.matches(pair.name)}
+    delayed = {x.data for x in symbols_in(delay.value for delay in scope.delays.values())}
+    if name := next(
+        (x for x in found.with_role("state") if x in delayed - given and values[x]), ""
+    ):
+        found.notes.add(
+            option.place,
+            f"before the start, {name} has its initial value. XPPAUT would take 0; "
+            f"for that, write {name}(0)=0 above its init.",
+        )
 
 
 def _presets(found: Declarations, names: Names) -> dict[str, dict[str, float]]:
