@@ -66,7 +66,7 @@ def test_a_numba_without_the_private_parts_gets_a_clear_message(tmp_path):
 def copied(tmp_path, monkeypatch):
     """The smallest unit's file, in a copy of the cache that is now in use."""
     (tmp_path / "cache").mkdir()
-    for unit in cache.UNITS:
+    for unit in cache.compile_missing():
         shutil.copy(cache.cache_folder() / cache.file_name(unit), tmp_path / "cache")
     monkeypatch.setenv("CONTIN_CACHE", str(tmp_path / "cache"))
     return tmp_path / "cache" / cache.file_name(SMALLEST)

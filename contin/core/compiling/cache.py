@@ -18,6 +18,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+from collections.abc import Sequence
 from pathlib import Path
 
 from contin.core.compiling.sealing import read_sealed, write_sealed
@@ -31,6 +32,7 @@ UNITS = (
     "contin.core.stepping.stepper",
     "contin.core.algebraic.descent",
 )
+_ON_DEMAND = ("contin.core.delays.hooks",)  # which few models need, so a first run does not wait
 COMPILER = "contin.core.compiling.compiler"
 TESTED_NUMBA = "numba>=0.62,<0.69"  # as in pyproject.toml
 CANNOT_WRITE = 73  # the compiler's exit status when only the writing failed
@@ -120,11 +122,11 @@ def _temporary_cache(intact: dict[str, bytes]) -> Path:
     return folder
 
 
-def compile_missing() -> dict[str, bytes]:
-    """Every unit's object code. Those that the cache lacks, or holds damaged, are compiled."""
+def compile_missing(units: Sequence[str] = UNITS) -> dict[str, bytes]:
+    """The units' object code. Those that the cache lacks, or holds damaged, are compiled."""
     folder, warn = cache_folder(), logging.getLogger("contin").warning
     intact = _intact(folder)
-    missing = [unit for unit in UNITS if unit not in intact]
+    missing = [unit for unit in units if unit not in intact]
     if not missing:
         return intact
     for path in filter(os.path.exists, (folder / file_name(unit) for unit in missing)):
@@ -138,7 +140,7 @@ def compile_missing() -> dict[str, bytes]:
         folder = _temporary_cache(intact)
     _compile(missing, folder)
     intact |= _intact(folder)
-    if len(intact) < len(UNITS):
+    if not intact.keys() >= {*units}:
         raise CompileError(
             f"{folder} does not keep what is written to it. Set CONTIN_CACHE to another folder."
         )
@@ -175,8 +177,10 @@ def _compile(units: list[str], folder: Path) -> None:
 
 def load_unit(unit: str) -> MachineCode:
     with _lock:
-        if not _verified:
-            _verified.update(compile_missing())
+        if unit not in _verified:
+            _verified.update(
+                compile_missing([x for x in UNITS if x == unit or x not in _ON_DEMAND])
+            )
         if unit not in _loaded:
             _loaded[unit] = MachineCode(object_code=_verified[unit])
         return _loaded[unit]
