@@ -33,7 +33,7 @@ def fold(source):
         model("(w-3)*heav(t-ton)/ton"),
         model("if(amp>1)then(mod(t,w))else(0)"),
         model("amp*delay(x,1)+amp*xi", "wiener xi"),
-        model("0", "aux seconds=t/1000", "aux before=delay(x,1)"),
+        model("0", "aux seconds=t/1000"),
         model("0", "global 1 t-ton {p=5}"),
         model("delay(x,amp)-x"),
         model("0", "global 1 sin(t) {x=x+amp}", "global 1 x-2 {x=x*(1-amp)}"),
@@ -43,6 +43,11 @@ def fold(source):
 )
 def test_what_is_switched_off_is_absent_without_a_word(source):
     assert fold(source) == (0, ())
+
+
+def test_an_output_with_a_delay_is_left_out_with_a_note():
+    place, [note] = fold(model("0", "aux before=delay(x,1)"))
+    assert place == 0 and note.endswith("left out: before.")
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Figures as a user asks for them, in Python and by flags."""
 
+import gc
 import io
 import re
 import shlex
@@ -241,6 +242,8 @@ def test_every_type_of_point_can_be_labelled(hopf):
 
 
 def test_what_a_matplotlib_user_does_next(hopf, tmp_path, recwarn):
+    gc.collect()  # or what earlier tests have left open would warn in this one
+    recwarn.clear()
     (ax := Figure().subplots()).set_xscale("log")
     assert hopf.plot("x", ax=ax) and ax.get_xlim()[1] == pytest.approx(1)
     assert hopf.plot_multipliers(ax=[Figure().subplots()]).axes[0].get_yscale() == "log"
@@ -249,7 +252,7 @@ def test_what_a_matplotlib_user_does_next(hopf, tmp_path, recwarn):
         figure.savefig(file, format="svg")
     assert figure.axes[0].get_position().x0 == pytest.approx(0.3)
     hopf.plot("x").tight_layout()
-    assert not recwarn.list
+    assert not [str(warning.message) for warning in recwarn]
 
 
 def test_a_window_of_a_long_run_keeps_its_detail():

@@ -41,7 +41,7 @@ def test_sines_in_lanes_are_numpys(name):
 
 
 def operands(name):
-    binary = "add sub mul div pow mul0 lt le eq atan2".split()
+    binary = "add sub mul div pow mul0 lt le eq atan2 past".split()
     return [X, Y * P] if name in binary else [X - 0.5, Y, P] if name == "select" else [X * P]
 
 

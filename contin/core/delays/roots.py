@@ -17,6 +17,7 @@ NO_ROOT = TINY  # the imaginary part that marks an unused place in a spectrum
 _DEPTH = 0.25  # over the longest lag
 _BRIEF = 0.02  # of the time scale: a shorter lag leaves only the roots that it moves worth showing
 _SHOWN_NODES = 12  # which resolve a few roots, even if all are far from the axis
+_FAR_LEFT = 1 / SAME_SOLUTION**0.25  # times the depth: a stand-in for roots that are all beyond it
 _SAFETY = 0.4  # of the depth, by which a gain must stay below 1
 _FINE, _COARSE = 1.1, 4.0  # factors between the frequencies that are tried
 _SHALLOWER = 20.0  # if the usual depth holds too many roots
@@ -348,4 +349,4 @@ def find_roots(work: Roots) -> None:
         if y >= 0 and (_refine(work, k, work.dimension) or is_sure):
             _keep_pair(work)
     if not work.count:  # all are so far to the left that none is resolved
-        _keep(work, -work.depth / SAME_SOLUTION**0.25, NO_ROOT)
+        _keep(work, -_FAR_LEFT * work.depth, NO_ROOT)
