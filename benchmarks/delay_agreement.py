@@ -99,7 +99,8 @@ def _course(model: contin.Model) -> str:
     if model._definition.events:
         return "has events"
     span = _LAGS * _longest_lag(model)[1]
-    if not any(np.ptp(contin.simulate(model, span)[name]) for name in model.states):
+    early = contin.simulate(model, span)
+    if not any(np.ptp(early[name]) for name in model.states):
         span = contin.simulate(model).times[-1]
     times = np.linspace(0, span, 2001)[1:]
     run, theirs = contin.simulate(model, times=times, tolerance=1e-11), _run(model, times)

@@ -96,8 +96,8 @@ def _failure(errors: str) -> CompileError:
     )
 
 
-def _intact(folder: Path) -> dict[str, bytes]:
-    return {unit: code for unit in UNITS if (code := read_sealed(folder / file_name(unit)))}
+def _intact(folder: Path, units: Sequence[str]) -> dict[str, bytes]:
+    return {unit: code for unit in units if (code := read_sealed(folder / file_name(unit)))}
 
 
 def _has_room(folder: Path, units: list[str]) -> bool:
@@ -125,7 +125,7 @@ def _temporary_cache(intact: dict[str, bytes]) -> Path:
 def compile_missing(units: Sequence[str] = UNITS) -> dict[str, bytes]:
     """The units' object code. Those that the cache lacks, or holds damaged, are compiled."""
     folder, warn = cache_folder(), logging.getLogger("contin").warning
-    intact = _intact(folder)
+    intact = _intact(folder, units)
     missing = [unit for unit in units if unit not in intact]
     if not missing:
         return intact
@@ -139,8 +139,8 @@ def compile_missing(units: Sequence[str] = UNITS) -> dict[str, bytes]:
         )
         folder = _temporary_cache(intact)
     _compile(missing, folder)
-    intact |= _intact(folder)
-    if not intact.keys() >= {*units}:
+    intact |= _intact(folder, missing)
+    if len(intact) < len(units):
         raise CompileError(
             f"{folder} does not keep what is written to it. Set CONTIN_CACHE to another folder."
         )

@@ -17,7 +17,7 @@ from contin.problems.contract import Solution
 from contin.tolerances import SAME_CYCLE, SAME_SOLUTION
 
 _MOST_WORK = 0.3  # of one trajectory
-_STAGES = 6
+_STAGES = 6  # in which a cycle is carried to a probe that one solve does not reach
 
 
 @dataclass
@@ -47,12 +47,11 @@ class Attractors:
 
 def _carried(settler: Settler, guess: Solution, parameters: Array) -> Solution | None:
     """By Newton's method, from the guess's own parameters to these: at once, or else in stages."""
-    finder, found = guess.problem.finder(settler.setting), None
-    for stages in (1, _STAGES):
-        if not found:
-            found = guess
-            for place in np.linspace(guess.parameters, parameters, stages + 1)[1:]:
-                found = found and finder.refine(found._replace(parameters=place))
+    finder = guess.problem.finder(settler.setting)
+    if not (found := finder.refine(guess._replace(parameters=parameters))):
+        found = guess
+        for place in np.linspace(guess.parameters, parameters, _STAGES + 1)[1:]:
+            found = found and finder.refine(found._replace(parameters=place))
     settler.work += finder.work
     return found
 

@@ -94,6 +94,8 @@ class Settler:
         self.setting, self._cancelled, self.search = setting, cancelled, Search(setting)
         self.experience, self._only_rests = experience, not (cycles or setting.system.is_map)
         self.work = 0.0  # of its trajectories
+        if setting.system.pasts:  # such runs are always deep, so none is to be repeated as one
+            self._learn(is_deep=True)
 
     def check(self) -> None:
         if self._cancelled.is_set():

@@ -217,12 +217,10 @@ def _note_other_history(found: Declarations, scope: Scope, values: dict[str, flo
     """Only a file that was written for XPPAUT sets the option `delay`."""
     if not (option := found.options.get("delay")):
         return
-    states = Names(found.with_role("state"))
-    given = {name for pair, tree in found.initial if tree for name in states.matches(pair.name)}
+    names = Names(states := found.with_role("state"))
     delayed = {x.data for x in symbols_in(delay.value for delay in scope.delays.values())}
-    if name := next(
-        (x for x in found.with_role("state") if x in delayed - given and values[x]), ""
-    ):
+    delayed -= {name for pair, tree in found.initial if tree for name in names.matches(pair.name)}
+    if name := next((x for x in states if x in delayed and values[x]), ""):
         found.notes.add(
             option.place,
             f"before the start, {name} has its initial value. XPPAUT would take 0; "
