@@ -37,7 +37,7 @@ def _builder(model: contin.Model, leg: Leg, point: SpecialPoint | None) -> Build
     elif len(leg.free) == 1:
         start = next(registry.starts_at(setting, point))
     else:
-        start = next(registry.curves_through(point, 1))
+        start = next(registry.curves_through(setting, point, 1))
 
     def build() -> tuple[Problem, Continuation]:
         run = start.begin(setting, [Section(len(leg.free) - 1, leg.stop, asked=True)], 1)

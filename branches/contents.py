@@ -27,6 +27,7 @@ class Contents:
     notes: tuple[str, ...] = ()
     options: Mapping[str, Any] = field(default_factory=dict)
     irregular: tuple[tuple[float, float], ...] = ()  # where simulation reaches chaos or a torus
+    arrays: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # a large model's states
 
     @property
     def labels(self) -> Mapping[str, str]:

@@ -72,7 +72,9 @@ class AttractorName(NamedTuple):
 
     @classmethod
     def of(cls, name: str) -> "AttractorName":
-        if not (parts := re.fullmatch(r"(.*) (steady|oscillates?)(?: (\d+:\d+))?", name, re.S)):
+        if not (
+            parts := re.fullmatch(r"(.*) (steady|patterned|oscillates?)(?: (\d+:\d+))?", name, re.S)
+        ):
             return cls((), name)
         return cls(tuple(parts[1].split(", ")), parts[2], parts[3] or "")
 

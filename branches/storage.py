@@ -24,7 +24,7 @@ from branches.contents import Contents
 from branches.errors import InputError
 from branches.files import replacing
 
-FORMAT = 5
+FORMAT = 6
 _LARGEST = {"diagram.json": 200 * 10**6, "numbers.bin": 4 * 10**9}
 _NUMBER_TYPES = ("<f8", "<f4", "<c16", "|b1")
 
@@ -88,10 +88,14 @@ def _check(fields: dict[str, Any]) -> None:
     ranges, ids = fields["ranges"], {point.id for point in fields["nodes"]}
     _require(len(ranges) in (1, 2) and all(-np.inf < a < b < np.inf for a, b in ranges.values()))
     shown = {tuple(point.state) for point in fields["nodes"]}
-    shown |= {tuple(branch.states) for branch in fields["branches"]}
-    _require(
-        fields["states"] and len(shown) < 2 and all({*fields["states"]} <= {*s} for s in shown)
-    )
+    along = {tuple(branch.states) for branch in fields["branches"]}
+    members = {name for array in fields["arrays"].values() for name in array}
+    _require(fields["states"] and len(shown) < 2 and len(along) < 2)
+    _require(all({*fields["states"], *members} <= {*names} for names in shown))
+    for names in along:  # a branch may keep only some members of an array
+        [every], kept = shown, {*names}
+        _require(names == tuple(x for x in every if x in kept or x not in members))
+        _require(all(len(kept.intersection(array)) > 1 for array in fields["arrays"].values()))
     for point in fields["nodes"]:
         _require(point.parameters.keys() == ranges.keys() and point.spectrum.ndim == 1)
         _require((point.sensitivity or {}).keys() == (point.elasticity or {}).keys())
@@ -145,6 +149,8 @@ def _migrated(diagram: dict[str, Any], version: int) -> dict[str, Any]:
         for branch in diagram["branches"]:
             if branch["kind"] == "HOM":  # it was followed as cycles of one long period
                 branch["subtype"] = "approximate"
+    if version < 6:
+        diagram["arrays"] = {}
     return diagram
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from branches.arrays import brief
 from branches.box import Box
 from branches.contents import Contents
 from branches.parts import Branch, ComplexArray, Point, Region, Saddle, point_rows
@@ -139,6 +140,7 @@ def _further_rows(graph: Contents) -> list[list[Row]]:
 
 
 def summary(graph: Contents, asked: Sequence[str] = ()) -> str:
+    graph = brief(graph, asked)
     is_bare = len(graph.ranges) == 1 or not graph.regions  # a plane is told by its regions
     points = _point_table(graph, asked) or "No special points." * is_bare
     return "\n\n".join(filter(None, [points, *map(text_table, _further_rows(graph))]))
@@ -149,6 +151,7 @@ def remarks(graph: Contents) -> list[str]:
 
 
 def html_summary(graph: Contents, more: Sequence[str] = ()) -> str:
+    graph = brief(graph)
     paragraphs = "".join(f"<p>{html.escape(remark)}</p>" for remark in [*more, *remarks(graph)])
     states = (
         graph.states if len(graph.states) <= FEW_STATES else default_states([graph], FEW_STATES)

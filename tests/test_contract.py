@@ -76,7 +76,7 @@ def test_curves_of_bifurcations_wrap_any_base_problem():
     setting = Setting.of(source, {"p": (-1, 2), "q": (-1, 1)})
     line = setting.along(0, setting.parameters)
     [fold] = branches_through(Rotation(), line, 2.3, lambda t: (2 * np.pi * t, 1.8 + 0 * t)).points
-    graph = explored(setting, registry.curves_through(fold, 1), [(1, 0.5)])
+    graph = explored(setting, registry.curves_through(setting, fold, 1), [(1, 0.5)])
     [curve] = assemble(graph)[1]
     assert curve.kind == "LPC" and sorted(curve["q"][[0, -1]]) == [-1, 1]
     assert curve["p"] == pytest.approx(curve["q"] ** 2, abs=1e-7)

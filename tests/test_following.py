@@ -75,7 +75,9 @@ def plane(source, ranges):
         parameters = setting.parameters.copy()
         parameters[setting.free[axis]] = value
         across = OneParameterDiagram(setting.along(1 - axis, parameters), Plan(cycles=False), False)
-        starts += [s for p in across.explore().points for s in registry.curves_through(p, axis)]
+        starts += [
+            s for p in across.explore().points for s in registry.curves_through(setting, p, axis)
+        ]
     return setting, sections_for(setting, places, Plan()), starts
 
 

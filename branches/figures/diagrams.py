@@ -7,6 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from branches.arrays import brief
 from branches.contents import Contents
 from branches.figures.options import Options
 
@@ -20,6 +21,8 @@ def draw_diagrams(
     trajectory: Any = None,
 ) -> tuple[Figure, list[str]]:
     """The figure, and remarks on what it leaves out."""
+    texts = [y] if isinstance(y, str) else list(y or ())
+    graphs = [brief(graph, texts) for graph in graphs]
     spans = zip(*(graph.ranges.values() for graph in graphs), strict=True)
     options.check_ranges([(min(s[0] for s in axis), max(s[1] for s in axis)) for axis in spans])
     if len(graphs[0].ranges) == 2:
@@ -29,6 +32,5 @@ def draw_diagrams(
     else:
         from branches.figures.line import draw_lines
 
-        texts = [y] if isinstance(y, str) else list(y or ())
         canvas = draw_lines(graphs, texts, given, options, all_curves, trajectory)
     return canvas.finish(), canvas.remarks

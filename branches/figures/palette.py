@@ -62,6 +62,7 @@ SIMULATED_EDGE = "#5A5A5A"
 # By who is absent: nobody, the first state, the second, both, the third, and so on.
 _STEADY = "#ACD0F0 #E0F4FC #88AEDA #BAEADC #85C7C5 #E6E7FA #60A4BB #DAD4EE".split()
 _CYCLING = "#F7C1A3 #FFF0C1 #E6996E #FFD5D6 #DCB768 #F9E4D8 #D8857D #E4D98C".split()
+_PATTERNED = "#A9D8A0 #D5EDC8 #86BD8C".split()
 _ABSENCE_CODES = (1, 2, 4, 3, 5, 6, 7)
 _OTHERS = {
     "all zero": "#E4E4E4",
@@ -89,6 +90,7 @@ def _attractor_colour(attractor: str, states: Sequence[str]) -> str:
     names, verb, ratio = AttractorName.of(attractor)
     if not names:
         return _OTHERS.get(attractor, "#FFFFFF")
+    states = [x.removeprefix("max_") if x.removeprefix("max_") in names else x for x in states]
     present = states if names == ("all",) and "all" not in states else names
     codes = [
         _ABSENCE_CODES[k % len(_ABSENCE_CODES)] for k, x in enumerate(states) if x not in present
@@ -97,6 +99,8 @@ def _attractor_colour(attractor: str, states: Sequence[str]) -> str:
     if ratio:  # neighbouring tongues get other shades than each other, and than 1:1
         own, periods = map(int, ratio.split(":"))
         index = (index + 2 * (own - 1) + periods - 1) % len(_CYCLING)
+    if verb == "patterned":
+        return _PATTERNED[index % len(_PATTERNED)]
     return (_STEADY if verb == "steady" else _CYCLING)[index]
 
 

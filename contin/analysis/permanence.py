@@ -163,6 +163,8 @@ def verdicts_along(model: Model, varied: Sequence[str], plan: Plan, graph: Graph
     """The graph has one free parameter, of those that are `varied`."""
     setting, system = graph.setting, graph.setting.system
     line, [whole] = Verdicts(setting.parameters, setting.free[0], []), setting.ranges
+    if system.is_large:
+        return line
     if system.clock is not None or system.hybrid or system.pasts:
         cause = "with delays; `BP` and" if system.pasts else "under forcing or resets;"
         reason = f"Permanence is not judged {cause} `BPC` points mark the invasions."

@@ -52,7 +52,7 @@ def _plane(variation: Variation, system: System) -> Setting:
 
 def level_gradient(variation: Variation, point: SpecialPoint) -> Array:
     """As a `Family` gives it."""
-    if not (start := next(registry.curves_through(point, 1), None)):
+    if not (start := next(registry.curves_through(variation.setting, point, 1), None)):
         raise Unanswered("it has no curve in a plane")
     system, ending = variation.system.once("general", lambda: _general(variation))
     plane, values = (

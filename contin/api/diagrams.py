@@ -18,6 +18,7 @@ from contin.analysis.subject import Answers, Subject, check_line
 from contin.api.arguments import ModelLike, asked_values, whole_number, with_ranges, work_factor
 from contin.api.frames import in_common_frame
 from contin.api.freezing import autonomous
+from contin.api.large import on_one_thread, setting_of
 from contin.api.notes import fading_notes, model_notes, model_warnings, unphysical_notes
 from contin.api.single import SingleCurve
 from contin.api.slow_motion import slow_motion
@@ -26,7 +27,7 @@ from contin.explore.assembly import Assembled, assemble
 from contin.explore.budget import Budget
 from contin.explore.forks import only_here
 from contin.explore.graph import Graph
-from contin.explore.line import OneParameterDiagram
+from contin.explore.line import line_diagram
 from contin.explore.naming import tells_time
 from contin.explore.plan import Plan
 from contin.explore.plane import TwoParameterDiagram
@@ -35,7 +36,6 @@ from contin.explore.simulation.pilots import Prepared, prepare
 from contin.model.definition import PHASE
 from contin.model.expressions.expression import TIME, symbols_in
 from contin.model.model import Model, restore
-from contin.model.setting import Setting
 from contin.model.values import Range, finite
 
 _LEAST_STEP, _MOST_STEP = 0.001, 3  # beyond these, a curve takes too long or cuts its corners
@@ -201,7 +201,7 @@ def _explorer(prepared: Prepared, plan: Plan, budget: Budget, starts: Sequence[G
         return SingleCurve(setting, plan, starts[0])
     plan = plan._replace(starts=[solution_near(setting, s) for s in starts], hints=prepared.hints)
     if len(setting.free) == 1:
-        return OneParameterDiagram(setting, plan, budget=budget)
+        return line_diagram(setting, plan, budget=budget)
     return TwoParameterDiagram(setting, plan)
 
 
@@ -239,30 +239,41 @@ def _compute(
     if len(ranges) == 2 and with_regions:
         plan = plan._replace(judge=partial(verdicts_along, shown, tuple(ranges), plan))
     budget = Budget(plan.budget)
-    prepared = Prepared(replace(Setting.of(shown, ranges), fineness=1 / step), [])
+    setting = setting_of(shown, ranges)
+    prepared = Prepared(replace(setting, fineness=1 / step), [])
     explorer, regions, assembled, interrupted = None, [], None, False
     try:
-        if plan.search:
-            prepared = prepare(shown, ranges, prepared.setting, plan, budget)
-        graph = (explorer := _explorer(prepared, plan, budget, starts)).explore()
-        if len(ranges) == 2 and with_regions:
-            from contin.analysis.planes import judged_regions
-            from contin.explore.regions import find_regions
+        with on_one_thread(setting):
+            if setting.system.is_large:
+                from contin.explore.large.preparing import calibrated
 
-            cut = find_regions(graph, explorer.lines, model.states, plan)
-            regions = judged_regions(graph, cut, [line.judged for line in explorer.lines])
-        assembled = assemble(graph)
-        if len(ranges) == 1 and with_regions:
-            verdicts = verdicts_along(shown, tuple(ranges), plan, graph)
-            regions = line_regions(graph, assembled, model.states, verdicts)
-        if len(ranges) == 1 and graph.setting.system.outputs:
-            filled = OutputLimits(shown, ranges, graph.setting, plan).filled(*assembled[:2])
-            assembled = Assembled(*filled, assembled.special)
+                prepared = Prepared(*calibrated(prepared.setting))
+            elif plan.search:
+                prepared = prepare(shown, ranges, prepared.setting, plan, budget)
+            graph = (explorer := _explorer(prepared, plan, budget, starts)).explore()
+            if len(ranges) == 2 and with_regions:
+                from contin.analysis.planes import judged_regions
+                from contin.explore.regions import find_regions
+
+                cut = find_regions(graph, explorer.lines, model.states, plan)
+                regions = judged_regions(graph, cut, [line.judged for line in explorer.lines])
+            assembled = assemble(graph)
+            if len(ranges) == 1 and with_regions:
+                verdicts = verdicts_along(shown, tuple(ranges), plan, graph)
+                regions = line_regions(graph, assembled, model.states, verdicts)
+            if len(ranges) == 1 and graph.setting.system.outputs and not setting.system.is_large:
+                filled = OutputLimits(shown, ranges, graph.setting, plan).filled(*assembled[:2])
+                assembled = Assembled(*filled, assembled.special)
     except KeyboardInterrupt:
         graph, interrupted = explorer.graph if explorer else Graph(prepared.setting, ()), True
         graph.remarks.warn("The computation was interrupted, so the diagram is incomplete.")
     points, branches, special = assembled or assemble(graph)
-    label = model._definition.label
+    label, arrays = model._definition.label, {}
+    if setting.system.is_large:
+        from contin.explore.large.summaries import arrays_of, summarised
+
+        arrays = arrays_of(model.states)
+        points, branches = summarised(points, branches, model.states)
     notes = [*model_notes(shown, prepared.setting), *fading_notes(shown, prepared)]
     notes += [*graph.remarks.all_notes, *unphysical_notes(branches, len(ranges))]
     formulas = model._definition.initial_formulas | model._definition.history
@@ -278,7 +289,9 @@ def _compute(
         "labels": {n: label(n) for n in [*model.labels, *ranges] if label(n) != n},
         "following": [n for n in formulas if n not in model._given],
     }
-    if clocks := [name for name in model.states if tells_time(graph.setting.system, name)]:
+    if setting.system.clock is not None and (
+        clocks := [name for name in model.states if tells_time(graph.setting.system, name)]
+    ):
         options["clocks"] = clocks
     result = Diagram(
         name=model.name,
@@ -295,6 +308,7 @@ def _compute(
         notes=tuple(dict.fromkeys(notes)),
         options=options,
         irregular=tuple(graph.irregular),
+        arrays=arrays,
     )
     result.__dict__["_model"] = model
     _subjects[result] = Subject(model, shown, graph.setting, special)

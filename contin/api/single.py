@@ -10,7 +10,7 @@ from contin.api.starts import Guess, approximate, series_of, solution_near
 from contin.explore.curve import Node
 from contin.explore.exploration import Exploration
 from contin.explore.graph import Graph
-from contin.explore.line import OneParameterDiagram
+from contin.explore.line import line_diagram
 from contin.explore.plan import Plan
 from contin.explore.sections import sections_for, spread
 from contin.explore.stability import audit_stability
@@ -52,7 +52,7 @@ class SingleCurve:
             return [solution.problem.through(solution)]
         point, node = self._special_point()
         if len(setting.free) == 2:
-            return list(registry.curves_through(point, 1))
+            return list(registry.curves_through(setting, point, 1))
         own = replace(point.solution.problem.through(point.solution, point), passes=2)
         return graph.adopt(node) or [own]
 
@@ -78,7 +78,7 @@ class SingleCurve:
                 search=not starts,
                 doublings=0 if starts else 3,
             )
-            graph = OneParameterDiagram(short, plan, is_whole=False).explore()
+            graph = line_diagram(short, plan, is_whole=False).explore()
             gaps = {
                 p: rough._replace(saddles=p.solution.saddles).distance(line, p.solution)
                 for p in graph.points

@@ -47,7 +47,11 @@ class Births:
                 self._look_beside(point, graph.node(point))
 
     def _seed(self, points: list[SpecialPoint], axis: int, value: float, kinds: set[str]) -> None:
-        starts = (start for point in points for start in registry.curves_through(point, axis))
+        starts = (
+            start
+            for point in points
+            for start in registry.curves_through(self._exploration.setting, point, axis)
+        )
         new = (
             start for start in starts if start.problem.kind in kinds and not self._is_drawn(start)
         )
@@ -77,7 +81,9 @@ class Births:
         graph, count = self._graph, len(self._graph.curves)
         if (graph.node(point), None) not in self._tried:
             self._tried.add((graph.node(point), None))
-            self._exploration.seed(list(registry.curves_through(point, 0)))
+            self._exploration.seed(
+                list(registry.curves_through(self._exploration.setting, point, 0))
+            )
             for curve in graph.curves[count:]:
                 self._end_on_loops(curve)
 

@@ -1,6 +1,7 @@
 """How much work a diagram may take. It is counted as in `core.work`, so that results repeat."""
 
 import copy
+from collections.abc import Mapping
 from enum import IntEnum, auto
 
 
@@ -28,9 +29,15 @@ _TOTAL, _KEPT_FOR_AUDIT = 24.0, 5.0  # few models draw on all accounts
 
 
 class Budget:
-    def __init__(self, factor: float, is_seed: bool = False) -> None:
-        self.factor, self._spent = factor, dict.fromkeys(Account, 0.0)
-        self._shares = _SHARES | _OF_SEED if is_seed else _SHARES
+    def __init__(
+        self,
+        factor: float,
+        is_seed: bool = False,
+        shares: Mapping[Account, float] = _SHARES,
+        total: float = _TOTAL,
+    ) -> None:
+        self.factor, self._spent, self._total = factor, dict.fromkeys(Account, 0.0), total
+        self._shares = {**shares, **_OF_SEED} if is_seed else shares
 
     def copy(self) -> "Budget":
         other = copy.copy(self)
@@ -40,11 +47,11 @@ class Budget:
     @property
     def used(self) -> float:
         """The share of the total."""
-        return sum(self._spent.values()) / (self.factor * _TOTAL)
+        return sum(self._spent.values()) / (self.factor * self._total)
 
     def left(self, account: Account) -> float:
         kept = 0 if account in (Account.AUDIT, Account.GAPS) else _KEPT_FOR_AUDIT * self.factor
-        in_all = self.factor * _TOTAL - sum(self._spent.values())
+        in_all = self.factor * self._total - sum(self._spent.values())
         in_all -= max(0, kept - self._spent[Account.AUDIT])
         return max(0.0, min(in_all, self.factor * self._shares[account] - self._spent[account]))
 

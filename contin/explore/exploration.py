@@ -55,11 +55,15 @@ class Exploration:
         plan: Plan,
         rank: float = math.inf,
         budget: Budget | None = None,
+        remoteness: float = math.inf,
     ) -> None:
-        """Branches above this rank wait for `release`."""
+        """Branches above this rank or remoteness wait for `release`."""
         self.setting, self.graph, self._plan = setting, Graph(setting, sections), plan
         self.waiting: list[BranchStart] = []
         self._rank, self.budget = rank, budget or Budget(plan.budget)
+        self._remoteness = remoteness
+        # The hooks of a large model are Python, which two threads run no faster than one.
+        self._looks_ahead = setting.system.is_compiled and not setting.system.is_large
 
     @property
     def most_doublings(self) -> int:
@@ -67,13 +71,13 @@ class Exploration:
 
     def run(self, starts: Iterable[BranchStart]) -> None:
         """Follow these branches, and all that they lead to if the plan says to switch."""
-        with Lookahead[_Followed](self.setting.system.is_compiled) as ahead:
+        with Lookahead[_Followed](self._looks_ahead) as ahead:
             self._run(starts, (), ahead)
 
     def seed(self, starts: Iterable[BranchStart]) -> None:
         """Each start waits for all that the one before leads to, which mostly passes it."""
         later = starts if isinstance(starts, list) else []
-        with Lookahead[_Followed](self.setting.system.is_compiled) as ahead:
+        with Lookahead[_Followed](self._looks_ahead) as ahead:
             for count, start in enumerate(starts, 1):
                 self._run([start], later[count:], ahead)
 
@@ -86,7 +90,7 @@ class Exploration:
         queue = deque(starts)
         while queue:
             start = queue.popleft()
-            if start.problem.rank > self._rank:
+            if start.problem.rank > self._rank or start.remoteness > self._remoteness:
                 self.waiting.append(start)
             elif self.graph.lacks(start) and (account := self._account(start)):
                 branch = self._followed(start, account, itertools.chain(queue, later), ahead)
@@ -99,8 +103,8 @@ class Exploration:
             graph.sections += [Section(0, value)] * all(s.value != value for s in graph.sections)
             self.seed([start])
 
-    def release(self, rank: float = math.inf) -> None:
-        waiting, self.waiting, self._rank = self.waiting, [], rank
+    def release(self, rank: float = math.inf, remoteness: float = math.inf) -> None:
+        waiting, self.waiting, self._rank, self._remoteness = self.waiting, [], rank, remoteness
         self.run(
             sorted(waiting, key=lambda start: (not self._is_physical(start), start.remoteness))
         )
@@ -125,7 +129,8 @@ class Exploration:
             graph.remarks.notes.append(note)
             return None
         account = Account.CYCLES if start.problem.rank else Account.POINTS
-        account = account if self._is_physical(start) else Account.DETAIL
+        is_remote = start.remoteness and not start.problem.rank
+        account = account if self._is_physical(start) and not is_remote else Account.DETAIL
         if self._can_afford(start, account):
             return account
         where = self.setting.where(start.solution.parameters, 4)

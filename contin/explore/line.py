@@ -4,6 +4,7 @@ import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
@@ -35,6 +36,15 @@ _FIRST_SEARCH = 0.6  # of the work for searching
 def _are_many(solutions: Sequence[Solution]) -> bool:
     on_faces = Counter(solution.face for solution in solutions).values()
     return len(solutions) >= _MANY or max(on_faces, default=0) >= _MANY_ON_A_FACE
+
+
+class Line(Protocol):
+    exploration: Exploration
+
+    @property
+    def graph(self) -> Graph: ...
+
+    def explore(self) -> Graph: ...
 
 
 class OneParameterDiagram:
@@ -150,3 +160,13 @@ class OneParameterDiagram:
                 yield solution.problem.through(solution)
             elif is_physical(graph.setting, solution.parameters, solution.state):
                 graph.remarks.tell(solution.problem.kind, solution, obstacle)
+
+
+def line_diagram(
+    setting: Setting, plan: Plan, is_whole: bool = True, budget: Budget | None = None
+) -> Line:
+    if not setting.system.is_large:
+        return OneParameterDiagram(setting, plan, is_whole, budget)
+    from contin.explore.large.line import LargeLine
+
+    return LargeLine(setting, plan, is_whole)

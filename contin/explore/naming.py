@@ -8,6 +8,7 @@ from branches.names import AttractorName
 from branches.parts import Turns
 from contin.model.definition import PHASE
 from contin.model.expressions.expression import ZERO, symbols_in
+from contin.model.large.system import is_uniform, large_system
 from contin.model.setting import Setting
 from contin.model.structure.system import System
 from contin.model.values import Array
@@ -23,6 +24,20 @@ def tells_time(system: System, name: str) -> bool:
     return [x for x in symbols_in([system.observed[name]]) if x in system.states] == [PHASE]
 
 
+def _name_by_arrays(setting: Setting, is_cycle: bool, low: Array, high: Array) -> str:
+    sizes, arrays = np.maximum(high, -low) / setting.sizes, large_system(setting).arrays
+    present = [name for name, members in arrays.items() if sizes[members].max() > SAME_SOLUTION]
+    is_uneven = setting.has_uniform and not is_uniform(setting, high)
+    verb = (
+        "oscillate" + "s" * (len(present) == 1)
+        if is_cycle
+        else "patterned"
+        if is_uneven
+        else "steady"
+    )
+    return f"{', '.join(present)} {verb}" if present else _EMPTY
+
+
 def name_of(
     setting: Setting,
     states: Sequence[str],
@@ -32,7 +47,8 @@ def name_of(
     turns: Turns | None = None,
 ) -> str:
     """Which of the model's `states` a solution with these extremes holds, and what they do."""
-    system = setting.system
+    if (system := setting.system).is_large:
+        return _name_by_arrays(setting, is_cycle, low, high)
     is_zero = ~(np.maximum(high, -low) > ZERO_LEVEL * setting.sizes)
     is_gone = is_zero & (system.has_face | system.amounts)
     if (is_zero & ~is_gone).any():  # a state of any sign is gone with all that feeds it

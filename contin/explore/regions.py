@@ -1,7 +1,7 @@
 """Cuts a plane into regions along its curves, and names each by its attractors."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -56,6 +56,7 @@ def attractor_names(setting: Setting, states: Sequence[str], found: Attractors) 
         name_of(setting, states, s.problem.is_cycle, s.low, s.high, turns_of_cycle(setting, s))
         for s in solutions
     ]
+    names = [*dict.fromkeys(names)] if setting.system.is_large else names  # patterns are countless
     return listing(names, found.irregular, found.unbounded)
 
 
@@ -121,6 +122,15 @@ def _probes(cell: Any) -> tuple[list[Array], float]:
     return points, depth
 
 
+def _prober(setting: Setting, plan: Plan) -> tuple[Any, Callable[..., Attractors]]:
+    if not setting.system.is_large:
+        return Settler(setting, plan.cancelled), attractors_at
+    from contin.explore.large.attractors import large_attractors_at
+    from contin.explore.large.settling import LargeSettler
+
+    return LargeSettler(setting, plan), large_attractors_at
+
+
 class _Naming:
     """Of one cell. One thread at a time may use it."""
 
@@ -135,7 +145,8 @@ class _Naming:
         """Each list of `guesses` holds one stable cycle at several places of the cell."""
         self._guesses = guesses
         self._setting, self._box, self._states, self._plan = setting, box, states, plan
-        self._settler, self._count = Settler(setting, plan.cancelled), 0
+        self._settler, self._attractors_at = _prober(setting, plan)
+        self._count = 0
         self._leads: list[tuple[Array, list[Array]]] = []  # places, and states on their attractors
         self.doubt: str | None = None  # two places between which a curve is missing
 
@@ -148,7 +159,7 @@ class _Naming:
             return float(np.linalg.norm(_place(setting, self._box, guess) - point))
 
         guesses = sorted((min(each, key=gap) for each in self._guesses if each), key=gap)
-        found = attractors_at(
+        found = self._attractors_at(
             self._settler, parameters, self._count, effort, hints, guesses[:_MOST_GUESSES]
         )
         self._guesses += [[s] for s in found.isolated if s.problem.has_memory and s.orbit]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from contin.explore.curve import Curve, Node
-from contin.explore.line import OneParameterDiagram
+from contin.explore.line import Line
 from contin.explore.remarks import Said
 from contin.model.setting import Setting
 from contin.model.values import Array
@@ -17,7 +17,7 @@ from contin.problems.contract import BranchStart, Solution, SpecialPoint
 _GUESSES = 12  # of each branch
 
 
-def _depth(line: OneParameterDiagram, node: Node) -> int:
+def _depth(line: Line, node: Node) -> int:
     """The doublings that a curve through a node has behind it.
 
     A map's long cycle counts as the cycle of a cascade that is as long, since it has as many
@@ -27,15 +27,15 @@ def _depth(line: OneParameterDiagram, node: Node) -> int:
     return max(node.doublings, min((period - 1).bit_length(), line.exploration.most_doublings))
 
 
-def _starts(line: OneParameterDiagram, point: SpecialPoint, axis: int) -> list[BranchStart]:
+def _starts(line: Line, point: SpecialPoint, axis: int) -> list[BranchStart]:
     node, warning = line.graph.node(point), point.singularity.no_curve
-    starts = list(registry.curves_through(point, axis))
+    starts = list(registry.curves_through(line.graph.setting, point, axis))
     if warning and not starts and line.exploration.bounds_stable(node, 0):
         line.graph.remarks.warn(warning)
     return [replace(start, doublings=_depth(line, node)) for start in starts]
 
 
-def _kink_starts(line: OneParameterDiagram, axis: int) -> Iterator[BranchStart]:
+def _kink_starts(line: Line, axis: int) -> Iterator[BranchStart]:
     graph = line.graph
     for node in (node for curve in graph.curves for _, node in curve.stops):
         if node.reason is reasons.KINK and line.exploration.is_visible(node, node.doublings):
@@ -61,7 +61,7 @@ class SeedingLine(NamedTuple):
     judged: Any  # by `Plan.judge`
 
     @classmethod
-    def of(cls, line: OneParameterDiagram, axis: int, judged: Any) -> "SeedingLine":
+    def of(cls, line: Line, axis: int, judged: Any) -> "SeedingLine":
         """The line holds the parameter `axis`."""
         graph, setting = line.graph, line.graph.setting
         visible = [

@@ -25,6 +25,7 @@ from contin.model.expressions.expression import (
     symbols_in,
     total,
 )
+from contin.model.expressions.external import Vectorised
 from contin.model.expressions.factors import without_removable_points
 from contin.model.expressions.fractions import without_nested_fractions
 from contin.model.values import Array, Range, finite
@@ -182,6 +183,7 @@ class Definition:
     has_echelon_totals: bool = False  # with weights of any sign, as saved format 1 has them
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    function: Vectorised | None = None  # that gives all the rates at once
 
     def __post_init__(self) -> None:
         self.states = [symbol(name) for name in self.equations]
@@ -307,6 +309,7 @@ class Definition:
             history=kept(self.history),
             frozen_time=self.frozen_time if time is None else time,
             frozen_states=(*self.frozen_states, *states),
+            function=None if states else self.function,
         )
 
     def with_states(self, names: Collection[str]) -> Definition:

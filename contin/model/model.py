@@ -223,6 +223,8 @@ class Model:
 
     def _find_laws(self, varied: Sequence[str]) -> dict[str, Law]:
         definition = self._definition
+        if definition.function:
+            return {}
         if not definition.is_plain:  # the totals are those of its diagram
             time = definition.frozen_time or 0.0
             definition = at_time(with_pasts(definition), self._fixed(varied), time).at_mean_noise()

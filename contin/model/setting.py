@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from branches.errors import InputError
 from contin.model.definition import Event
 from contin.model.expressions.expression import (
     TIME,
@@ -39,9 +40,10 @@ from contin.model.structure.transit import with_restoring_terms
 from contin.model.values import Array, Range
 from contin.tolerances import NEWTON, ROUNDING, SAME_POINT, SAME_SOLUTION, TEST_NOISE, TINY
 
+MOST_DENSE = 2000  # states of a model that is not solved as a large one
 FLOOR = 0.1  # changes of a state count relative to |x| + FLOOR * size
 _RANGE_FLOOR = 0.03  # likewise for a parameter whose range holds zero, as a share of the range
-_INFINITE = 1 / SAME_SOLUTION  # times its size, a state leaves no digit to tell solutions apart
+INFINITE = 1 / SAME_SOLUTION  # times its size, a state leaves no digit to tell solutions apart
 _BEYOND = 100  # times any value that a state is known to take, it is not yet infinite
 _BELOW_ZERO = 10 * TEST_NOISE  # a branch that ends on the domain's edge may overshoot it so far
 _CROWDED = 0.03  # of its size: a state that spans less would get only a few steps across that
@@ -79,6 +81,7 @@ class Setting:
     spans: Array | None = None
     fineness: float = 1.0  # every step is divided by this
     is_stirred: bool = False  # runs with delays begin with a history that moves
+    has_uniform: bool = False  # a large model has uniform equilibria, so others are patterns
     intervals: int | None = None  # fixes the size of every mesh, which otherwise adapts
 
     @classmethod
@@ -86,17 +89,23 @@ class Setting:
         cls, model: Model, ranges: Mapping[str, Range], reduce: bool = True, fate: Fate = _UNKNOWN
     ) -> Setting:
         definition, varied = model._definition, tuple(ranges)
+        if len(definition.states) > MOST_DENSE:
+            raise InputError(
+                f"{model.name} has {len(definition.states)} states. Beyond {MOST_DENSE}, contin "
+                "gives diagrams, equilibria and simulations, and only of differential equations "
+                "that have no forcing, events, noise or delays, and that each read few states."
+            )
         initial = InitialState(model, varied)
         totals = model._totals(varied) if reduce else {}
         values = {symbol(name): value for name, value in (model._values | totals).items()}
-        typical = values | {symbol(name): _typical(*ends) for name, ends in ranges.items()}
+        typical = values | {symbol(name): typical_value(*ends) for name, ends in ranges.items()}
         start = initial(values)
         known = {x: typical[x] for x in definition.parameter_symbols} | {TIME: 1.0}
         sizes, time = magnitudes(definition.rhs, definition.states, known, start, model.discrete)
-        shares = np.where(start != 0, np.abs(start), sizes / _INFINITE)
+        shares = np.where(start != 0, np.abs(start), sizes / INFINITE)
         reduction = Reduction(has_resets=False)
         if reduce:
-            reduction = _reduction(model, ranges, fate, start, shares)
+            reduction = reduction_of(model, ranges, fate, start, shares)
         elif pasts_in(definition.rhs):  # a run with delays must know its amounts
             reduction = with_signs(
                 reduction, definition, {x: values[x] for x in definition.parameter_symbols}, start
@@ -130,7 +139,7 @@ class Setting:
             initial=start[kept],
             origin=origin,
             sizes=sizes,
-            largest=_INFINITE * sizes,
+            largest=INFINITE * sizes,
             time=1.0 if model.discrete else time,
         )
 
@@ -141,7 +150,7 @@ class Setting:
             seen = np.sort(column[column > ROUNDING * sizes[index]])
             if len(seen) and index not in self.angles:
                 sizes[index] = seen[len(seen) * 2 // 3]
-                largest[index] = max(_INFINITE * sizes[index], _BEYOND * seen[-1])
+                largest[index] = max(INFINITE * sizes[index], _BEYOND * seen[-1])
         return replace(self, sizes=sizes, largest=np.maximum(largest, _BEYOND * self.reach))
 
     def centred_on(self, groups: Sequence[Array]) -> Setting:
@@ -164,7 +173,7 @@ class Setting:
             np.minimum(self.sizes, reach),
             self.sizes,
         )
-        return replace(self, sizes=sizes, largest=np.maximum(self.largest, _INFINITE * reach))
+        return replace(self, sizes=sizes, largest=np.maximum(self.largest, INFINITE * reach))
 
     def origins(self, parameters: Array) -> Array:
         """The initial state at each row."""
@@ -388,7 +397,7 @@ def idle_parameters(model: Model, varied: Collection[str]) -> frozenset[Expr]:
     return frozenset(x for x, value in model._fixed(varied).items() if not value)
 
 
-def _reduction(
+def reduction_of(
     model: Model, ranges: Mapping[str, Range], fate: Fate, start: Array, shares: Array
 ) -> Reduction:
     definition, named = model._definition, model._laws(tuple(ranges))
@@ -420,7 +429,7 @@ def _start_and_history(
     return substitute([*now.values()], known), substitute(earlier, known)
 
 
-def _typical(low: float, high: float) -> float:
+def typical_value(low: float, high: float) -> float:
     if low * high > 0:
         return float(np.copysign(np.sqrt(low * high), low))
     return _GENERIC * max(low, high, key=abs)

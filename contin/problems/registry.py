@@ -61,22 +61,37 @@ CURVES: list[type[BifurcationCurve]] = [
 ]
 
 
+def _known(setting: Setting) -> tuple[list[type[Family]], list[type[BifurcationCurve]]]:
+    if not setting.system.is_large:
+        return FAMILIES, CURVES
+    # These need SciPy's sparse modules, which take longer to import than a small diagram does.
+    from contin.problems.large import curves
+    from contin.problems.large.cycle import LargeCycle
+    from contin.problems.large.equilibrium import LargeEquilibrium
+
+    return [LargeEquilibrium, LargeCycle], [
+        curves.LargeHopfCurve,
+        curves.LargeFoldCurve,
+        curves.LargeBranchPointCurve,
+    ]
+
+
 def families(setting: Setting) -> list[type[Family]]:
-    return [family for family in FAMILIES if family.admits(setting.system)]
+    return [family for family in _known(setting)[0] if family.admits(setting.system)]
 
 
 def starts_at(setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
     """The branches that begin at a special point: those in its own row, and other problems'."""
     yield from point.singularity.branches(setting, point)
-    for problem in families(setting) if len(setting.free) == 1 else CURVES:
+    for problem in families(setting) if len(setting.free) == 1 else _known(setting)[1]:
         yield from problem.born_at(setting, point)
 
 
-def curves_through(point: SpecialPoint, axis: int) -> Iterator[BranchStart]:
+def curves_through(setting: Setting, point: SpecialPoint, axis: int) -> Iterator[BranchStart]:
     """The curves that carry a special point of a line into the plane. The line holds `axis`."""
     if point.curve:
         yield replace(point.curve, axis=axis)
-    for curve in () if point.curve else CURVES:
+    for curve in () if point.curve else _known(setting)[1]:
         yield from curve.through(point, axis)
 
 
@@ -99,4 +114,8 @@ def connection_along(
 
 def curves_at_kink(line: Setting, kink: Solution, axis: int) -> list[BranchStart] | None:
     """Likewise from a kink; None if one is missing. Without a corner, the kink is only noise."""
-    return KinkCurve.at_kink(line, kink, axis) if has_corners(line.system) else []
+    return (
+        KinkCurve.at_kink(line, kink, axis)
+        if not line.system.is_large and has_corners(line.system)
+        else []
+    )

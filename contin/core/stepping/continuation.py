@@ -129,7 +129,7 @@ class Continuation(ABC):
         sections: Sequence[Section],
         dimensions: Dimensions,
         hooks: Mapping[str, Hook],
-        code: NativeFunction,
+        code: NativeFunction | None = None,
     ) -> None:
         """`code` is the function of the model that the hooks call most."""
         self.setting, self._sections, self._unit = setting, list(sections), dimensions.work
@@ -181,10 +181,14 @@ class Continuation(ABC):
             )
         )
 
+    @property
+    def _is_brief(self) -> bool:
+        return bool(self._path.size * self._unit < _LONG_SOLVE)
+
     def _run(self, entry: Entry) -> int:
         """Ctrl-C cannot reach a thread that is in a kernel, so long calls get their own."""
         self._calls += 1
-        if self._path.size * self._unit < _LONG_SOLVE:
+        if self._is_brief:
             outcome = entry(self._path)
             if self._path.cancelled == INTERRUPTED:
                 raise KeyboardInterrupt
@@ -280,7 +284,8 @@ class Continuation(ABC):
         self._keep_rows()
         self._path.mark_count, self._earlier = 0, self._count
         effort, outcome = self._path.effort, Outcome(self._run(stepper.advance))
-        self._code.used((self._path.effort - effort) * self._unit)
+        if self._code:
+            self._code.used((self._path.effort - effort) * self._unit)
         self._keep_rows()
         return outcome
 

@@ -304,7 +304,8 @@ def rebuilt(item: Expr, args: tuple[Expr, ...]) -> Expr:
 
 
 def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
-    new = dict(replacements)
+    if not (new := dict(replacements)):
+        return list(roots)
     for item in ordered(roots):
         if item not in new:
             new[item] = rebuilt(item, tuple([new[arg] for arg in item.args]))

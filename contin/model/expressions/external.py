@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,14 @@ def attempt(function: Callable[..., Any], arguments: Iterable[float]) -> Any:
         return function(*arguments)
     except Exception:
         return math.nan
+
+
+class Vectorised(NamedTuple):
+    """Python functions of the parameters and the whole state, which are both arrays."""
+
+    rates: Callable[[Any, Any], Any]
+    jacobian: Callable[[Any, Any], Any] | None
+    pattern: Any  # a sparse matrix: of the states that each rate reads
 
 
 class External:

@@ -1,7 +1,7 @@
 """Cancelling factors that vanish: removable 0/0 points, and per-capita growth rates."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -59,7 +59,7 @@ def _factors(item: Expr) -> list[Expr]:
     return found
 
 
-def _constant_ratio(a: Expr, b: Expr, states: Sequence[Expr]) -> Expr | None:
+def _constant_ratio(a: Expr, b: Expr, states: Collection[Expr]) -> Expr | None:
     """a/b without its 0/0, if both are affine in the states and vanish together."""
     if is_exact():  # the test below could miss an offset
         return (quotient := divide(b, a)) and 1 / quotient
@@ -77,7 +77,7 @@ def _constant_ratio(a: Expr, b: Expr, states: Sequence[Expr]) -> Expr | None:
     return slope_a / slope_b if np.allclose(left, right, rtol=NEWTON, atol=0) else None
 
 
-def _cancelled(quotient: Expr, states: Sequence[Expr]) -> Expr:
+def _cancelled(quotient: Expr, states: Collection[Expr]) -> Expr:
     """Rewrite c*b/(exp(b) - 1), and its inverse, in terms of `expm1_ratio`."""
     for side in (1, 0):
         holder, other = quotient.args[side], quotient.args[1 - side]
@@ -94,10 +94,10 @@ def _cancelled(quotient: Expr, states: Sequence[Expr]) -> Expr:
 
 def without_removable_points(roots: Sequence[Expr], states: Sequence[Expr]) -> list[Expr]:
     """The same functions, with rate laws such as v/(1 - exp(-v)) defined at v = 0."""
-    new: dict[Expr, Expr] = {}
+    new, moving = dict[Expr, Expr](), set(states)
     for item in ordered(roots):
         fresh = _as_expm1(rebuilt(item, tuple(new[arg] for arg in item.args)))
-        new[item] = _cancelled(fresh, states) if fresh.op == "div" else fresh
+        new[item] = _cancelled(fresh, moving) if fresh.op == "div" else fresh
     return [new[root] for root in roots]
 
 

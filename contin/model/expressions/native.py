@@ -52,7 +52,7 @@ class _Writer:
     def _load(self, kind: str, array: str, index: int | str) -> str:
         return self.emit(f"load {kind}, ptr {self._slot(array, index)}, align 8")
 
-    def _store(self, kind: str, register: str, array: str, index: int) -> None:
+    def _store(self, kind: str, register: str, array: str, index: int | str) -> None:
         slot = self._slot(array, index)
         self.lines[self.is_looping].append(f"store {kind} {register}, ptr {slot}, align 8")
 
@@ -186,13 +186,88 @@ class _Writer:
         return "\n".join([*self.declarations, head, *before, *loop, "ret void", "}"])
 
 
+class _LoopWriter(_Writer):
+    """For a `NativeLoop`, whose table takes the place of the settings."""
+
+    def __init__(self, inputs: int, shape: tuple[int, int]) -> None:
+        super().__init__(1)
+        self._inputs, self._shape = inputs, shape
+
+    def unknown(self, index: int) -> _Value:
+        return False, self._load("double", "%unknowns", self._load("i64", "%row", index))
+
+    def output(self, value: _Value, index: int) -> None:
+        self._store("double", value[1], "%out", self._load("i64", "%row", self._inputs + index))
+
+    def text(self) -> str:
+        (rows, width), lines = self._shape, self.lines[0]
+        return "\n".join(
+            [
+                *self.declarations,
+                f"define void @{PREFIX}model(ptr %unknowns, ptr %table, ptr %out) nounwind {{",
+                "first:",
+                *(line for line in lines if " = alloca " in line),
+                "br label %loop\nloop:",
+                "%start = phi i64 [0, %first], [%next, %loop]",
+                "%row = getelementptr i64, ptr %table, i64 %start",
+                *(line for line in lines if " = alloca " not in line),
+                f"%next = add i64 %start, {width}",
+                f"%more = icmp slt i64 %next, {rows * width}",
+                "br i1 %more, label %loop, label %end\nend:\nret void\n}",
+            ]
+        )
+
+
 @functools.lru_cache(_REMEMBERED)
 def _machine_code(text: str, effort: int) -> MachineCode:
     return MachineCode(text, effort)
 
 
+def _write(
+    writer: _Writer, outputs: Sequence[Expr], unknowns: Sequence[Expr], settings: Sequence[Expr]
+) -> None:
+    """Outputs that are identically zero are never written."""
+    sources = {name: (writer.setting, k) for k, name in enumerate(settings)}
+    sources |= {name: (writer.unknown, k) for k, name in enumerate(unknowns)}
+    places: dict[Expr, list[int]] = {}
+    for index, output in enumerate(outputs):
+        if output is not ZERO:
+            places.setdefault(output, []).append(index)
+    values: dict[Expr, _Value] = {}
+    for item in ordered(places):
+        if item.op == "constant":
+            values[item] = (False, bits(item.data))
+        elif item.op == "symbol":
+            load, position = sources[item]
+            values[item] = load(position)
+        else:
+            values[item] = writer.operation(item, [values[arg] for arg in item.args])
+        for index in places.get(item, ()):
+            writer.output(values[item], index)
+
+
+class NativeLoop:
+    """The same expressions for each row of a table of positions.
+
+    A row says where each input is among the values, and then where each output goes.
+    """
+
+    def __init__(self, outputs: Sequence[Expr], inputs: Sequence[Expr], table: Any) -> None:
+        writer = _LoopWriter(len(inputs), table.shape)
+        _write(writer, outputs, inputs, ())
+        self._table, self._callbacks = table.astype("int64", order="C"), writer.callbacks
+        self.length = len(table) * (len(writer.lines[0]) + writer.calls)
+        self._code = _machine_code(writer.text(), 0)
+        self._function = _FUNCTION(self._code.address("model"))
+        self._rows = self._table.ctypes.data
+
+    def __call__(self, values: int, out: int) -> None:
+        """With the addresses of two arrays of floats."""
+        self._function(values, self._rows, out)
+
+
 class NativeFunction:
-    """Compiled expressions. Outputs that are identically zero are never written."""
+    """Compiled expressions."""
 
     def __init__(
         self,
@@ -202,23 +277,7 @@ class NativeFunction:
         lanes: int = 1,
     ) -> None:
         writer = _Writer(lanes)
-        sources = {name: (writer.setting, k) for k, name in enumerate(settings)}
-        sources |= {name: (writer.unknown, k) for k, name in enumerate(unknowns)}
-        places: dict[Expr, list[int]] = {}
-        for index, output in enumerate(outputs):
-            if output is not ZERO:
-                places.setdefault(output, []).append(index)
-        values: dict[Expr, _Value] = {}
-        for item in ordered(places):
-            if item.op == "constant":
-                values[item] = (False, bits(item.data))
-            elif item.op == "symbol":
-                load, position = sources[item]
-                values[item] = load(position)
-            else:
-                values[item] = writer.operation(item, [values[arg] for arg in item.args])
-            for index in places.get(item, ()):
-                writer.output(values[item], index)
+        _write(writer, outputs, unknowns, settings)
         self._text, self._callbacks = writer.text(), writer.callbacks
         self.outputs, lines = len(outputs), sum(map(len, writer.lines))
         self.length = lines + writer.calls  # in the time of one instruction

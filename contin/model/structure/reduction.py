@@ -182,7 +182,7 @@ def reduced_system(
     """
     if len(reduction.replaced) + len(reduction.absent) == len(sizes):
         raise InputError("No state of this model ever changes.")
-    system = remembered(definition.cache, reduction, lambda: _reduce(definition, reduction))
+    system = remembered(definition.cache, reduction, lambda: reduce(definition, reduction))
     # x^theta has a per-capita rate on the face only for theta >= 1.
     random = np.random.default_rng(0)
     share_of, size_of = (
@@ -263,7 +263,7 @@ def per_capita_rate(change: Expr, x: Expr, is_upheld: bool = True) -> Expr | Non
     return divide(substitute([change], {y: x for y in pasts_in([change]) if y.args[0] is x})[0], x)
 
 
-def _reduce(definition: Definition, reduction: Reduction) -> System:
+def reduce(definition: Definition, reduction: Reduction, has_faces: bool = True) -> System:
     everything = definition.states
     known = {everything[i]: rest for i, rest in reduction.replaced}
     known |= {everything[i]: ZERO for i in reduction.absent}
@@ -271,8 +271,9 @@ def _reduce(definition: Definition, reduction: Reduction) -> System:
     kept = [i for i, x in enumerate(everything) if x not in known and i not in reduction.outputs]
     states, rhs = [everything[i] for i in kept], live_rhs(definition, reduction)
     rhs = substitute(unclamped([rhs[i] for i in kept], reduction.bounded), known)
-    rhs = with_finite_faces(pushed_down(rhs, {*states}) if pasts_in(rhs) else rhs, states)
-    shown = dict(zip(definition.equations, everything, strict=True))
+    if has_faces:
+        rhs = with_finite_faces(pushed_down(rhs, {*states}) if pasts_in(rhs) else rhs, states)
+    shown, species = dict(zip(definition.equations, everything, strict=True)), {*definition.species}
     shown |= {name: item for name, item in definition.outputs.items() if name not in shown}
     observed = substitute(substitute([*shown.values()], known), dict.fromkeys(outputs, _NO_VALUE))
     bounds = {
@@ -283,11 +284,12 @@ def _reduce(definition: Definition, reduction: Reduction) -> System:
         parameters=[*definition.parameter_symbols, *map(symbol, reduction.totals)],
         rhs=rhs,
         per_capita=[
-            per_capita_rate(f, x, x in reduction.upheld) for f, x in zip(rhs, states, strict=True)
+            per_capita_rate(f, x, x in reduction.upheld) if has_faces else None
+            for f, x in zip(rhs, states, strict=True)
         ],
         is_map=definition.is_map,
         nonnegative=[x in reduction.bounded for x in states],
-        positive=[x in reduction.bounded or x.data in definition.species for x in states],
+        positive=[x in reduction.bounded or x.data in species for x in states],
         observed=dict(zip(shown, observed, strict=True)),
         eliminated=[rest for rest in bounds.values() if {*outputs}.isdisjoint(symbols_in([rest]))],
         staying=[x.data for x in everything if x in reduction.staying],

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,6 +75,7 @@ class System:
     turns: tuple[float, ...] = ()  # if there are angles: each state's whole turn, or 0
     in_transit: tuple[InTransit, ...] = ()
     cache: dict[Any, Any] = field(default_factory=dict)
+    is_large: ClassVar[bool] = False
 
     def once(self, key: Hashable, build: Callable[[], Built]) -> Built:
         return remembered(self.cache, key, build)
@@ -214,7 +215,8 @@ class System:
     @cached_property
     def amounts(self) -> NDArray[np.bool_]:
         """The states that trajectories keep non-negative, as far as is known."""
-        return np.array(self.positive) | [x.data in self.staying for x in self.states]
+        staying = set(self.staying)
+        return np.array(self.positive) | [x.data in staying for x in self.states]
 
     def readers(self, sources: Iterable[int]) -> set[int]:
         """These states, and all whose course depends on theirs."""

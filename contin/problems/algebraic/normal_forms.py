@@ -199,8 +199,13 @@ def branching_directions(at: Expansion, parameter_scale: Array) -> list[Array]:
     basis = right[-2:]
     a, b = (basis * scale)[[0, 0, 1]].T, (basis * scale)[[0, 1, 1]].T
     form = (left[:, -1] / at.scale) @ at.form(a, b)
+    tangents = [root @ basis for root in roots_of_form(form)]
+    return [tangent / np.linalg.norm(tangent) for tangent in tangents]
+
+
+def roots_of_form(form: Array) -> list[Array]:
+    """The two directions in which a x^2 + 2 b x y + c y^2 vanishes, or none."""
     values, axes = np.linalg.eigh(np.nan_to_num(form[[[0, 1], [1, 2]]]))
     if not values[0] * values[1] < -NEWTON * np.abs(values).max() ** 2:
         return []
-    tangents = [axes @ (np.sqrt(np.abs(values[::-1])) * [1, side]) @ basis for side in (1, -1)]
-    return [tangent / np.linalg.norm(tangent) for tangent in tangents]
+    return [axes @ (np.sqrt(np.abs(values[::-1])) * [1, side]) for side in (1, -1)]

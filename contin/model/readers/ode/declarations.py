@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from contin.model.readers import limits
 from contin.model.readers.ode.lines import Line
 from contin.model.readers.ode.pairs import Pair
 from contin.model.readers.ode.syntax import Place, Remarks, Tree
@@ -51,11 +52,16 @@ class Declarations:
     volumes: list[tuple[Pair, Tree]] = field(default_factory=list)
     clocks: dict[bool, Place] = field(default_factory=dict)
     has_echelon_totals: bool = False
+    most_operations: int = limits.OPERATIONS
     notes: Remarks = field(default_factory=Remarks)
     warnings: Remarks = field(default_factory=Remarks)
 
     def with_role(self, *roles: str) -> dict[str, Declaration]:
         return {name: item for name, item in self.names.items() if item.role in roles}
+
+    def check_size(self, operations: int, place: Place) -> None:
+        if operations > self.most_operations:
+            raise place.error(f"the model expands to over {self.most_operations} operations.")
 
     def declare(self, name: str, item: Declaration) -> None:
         if name in self.names:

@@ -46,12 +46,33 @@ def physical_lines(text: str) -> list[str]:
     return re.split(r"\r\n|\r|\n", text.removeprefix("\ufeff"))
 
 
-def statements(text: str, origin: str, files: Mapping[str, str], notes: Remarks) -> Iterator[Line]:
-    lines = _joined(text, origin, files, notes, _DEEPEST_INCLUDE)
-    for count, line in enumerate(_expanded(lines)):
-        if count >= limits.STATEMENTS:
-            raise line.place.error(f"the model has more than {limits.STATEMENTS} statements.")
-        yield line
+class Block(NamedTuple):
+    """Lines that are repeated for each j of an array, or one line that stands alone."""
+
+    lines: list[Line]
+    indices: range | None = None
+
+    @property
+    def repeats(self) -> int:
+        return len(self.indices or [0])
+
+    def expanded(self) -> Iterator[Line]:
+        if self.indices:
+            return (_indexed(line, j) for j in self.indices for line in self.lines)
+        [line] = self.lines
+        is_formula = "=" in line.text or line.text.startswith("#@")
+        has_indices = is_formula and "int[" not in line.text.lower()
+        return iter([_indexed(line, None) if has_indices else line])
+
+
+def blocks(text: str, origin: str, files: Mapping[str, str], notes: Remarks) -> list[Block]:
+    found, count = [], 0
+    for block in _blocks(_joined(text, origin, files, notes, _DEEPEST_INCLUDE)):
+        found.append(block)
+        if (count := count + block.repeats * len(block.lines)) > limits.STATEMENTS:
+            place = block.lines[0].place
+            raise place.error(f"the model has more than {limits.STATEMENTS} statements.")
+    return found
 
 
 def _joined(
@@ -99,7 +120,7 @@ def _trimmed(text: str, place: Place) -> Line:
     return Line(text, place).after(len(text) - len(text.lstrip()))
 
 
-def _expanded(lines: Iterator[Line]) -> Iterator[Line]:
+def _blocks(lines: Iterator[Line]) -> Iterator[Block]:
     for line in lines:
         span = _RANGE.search(line.text)
         if span and line.text.startswith("%"):
@@ -114,9 +135,7 @@ def _expanded(lines: Iterator[Line]) -> Iterator[Line]:
             block = [Line(line.text.replace(span[0], "[j]".ljust(len(span[0]), "\0")), line.place)]
         else:
             if not line.text.startswith("%"):
-                is_formula = "=" in line.text or line.text.startswith("#@")
-                has_indices = is_formula and "int[" not in line.text.lower()
-                yield _indexed(line, None) if has_indices else line
+                yield Block([line])
             continue
         first, last = int(span[1]), int(span[2])
         if abs(last - first) >= limits.ARRAY_LENGTH:
@@ -124,8 +143,7 @@ def _expanded(lines: Iterator[Line]) -> Iterator[Line]:
                 f"an array must have between 1 and {limits.ARRAY_LENGTH} members."
             )
         step = 1 if first <= last else -1
-        for j in range(first, last + step, step):
-            yield from (_indexed(inner, j) for inner in block)
+        yield Block(block, range(first, last + step, step))
 
 
 @functools.lru_cache(maxsize=1024)
@@ -133,10 +151,15 @@ def _index_formula(text: str) -> Tree:
     return parse_formula(text, Place("", 0))
 
 
+@functools.lru_cache(maxsize=16)
+def _index(text: str, j: int | None) -> str:
+    return str(_whole_number(_index_formula(text), j))
+
+
 def _indexed(line: Line, j: int | None) -> Line:
     def index(match: re.Match[str]) -> str:
         try:
-            return str(_whole_number(_index_formula(match[1]), j))
+            return _index(match[1], j)
         except InputError:
             raise line.place.right(match.start(1)).error(
                 "square brackets hold array indices such as [j+1]. "

@@ -205,8 +205,9 @@ def _initial_values(
         name = error.args[1][0]
         raise places[name].error(f"the initial value of '{name}' depends on itself.") from None
     for name in order:
-        values[name] = float(
-            Formulas([formulas[name]])({symbol(n): values[n] for n in reads[name]})[0]
+        formula, at = formulas[name], {symbol(n): values[n] for n in reads[name]}
+        values[name] = (
+            formula.data if formula.op == "constant" else float(Formulas([formula])(at)[0])
         )
         if not math.isfinite(values[name]):
             raise places[name].error(f"the initial value of '{name}' is not a finite number.")

@@ -30,7 +30,6 @@ from contin.model.readers.ode.builtins import FUNCTIONS, OPERATORS, REFUSED
 from contin.model.readers.ode.declarations import Declarations
 from contin.model.readers.ode.lines import attached
 from contin.model.readers.ode.networks import Network
-from contin.model.readers.ode.size import check_size
 from contin.model.readers.ode.syntax import Place, Tree
 from contin.model.readers.ode.tables import Table, file_table, formula_table
 
@@ -62,7 +61,7 @@ class Scope:
     def build(self, tree: Tree, local: Locals) -> Expr:
         self._work += 1
         self._depth += 1
-        check_size(self._work, tree.place)
+        self._found.check_size(self._work, tree.place)
         if self._depth > 2 * limits.NESTING:
             raise tree.place.error(f"definitions nest deeper than the limit of {limits.NESTING}.")
         if tree.kind == "number":

@@ -5,26 +5,20 @@ import re
 from collections.abc import Callable, Hashable, Iterable, Mapping
 
 from branches.names import Names
-from contin.model.readers import limits
 from contin.model.readers.ode.declarations import Declarations
 from contin.model.readers.ode.lines import Line
-from contin.model.readers.ode.syntax import Place, Tree
+from contin.model.readers.ode.syntax import Tree
 
 _OPERATOR = re.compile(r"(?<![0-9.][eE])[-+]|\*+|[/^]")
 
 
-def check_size(operations: int, place: Place) -> None:
-    if operations > limits.OPERATIONS:
-        raise place.error(f"the model expands to over {limits.OPERATIONS} operations.")
-
-
-def within_size(lines: Iterable[Line]) -> list[Line]:
+def within_size(lines: Iterable[Line], found: Declarations) -> list[Line]:
     """The lines, unless the operators that they spell out are too many already."""
     kept, count = [], 0
     for line in lines:
         if not line.text.startswith("#@ file"):
-            operators = itertools.islice(_OPERATOR.finditer(line.text), limits.OPERATIONS + 1)
-            check_size(count := count + sum(1 for _ in operators), line.place)
+            operators = itertools.islice(_OPERATOR.finditer(line.text), found.most_operations + 1)
+            found.check_size(count := count + sum(1 for _ in operators), line.place)
             kept.append(line)
     return kept
 
@@ -34,6 +28,7 @@ class Count:
 
     def __init__(self, found: Declarations, terms: Callable[[Tree], int]) -> None:
         self._declared, self._names, self._terms = found.names, Names(found.names), terms
+        self._check_size = found.check_size
         self._seen: set[Hashable] = set()
         self._indices = itertools.count()
         self._operations = 0
@@ -44,14 +39,14 @@ class Count:
             return tree.text
         if tree.kind == "name" and tree.text.lower() in local:
             return local[tree.text.lower()]
-        check_size(self._operations, tree.place)
+        self._check_size(self._operations, tree.place)
         if tree.text.lower() == "sum" and len(tree.parts) == 3:
             # The first term also pays for whatever the others share with it.
             for _ in range(min(2, terms := self._terms(tree))):
                 before = self._operations
                 self.add(tree.parts[2], {**local, "i'": next(self._indices)})
             self._operations += (self._operations - before) * (terms - 2) if terms > 2 else 0
-            check_size(self._operations, tree.place)
+            self._check_size(self._operations, tree.place)
             return next(self._indices)
         parts = [self.add(part, local) for part in tree.parts]
         key = hash((tree.text.lower(), tree.operators, *parts))

@@ -1,13 +1,14 @@
 """Tells the statements of an .ode file apart, and records what each declares."""
 
 import re
+from collections.abc import Iterable
 
 from contin.model.readers import limits
 from contin.model.readers.ode.attachments import attachments
 from contin.model.readers.ode.declarations import Declaration, Declarations
 from contin.model.readers.ode.directives import read_directive
 from contin.model.readers.ode.events import global_line
-from contin.model.readers.ode.lines import Line, physical_lines, statements
+from contin.model.readers.ode.lines import Block, Line, blocks, physical_lines
 from contin.model.readers.ode.old_style import modernised
 from contin.model.readers.ode.pairs import Pair, pairs
 from contin.model.readers.ode.size import within_size
@@ -22,6 +23,7 @@ _FORMS = {
     "derived": re.compile(rf"!\s*({XPP_NAME})\s*="),
     "fixed": re.compile(rf"({XPP_NAME})\s*="),
 }
+_OF_STATES = ("flow", "derivative", "map")
 # To XPPAUT a line that begins with a bare word is a command, known by its first letter or two.
 _COMMAND = re.compile(r"([^\s=/'(]+)(?:\s+(?![\s='])|$)")
 _REFUSED = {
@@ -37,15 +39,28 @@ _OUTPUT = re.compile(r"([\w.'+*/()^-]+)\s*=")
 
 def read_declarations(text: str, origin: str) -> Declarations:
     found = Declarations(attachments(text, origin))
-    lines = within_size(statements(text, origin, found.files, found.notes))
+    parts = blocks(text, origin, found.files, found.notes)
+    found.most_operations = max(
+        limits.OPERATIONS, limits.OPERATIONS_OF_STATE * _count_states(parts)
+    )
+    lines = within_size((line for block in parts for line in block.expanded()), found)
     if re.fullmatch(r"\s*[1-9][0-9]*\s*", physical_lines(text[:100])[0]):
         lines = list(modernised(lines[1:]))
     for line in lines:
         _statement(found, line)
-    states = list(found.with_role("state").values())
-    if len(states) > limits.STATES:
-        raise states[-1].place.error(f"the model has more than {limits.STATES} states.")
     return found
+
+
+def _count_states(parts: Iterable[Block]) -> int:
+    """Before any array is spelled out, so that too large a model is refused at once."""
+    count = 0
+    for block in parts:
+        for line in block.lines:
+            text = re.sub(r"\[[^\[\]]*\]\0*", "0", line.text) if block.indices else line.text
+            count += block.repeats * any(_FORMS[form].match(text) for form in _OF_STATES)
+            if count > limits.STATES:
+                raise line.place.error(f"the model has more than {limits.STATES} states.")
+    return count
 
 
 def _statement(found: Declarations, line: Line) -> None:

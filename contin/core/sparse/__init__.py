@@ -1,0 +1,1 @@
+"""Large models: SciPy's sparse linear algebra behind the hooks of the stepper."""

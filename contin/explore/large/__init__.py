@@ -1,0 +1,1 @@
+"""Diagrams of large models: their searches, simulations and summaries."""

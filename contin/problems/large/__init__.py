@@ -1,0 +1,1 @@
+"""The families and curves of large models."""
