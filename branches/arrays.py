@@ -11,6 +11,7 @@ import numpy as np
 from branches.contents import Contents
 from branches.errors import InputError
 from branches.names import Names
+from branches.parts import Point
 
 SUMMARIES = {
     "max": lambda table: table.max(axis=0),
@@ -39,6 +40,21 @@ def headline_states(states: Iterable[str], arrays: Arrays) -> list[str]:
     names = summary_names(arrays, states := [*states])
     standing = {x: names["max", array] for array, members in arrays.items() for x in members}
     return [*dict.fromkeys(standing.get(name, name) for name in states)]
+
+
+def headlines(values: Mapping[str, Any], names: Iterable[str], arrays: Arrays) -> dict[str, Any]:
+    """The values of the `headline_states` among these names."""
+    every = with_summaries(values, arrays, summary_names(arrays, names := [*names]))
+    return {name: every[name] for name in headline_states(names, arrays)}
+
+
+def as_on_branches(graph: Contents) -> Sequence[Point]:
+    """The points with only those states that the branches keep."""
+    if not (graph.arrays and graph.branches):
+        return graph.nodes
+    return [
+        replace(p, state={x: p.state[x] for x in graph.branches[0].states}) for p in graph.nodes
+    ]
 
 
 def brief(graph: Contents, texts: Iterable[str] = ()) -> Contents:

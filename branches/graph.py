@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from branches import storage, tables
+from branches.arrays import brief
 from branches.box import Box
 from branches.contents import NO_REGIONS, Contents
 from branches.errors import InputError
@@ -148,13 +149,40 @@ class BranchGraph(Contents):
         """The family of cycles in the plane of two states, coloured by the parameter."""
         from branches.figures.cycles import draw_orbits
 
-        return draw_orbits(self, x, y, ax, Options.of(options))
+        return draw_orbits(brief(self, [x or "", y or ""]), x, y, ax, Options.of(options))
 
     def plot_multipliers(self, *, ax: Axes | None = None, **options: Any) -> Figure:
         """The size of the cycles' multipliers along the parameter."""
         from branches.figures.cycles import draw_multipliers
 
         return draw_multipliers(self, ax, Options.of(options))
+
+    def plot_profiles(
+        self,
+        *points: Point | str,
+        y: str | Sequence[str] | None = None,
+        ax: Any = None,
+        **options: Any,
+    ) -> Figure:
+        """The arrays of a large model at these points, or at some that differ."""
+        from branches.figures.profiles import draw_profiles
+
+        chosen = [self.point(each) if isinstance(each, str) else each for each in points]
+        return draw_profiles(self, chosen, y, ax, Options.of(options))
+
+    def plot_space_time(
+        self,
+        point: Point | str | None = None,
+        *,
+        y: str | Sequence[str] | None = None,
+        ax: Any = None,
+        **options: Any,
+    ) -> Figure:
+        """The arrays of a large model over one period of a cycle: the point's, or a telling one."""
+        from branches.figures.profiles import draw_cycle
+
+        chosen = self.point(point) if isinstance(point, str) else point
+        return draw_cycle(self, chosen, y, ax, Options.of(options))
 
     def plot_sensitivity(self, *, ax: Axes | None = None, **options: Any) -> Figure:
         """The largest elasticities of the special points, as bars."""

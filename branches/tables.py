@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from branches.arrays import brief
+from branches.arrays import as_on_branches, brief
 from branches.box import Box
 from branches.contents import Contents
 from branches.parts import Branch, ComplexArray, Point, Region, Saddle, point_rows
@@ -214,12 +214,14 @@ def as_json(graph: Contents) -> Row:
         "format": 1,
         "model": graph.name,
         "ranges": {name: list(ends) for name, ends in graph.ranges.items()},
-        "points": [point_json(point) for point in graph.nodes],
+        "points": [point_json(point) for point in as_on_branches(graph)],
         "branches": [_branch_json(branch) for branch in graph.branches],
         "regions": [_region_json(graph, region) for region in graph.regions],
         "warnings": list(graph.warnings),
         "notes": list(graph.notes),
     }
+    if graph.arrays:
+        record["arrays"] = {name: [x[0], x[-1]] for name, x in graph.arrays.items()}
     if graph.labels:
         record["labels"] = dict(graph.labels)
     if len(graph.ranges) == 1:

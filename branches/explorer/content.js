@@ -21,7 +21,7 @@ for (const point of points) [point.place] = point.place;
 for (const branch of branches) {
   // A line holds one column for each axis. A cycle has two: its maxima and its minima.
   branch.lines = branch.sides.map((side) => [...branch.parameters, ...side]);
-  const stored = Object.keys(branch.orbits).map(Number);
+  const stored = Object.keys(branch.members ?? branch.orbits).map(Number);
   branch.stops = stored.length > 1 ? stored : [...branch.parameters[0].keys()]; // the rows to select
 }
 

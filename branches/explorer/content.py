@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from branches import tables
+from branches.arrays import brief
 from branches.connections import saddles_in_row, saddles_on_orbit
 from branches.contents import Contents
 from branches.edges import SIMULATED, simulated_edges
@@ -33,6 +34,7 @@ from branches.telling import telling_states
 _FOR_ROWS, _FOR_ORBITS, _FOR_POINTS = 300_000, 340_000, 100_000
 _FEWEST_MOMENTS, _MOST_MOMENTS = 96, 600
 _SHOWN_SPECTRUM = 30
+_FOR_ARRAYS, _MOST_MEMBERS, _MOMENTS_OF_ARRAYS = 400_000, 100, 25
 
 
 def _packed(rows: Any, kind: str = "<f4") -> dict[str, Any]:
@@ -82,6 +84,7 @@ def _branch(branch: Branch, rows: Any) -> dict[str, Any]:
         "states": table(branch.states) if is_cycle else None,
         "spectra": _spectra(branch.spectrum[rows]),
         "trusted": None if branch.trusted is None else branch.trusted[rows].tolist(),
+        "rows": rows,
         "orbits": {},
         "isConnection": branch._is_connection,
         "saddlesOnOrbits": {},
@@ -184,13 +187,49 @@ def _simulation(graph: Contents) -> dict[str, Any] | None:
     }
 
 
-def content(graph: Contents) -> dict[str, Any]:
-    graph = without_rounding(graph)
+def _add_arrays(
+    whole: Contents, points: Sequence[dict[str, Any]], branches: Sequence[dict[str, Any]]
+) -> list[dict[str, Any]]:
+    """Some members of each array, at each point and row; on cycles, at some moments."""
+    kept, arrays, members = whole.branches[0].states if whole.branches else {}, [], list[str]()
+    for name, every in whole.arrays.items():
+        places = np.array([k for k, x in enumerate(every) if x in kept] or range(len(every)))
+        places = places[_evenly(len(places), _MOST_MEMBERS)]
+        arrays.append({"name": name, "places": (places + 1).tolist(), "first": len(members)})
+        members += [every[k] for k in places]
+
+    def motion(cycle: Cycle) -> dict[str, Any]:
+        moments = _evenly(len(cycle.times), _MOMENTS_OF_ARRAYS)
+        return _packed([x[moments] for x in (cycle.times, *(cycle.states[n] for n in members))])
+
+    for record, point in zip(points, whole.nodes, strict=True):
+        record["members"] = (
+            motion(point.cycle)
+            if point.cycle
+            else _packed([[0], *([point.state[x]] for x in members)])
+        )
+    stored = sum(len(r["orbits"]) * _MOMENTS_OF_ARRAYS or len(r["rows"]) for r in branches)
+    share = _FOR_ARRAYS / len(members) / max(stored, 1)
+    for record, branch in zip(branches, whole.branches, strict=True):
+        stops = np.array([*record["orbits"]] or range(len(record["rows"])))
+        table = np.array([0 * branch.states[members[0]], *(branch.states[x] for x in members)])
+        record["members"] = {
+            k: motion(branch.cycle(row)) if branch.times is not None else _packed(table[:, [row]])
+            for k in stops[_evenly(len(stops), share * len(stops))].tolist()
+            for row in [record["rows"][k]]
+        }
+    return arrays
+
+
+def content(whole: Contents) -> dict[str, Any]:
+    graph = without_rounding(brief(whole))
     places, points, branches = node_places(graph), _points(graph), _branches(graph)
+    arrays = _add_arrays(whole, points, branches) if whole.arrays else []
     for point in points:
         point["node"] = places[point["id"]]
     for branch, path in zip(branches, edge_paths(graph, places).values(), strict=True):
         branch["edge"] = _packed(path.T)
+        del branch["rows"]
     ranked = [point.id for point in tables.by_importance(graph, tables.special_points(graph))]
     return {
         "name": graph.name,
@@ -212,6 +251,7 @@ def content(graph: Contents) -> dict[str, Any]:
             "colour": SIMULATED_EDGE,
             "paths": [_packed(edge.T, "<f8") for edge in simulated_edges(graph)],
         },
-        "simulation": _simulation(graph),
+        "arrays": arrays,
+        "simulation": None if arrays else _simulation(graph),  # no command holds such a state
         "colours": KIND_COLOURS,
     }

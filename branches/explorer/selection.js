@@ -116,6 +116,18 @@ function withJumps(times, x, y, look) {
   ];
 }
 
+// The array on the vertical axis: its profile, or on a cycle its motion in space and time.
+function showArray({ point, branch, row }) {
+  const { name, places, first } = content.arrays.find((array) => axes[view.up].id.endsWith(`_${array.name}`)) ?? content.arrays[0];
+  const [times, ...members] = (point ? point.members : branch.members[row]) ?? [];
+  if (!times) return drawSmall("series", null, "", "");
+  const columns = members.slice(first, first + places.length);
+  const rows = Array.from(times, (_, k) => columns.map((column) => column[k]));
+  const profile = { x: places, y: rows[0], mode: "lines", name: "", line: { color: content.colours.equilibrium } };
+  const motion = { type: "heatmap", x: places, y: Array.from(times), z: rows, name: "", colorscale: "Viridis", colorbar: { title: { text: inert(name) }, thickness: 10 } };
+  return drawSmall("series", [times.length > 1 ? motion : profile], "position in the array", times.length > 1 ? "t" : name);
+}
+
 function showSelection() {
   const { point, branch } = view.selection;
   const solution = solutionOf(view.selection);
@@ -131,7 +143,8 @@ function showSelection() {
   const marks = saddles.length ? [{ x: saddles.map((state) => state[other]), y: saddles.map((state) => state[up]), ...saddleLook, name: "saddle" }] : [];
   const path = orbit ? withJumps(orbit[0], orbit[1 + other], orbit[1 + up], look) : [];
   drawSmall("orbit", other !== up && (orbit || marks.length > 0) && [...path, ...marks], observed[other].name, observed[up].name);
-  drawSmall("series", orbit && withJumps(orbit[0], orbit[0], orbit[1 + up], look), "t", observed[up].name);
+  if (content.arrays.length) showArray(view.selection);
+  else drawSmall("series", orbit && withJumps(orbit[0], orbit[0], orbit[1 + up], look), "t", observed[up].name);
   byId("takeaway").hidden = false;
   byId("download-branch").hidden = !branch;
   if (content.simulation) byId("command").textContent = commandOf(solution);

@@ -30,6 +30,8 @@ def few(names: Iterable[str]) -> str:
     return listed(list(dict.fromkeys(names)), _MOST_NAMED, ", ")
 
 
-def check_line(what: str, ranges: Sized) -> None:
+def check_line(what: str, ranges: Sized, is_large: bool = False) -> None:
+    if is_large:
+        raise InputError(f"{what} cannot be given for a large model.")
     if len(ranges) != 1:
         raise InputError(f"{what} needs a diagram in one parameter. Vary one, and set the other.")

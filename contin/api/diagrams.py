@@ -18,7 +18,7 @@ from contin.analysis.subject import Answers, Subject, check_line
 from contin.api.arguments import ModelLike, asked_values, whole_number, with_ranges, work_factor
 from contin.api.frames import in_common_frame
 from contin.api.freezing import autonomous
-from contin.api.large import on_one_thread, setting_of
+from contin.api.large import arrays_of, lattices_of, on_one_thread, setting_of
 from contin.api.notes import fading_notes, model_notes, model_warnings, unphysical_notes
 from contin.api.single import SingleCurve
 from contin.api.slow_motion import slow_motion
@@ -27,6 +27,7 @@ from contin.explore.assembly import Assembled, assemble
 from contin.explore.budget import Budget
 from contin.explore.forks import only_here
 from contin.explore.graph import Graph
+from contin.explore.large.summaries import summarised
 from contin.explore.line import line_diagram
 from contin.explore.naming import tells_time
 from contin.explore.plan import Plan
@@ -97,7 +98,7 @@ class Diagram(BranchGraph):
 
     @np.errstate(all="ignore")
     def _answered(self, what: str, question: Callable[[Subject], Answers]) -> Diagram:
-        check_line(what, self.ranges)
+        check_line(what, self.ranges, bool(self.arrays))
         known = self
         if self not in _subjects:
             values = {value for point in self.points("AT") for value in point.parameters.values()}
@@ -268,11 +269,8 @@ def _compute(
         graph, interrupted = explorer.graph if explorer else Graph(prepared.setting, ()), True
         graph.remarks.warn("The computation was interrupted, so the diagram is incomplete.")
     points, branches, special = assembled or assemble(graph)
-    label, arrays = model._definition.label, {}
-    if setting.system.is_large:
-        from contin.explore.large.summaries import arrays_of, summarised
-
-        arrays = arrays_of(model.states)
+    label = model._definition.label
+    if arrays := arrays_of(shown._definition):
         points, branches = summarised(points, branches, model.states)
     notes = [*model_notes(shown, prepared.setting), *fading_notes(shown, prepared)]
     notes += [*graph.remarks.all_notes, *unphysical_notes(branches, len(ranges))]
@@ -293,6 +291,8 @@ def _compute(
         clocks := [name for name in model.states if tells_time(graph.setting.system, name)]
     ):
         options["clocks"] = clocks
+    if arrays and (lattices := lattices_of(setting)):
+        options["lattices"] = lattices
     result = Diagram(
         name=model.name,
         model_text=model.text,

@@ -15,7 +15,7 @@ from contin.model.structure.coefficients import Varying
 from contin.model.structure.conservation import Law
 from contin.model.structure.system import InTransit
 
-_MOST_NAMES = 6
+_MOST_NAMES, _MOST_TERMS = 6, 40
 
 
 def _names(model: Model, names: Iterable[str]) -> str:
@@ -29,6 +29,7 @@ def _sum(model: Model, law: Law) -> str:
         if isinstance(weight, Varying):
             factor = f"({_formula(model, weight)})*"
         terms.append(factor + model._definition.label(model.states[i]))
+    terms = terms if len(terms) <= _MOST_TERMS else [*terms[:3], "...", terms[-1]]
     return " + ".join(terms).replace("+ -1*", "- ").replace("+ -", "- ")
 
 

@@ -14,11 +14,13 @@ from branches.rows import beside, data_frame, write_columns
 from contin.api.arguments import ModelLike, as_model, whole_number
 from contin.api.equilibria import equilibria
 from contin.api.freezing import autonomous, forcing_period
+from contin.api.large import arrays_of, large_run
 from contin.api.running import runnable_model, undefined_at_start
 from contin.core.integration.hybrid import HybridTrajectory
 from contin.model.definition import PHASE, Definition
 from contin.model.expressions.expression import TIME, Expr, Formulas, symbol, symbols_in
 from contin.model.expressions.past import with_stand_ins
+from contin.model.large.system import is_large
 from contin.model.model import Model
 from contin.model.structure.protocol import FOR_EVER
 from contin.model.values import Array, finite
@@ -75,9 +77,12 @@ class Simulation:
     def plot(
         self, y: str | Sequence[str] | None = None, *, ax: Axes | None = None, **options: Any
     ) -> Figure:
-        """The time series of the states, or of those in `y`."""
+        """The time series of the states, or of those in `y`; a large model in space and time."""
         from branches.figures.motion import draw_series
+        from branches.figures.profiles import draw_space_time
 
+        if not y and ax is None and (arrays := arrays_of(self.model._definition)):
+            return draw_space_time(self.times, self.states, arrays, ax, Options.of(options))
         wanted = [y] if isinstance(y, str) else y or self.model.states[:MOST_SERIES]
         names = [self.model._names(self.states).find(name, "state") for name in wanted]
         series = {self.model._definition.label(name): self.states[name] for name in names}
@@ -190,7 +195,8 @@ def simulate(
     """Integrate a flow, stiff or not, or iterate a map, from the model's initial state.
 
     The method is extrapolation of the linearly implicit Euler method, and it stops on every switch
-    and event. Without a `duration`, the model's `@ total` or a natural one is used. With `times`,
+    and event; for a large model it is SciPy's BDF.
+    Without a `duration`, the model's `@ total` or a natural one is used. With `times`,
     the result holds just those. The same `seed` gives the same noise.
     """
     model = as_model(model)
@@ -200,15 +206,19 @@ def simulate(
         )
     runnable, direction = runnable_model(model)
     definition, start = runnable._definition, runnable._definition.start_time
-    run = HybridTrajectory(runnable, tolerance, whole_number(seed, "The seed", 0, 2**63))
+    seed = whole_number(seed, "The seed", 0, 2**63)
+    if duration is not None and times is None and finite(duration, "the duration") <= 0:
+        raise InputError(f"The duration must be positive, not {duration}.")
+    wanted = None if times is None else _checked_times(times, start, direction)
+    if is_large(definition):
+        return _simulate_large(model, runnable, direction, duration, wanted, tolerance)
+    run = HybridTrajectory(runnable, tolerance, seed)
     period, whole = forcing_period(model) if times is None else None, None
-    if times is None:
+    if wanted is None:
         if duration is None:
             duration = definition.duration or max(
                 _natural_duration(runnable), _LEAST_PERIODS * (period or 0)
             )
-        if finite(duration, "the duration") <= 0:
-            raise InputError(f"The duration must be positive, not {duration}.")
         end = start + duration
         if period and duration < _MOST_STEPS * period:
             columns, whole = _by_periods(run, end, period, duration / _LEAST_STEPS)
@@ -216,10 +226,6 @@ def simulate(
             columns = run.advance(end, _MOST_STEPS, longest_step=duration / _LEAST_STEPS)
         moments = columns[TIME]
     else:
-        wanted = direction * np.array([finite(time, "a time") for time in times])
-        if not len(wanted) or np.any(np.diff(wanted, prepend=start) < 0):
-            order = "increase" if direction > 0 else "decrease, since dt is negative"
-            raise InputError(f"The times must {order}, from {direction * start + 0:g} on.")
         end, columns = wanted[-1], _at_times(run, wanted)
         moments = wanted[: len(columns[TIME])]
     warnings = [
@@ -241,6 +247,31 @@ def simulate(
     return Simulation(
         model, direction * moments + 0, shown, tuple(warnings), _notes(definition, seed), section
     )
+
+
+def _checked_times(times: Sequence[float] | Array, start: float, direction: int) -> Array:
+    wanted = direction * np.array([finite(time, "a time") for time in times])
+    if not len(wanted) or np.any(np.diff(wanted, prepend=start) < 0):
+        order = "increase" if direction > 0 else "decrease, since dt is negative"
+        raise InputError(f"The times must {order}, from {direction * start + 0:g} on.")
+    return wanted
+
+
+def _simulate_large(
+    model: Model,
+    runnable: Model,
+    direction: int,
+    duration: float | None,
+    times: Array | None,
+    tolerance: float,
+) -> Simulation:
+    definition, start = runnable._definition, runnable._definition.start_time
+    since = None if times is None else times - start
+    columns, reached, end = large_run(runnable, duration or definition.duration, since, tolerance)
+    stop = f"Stopped at t = {direction * (start + reached):.7g}: no step succeeds."
+    warnings = (*definition.warnings, *[stop] * bool(reached < end))
+    moments = direction * columns[TIME] + 0
+    return Simulation(model, moments, _shown(runnable, columns), warnings, definition.notes)
 
 
 def _keep_nonnegative(model: Model, columns: dict[Expr, Array], errors: Array) -> list[str]:

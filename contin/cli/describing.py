@@ -7,17 +7,23 @@ import contin
 from branches.errors import InputError
 from branches.parts import assignments
 from contin.api.freezing import autonomous
+from contin.api.large import arrays_of, setting_of
 from contin.api.notes import model_notes
 from contin.model.expressions.expression import TIME, ZERO, Expr, symbol
 from contin.model.expressions.printing import ode_formulas, unused
 from contin.model.expressions.tidying import tidied
-from contin.model.setting import Setting
 from contin.model.structure.delays import as_written
 
 
 def _in_formulas(label: str) -> str:
     """A name with spaces or signs in it stands in square brackets."""
     return label if re.fullmatch(r"\w+", label) else f"[{label}]"
+
+
+def _listed_states(model: contin.Model) -> list[str]:
+    """Of a large model's arrays, the two ends and one member between them."""
+    hidden = {x for names in arrays_of(model._definition).values() for x in names[2:-1]}
+    return [name for name in model.states if name not in hidden]
 
 
 def _formulas(model: contin.Model) -> list[str]:
@@ -31,7 +37,9 @@ def _formulas(model: contin.Model) -> list[str]:
     }
     names |= {TIME: unused("time", own)} if "t" in names.values() else {}
     head = "(t+1)" if model.discrete else "'"
-    rows = [(f"{label(name)}{head} = ", rate) for name, rate in definition.equations.items()]
+    rows = [
+        (f"{label(name)}{head} = ", definition.equations[name]) for name in _listed_states(model)
+    ]
     for event in definition.events:
         rows.append((f"\n{event.title}, when ", event.after))
         rows += [("    after a delay of ", event.delay)] * (event.delay is not ZERO)
@@ -61,7 +69,7 @@ def _remarks(model: contin.Model) -> list[str]:
     """How a diagram would treat the model, or why it has none."""
     try:
         shown = autonomous(model, {})
-        notes = model_notes(shown, Setting.of(shown, {}))
+        notes = model_notes(shown, setting_of(shown, {}))
     except InputError as error:
         notes = [*model._definition.notes, str(error)]
     return [*notes, *(f"warning: {warning}" for warning in model._definition.warnings)]
@@ -79,7 +87,8 @@ def description(model: contin.Model) -> str:
     shown = [*model.states, *model.parameters, *model._definition.outputs]
     facts = {
         "parameters": values(model.parameters),
-        "initial state": values(model.initial),
+        "initial state": values({name: model._values[name] for name in _listed_states(model)}),
+        "arrays": ", ".join(f"{x[0]} to {x[-1]}" for x in arrays_of(model._definition).values()),
         "non-negative": listed(model.nonnegative),
         "outputs": listed(model._definition.outputs),
         "default range": ", ".join(f"{label(n)}={a:g}:{b:g}" for n, (a, b) in model.ranges.items()),

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import contin
+from branches.arrays import headline_states, summary_names
 from branches.errors import InputError
 from branches.figures.options import Options
 from branches.names import plain
@@ -15,13 +16,14 @@ from branches.parts import assignments
 from branches.quantities import Quantity
 from branches.telling import panel_count
 from contin.analysis.subject import check_line
+from contin.api.large import arrays_of
 from contin.cli import options as shared
 from contin.cli.figures import add_figure_flags, figure_options, page_options
 from contin.cli.output import Output, figure_endings
 from contin.model.values import Range
 
-_FIGURES = ("graph", "orbits", "multipliers", "invasions")
-_OF_CYCLES, _QUESTIONS = ("orbits", "multipliers"), ("sensitivity", "prove")
+_FIGURES = ("graph", "orbits", "multipliers", "invasions", "profiles", "space-time")
+_OF_CYCLES, _QUESTIONS = ("orbits", "multipliers", "space-time"), ("sensitivity", "prove")
 _EXPORTS = ("html", "csv", "graphml")
 COMPANIONS = [".html", ".graphml", "-points.csv", "-branches.csv", "-partial.contin"]
 COMPANIONS += [
@@ -43,7 +45,7 @@ def add_drawing_flags(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         choices=_FIGURES,
-        help="also draw the branch graph, the cycles, their multipliers, or the invasion graphs",
+        help="also draw the branch graph, the cycles, their multipliers, the invasion graphs, or arrays",
     )
     add("--sensitivity", action="store_true", help="say which parameters move each special point")
     add("--prove", action="store_true", help="enclose each special point in a proved interval")
@@ -74,10 +76,12 @@ class Drawing:
     def check(self, model: contin.Model, ranges: Mapping[str, Range], has_cycles: bool) -> None:
         """Refuse now what could not be drawn of this model's diagram."""
         options, observed = self._options, [*model.states, *model._definition.outputs]
+        arrays = arrays_of(model._definition)
+        observed += summary_names(arrays, {*observed}).values()
         constants = [*model.parameters, *ranges, *model._given.keys() - {*model.states}]
         labels = {name: model._definition.label(name) for name in [*model.labels, *ranges]}
         for flag in (flag for flag in _QUESTIONS if getattr(self._flags, flag)):
-            check_line(f"--{flag}", ranges)
+            check_line(f"--{flag}", ranges, bool(arrays))
         if "invasions" in self._flags.figure:
             check_line("--figure invasions", ranges)
         quantities = []
@@ -86,7 +90,11 @@ class Drawing:
                 quantities.append(Quantity(text, observed, constants, labels))
             except InputError as error:
                 raise InputError(f"--y {text}: {error}") from None
-        panels = 1 if len(ranges) == 2 else len(self._y) or panel_count(model.states)
+        panels = (
+            1
+            if len(ranges) == 2
+            else len(self._y) or panel_count(headline_states(model.states, arrays))
+        )
         options.check_counts(panels)
         options.check_ranges(ranges.values())
         needing = [f"--y {quantity.text}" for quantity in quantities if quantity.needs_cycles]
@@ -140,8 +148,10 @@ class Drawing:
             graphs, self._y, None, self._options, flags.all_curves, run
         )
         has_bars = flags.sensitivity and any(point.sensitivity for point in graphs[0].nodes)
-        for name in [*flags.figure, *["sensitivity"] * has_bars]:
-            draw = getattr(graphs[0], f"plot_{name}")
+        for name in dict.fromkeys(
+            [*flags.figure, *["sensitivity"] * has_bars, *_of_arrays(graphs)]
+        ):
+            draw = getattr(graphs[0], f"plot_{name.replace('-', '_')}")
             self._figures[f"-{name}"] = draw(**page_options(self._given))
 
     def write(self, graph: contin.Diagram, output: Output) -> None:
@@ -154,6 +164,14 @@ class Drawing:
             graph.to_graphml(output.file(".graphml"))
         if self._flags.html:
             graph.to_html(output.file(".html"))
+
+
+def _of_arrays(graphs: Sequence[contin.Diagram]) -> list[str]:
+    """The figures that a large model's line gets unasked."""
+    if len(graphs) > 1 or not (graph := graphs[0]).arrays or len(graph.ranges) > 1:
+        return []
+    has_cycles = any(branch.times is not None for branch in graph.branches)
+    return ["profiles"] * any(not p.cycle for p in graph.nodes) + ["space-time"] * has_cycles
 
 
 def _names(graphs: Sequence[contin.Diagram], paths: Sequence[str]) -> list[str]:

@@ -5,12 +5,15 @@ import json
 
 import contin
 from branches import tables
+from branches.arrays import headlines
 from branches.rows import beside, text_table
 from contin.api.freezing import autonomous
+from contin.api.large import arrays_of, setting_of
 from contin.api.notes import model_notes, model_warnings
 from contin.cli import options as shared
 from contin.cli.describing import description
-from contin.model.setting import Setting
+
+_LEADING = 4  # eigenvalues of a large model
 
 
 def models_flags(parser: argparse.ArgumentParser) -> None:
@@ -52,11 +55,14 @@ def equilibria(options: argparse.Namespace) -> int:
     contin equilibria competing_predators --set a1=14.5
     """
     model = autonomous(shared.model_of(options), {})
-    points = contin.equilibria(model)
+    points, arrays = contin.equilibria(model), arrays_of(model._definition)
     rows = [
         beside(
             {"point": p.id},
-            {model.labels.get(n, n): f"{p.state[n] + 0:.10g}" for n in model.states},
+            {
+                model.labels.get(n, n): f"{x + 0:.10g}"
+                for n, x in headlines(p.state, model.states, arrays).items()
+            },
             ["type"],
         )
         | {
@@ -65,7 +71,7 @@ def equilibria(options: argparse.Namespace) -> int:
             else f"{'stable' if p.stable else 'unstable'} {p.subtype}",
             "multipliers" if model.discrete else "eigenvalues": ", ".join(
                 f"{z.real:.5g}" + f" +- {z.imag:.5g}i" * (z.imag > 0)
-                for z in p.spectrum.tolist()
+                for z in p.spectrum[: _LEADING if arrays else None].tolist()
                 if z.imag >= 0
             ),
         }
@@ -75,7 +81,7 @@ def equilibria(options: argparse.Namespace) -> int:
         shared.show(json.dumps({"format": 1, "points": [tables.point_json(p) for p in points]}))
     else:
         shared.show(text_table(rows) if rows else "No equilibrium was found.")
-    setting = Setting.of(shown := autonomous(model, {}), {})
+    setting = setting_of(shown := autonomous(model, {}), {})
     for note in model_notes(shown, setting):
         shared.tell(f"note: {note}")
     for warning in model_warnings(shown, setting):

@@ -5,7 +5,9 @@ import argparse
 import numpy as np
 
 import contin
+from branches.arrays import headlines
 from branches.parts import assignments
+from contin.api.large import arrays_of
 from contin.api.orbits import COUNT_LIMITS, STEP_LIMITS
 from contin.api.simulation import MOST_SERIES
 from contin.cli import options as shared
@@ -31,24 +33,24 @@ def simulate(options: argparse.Namespace) -> int:
     contin simulate additional_food --preset fig7 --phase x,y
     """
     model = shared.model_of(options)
-    looks = figure_options(options, panels=len(options.y or model.states[:MOST_SERIES]))
+    arrays = arrays_of(model._definition)
+    looks = figure_options(options, panels=len(options.y or arrays or model.states[:MOST_SERIES]))
     for name in options.y or ():
         model._names([*model._values, *model._definition.outputs]).find(name, "state")
     output = Output(options, model.name)
     names = [name.strip() for name in options.phase.split(",")] if options.phase else []
     run = contin.simulate(model, options.time, seed=options.seed)
     figures = {"-series": run.plot(options.y, **looks)}
-    if options.phase or len(model.states) > 1:
+    if options.phase or (len(model.states) > 1 and not arrays):
         figures["-phase"] = run.plot_phase(*names, **page_options(looks))
     output.result("-series.csv", run.to_csv, figure_endings("-series", "-phase"))
     if run.section:
         output.result("-section.csv", run.section.to_csv, ())
     for ending, figure in figures.items():
         output.figure(figure, ending)
-    shared.show(
-        f"at t={run.times[-1]:g}: "
-        + assignments({model.labels.get(n, n): v[-1] for n, v in run.states.items()})
-    )
+    last = headlines({name: values[-1] for name, values in run.states.items()}, run.states, arrays)
+    named = {model.labels.get(name, name): value for name, value in last.items()}
+    shared.show(f"at t={run.times[-1]:g}: {assignments(named)}")
     output.report(run.warnings, run.notes)
     return 0
 

@@ -8,7 +8,7 @@ from branches.names import AttractorName
 from branches.parts import Turns
 from contin.model.definition import PHASE
 from contin.model.expressions.expression import ZERO, symbols_in
-from contin.model.large.system import is_uniform, large_system
+from contin.model.large_setting import is_uniform, large_system
 from contin.model.setting import Setting
 from contin.model.structure.system import System
 from contin.model.values import Array

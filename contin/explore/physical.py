@@ -7,7 +7,6 @@ import numpy as np
 
 from contin.explore.curve import Stretch
 from contin.model.expressions.expression import Expr, Formulas, dependents, ordered
-from contin.model.large.system import large_system
 from contin.model.setting import Setting
 from contin.model.structure.system import System
 from contin.model.values import Array
@@ -82,22 +81,10 @@ def _have_negative_amounts(setting: Setting, parameters: Array, states: Array) -
     )
 
 
-def _have_amounts(setting: Setting, parameters: Array, states: Array) -> Any:
-    """Of a large model. Where the equations are odd, a negative state is no amount."""
-    amounts = setting.system.amounts
-    physical = ~((states < -SAME_CYCLE * setting.sizes) & amounts).any(axis=1)
-    if physical.all():
-        return physical
-    rates, signs = large_system(setting).field(setting.free).rates, np.where(amounts, -1, 1)
-    near = setting.sizes * (1 + np.cos(np.arange(len(signs)) ** 2.0) / 10)
-    here, there = (rates(parameters[0], x) for x in (near, signs * near))
-    return physical | np.allclose(signs * here, there, NEWTON, 0)
-
-
 def are_physical(setting: Setting, parameters: Array, states: Array) -> Any:
     """For each row of the two."""
-    if setting.system.is_large:
-        return _have_amounts(setting, parameters, states)
+    if setting.system.is_large:  # its branches end where an amount turns negative
+        return np.ones(len(states), dtype=bool)
     physical = ~_have_negative_amounts(setting, parameters, states)
     physical[physical] = ~_are_beyond_pole(setting, parameters[physical], states[physical])
     return physical

@@ -15,6 +15,8 @@ from branches.names import Names, latex
 from contin.model.definition import Definition
 from contin.model.expressions.expression import Expr, symbol
 from contin.model.expressions.printing import latex_formula, unused
+from contin.model.large.laws import large_laws
+from contin.model.large.system import LEAST_LARGE, is_large, own_stencils
 from contin.model.readers.ode.attachments import with_attachments
 from contin.model.readers.ode.reader import parse_definition
 from contin.model.readers.text import read_text
@@ -75,6 +77,8 @@ class Model:
         nonnegative: Iterable[str] = (),
         discrete: bool = False,
         name: str | None = None,
+        jacobian: Callable[..., Any] | None = None,
+        sparsity: Any = None,
     ) -> Model:
         """A model from a function, as written for `solve_ivp` or `odeint`.
 
@@ -83,14 +87,18 @@ class Model:
         "t, y", "y, t" or "y", for a function whose arguments do not show it.
 
         The function is traced to expressions where possible; otherwise it is called as it is,
-        with finite differences.
+        with finite differences. A large model may come with its sparse `jacobian`, a function of
+        the same arguments, or with that matrix's `sparsity`; it is then called, and not traced.
         """
         from contin.model.readers.python.tracing import define_function
 
         named = getattr(function, "func", function)  # a functools.partial has no name
         name = name or str(getattr(named, "__name__", "model")).strip("<>")
         values = initial, parameters, order
-        return cls(define_function(function, *values, nonnegative, discrete, name), name)
+        return cls(
+            define_function(function, *values, nonnegative, discrete, name, jacobian, sparsity),
+            name,
+        )
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -228,7 +236,12 @@ class Model:
         if not definition.is_plain:  # the totals are those of its diagram
             time = definition.frozen_time or 0.0
             definition = at_time(with_pasts(definition), self._fixed(varied), time).at_mean_noise()
-        laws, named = self._laws_of(definition.changes, varied), {}
+        if is_large(definition) and (stencils := own_stencils(definition)):
+            values = {symbol(name): value for name, value in self.parameters.items()}
+            laws = large_laws(definition, stencils, values, self._moving(varied))
+        else:
+            laws = self._laws_of(definition.changes, varied)
+        named = {}
         if not definition.has_echelon_totals:
             laws = with_whole_weights(nonnegative_basis(laws), definition.changes)
         for position, law in laws.items():
@@ -253,9 +266,16 @@ class Model:
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:g}" for name, value in self.parameters.items())
         kind = "map" if self.discrete else "flow"
-        return f"<Model {self.name}: {kind} of {', '.join(self.states)}; {values}>"
+        states = (
+            f"{len(self.states)} states"
+            if len(self.states) >= LEAST_LARGE
+            else ", ".join(self.states)
+        )
+        return f"<Model {self.name}: {kind} of {states}; {values}>"
 
-    def _repr_latex_(self) -> str:
+    def _repr_latex_(self) -> str | None:
+        if len(self.states) >= LEAST_LARGE:
+            return None
         head = "{}(t+1)" if self.discrete else r"\frac{{d{{{}}}}}{{dt}}"
         rows = [
             f"{head.format(latex(name))} &= {latex_formula(formula)}"

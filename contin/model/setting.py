@@ -21,6 +21,7 @@ from contin.model.expressions.expression import (
     symbol,
 )
 from contin.model.expressions.past import pasts_in
+from contin.model.large.system import MOST_DENSE
 from contin.model.model import Model
 from contin.model.start import InitialState, following_totals
 from contin.model.structure.angles import BELOW_ZERO, TURN, Lags
@@ -40,7 +41,6 @@ from contin.model.structure.transit import with_restoring_terms
 from contin.model.values import Array, Range
 from contin.tolerances import NEWTON, ROUNDING, SAME_POINT, SAME_SOLUTION, TEST_NOISE, TINY
 
-MOST_DENSE = 2000  # states of a model that is not solved as a large one
 FLOOR = 0.1  # changes of a state count relative to |x| + FLOOR * size
 _RANGE_FLOOR = 0.03  # likewise for a parameter whose range holds zero, as a share of the range
 INFINITE = 1 / SAME_SOLUTION  # times its size, a state leaves no digit to tell solutions apart

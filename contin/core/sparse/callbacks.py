@@ -15,7 +15,7 @@ from contin.core.sparse.flow import Flow
 from contin.core.sparse.spectrum import WATCHED
 from contin.core.stepping.continuation import HOOK, POINTS, Continuation, Dimensions, Section
 from contin.core.stepping.path import FIRST_OWN_TEST, UNSTABLE, Hook, Path, Point
-from contin.model.large.system import large_system
+from contin.model.large_setting import large_system
 from contin.model.setting import FLOOR, Setting
 from contin.model.values import Array
 

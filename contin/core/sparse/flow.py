@@ -10,7 +10,7 @@ import numpy as np
 
 from contin.core.sparse.factors import Elimination, Factors, elimination_for
 from contin.model.large.field import Derivatives
-from contin.model.large.system import large_system
+from contin.model.large_setting import large_system
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.tolerances import EPSILON, NEGLIGIBLE

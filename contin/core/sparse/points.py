@@ -15,22 +15,24 @@ from contin.core.sparse.spectrum import DEPTH, WATCHED, by_stability, generic, n
 from contin.core.stepping.continuation import Place, Section, TestFunction
 from contin.core.stepping.path import BRANCHING, FIRST_OWN_TEST, FOLD, UNSTABLE, Point
 from contin.core.stepping.samples import History, Samples
+from contin.model.large_setting import large_system
 from contin.model.setting import Setting
 from contin.model.values import Array
-from contin.tolerances import ACCURATE_MULTIPLIER, NEGLIGIBLE, NEWTON, VISIBLE
+from contin.tolerances import ACCURATE_MULTIPLIER, NEGLIGIBLE, NEWTON, SAME_POINT, VISIBLE
 
 _LONGEST_STEP, _TURN = 0.08, 0.16  # in scaled arclength, and in radians
 _ERROR, _CRITICALITY, _SPECTRUM = 1, 2, 3  # columns of a record, which ends with u
 _U = _SPECTRUM + 2 * KEPT
 _MOST_NEUTRAL = 3  # directions, as the shifts of a pattern on a torus are
 _NEUTRAL, _SUSPICIOUS = 4, 300  # times the noise: an eigenvalue that is zero; a test for one
+_FIRST_OFFSET, _FARTHER, _OFFSETS = 2 * SAME_POINT, 5, 8  # of a start from a branch point
 _ISOLATED = 4  # times their movement: how far crossing eigenvalues must be from all others
 # A test of the latest solution and its noise, from its linearisation and the conditions.
 Watch = Callable[[Linearised, Array, Array, Any], tuple[float, float]]
 
 
 class PointContinuation(CallbackContinuation):
-    OFFSETS = (10 * VISIBLE, VISIBLE, 30 * VISIBLE)
+    OFFSETS = (10 * VISIBLE, VISIBLE)
 
     def __init__(
         self,
@@ -63,6 +65,32 @@ class PointContinuation(CallbackContinuation):
     def _parts(self, u: Array) -> tuple[Array, Array, Array]:
         states = self._states
         return self.setting.placed(u[: states.start]), u[states], u[states.stop : self._path.size]
+
+    def chord(self, tangent: Array, multiplicity: int) -> Array | None:
+        """From the loaded branch point to a solution in about this direction.
+
+        That is the nearest one at which the eigenvalues that were zero can be told from zero.
+        """
+        last, size, restore = self._path.last, self._path.size, self._checkpoint()
+        origin, found, self._judges = last.u[:size].copy(), None, False
+        for offset in _FIRST_OFFSET * _FARTHER ** np.arange(_OFFSETS):
+            last.tangent[:size] = tangent
+            if self._leave(1, [offset]):
+                found, level = last.u[:size] - origin, _SUSPICIOUS * self._at.noise
+            restore()
+            if found is not None and np.abs(nearest(self._at, 0j, multiplicity)[0]).max() > level:
+                break
+        self._judges = True
+        self._adapt(last)
+        return found
+
+    def start_from_branch_point(self, tangent: Array, multiplicity: int) -> bool:
+        if (chord := self.chord(tangent, multiplicity)) is None:
+            return False
+        self._path.last.tangent[: len(chord)] = chord
+        is_started = self._leave(1, [self._length(chord)])
+        self._path.step = max(self._path.step, self.OFFSETS[0])
+        return is_started
 
     # --- The hooks ---
 
@@ -170,7 +198,9 @@ class PointContinuation(CallbackContinuation):
         self._set_test(
             point, TestFunction.INFINITY, 1 - np.abs(state * setting.sizes / setting.largest).max()
         )
-        self._set_test(point, TestFunction.DOMAIN, state[self._bounded].min(initial=1) + NEGLIGIBLE)
+        self._set_test(
+            point, TestFunction.DOMAIN, state[self._bounded].min(initial=1) + 10 * NEWTON
+        )
         for name, test in zip(self.conditions.tests, self.conditions.measured(added), strict=True):
             self._set_test(point, name, *test)
         for name, watch in reversed([*self._watches.items()]):
@@ -190,26 +220,27 @@ class PointContinuation(CallbackContinuation):
 
     # --- Reading ---
 
-    def tries(self, tangent: Array) -> Array | None:
-        """The tangent of the branch that a start in this direction finds, with no spectrum."""
-        restore, self._judges = self._checkpoint(), False
-        found = self.tangent() if self.start_along(tangent, 1) else None
-        restore()
-        return found
+    def _snapped(self, states: Array) -> Array:
+        """In the model's units, with zeros for an array that holds only Newton's error."""
+        states = states * self.setting.sizes
+        states[..., self._bounded] = np.maximum(states[..., self._bounded], 0)
+        for members in large_system(self.setting).arrays.values():
+            size = np.abs(states[..., members]).max(axis=-1, keepdims=True)
+            states[..., members] *= size > NEGLIGIBLE * self.setting.sizes[members[0]]
+        return states
 
     def reading(self, place: Place) -> Reading:
         record = self._point(place).record
         parameters, state, _ = self._parts(record[_U:])
         values = unpacked(record[_SPECTRUM:])
-        return Reading(parameters, state * self.setting.sizes, values[~np.isnan(values)])
+        return Reading(parameters, self._snapped(state), values[~np.isnan(values)])
 
     def _summary(self, rows: Array) -> History:
         free = rows[:, _U : _U + self._states.start]
         return History(free, rows[:, UNSTABLE], np.zeros(len(rows)), rows[:, _ERROR])
 
     def _samples(self, rows: Array) -> Samples:
-        states = rows[:, _U:][:, self._states] * self.setting.sizes
-        states[:, self._bounded] = np.maximum(states[:, self._bounded], 0)
+        states = self._snapped(rows[:, _U:][:, self._states])
         return Samples(
             **{name: column.copy() for name, column in self._summary(rows)._asdict().items()},
             low=states,

@@ -91,7 +91,7 @@ class _Searches:
                 inverses, vectors = self._arpack(factors, shift, count, **options)
             except ArpackNoConvergence as partial:
                 inverses, vectors = partial.eigenvalues, partial.eigenvectors
-            if len(inverses) > 1:
+            if len(inverses):
                 break
             nearest = min(self._scouted(factors, shift), key=lambda z: abs(z - shift))
             nearest = nearest if shift.imag else complex(nearest.real)

@@ -1,12 +1,10 @@
 """The attractors of a large model at one parameter set, as the regions of a plane need them."""
 
-import itertools
 from collections.abc import Sequence
 
 from contin.explore.budget import Account
 from contin.explore.large.budget import large_budget
 from contin.explore.large.settling import LargeSettler, nudged
-from contin.explore.physical import physicality
 from contin.explore.simulation.attractors import Attractors
 from contin.explore.simulation.settling import Ending
 from contin.model.values import Array
@@ -29,9 +27,7 @@ def large_attractors_at(
     """
     setting, finder = settler.setting, settler.search.finders[0]
     zeros = settler.search.at(parameters, seed, hints[-2:])
-    judged = filter(
-        None, map(finder.refine, itertools.compress(zeros, physicality(setting, zeros)))
-    )
+    judged = filter(None, map(finder.refine, zeros))
     found = Attractors([solution for solution in judged if solution.is_stable])
     if not found.isolated:
         most = _SHARE * large_budget(setting, 1).left(Account.GAPS)

@@ -11,7 +11,6 @@ from contin.explore.exploration import Exploration
 from contin.explore.graph import Graph
 from contin.explore.large.budget import large_budget
 from contin.explore.large.settling import LargeSettler, nudged
-from contin.explore.physical import is_physical, physicality
 from contin.explore.plan import Plan
 from contin.explore.sections import coarse_to_fine, sections_for, spread
 from contin.explore.simulation.settling import Destination, Ending
@@ -67,9 +66,7 @@ class LargeLine:
         found = search.survey(places, 1, self._plan.hints, self._budget.left(Account.SEARCH))
         if lacking := len(places) - len(found):
             self.graph.remarks.leave_out(f"the search at {lacking} of {len(places)} values")
-        solutions = [*itertools.chain(*found)]
-        physical = itertools.compress(solutions, physicality(setting, solutions))
-        self.exploration.seed(solution.problem.through(solution) for solution in physical)
+        self.exploration.seed(zero.problem.through(zero) for zero in itertools.chain(*found))
 
     def _gaps(self) -> Iterator[Range]:
         """Where nothing stable is shown."""
@@ -100,7 +97,7 @@ class LargeLine:
         """By runs from beside the unstable solutions, and from the initial state."""
         graph, setting = self.graph, self.graph.setting
         [known], parameters = graph.solutions_at([value]), setting.placed([value])
-        states = [s.state for s, _ in known if is_physical(setting, parameters, s.state)]
+        states = [solution.state for solution, _ in known]
         for seed, state in enumerate([*states[:1], setting.origin(parameters)]):
             end = self._simulate(value, nudged(setting, state, seed), Account.GAPS)
             if graph.has_stable(value):

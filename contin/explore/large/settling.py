@@ -9,7 +9,7 @@ from contin.core.sparse.integration import StiffRun
 from contin.explore.plan import Plan
 from contin.explore.search import Search
 from contin.explore.simulation.settling import Destination, Ending
-from contin.model.large.system import large_system
+from contin.model.large_setting import large_system
 from contin.model.setting import FLOOR, Setting
 from contin.model.values import Array
 from contin.problems import registry

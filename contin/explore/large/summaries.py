@@ -8,15 +8,10 @@ import numpy as np
 
 from branches.arrays import summary_names, with_summaries
 from branches.parts import Branch, Point
-from contin.model.large.arrays import arrays_among
-from contin.model.setting import MOST_DENSE
+from contin.model.large.arrays import named_arrays
+from contin.model.large.system import MOST_DENSE
 
 _SAMPLED = 200  # members of each array that a branch keeps, in a model that is too large for all
-
-
-def arrays_of(states: Sequence[str]) -> dict[str, tuple[str, ...]]:
-    found = arrays_among(states).items()
-    return {name: tuple(states[k] for k in members) for name, members in found if len(members) > 1}
 
 
 def _left_out(states: Sequence[str], arrays: Mapping[str, Sequence[str]]) -> set[str]:
@@ -34,7 +29,7 @@ def _left_out(states: Sequence[str], arrays: Mapping[str, Sequence[str]]) -> set
 def summarised(
     points: Sequence[Point], branches: Sequence[Branch], states: Sequence[str]
 ) -> tuple[list[Point], list[Branch]]:
-    arrays = arrays_of(states)
+    arrays = named_arrays(states)
     left_out, names = (
         _left_out(states, arrays),
         summary_names(arrays, {*points[0].state} if points else ()),

@@ -38,6 +38,12 @@ def arrays_among(names: Sequence[str]) -> dict[str, Any]:
     return {name: np.array(groups[name]) for name in sorted(groups, key=lambda n: groups[n][0])}
 
 
+def named_arrays(names: Sequence[str]) -> dict[str, tuple[str, ...]]:
+    """By their members' names, and without those of one."""
+    found = arrays_among(names).items()
+    return {name: tuple(names[k] for k in members) for name, members in found if len(members) > 1}
+
+
 def alike(arrays: Arrays, values: Array, of_members: Callable[[Array], Any]) -> Array:
     """For each state, one number of its whole array."""
     found = np.empty(values.shape[-1])

@@ -1,32 +1,31 @@
-"""Which models count as large, and their systems and settings."""
+"""Which models count as large, and their systems."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, ClassVar, cast
+from typing import ClassVar, cast
 
 import numpy as np
 
 from branches.errors import InputError
 from contin.model.definition import PHASE, Definition
-from contin.model.expressions.expression import dependents, ordered, symbol
+from contin.model.expressions.expression import dependents, ordered
 from contin.model.expressions.external import Vectorised
 from contin.model.expressions.past import pasts_in
-from contin.model.large.arrays import alike, arrays_among
+from contin.model.large.arrays import Arrays, arrays_among
 from contin.model.large.called import CalledField
 from contin.model.large.field import Field
 from contin.model.large.stencils import LoopField, Stencils, stencils_of
-from contin.model.model import Model
-from contin.model.setting import INFINITE, MOST_DENSE, Fate, Setting, reduction_of
-from contin.model.start import InitialState
 from contin.model.structure.reduction import Reduction, reduce
 from contin.model.structure.system import System, remembered
-from contin.model.values import Array, Range
-from contin.tolerances import ROUNDING, SAME_POINT
+from contin.model.values import Array
+from contin.tolerances import NEWTON
 
 LEAST_LARGE = 100  # states
+MOST_DENSE = 2000  # of a model that is not large
 _LEAST_REPETITION = 4  # of its equations, for a model to count as large though it could be dense
 _MOST_ROUGH = 300  # states, up to which angles and switches are worth dense matrices
 
@@ -36,11 +35,8 @@ class LargeSystem(System):
     """Nothing of it may be formed for every pair of states. It has no faces and no angles."""
 
     source: Stencils | Vectorised | None = None
+    arrays: Arrays = dataclasses.field(default_factory=dict)
     is_large: ClassVar[bool] = True
-
-    @cached_property
-    def arrays(self) -> dict[str, Any]:
-        return arrays_among([x.data for x in self.states])
 
     @cached_property
     def is_compiled(self) -> bool:
@@ -55,11 +51,7 @@ class LargeSystem(System):
         return self.once(("field", *free), build)
 
 
-def large_system(setting: Setting) -> LargeSystem:
-    return cast(LargeSystem, setting.system)
-
-
-def _stencils(definition: Definition) -> Stencils | None:
+def own_stencils(definition: Definition) -> Stencils | None:
     parts = definition.rhs, definition.states, definition.parameter_symbols
     return remembered(definition.cache, "stencils", lambda: stencils_of(*parts))
 
@@ -71,7 +63,7 @@ def is_large(definition: Definition) -> bool:
         return bool(definition.function) and not definition.is_map
     if not (definition.text and definition.is_plain) or PHASE in definition.states:
         return False
-    if pasts_in(rates) or not (stencils := _stencils(definition)):
+    if pasts_in(rates) or not (stencils := own_stencils(definition)):
         return False
     if n <= _MOST_ROUGH and _is_rough(definition):
         return False
@@ -85,64 +77,35 @@ def _is_rough(definition: Definition) -> bool:
     )
 
 
-def _system(definition: Definition, reduction: Reduction) -> LargeSystem:
+def system_of(definition: Definition, reduction: Reduction) -> LargeSystem:
     source: Stencils | Vectorised | None = definition.function
+    if source:  # its formulas only stand in for it, and each holds every state
+        definition = replace(definition, equations={x.data: x for x in definition.states})
     small = reduce(definition, reduction, has_faces=False)
     if not source:
         is_same = small.rhs == definition.rhs and not reduction.totals
-        source = _stencils(definition) if is_same else None
+        source = own_stencils(definition) if is_same else None
         source = source or stencils_of(small.rhs, small.states, small.parameters)
     if not source:
         raise InputError("This model is too large: its conserved totals tie too many states.")
-    return LargeSystem(**{x.name: getattr(small, x.name) for x in fields(small)}, source=source)
+    places = {x: k for k, x in enumerate(small.states)}
+    arrays = {
+        name: np.array(kept)
+        for name, members in arrays_among([*definition.equations]).items()
+        if (kept := [places[x] for k in members if (x := definition.states[k]) in places])
+    }
+    own = {x.name: getattr(small, x.name) for x in fields(small)}
+    return LargeSystem(**own, source=source, arrays=arrays)
 
 
-def large_setting(model: Model, ranges: Mapping[str, Range], reduces: bool = True) -> Setting:
-    """Its sizes are those of the initial arrays, and its time scale is yet to be found."""
-    definition, initial = model._definition, InitialState(model, tuple(ranges))
-    totals = model._totals(tuple(ranges)) if reduces else {}
-    values = {symbol(name): value for name, value in (model._values | totals).items()}
-    start, reduction = initial(values), Reduction()
-    if definition.function:
-        declared = frozenset(map(symbol, definition.nonnegative))
-        reduction = Reduction(bounded=declared, staying=declared)
-    elif reduces:
-        reduction = reduction_of(model, ranges, Fate(), start, np.abs(start))
-    system = remembered(
-        definition.cache, ("large", reduction), lambda: _system(definition, reduction)
-    )
-    places = {x: k for k, x in enumerate(definition.states)}
-    kept, names = [places[x] for x in system.states], [x.data for x in system.parameters]
+def with_bounds(system: LargeSystem, free: Sequence[int], parameters: Array) -> LargeSystem:
+    """Branches end where an amount turns negative, since unphysical patterns are countless.
 
-    def origin(parameters: Array) -> Array:
-        at = dict(zip(system.parameters, parameters, strict=True))
-        return (start if initial.is_fixed else initial(at))[kept]
-
-    sizes = alike(system.arrays, np.abs(start[kept]), np.max)
-    sizes[sizes == 0] = sizes.max() or 1
-    return Setting(
-        system=system,
-        parameters=np.array([values[x] for x in system.parameters]),
-        free=tuple(map(names.index, ranges)),
-        ranges=tuple(ranges.values()),
-        initial=start[kept],
-        origin=origin,
-        sizes=sizes,
-        largest=INFINITE * sizes,
-        time=1.0,
-    )
-
-
-def is_uniform(setting: Setting, state: Array) -> bool:
-    scaled = state / setting.sizes
-    return all(np.ptp(scaled[x]) < SAME_POINT for x in large_system(setting).arrays.values())
-
-
-def sized_by(setting: Setting, states: Sequence[Array]) -> Setting:
-    """With the sizes that these solutions show. The members of an array have one."""
-    sizes = setting.sizes.copy()
-    for members in large_system(setting).arrays.values():
-        seen = sorted(np.abs(state[members]).max() for state in states)
-        if seen := [size for size in seen if size > np.sqrt(ROUNDING) * sizes[members[0]]]:
-            sizes[members] = seen[len(seen) * 2 // 3]
-    return replace(setting, sizes=sizes, largest=INFINITE * np.maximum(sizes, setting.sizes))
+    But if the equations are odd, a state that stays positive is no amount.
+    """
+    rates, signs = system.field(free).rates, np.where(system.amounts, -1, 1)
+    near = 1 + np.cos(np.arange(len(signs)) ** 2.0) / 10
+    here, there = (rates(parameters, x) for x in (near, signs * near))
+    if np.allclose(signs * here, there, NEWTON, 0):
+        return system.once("odd", lambda: replace(system, staying=[], positive=system.nonnegative))
+    return system.once("bounded", lambda: replace(system, nonnegative=system.amounts.tolist()))

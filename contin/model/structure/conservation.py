@@ -73,21 +73,35 @@ def _null_space(columns: Sequence[Law], size: int, forgives: bool) -> tuple[list
     return list(basis.values()), is_doubtful
 
 
+def _summed(column: Law, owners: Mapping[int, int]) -> Law:
+    sums: Law = {}
+    for i, entry in column.items():
+        sums = plus(sums, entry, {owners[i]: Fraction(1)})
+    return sums
+
+
 def conservation_laws(
-    changes: Sequence[Expr], values: Mapping[Expr, float], varied: Sequence[Expr] = ()
+    changes: Sequence[Expr],
+    values: Mapping[Expr, float],
+    varied: Sequence[Expr] = (),
+    groups: Sequence[Sequence[int]] = (),
 ) -> dict[int, Law]:
-    """The laws in reduced echelon form, at the parameters' `values`. Some are `varied`."""
+    """The laws in reduced echelon form, at the parameters' `values`. Some are `varied`.
+
+    With `groups` of states, they are those among the groups' sums.
+    """
     by_monomial: dict[Monomial, Law] = {}
     for i, polynomial in enumerate(expanded(changes, values, varied)):
         for monomial, coefficient in polynomial.items():
             by_monomial.setdefault(monomial, {})[i] = coefficient
+    owners, size = {i: k for k, x in enumerate(groups) for i in x}, len(groups or changes)
     columns = sorted(
-        by_monomial.values(),
+        (_summed(column, owners) if groups else column for column in by_monomial.values()),
         key=lambda c: (any(isinstance(x, Varying) for x in c.values()), len(c)),
     )
-    laws, is_doubtful = _null_space(columns, len(changes), forgives=False)
+    laws, is_doubtful = _null_space(columns, size, forgives=False)
     # A file may give a number and its inverse as two rounded decimals.
-    if not is_doubtful or len(more := _null_space(columns, len(changes), True)[0]) <= len(laws):
+    if not is_doubtful or len(more := _null_space(columns, size, True)[0]) <= len(laws):
         return echelon(laws)
     return {pivot: _rounded(law) for pivot, law in echelon(more).items()}
 

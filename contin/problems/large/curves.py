@@ -9,6 +9,7 @@ import numpy as np
 from contin.core.sparse import conditions
 from contin.core.sparse.flow import Linearised
 from contin.core.sparse.points import PointContinuation, Watch
+from contin.core.sparse.spectrum import nearest
 from contin.core.stepping.continuation import Continuation, Section, TestFunction
 from contin.core.stepping.samples import Samples
 from contin.model.setting import Setting
@@ -32,7 +33,7 @@ from contin.tolerances import SAME_POINT, VISIBLE
 
 _MOST_UNSTABLE = 4
 _TOO_UNSTABLE = reasons.TOO_UNSTABLE._replace(
-    note=f"Curves of a large model are left where they have over {_MOST_UNSTABLE} unstable directions."
+    note=f"Curves are left where they have more than {_MOST_UNSTABLE} unstable directions."
 )
 
 
@@ -55,10 +56,12 @@ def _degenerate(event: PointEvent) -> NormalForm:
 
 
 def _is_takens(event: PointEvent) -> bool:
-    """Its two zeros have one eigenvector, and that is orthogonal to the left one."""
-    own: Any = event.run.conditions
-    lengths = np.linalg.norm(own.left) * np.linalg.norm(own.right)
-    return event.zeros > 0 and abs(own.left @ own.right) < 10 * VISIBLE * lengths
+    """Its zero eigenvalues lack an eigenvector, so the Jacobian moves their invariant space."""
+    if not event.zeros:
+        return False
+    at = event.expansion.at
+    basis = nearest(at, 0j, event.run.conditions.held + event.zeros)[1]
+    return bool(np.linalg.norm(at.matrix @ basis) * event.setting.time > VISIBLE)
 
 
 def _cusp_form(event: PointEvent) -> NormalForm:

@@ -12,8 +12,13 @@ import numpy as np
 
 from contin.core.sparse.conditions import Conditions
 from contin.core.sparse.points import PointContinuation, Watch
-from contin.core.sparse.spectrum import WATCHED
-from contin.core.stepping.continuation import LinearAlgebra, Place, Section, TestFunction
+from contin.core.stepping.continuation import (
+    Continuation,
+    LinearAlgebra,
+    Place,
+    Section,
+    TestFunction,
+)
 from contin.core.stepping.samples import Samples
 from contin.model.setting import Setting
 from contin.model.structure.system import System
@@ -40,6 +45,8 @@ from contin.tolerances import SAME_POINT, SAME_SOLUTION, TINY, VISIBLE
 
 _A_LITTLE = 50 * VISIBLE  # along a tangent: far enough to show what the branch looks like
 _TRIES = 10  # directions from a multiple point, for each further dimension of its null space
+_SAME_DIRECTION = 10 * VISIBLE * _A_LITTLE
+_NEGATIVE = "Branches on which an amount is negative are left out."
 _DOUBT = (
     "Some equilibria that are shown as stable have very many eigenvalues near the imaginary axis, "
     "and not all could be searched. Check them with contin simulate."
@@ -157,6 +164,17 @@ def _branch_point_form(event: PointEvent) -> NormalForm:
     return NormalForm("pitchfork" if is_upright else "transcritical", tangents=tuple(found))
 
 
+@dataclass(frozen=True, eq=False)
+class _Patterned(Along):
+    multiplicity: int = 1
+
+    def begin(
+        self, setting: Setting, sections: Sequence[Section], side: int
+    ) -> Continuation | None:
+        run: PointContinuation = self.problem.continuation(setting, self, sections)
+        return run if run.start_from_branch_point(side * self.tangent, self.multiplicity) else None
+
+
 def _directions(setting: Setting, point: SpecialPoint) -> Iterator[Array]:
     """Of the branches from a multiple point, found by trying; one for each set of images."""
     solution, kernel = point.solution, np.array(point.normal_form.tangents[1:])
@@ -165,45 +183,40 @@ def _directions(setting: Setting, point: SpecialPoint) -> Iterator[Array]:
     random, seen = np.random.default_rng(0), list[Array]()
     for _ in range(_TRIES * (len(kernel) - 1)):
         guess = random.normal(size=len(kernel)) @ kernel / _units(setting)
-        for found in (x for side in (1, -1) if (x := run.tries(side * guess)) is not None):
-            state = _beside(setting, solution, found := found * _units(setting))
-            if not any(identity.are_alike(setting, state, x, VISIBLE * _A_LITTLE) for x in seen):
-                seen.append(state)
-                yield found
+        for chord in (run.chord(side * guess, len(kernel)) for side in (1, -1)):
+            if chord is not None:
+                found = np.linalg.lstsq(kernel.T, chord * _units(setting))[0] @ kernel
+                state = _beside(setting, solution, found)
+                if not any(identity.are_alike(setting, state, x, _SAME_DIRECTION) for x in seen):
+                    seen.append(state)
+                    yield chord * _units(setting)
 
 
 def _crossing_branches(setting: Setting, point: SpecialPoint) -> Iterator[BranchStart]:
-    """Those wait that are born with many unstable directions, or with negative amounts."""
-    solution, tangents = point.solution, point.normal_form.tangents
-    if not tangents:
-        return
-    count = int(point.normal_form.coefficients.get("multiplicity", 1))
+    """Those wait that are born with unstable directions."""
+    solution, (subtype, coefficients, _, tangents) = point.solution, point.normal_form
+    count = int(coefficients.get("multiplicity", 1))
+    start = BranchStart(solution.problem, solution, point, passes=2)
 
-    def start(tangent: Array, sides: tuple[int, ...], **more: Any) -> Along:
-        states = [_beside(setting, solution, side * tangent) for side in sides]
-        is_negative = all(
-            np.any(x[setting.system.amounts] < -VISIBLE * np.abs(x).max()) for x in states
-        )
-        wait = remoteness(solution, count) + WATCHED * is_negative
-        scaled = tangent / _units(setting)
-        return Along(
-            solution.problem,
-            solution,
-            point,
-            sides=sides,
-            remoteness=wait,
-            tangent=scaled,
-            **more,
-        )
+    def along(tangent: Array, sides: tuple[int, ...], **more: Any) -> BranchStart:
+        """Without the sides that leave a face to where an amount is negative."""
+        at_zero = (solution.state == 0) & setting.system.nonnegative
+        moves = (tangent[1:] / setting.sizes)[at_zero] / np.abs(tangent[1:] / setting.sizes).max()
+        if not (sides := tuple(side for side in sides if not np.any(side * moves < -VISIBLE))):
+            return replace(start, omission=_NEGATIVE)
+        own = {"sides": sides, "remoteness": remoteness(solution, count), "multiplicity": count}
+        return _Patterned(**vars(start) | own | more, tangent=tangent / _units(setting))
 
-    if count > 1:
+    if count > 1 and tangents:
         yield from (
-            start(x, (1,), passes=math.inf, optional=True) for x in _directions(setting, point)
+            along(x, (1,), passes=math.inf, optional=True) for x in _directions(setting, point)
         )
-        return
-    is_pitchfork = point.normal_form.subtype == "pitchfork" and not point.is_end
-    is_mirrored = is_pitchfork and _are_mirrored(setting, solution, tangents[1], 10 * SAME_POINT)
-    yield start(tangents[1], (1,) if is_mirrored else (1, -1), passes=2)
+    elif tangents:
+        is_pitchfork = subtype == "pitchfork" and not point.is_end
+        is_mirrored = is_pitchfork and _are_mirrored(
+            setting, solution, tangents[1], 10 * SAME_POINT
+        )
+        yield along(tangents[1], (1,) if is_mirrored else (1, -1))
 
 
 _TESTS = (TestFunction.FOLD, TestFunction.SPECTRUM)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from contin.model.large.system import large_system
+from contin.model.large_setting import large_system
 from contin.model.setting import FLOOR, Setting
 from contin.model.values import Array
 from contin.tolerances import SAME_SOLUTION

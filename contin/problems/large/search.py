@@ -7,7 +7,7 @@ import numpy as np
 from contin.core.sparse.descent import zero_near
 from contin.core.sparse.flow import Flow
 from contin.core.sparse.spectrum import rightmost
-from contin.model.large.system import large_system
+from contin.model.large_setting import large_system
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems.contract import Family, Finder, Recurrence, Solution

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from branches.errors import InputError
+from contin.model.large.system import LEAST_LARGE
+from contin.model.readers import limits
 from contin.model.readers.python.binding import (
     NO_TIME,
     ORDERS,
@@ -184,9 +186,13 @@ class _Chooser:
     def state_names(self, binding: Binding) -> list[str]:
         """Those given; or those that the function unpacks the state into; or y0, y1, ..."""
         values, given = self.initial.values, self.initial.names
-        inner = unpacked_names(
-            lambda state: binding.call(self.function, 0.0, state, *binding.parameters.values()),
-            values,
+        inner = (
+            []
+            if len(values) >= LEAST_LARGE
+            else unpacked_names(
+                lambda state: binding.call(self.function, 0.0, state, *binding.parameters.values()),
+                values,
+            )
         )
         if given:
             if any(given.index(k) != inner.index(n) for k, n in matched(given, inner).items()):
@@ -216,6 +222,8 @@ def bind(
     state, given = read_given(initial, "initial"), read_given(parameters, "parameters")
     if not state.values:
         raise InputError("`initial` must hold a value for each state.")
+    if len(state.values) > limits.STATES:
+        raise InputError(f"{name} has more than {limits.STATES} states.")
     # Numba would compile anew for each trial, and does not check indices.
     source = getattr(function, "py_func", function)
     chooser = _Chooser(source, name, Arguments.of(source), state, given)

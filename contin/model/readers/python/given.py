@@ -42,6 +42,17 @@ def _by_name(item: Any) -> Mapping[Any, Any] | None:
     return vars(item) if isinstance(item, SimpleNamespace) else None
 
 
+def _spelled_out(named: Mapping[Any, Any]) -> dict[Any, Any]:
+    """An array under the name u stands for u0, u1, and so on."""
+    found = {}
+    for key, value in named.items():
+        is_array = isinstance(value, np.ndarray | list) and np.size(value) > 1
+        found |= (
+            {f"{key}{k}": x for k, x in enumerate(np.ravel(value))} if is_array else {key: value}
+        )
+    return found
+
+
 def read_given(item: Any, argument: str) -> Given:
     """From a mapping, a record, pairs of name and value, a sequence of numbers, or one number."""
     if item is None:
@@ -54,5 +65,5 @@ def read_given(item: Any, argument: str) -> Given:
             return read_given(entries[0], argument)._replace(is_one_argument=True)
         else:
             return Given([finite(v, f"{argument}[{k}]") for k, v in enumerate(entries)], [])
-    checked = checked_values(named)
+    checked = checked_values(_spelled_out(named) if argument == "initial" else named)
     return Given(list(checked.values()), list(checked))

@@ -13,15 +13,17 @@ from contin.model.definition import Definition
 from contin.model.expressions.expression import TIME, Expr, Formulas, external, symbol
 from contin.model.expressions.external import External, attempt
 from contin.model.expressions.printing import ode_text
+from contin.model.large.system import LEAST_LARGE, MOST_DENSE
 from contin.model.readers.ode.reader import parse_definition
 from contin.model.readers.python import delaying
 from contin.model.readers.python.binding import Binding, Function
 from contin.model.readers.python.calling import bind, evaluate
 from contin.model.readers.python.equations import domain_lines
 from contin.model.readers.python.tracer import Choices, Traced, callable_stand_in, expression_of
+from contin.model.readers.python.vectorised import vectorised
 from contin.model.structure.delays import with_pasts
 from contin.model.values import Array
-from contin.tolerances import NEWTON
+from contin.tolerances import NEWTON, ROUNDING
 
 _PROBE_SPREAD = 0.3  # a trace is checked at states and parameters up to this much larger
 _DIFFERENCE_FLOOR = 0.1  # of an argument's size: below it, differences take a fixed step
@@ -41,7 +43,7 @@ def _traced(
 
 
 def _with_variable_defaults(
-    function: Function, binding: Binding, initial: dict[str, float]
+    function: Function, binding: Binding, initial: dict[str, float], may_trace: bool
 ) -> Binding:
     """Numeric defaults become parameters, but not a count or the like, which must stay fixed."""
     count = len(initial)
@@ -55,7 +57,7 @@ def _with_variable_defaults(
         return attempt(lambda: len(_traced(function, wider, symbols, count)), ()) == count
 
     names = [name for name in binding.unused_defaults() if name not in (*initial, "t")]
-    tests = [runs, traces] if names and traces(binding) else [runs]
+    tests = [runs, traces] if names and may_trace and traces(binding) else [runs]
     return binding.with_defaults(
         name for name in names if all(test(binding.with_defaults([name])) for test in tests)
     )
@@ -70,15 +72,22 @@ def define_function(
     nonnegative: Iterable[str],
     discrete: bool,
     name: str,
+    jacobian: Function | None = None,
+    sparsity: Any = None,
 ) -> Definition:
     binding, initial = bind(function, given_initial, given_parameters, order, name)
-    binding = _with_variable_defaults(function, binding, initial)
+    is_large = len(initial) >= LEAST_LARGE and not discrete
+    # A trace is exact and can be saved, but for thousands of states it takes longer than a diagram.
+    is_called = is_large and (
+        len(initial) > MOST_DENSE or jacobian is not None or sparsity is not None
+    )
+    binding = _with_variable_defaults(function, binding, initial, not is_called)
     parameters = binding.parameters
     count, symbols = len(initial), [TIME, *map(symbol, [*initial, *parameters])]
     domain = domain_lines(nonnegative)
     start = np.array([0.0, *initial.values(), *parameters.values()])
 
-    @functools.lru_cache(maxsize=16 * len(start) + 64)
+    @functools.lru_cache(maxsize=16 * min(len(start), LEAST_LARGE) + 64)
     def call(*point: float) -> Array:
         return evaluate(function, binding, count, point)
 
@@ -94,27 +103,43 @@ def define_function(
         text = ode_text(dict(zip(initial, rhs, strict=True)), parameters, initial, discrete)
         return parse_definition("\n".join([text, *domain]), name)
 
-    try:
-        traced = definition(_traced(function, binding, symbols, count))
-        for probe in probes:
-            values = Formulas(with_pasts(traced).rhs)(dict(zip(symbols, probe, strict=True)))
-            np.testing.assert_allclose(values, call(*probe), rtol=10 * NEWTON)
-        return traced
-    except Exception as error:  # whatever the stand-ins cannot do
-        if delaying.calls.is_used:
-            raise InputError(
-                f"{name} has a delay, so it must be traced, but that fails: {error!r}. "
-                "Use only arithmetic and the functions of math and NumPy on states and parameters."
-            ) from None
-        logging.getLogger("contin").warning(
-            "%s could not be traced, so it is called with finite differences. "
-            "That is slower and less accurate.",
-            name,
+    if not is_called:
+        try:
+            traced = definition(_traced(function, binding, symbols, count))
+            formulas = Formulas(with_pasts(traced).rhs)
+            for probe in probes:
+                values, expected = formulas(dict(zip(symbols, probe, strict=True))), call(*probe)
+                # Among many rates, some are small differences of large terms.
+                rounding = ROUNDING * np.abs(expected).max() * is_large
+                np.testing.assert_allclose(values, expected, 10 * NEWTON, rounding)
+            return traced
+        except Exception as error:  # whatever the stand-ins cannot do
+            _tell_untraced(name, error)
+    whole = None
+    if is_large:
+        whole = vectorised(function, binding, start[1 : 1 + count], jacobian, sparsity, name)
+    bare = dataclasses.replace(definition(symbols[1 : 1 + count]), text="", function=whole)
+    if count <= MOST_DENSE:
+        rates = _opaque(call, symbols, sizes, probes, name)
+        return dataclasses.replace(bare, equations=dict(zip(initial, rates, strict=True)))
+    if not whole:
+        raise InputError(
+            f"{name} has more than {MOST_DENSE} states. So it must be a flow that does not depend "
+            "on the time, with a rate for each state, and each may read only a few others."
         )
-    return dataclasses.replace(
-        definition(symbols[1 : 1 + count]),
-        text="",
-        equations=dict(zip(initial, _opaque(call, symbols, sizes, probes, name), strict=True)),
+    return bare
+
+
+def _tell_untraced(name: str, error: Exception) -> None:
+    if delaying.calls.is_used:
+        raise InputError(
+            f"{name} has a delay, so it must be traced, but that fails: {error!r}. "
+            "Use only arithmetic and the functions of math and NumPy on states and parameters."
+        ) from None
+    logging.getLogger("contin").warning(
+        "%s could not be traced, so it is called with finite differences. "
+        "That is slower and less accurate.",
+        name,
     )
 
 

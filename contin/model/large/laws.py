@@ -1,0 +1,47 @@
+"""The conservation laws of a large model, for which exact elimination can take hours."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from contin.model.definition import Definition
+from contin.model.expressions.expression import Expr
+from contin.model.large.arrays import arrays_among
+from contin.model.large.stencils import LoopField, Stencils
+from contin.model.structure.conservation import Law, conservation_laws, echelon
+from contin.tolerances import EPSILON
+
+_MOST_COUNTED = 6
+_SHIFT, _ZERO = 100 * EPSILON, 10  # of the largest entry; times that, an eigenvalue is zero
+_SPREAD = 0.3
+
+
+def _nullity(stencils: Stencils, parameters: np.ndarray, size: int) -> int:
+    """Of the Jacobian at a random state, which each law makes singular. If in doubt, the most."""
+    from scipy.sparse import csc_array
+    from scipy.sparse.linalg import splu
+
+    field, random = LoopField(stencils, size, len(parameters), ()), np.random.default_rng(0)
+    entries = field.derivatives(parameters, random.uniform(_SPREAD, 2 * _SPREAD, size)).entries
+    if not (np.isfinite(entries).all() and (shift := _SHIFT * np.abs(entries).max())):
+        return _MOST_COUNTED
+    entries[field.pattern.diagonal] -= shift
+    solve = splu(csc_array((entries, (field.pattern.rows, field.pattern.columns)))).solve
+    image = random.normal(size=(size, _MOST_COUNTED))
+    for _ in range(3):
+        image = solve(basis := np.linalg.qr(image)[0])
+    return int(np.sum(np.abs(np.linalg.eigvals(basis.T @ image)) * shift * _ZERO > 1))
+
+
+def large_laws(
+    definition: Definition, stencils: Stencils, values: Mapping[Expr, float], varied: Sequence[Expr]
+) -> dict[int, Law]:
+    """Most models have none, and most others give all members of an array one weight."""
+    moved = [(value or 1) * (1 + _SPREAD) if x in varied else value for x, value in values.items()]
+    if not (count := _nullity(stencils, np.array(moved), len(definition.states))):
+        return {}
+    groups = [members.tolist() for members in arrays_among([*definition.equations]).values()]
+    lumped = conservation_laws(definition.changes, values, varied, groups).values()
+    if count <= len(lumped) and count < _MOST_COUNTED:
+        return echelon({i: w for k, w in law.items() for i in groups[k]} for law in lumped)
+    return conservation_laws(definition.changes, values, varied)
