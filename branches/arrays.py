@@ -35,10 +35,16 @@ def with_summaries(
     return {**columns, **{x: SUMMARIES[kind](tables[array]) for (kind, array), x in names.items()}}
 
 
-def headline_states(states: Iterable[str], arrays: Arrays) -> list[str]:
-    """Each array's maximum in the place of its members."""
-    names = summary_names(arrays, states := [*states])
-    standing = {x: names["max", array] for array, members in arrays.items() for x in members}
+def headline_states(
+    states: Iterable[str], arrays: Arrays, signed: Collection[str] = ()
+) -> list[str]:
+    """Each array's maximum in the place of its members, or its norm if it is `signed`."""
+    names = summary_names(arrays, {*(states := [*states])})
+    standing = {
+        x: names["norm" if array in signed else "max", array]
+        for array, members in arrays.items()
+        for x in members
+    }
     return [*dict.fromkeys(standing.get(name, name) for name in states)]
 
 
@@ -75,10 +81,14 @@ def brief(graph: Contents, texts: Iterable[str] = ()) -> Contents:
     def narrowed(part: Any, *fields: str) -> Any:
         return part and replace(part, **{name: few(getattr(part, name)) for name in fields})
 
+    names = summary_names(arrays := graph.arrays, graph.states)
+    signed = [x for x in arrays if any(b.states[names["min", x]].min() < 0 for b in graph.branches)]
+    labels = {name: " ".join(key) for key, name in names.items()}
     cycles = (narrowed(point.cycle, "states", "minima", "maxima") for point in graph.nodes)
     return replace(
         graph,
-        states=tuple(headline_states(graph.states, graph.arrays)),
+        states=tuple(headline_states(graph.states, arrays, signed)),
+        options={**graph.options, "labels": {**labels, **graph.labels}},
         values={name: value for name, value in graph.values.items() if name not in members},
         nodes=tuple(
             replace(point, state=few(point.state), cycle=cycle)

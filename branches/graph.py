@@ -18,7 +18,7 @@ from branches.errors import InputError
 from branches.figures.options import Options
 from branches.files import replacing
 from branches.names import Names
-from branches.parts import Region, branch_rows
+from branches.parts import Point, Region, branch_rows
 from branches.rows import data_frame, write_csv
 
 if TYPE_CHECKING:

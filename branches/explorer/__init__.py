@@ -27,8 +27,10 @@ def page(graph: Contents) -> str:
         raise InputError("The page needs Plotly: pip install plotly") from None
     folder = Path(__file__).parent
     text = json.dumps(finite_json(content(graph)), separators=(",", ":"))
+    library = get_plotlyjs()
+    has_images = graph.arrays and any(branch.times is not None for branch in graph.branches)
     parts = {
-        "LIBRARY": _OTHER_CHARTS.sub(".register([])", get_plotlyjs(), count=1),
+        "LIBRARY": library if has_images else _OTHER_CHARTS.sub(".register([])", library, count=1),
         "CONTENT": text.replace("<", "\\u003c"),
         "SCRIPT": "\n".join((folder / f"{name}.js").read_text("utf-8") for name in _SCRIPTS),
     }

@@ -90,7 +90,10 @@ def _attractor_colour(attractor: str, states: Sequence[str]) -> str:
     names, verb, ratio = AttractorName.of(attractor)
     if not names:
         return _OTHERS.get(attractor, "#FFFFFF")
-    states = [x.removeprefix("max_") if x.removeprefix("max_") in names else x for x in states]
+    # An array stands among the states as max_u or norm_u.
+    states = [
+        x if x in names or x.partition("_")[2] not in names else x.partition("_")[2] for x in states
+    ]
     present = states if names == ("all",) and "all" not in states else names
     codes = [
         _ABSENCE_CODES[k % len(_ABSENCE_CODES)] for k, x in enumerate(states) if x not in present

@@ -19,7 +19,13 @@ from contin.api.arguments import ModelLike, asked_values, whole_number, with_ran
 from contin.api.frames import in_common_frame
 from contin.api.freezing import autonomous
 from contin.api.large import arrays_of, lattices_of, on_one_thread, setting_of
-from contin.api.notes import fading_notes, model_notes, model_warnings, unphysical_notes
+from contin.api.notes import (
+    array_notes,
+    fading_notes,
+    model_notes,
+    model_warnings,
+    unphysical_notes,
+)
 from contin.api.single import SingleCurve
 from contin.api.slow_motion import slow_motion
 from contin.api.starts import Guess, solution_near
@@ -274,6 +280,7 @@ def _compute(
         points, branches = summarised(points, branches, model.states)
     notes = [*model_notes(shown, prepared.setting), *fading_notes(shown, prepared)]
     notes += [*graph.remarks.all_notes, *unphysical_notes(branches, len(ranges))]
+    notes += array_notes(arrays)
     formulas = model._definition.initial_formulas | model._definition.history
     options = {
         "cycles": plan.cycles,

@@ -114,6 +114,14 @@ def model_notes(model: Model, setting: Setting) -> list[str]:
     return notes
 
 
+def array_notes(arrays: Iterable[str]) -> list[str]:
+    return [
+        f"An array is shown by one number: --y takes max_{x}, min_{x}, mean_{x} or norm_{x}. "
+        "Solutions that are mirror images or shifts of each other are shown once."
+        for x in [*arrays][:1]
+    ]
+
+
 def fading_notes(model: Model, prepared: Prepared) -> list[str]:
     if not prepared.absent:
         return []

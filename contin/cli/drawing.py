@@ -45,7 +45,7 @@ def add_drawing_flags(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         choices=_FIGURES,
-        help="also draw the branch graph, the cycles, their multipliers, the invasion graphs, or arrays",
+        help="also draw the branch graph, cycles, multipliers, invasion graphs, or arrays",
     )
     add("--sensitivity", action="store_true", help="say which parameters move each special point")
     add("--prove", action="store_true", help="enclose each special point in a proved interval")
@@ -77,7 +77,7 @@ class Drawing:
         """Refuse now what could not be drawn of this model's diagram."""
         options, observed = self._options, [*model.states, *model._definition.outputs]
         arrays = arrays_of(model._definition)
-        observed += summary_names(arrays, {*observed}).values()
+        observed += summary_names(arrays, {*model.states}).values()
         constants = [*model.parameters, *ranges, *model._given.keys() - {*model.states}]
         labels = {name: model._definition.label(name) for name in [*model.labels, *ranges]}
         for flag in (flag for flag in _QUESTIONS if getattr(self._flags, flag)):
@@ -171,7 +171,12 @@ def _of_arrays(graphs: Sequence[contin.Diagram]) -> list[str]:
     if len(graphs) > 1 or not (graph := graphs[0]).arrays or len(graph.ranges) > 1:
         return []
     has_cycles = any(branch.times is not None for branch in graph.branches)
-    return ["profiles"] * any(not p.cycle for p in graph.nodes) + ["space-time"] * has_cycles
+    has_profile = any(
+        not point.cycle and len({f"{point.state[x]:.5g}" for x in members}) > 1
+        for point in graph.nodes
+        for members in graph.arrays.values()
+    )
+    return ["profiles"] * has_profile + ["space-time"] * has_cycles
 
 
 def _names(graphs: Sequence[contin.Diagram], paths: Sequence[str]) -> list[str]:

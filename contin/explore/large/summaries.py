@@ -32,7 +32,7 @@ def summarised(
     arrays = named_arrays(states)
     left_out, names = (
         _left_out(states, arrays),
-        summary_names(arrays, {*points[0].state} if points else ()),
+        summary_names(arrays, {*states}),
     )
 
     def whole(columns: Mapping[str, Any]) -> dict[str, Any]:

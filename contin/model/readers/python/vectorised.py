@@ -10,7 +10,7 @@ from contin.model.readers.python.binding import Binding, Function
 from contin.model.values import Array
 
 _SPREAD, _NUDGE = 0.3, 1e-4  # of the states at which a pattern is sought, and of one at a time
-_MOST_ENTRIES = 2_000_000
+_MOST_READ = 50  # states, by a rate on average
 
 
 def _square(matrix: Any, size: int, what: str) -> Any:
@@ -37,7 +37,7 @@ def _pattern_by_trial(rates: Function, parameters: Array, states: Array) -> Any:
             moved[k] += _NUDGE * (abs(state[k]) or 1)
             rows.append(changed := np.flatnonzero(rates(parameters, moved) != here))
             columns.append(0 * changed + k)
-            if (count := count + len(changed)) > _MOST_ENTRIES:
+            if (count := count + len(changed)) > _MOST_READ * len(state):
                 return None
     places = np.concatenate(rows), np.concatenate(columns)
     return coo_array((np.ones(len(places[0])), places), (len(here),) * 2)
