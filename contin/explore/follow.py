@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from contin.core.stepping.continuation import Continuation, Outcome, Section, TestFunction
-from contin.core.work import event_work
 from contin.explore.branch import Arc, Branch, Limits, Passage, Requested, Work
 from contin.explore.identity import Crossing, Crossings, junctions, same_point
 from contin.model.setting import Setting
@@ -163,7 +162,7 @@ class _Tracer:
 
     def _is_spent(self, new_points: int) -> bool:
         problem, run, limits = self._problem, self._run, self._limits
-        work = run.work + self._events * event_work(len(self._setting.sizes))
+        work = run.work + self._events * run.event_work
         work, free = work - self.wanted - self.detail, run.history.free[-new_points - 1 :]
         if problem.rank and (run.unstable("last") >= 1 or self._stands(free)):
             self.detail += work

@@ -21,7 +21,8 @@ from contin.model.values import Array
 
 KEPT = WATCHED + 8  # eigenvalues or multipliers in a record
 _BATCH = 3  # points, after which the budget is looked at
-_POINT_WORK = 3e-4  # of the Python in the hooks, for each of them
+_EVENT_SOLVES = 60
+_POINT_WORK = 1e-4  # of the Python in the hooks, for each of them
 
 
 def _hook(run: CallbackContinuation, name: str, path: Path) -> Hook:
@@ -90,6 +91,10 @@ class CallbackContinuation(Continuation):
     @property
     def work(self) -> float:
         return self.flow.work
+
+    @property
+    def event_work(self) -> float:
+        return _EVENT_SOLVES * self.flow.elimination.solve_work
 
     def start_on_section(self, axis: int, side: int) -> bool:
         self._path.last.tangent[: self._path.size] = np.arange(self._path.size) == axis

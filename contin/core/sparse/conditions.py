@@ -69,7 +69,7 @@ class _Singular(Conditions):
         column, row = self._borders
         system = at.bordered(eigenvalue, column[:, None], row[None], np.zeros((1, 1)))
         last = np.append(0 * row, 1)
-        right, left = system.solve(last), system.solve(last, transposed=True)
+        right, left = system.solve(last), system.transpose().solve(last)
         self.right, self.left = right[:-1], left[:-1]
         return system, right[-1]
 

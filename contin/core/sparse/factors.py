@@ -90,7 +90,8 @@ class _Banded(Elimination):
         rows, columns = ranks[pattern.rows], ranks[pattern.columns]
         self.width = width = int((rows - columns).max())
         self._places = columns * (3 * width + 1) + 2 * width + rows - columns
-        is_kept = (order == np.arange(n)).all()
+        self._plain = np.arange(n)
+        is_kept = (order == self._plain).all()
         self._order, self._ranks = (slice(None),) * 2 if is_kept else (order, ranks)
         self.factor_work = _CALL + n * (_ROW + 6 * _OPERATION * width**2)
         self.solve_work = _CALL + n * (_ROW + _ENTRY * width)
@@ -104,8 +105,16 @@ class _Banded(Elimination):
         if info:
             raise np.linalg.LinAlgError
 
+        # Without exchanges, U is no wider than the matrix, and two triangular solves are quicker.
+        is_plain, tbtrs = (pivots == self._plain).all(), get_lapack_funcs("tbtrs", (entries,))
+        lower, upper = (lu[k : k + width + 1].copy("F") for k in (2 * width, width))
+
         def solve(side: Any, transposed: bool) -> Any:
-            return gbtrs(lu, width, width, side[order], pivots, int(transposed))[0][ranks]
+            if transposed or not is_plain:
+                return gbtrs(lu, width, width, side[order], pivots, int(transposed))[0][ranks]
+            return tbtrs(upper, tbtrs(lower, side[order], "L", "N", "U")[0], overwrite_b=True)[0][
+                ranks
+            ]
 
         return Factors(solve, lambda: _lapack_sign(lu[2 * width], pivots))
 

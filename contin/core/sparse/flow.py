@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +12,7 @@ from contin.model.large.field import Derivatives
 from contin.model.large_setting import large_system
 from contin.model.setting import Setting
 from contin.model.values import Array
-from contin.tolerances import EPSILON, NEGLIGIBLE
+from contin.tolerances import EPSILON, NEGLIGIBLE, TINY
 
 _COMPLEX_WORK = 1.6  # times that of real arithmetic
 
@@ -98,7 +97,11 @@ class Linearised:
 
     def bordered(self, shift: complex, columns: Any, rows: Any, corner: Any) -> Bordered:
         shift = shift if shift.imag else shift.real
-        return Bordered(self, shift, self.factors(shift + self.noise), columns, rows, corner)
+        return Bordered(self, shift, self.factors(shift + self.noise), (columns, rows, corner))
+
+
+def _growth(sides: Any, solutions: Any) -> float:
+    return float(np.linalg.norm(solutions) / (np.linalg.norm(sides) + TINY))
 
 
 class Bordered:
@@ -109,47 +112,43 @@ class Bordered:
     """
 
     def __init__(
-        self, at: Linearised, shift: complex, factors: Factors, columns: Any, rows: Any, corner: Any
+        self,
+        at: Linearised,
+        shift: complex,
+        factors: Factors,
+        parts: tuple[Any, Any, Any],
+        transposed: bool = False,
     ) -> None:
-        self._at, self._shift, self._factors = at, shift, factors
-        self._parts = columns, rows, corner
-        self._solvers: dict[bool, tuple[Callable[[Any], Any], Any]] = {}
+        self._at, self._shift, self._factors, self._transposed = at, shift, factors, transposed
+        self._parts = columns, rows, corner = parts
+        self._moved = factors.solve(columns, transposed)
+        self._schur = corner - rows @ self._moved
 
-    def _borders(self, transposed: bool) -> tuple[Any, Any, Any]:
+    def transpose(self) -> Bordered:
         columns, rows, corner = self._parts
-        return (rows.T, columns.T, corner.T) if transposed else self._parts
+        return Bordered(self._at, self._shift, self._factors, (rows.T, columns.T, corner.T), True)
 
-    def _eliminated(self, transposed: bool) -> tuple[Callable[[Any], Any], Any]:
-        """The solve by blocks, and the Schur complement."""
-        if transposed not in self._solvers:
-            (columns, rows, corner), n = self._borders(transposed), self._at.flow.size
-            solve = self._factors.solve
-            moved = solve(columns, transposed)
-            schur = corner - rows @ moved
+    def by_blocks(self, sides: Any) -> tuple[Any, float]:
+        """Without refinement; and how much J - shift has amplified."""
+        (columns, rows, _), n = self._parts, self._at.flow.size
+        first = self._factors.solve(sides[:n], self._transposed)
+        last = np.linalg.solve(self._schur, sides[n:] - rows @ first)
+        growth = max(_growth(columns, self._moved), _growth(sides[:n], first))
+        return np.concatenate([first - self._moved @ last, last]), growth
 
-            def by_blocks(sides: Any) -> Any:
-                first = solve(sides[:n], transposed)
-                last = np.linalg.solve(schur, sides[n:] - rows @ first)
-                return np.concatenate([first - moved @ last, last])
-
-            self._solvers[transposed] = by_blocks, schur
-        return self._solvers[transposed]
-
-    def roughly(self, sides: Any) -> Any:
-        return self._eliminated(False)[0](sides)
-
-    def solve(self, sides: Any, transposed: bool = False) -> Any:
-        (columns, rows, corner), n = self._borders(transposed), self._at.flow.size
-        matrix = self._at.transpose if transposed else self._at.matrix
-        by_blocks = self._eliminated(transposed)[0]
-        found = by_blocks(sides)
+    def solve(self, sides: Any) -> Any:
+        (columns, rows, corner), at = self._parts, self._at
+        found, growth = self.by_blocks(sides)
+        if len(corner) == 1 and growth * at.noise < NEGLIGIBLE:
+            return found
+        matrix = at.transpose if self._transposed else at.matrix
         for _ in range(min(2, len(corner))):
-            x, y = found[:n], found[n:]
+            x, y = np.split(found, [at.flow.size])
             image = [matrix @ x - self._shift * x + columns @ y, rows @ x + corner @ y]
-            found += by_blocks(sides - np.concatenate(image))
+            found += self.by_blocks(sides - np.concatenate(image))[0]
         return found
 
     @property
     def sign(self) -> float:
         """Of its determinant."""
-        return self._factors.sign() * float(np.sign(np.linalg.det(self._eliminated(False)[1])))
+        return self._factors.sign() * float(np.sign(np.linalg.det(self._schur)))

@@ -1,5 +1,7 @@
 """Trajectories of a large model, by SciPy's backward differences with the sparse Jacobian."""
 
+import weakref
+
 import numpy as np
 
 from contin.core.sparse.flow import Flow
@@ -7,7 +9,7 @@ from contin.model.setting import FLOOR
 from contin.model.values import Array
 
 # Work of SciPy's step and of its elimination: for each call, and for each state.
-_STEP, _STEP_STATE, _FACTOR, _FACTOR_STATE = 2e-4, 1.5e-7, 4e-4, 8e-7
+_STEP, _STEP_STATE, _FACTOR, _FACTOR_STATE = 1e-4, 5e-8, 2e-4, 4e-7
 
 
 class StiffRun:
@@ -18,7 +20,7 @@ class StiffRun:
     ) -> None:
         from scipy.integrate import BDF
 
-        self._flow = flow
+        self._flow, self.has_failed = flow, False
         self._solver = BDF(
             lambda time, x: flow.rates(parameters, x),
             0,
@@ -30,7 +32,8 @@ class StiffRun:
                 np.nan_to_num(flow.derivatives(parameters, x).entries)
             ).tocsc(),
         )
-        self.has_failed = False
+        # SciPy's solver refers to itself, and would keep its arrays until a rare collection.
+        weakref.finalize(self, vars(self._solver).clear)
 
     @property
     def time(self) -> float:

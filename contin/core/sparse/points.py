@@ -11,7 +11,15 @@ from contin.core.algebraic.continuation import Reading
 from contin.core.sparse.callbacks import KEPT, CallbackContinuation, packed, unpacked
 from contin.core.sparse.conditions import Conditions
 from contin.core.sparse.flow import Bordered, Linearised
-from contin.core.sparse.spectrum import DEPTH, WATCHED, by_stability, generic, nearest, rightmost
+from contin.core.sparse.spectrum import (
+    DEPTH,
+    WATCHED,
+    Cluster,
+    by_stability,
+    generic,
+    nearest,
+    rightmost,
+)
 from contin.core.stepping.continuation import Place, Section, TestFunction
 from contin.core.stepping.path import BRANCHING, FIRST_OWN_TEST, FOLD, UNSTABLE, Point
 from contin.core.stepping.samples import History, Samples
@@ -51,7 +59,7 @@ class PointContinuation(CallbackContinuation):
         self._order = np.r_[free : free + n, :free, free + n : size]  # of the bordered system
         self._bounded = np.flatnonzero(setting.system.nonnegative)
         self._neutral: int | None = None  # eigenvalues that are zero all along the curve
-        self._judges = True
+        self._judges, self._clusters = True, list[Cluster]()
         self._inside |= {self._tests[name].start: 1 for name in bounds}
         path.tolerance, path.turn = NEWTON, _TURN / setting.fineness
         path.longest_step = _LONGEST_STEP / setting.fineness / free
@@ -121,7 +129,7 @@ class PointContinuation(CallbackContinuation):
         for _ in range(3):
             sides = np.zeros_like(image)
             sides[:n] = np.linalg.qr(image[:n])[0]
-            image = system.roughly(sides)
+            image = system.by_blocks(sides)[0]
         basis, growth, _ = np.linalg.svd(image, full_matrices=False)
         basis = basis[:, growth * _NEUTRAL * self._at.noise > 1]
         shares = basis.T @ found
@@ -136,7 +144,14 @@ class PointContinuation(CallbackContinuation):
         elif point is path.probe and (values := self._between(point)) is not None:
             self._values = values
         else:
-            values, is_whole = rightmost(self._at)
+            values, is_whole, clusters = rightmost(self._at, self._clusters * (point is path.trial))
+            # The stepper must be sure of a sign, and a neutral direction needs all digits.
+            is_close = np.abs(values.real).min(initial=np.inf) * self.setting.time < VISIBLE
+            if is_close and self._clusters and point is path.trial:
+                values, is_whole, clusters = rightmost(self._at)
+            self._clusters = (
+                [] if is_close and (self._neutral or self.conditions.held) else clusters
+            )
             self._values = self._held_first(values, self._parts(point.u)[2])
             self._error_level = 0.0 if is_whole else ACCURATE_MULTIPLIER
 

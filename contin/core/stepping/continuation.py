@@ -26,7 +26,7 @@ from contin.core.stepping.path import (
     Point,
 )
 from contin.core.stepping.samples import History, Samples
-from contin.core.work import CALL_WORK
+from contin.core.work import CALL_WORK, event_work
 from contin.model.expressions.native import NativeFunction
 from contin.model.setting import Setting
 from contin.model.values import Array
@@ -204,6 +204,11 @@ class Continuation(ABC):
     def work(self) -> float:
         """So far, in the units of `core.work`."""
         return float(self._path.effort * self._unit + 2 * CALL_WORK * self._calls)
+
+    @property
+    def event_work(self) -> float:
+        """Of naming an event, with its normal form."""
+        return event_work(len(self.setting.sizes))
 
     # --- Starting. Each way returns whether it worked. ---
 
