@@ -51,6 +51,10 @@ def main() -> None:
         "tutorial-line": contin.diagram(TUTORIAL, k=(0.5, 12)).plot(),
         "tutorial-plane": contin.diagram(TUTORIAL, k=(0.5, 12), c=(0, 0.12)).plot(),
     }
+    spreading = contin.diagram("spreading_predators", at={"k": 5})
+    stable = [point for point in spreading.points("AT") if point.stable]
+    figures["spreading_predators"] = spreading.plot("max_x")
+    figures["spreading_predators-profiles"] = spreading.plot_profiles(*stable, y="x")
     figures["burster"] = contin.diagram(BURSTER, z=(1.5, 2.3)).plot("x", trajectory=True)
     for name, wanted in FROM_PAPERS.items():
         figures[name] = _paper_figures(name)[wanted]

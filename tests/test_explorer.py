@@ -180,3 +180,13 @@ def test_the_command_and_the_download_give_the_selected_cycle(visit, tmp_path, m
 def test_the_legend_names_the_regions_as_the_table_does(visit, food_plane):
     entries = visit(food_plane).locator("#diagram .legendtext").all_text_contents()
     assert entries[:4] == [f"{k}: {r.label}" for k, r in enumerate(food_plane.regions, 1)]
+
+
+def test_a_large_model_shows_profiles_and_motion(visit):
+    spreading = contin.load("spreading_predators").with_values(h=0.1, dy=100)
+    page = visit(contin.diagram(spreading, k=(3, 4), at={"k": 3.8}))
+    drawn = "() => series._fullData.map((trace) => [trace.type, trace.x.length])"
+    page.locator("#points tr", has_text="H1").click()
+    assert page.evaluate(drawn) == [["scatter", 100]]
+    page.locator("#points tr", has_text="stable cycle").click()
+    assert page.evaluate(drawn) == [["heatmap", 100]]

@@ -19,6 +19,8 @@ def read_directive(found: Declarations, line: Line) -> None:
         return
     keyword, rest = head[1].lower(), line.after(head.end())
     rest = rest._replace(text=rest.text.split("#")[0])
+    if keyword in ("nonnegative", "species", "vary", "freeze") and not rest.text.strip():
+        found.notes.add(line.place, f"'#@ {keyword}' names nothing, so it has no effect.")
     match keyword:
         case "nonnegative":
             found.nonnegative += pairs(rest)
