@@ -287,6 +287,7 @@ def test_cycles_fold_and_double():
     rossler = {"u": "-v[j]-w[j]", "v": "u[j]+0.2*v[j]", "w": "0.2+w[j]*(u[j]-c)"}
     model = line(rossler, 34, "par c=2.5, du=300, dv=300, dw=300" + starts(34, u=1, v=-1))
     diagram = contin.diagram(model, c=(2.5, 3.1))
+    assert [region.label for region in diagram.regions] == ["u, v, w oscillate"]
     [point], start = diagram.points("PD"), np.eye(3).ravel()
     c, state = point.parameters["c"], [point.state[name] for name in ("u1", "v1", "w1")]
 

@@ -22,6 +22,7 @@ _PERIOD_WEIGHT = 0.3
 _MOMENTS = 48  # of the coarse copy in a record
 _EXTREME_SAMPLES = 12  # in each interval
 _LEAST_AMPLITUDE = 5 * VISIBLE
+HALVES, _LEAST_DIFFERENCE = "halves", 10 * VISIBLE  # a test: how much the halves of a cycle differ
 _STALE_REFERENCE = 0.9  # the cosine to the cycle, at which the phase gets a new reference
 _DEPTH = 0.5  # margins are (|mu| - 1)/(|mu| + 1)
 _DISCOUNT = 5  # their work counts so many times less, or no branch would get far
@@ -44,7 +45,7 @@ class CycleContinuation(CallbackContinuation):
     OFFSETS = (20 * VISIBLE, 60 * VISIBLE)
 
     def __init__(self, setting: Setting, sections: Sequence[Section]) -> None:
-        n, tests = len(setting.sizes), (TestFunction.AMPLITUDE, TestFunction.INFINITY)
+        n, tests = len(setting.sizes), (TestFunction.AMPLITUDE, TestFunction.INFINITY, HALVES)
         record = _STATES + (2 + _MOMENTS) * n
         super().__init__(setting, sections, 2 + MOST * STAGES * n, tests, record)
         path = self._path
@@ -77,6 +78,12 @@ class CycleContinuation(CallbackContinuation):
         """Its departure from its mean, in the metric."""
         roots = np.sqrt(self._path.weights[2 : self._path.size])
         return (wave.values - wave.mean).ravel() * roots
+
+    def _halves(self, wave: Wave) -> Array:
+        """The first less the second, as a share of the cycle's swing."""
+        values = wave(np.arange(_MOMENTS) / _MOMENTS)
+        first, second = np.split(values / np.linalg.norm(values - values.mean(axis=0)), 2)
+        return (first - second).ravel()  # type: ignore[no-any-return]
 
     def _refer_to(self, wave: Wave) -> None:
         row, swing = wave.slopes * wave.weights, self._swing(wave)
@@ -130,6 +137,9 @@ class CycleContinuation(CallbackContinuation):
         amplitude = self._swing(wave) @ self._reference
         self._set_test(point, TestFunction.AMPLITUDE, amplitude - _LEAST_AMPLITUDE)
         self._set_test(point, TestFunction.INFINITY, 1 - np.abs(dense / self.setting.largest).max())
+        halves, earlier = self._halves(wave), self._halves(self._wave(self._path.last.u))
+        difference = np.copysign(np.linalg.norm(halves), halves @ earlier)
+        self._set_test(point, HALVES, difference - _LEAST_DIFFERENCE)
         times = wave.moments(_MOMENTS)
         states = np.vstack([dense.min(axis=0), dense.max(axis=0), wave(times) * self.setting.sizes])
         parts = packed(self._multipliers), point.u[:2], times, states.ravel()

@@ -18,7 +18,7 @@ _TO_POWERS = np.linalg.inv(np.vander(NODES, increasing=True))
 # The slopes at the stages, from the values at the start and at the stages.
 SLOPES = (np.vander(NODES[1:], STAGES, increasing=True) * np.arange(1, 4)) @ _TO_POWERS[1:]
 QUADRATURE = np.linalg.inv(SLOPES[:, 1:])[-1]
-FEWEST, MOST = 20, 160  # intervals
+FEWEST, MOST = 20, 240  # intervals
 _PHASE_STEP = 0.3  # radians of a sine wave in one interval, for an error of about 1e-6
 _STALE = 1.5  # times that, at which the mesh is renewed
 _TROUGH = 0.003  # of its size: down to this, an amount is resolved relative to itself

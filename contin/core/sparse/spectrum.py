@@ -156,6 +156,8 @@ class _Searches:
             return False
         wanted, vectors = cluster.values[order[:count]], cluster.vectors[:, order[: count + _SPARE]]
         shift = complex(wanted.mean()) + np.ptp(wanted.real) / 2 + _BLUR * self._depth
+        if cluster.is_complex and not shift.imag > _BLUR * abs(shift):
+            return False
         if not cluster.is_complex:
             shift, vectors = complex(shift.real), (vectors * np.exp(1j)).real
         solve = self._at.factors(shift).solve

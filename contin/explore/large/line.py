@@ -108,8 +108,11 @@ class LargeLine:
                 else:
                     graph.remarks.notes.append(_IRREGULAR.format(setting.where(parameters, 4)))
                 return
-            if end.ending is Ending.SEEN and self._plan.cycles:
-                graph.remarks.warn(_UNFOLLOWED, setting.between(*gap))
+            if end.ending is Ending.SEEN and self._plan.cycles and (seen := end.solution):
+                if obstacle := seen.problem.obstacle(setting, seen):
+                    graph.remarks.tell(seen.problem.kind, seen, obstacle)
+                else:
+                    graph.remarks.warn(_UNFOLLOWED, setting.between(*gap))
             if end.ending is Ending.SEEN:
                 return
         if self._plan.cycles or not self._borders_on_hopf(gap):

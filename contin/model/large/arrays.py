@@ -1,6 +1,7 @@
 """Which states form arrays, as u1 to u2000 do, and what an array is in a few numbers."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,12 +12,13 @@ from contin.model.values import Array
 Arrays = Mapping[str, Any]  # the positions of each one's members
 _LEAST_MEMBERS = 8
 _MOST_ARRAYS, _MOST_SINGLES = 12, 6
+_MOST_SPECIES = 4  # as x1_7 to x4_7 are; with more, the first number counts the rows of a lattice
 
 
-def _grouped(names: Iterable[str], stem_of: Callable[[str], str]) -> dict[str, list[int]]:
+def _grouped(stems: Iterable[str]) -> dict[str, list[int]]:
     groups: dict[str, list[int]] = {}
-    for position, name in enumerate(names):
-        groups.setdefault(stem_of(name) or "state", []).append(position)
+    for position, stem in enumerate(stems):
+        groups.setdefault(stem or "state", []).append(position)
     return {stem: members for stem, members in groups.items() if len(members) >= _LEAST_MEMBERS}
 
 
@@ -25,9 +27,10 @@ def arrays_among(names: Sequence[str]) -> dict[str, Any]:
 
     A few other states are each an array of one. More are taken together, as `others`.
     """
-    groups = _grouped(names, lambda name: name.rstrip("0123456789").rstrip("_"))
-    if len(groups) > _MOST_ARRAYS:
-        groups = _grouped(names, lambda name: re.sub(r"_?[0-9]+", "", name))
+    stems = [name.rstrip("0123456789").rstrip("_") for name in names]
+    bare = {stem: re.sub(r"_?[0-9]+", "", stem) for stem in stems}
+    rows = Counter(bare.values())
+    groups = _grouped(bare[x] if rows[bare[x]] > _MOST_SPECIES else x for x in stems)
     groups = dict(list(groups.items())[:_MOST_ARRAYS])
     rest = sorted({*range(len(names))}.difference(*groups.values()))
     for members in [[k] for k in rest] if len(rest) <= _MOST_SINGLES else [rest]:

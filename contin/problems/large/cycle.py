@@ -9,7 +9,7 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 
-from contin.core.sparse.cycles import CycleContinuation
+from contin.core.sparse.cycles import HALVES, CycleContinuation
 from contin.core.sparse.radau import FEWEST, MOST, Wave
 from contin.core.stepping.continuation import Continuation, Place, Section, TestFunction
 from contin.core.stepping.samples import Samples
@@ -101,11 +101,10 @@ class CycleEvent(Event[CycleContinuation]):
 
     @cached_property
     def half(self) -> Solution | None:
-        """The cycle of half the period, if this one runs through it twice."""
-        wave, times = _wave(self.solution), np.linspace(0, 0.5, _SHOWN_MOMENTS)
-        gaps = np.abs(wave(times) - wave(times + 0.5)) / self.setting.sizes
-        if not (self.turns and gaps.max() < 20 * VISIBLE):
+        """The cycle of half the period, if this one has all but come to run through it twice."""
+        if not (HALVES in self.tests and self.run.value(HALVES, "before") > 0):
             return None
+        wave = _wave(self.solution)
         mesh = np.append(2 * wave.mesh[wave.mesh < 0.5 - VISIBLE], 1)
         orbit: Any = Wave.of(mesh, lambda times: wave(times / 2))
         return self.solution._replace(period=self.solution.period / 2, orbit=orbit)
@@ -196,7 +195,7 @@ class _Refiner(Finder):
         self._setting = setting
 
     def refine(self, guess: Solution) -> Solution | None:
-        if len(guess.state) > MOST_STATES:
+        if guess.problem.obstacle(self._setting, guess):
             return None
         run = guess.problem.continuation(self._setting, guess.problem.through(guess), ())
         is_found = run.start_on_section(0, 1) and run.value(TestFunction.AMPLITUDE, "last") > 0
@@ -291,6 +290,9 @@ class LargeCycle(LargeProblem, Family[CycleContinuation]):
         ):
             return End(self.solution(run, "last"), reasons.UNEXPLAINED_PERIOD)
         return End(self.solution(run, "last"), reasons.MESH) if run.is_unresolved else None
+
+    def obstacle(self, setting: Setting, solution: Solution) -> reasons.Reason | None:
+        return reasons.Reason("size", note=_TOO_MANY) if len(solution.state) > MOST_STATES else None
 
     def shown(self, spectrum: Any) -> Any:
         return known(spectrum)
