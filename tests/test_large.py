@@ -93,7 +93,7 @@ def test_each_elimination_solves(name, kind):
         "sparse": sparse.random(n, n, 0.01, random_state=0),
         "dense": sparse.random(n, n, 0.3, random_state=0),
     }[name].tocoo()
-    elimination = elimination_for(pattern := Pattern(links.row, links.col, n))
+    elimination = elimination_for(pattern := Pattern(links.coords, n))
     for diagonal in (0, 30):  # with row exchanges, and without
         entries = random.normal(size=len(pattern.rows)).astype(kind)
         entries[pattern.diagonal] += diagonal + 1j if kind is complex else diagonal

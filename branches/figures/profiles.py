@@ -47,7 +47,7 @@ def telling_points(graph: Contents) -> list[Point]:
     return list(chosen.values())
 
 
-def _image(canvas: Canvas, ax: Any, x: Array, y: Array, values: Array, name: str) -> None:
+def _image(canvas: Canvas, ax: Any, x: Any, y: Any, values: Array, name: str) -> None:
     scheme = "gray" if canvas.options.greyscale else "viridis"
     mesh = ax.pcolormesh(x, y, values, cmap=scheme, shading="nearest", rasterized=True)
     bar = canvas.figure.colorbar(mesh, ax=ax)

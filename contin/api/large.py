@@ -84,7 +84,8 @@ def large_run(
             times = np.linspace(0, duration or float(f"{_TIME_SCALES * scale:.1g}"), count + 1)
         times, start = np.array(times), setting.initial / setting.sizes
         run = StiffRun(Flow(setting), setting.parameters, start, tolerance, times[-1])
-        rows, done = [np.tile(start, (np.sum(times <= 0), 1))], int(np.sum(times <= 0))
+        done = int(np.sum(times <= 0))
+        rows = [np.tile(start, (done, 1))]
         while done < len(times) and run.step():
             if len(due := times[done : times.searchsorted(run.time, "right")]):
                 rows.append(run.within_step(due))

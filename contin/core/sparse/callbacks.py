@@ -112,7 +112,7 @@ class CallbackContinuation(Continuation):
             weights[members] = 1 / (scale**2 * len(members) * max(1, len(arrays) / 3))
         return weights
 
-    def _set_test(self, point: Point, name: str, value: float, noise: float = 0.0) -> None:
+    def _set_test(self, point: Point, name: str, value: Any, noise: float = 0.0) -> None:
         point.tests[k := self._tests[name].start], point.noise[k] = value, noise
 
     def _set_margins(self, point: Point, margins: Array, noise: float, depth: float) -> None:

@@ -92,13 +92,13 @@ class _Banded(Elimination):
         self._places = columns * (3 * width + 1) + 2 * width + rows - columns
         self._plain = np.arange(n)
         is_kept = (order == self._plain).all()
-        self._order, self._ranks = (slice(None),) * 2 if is_kept else (order, ranks)
+        self._orders: Any = (slice(None),) * 2 if is_kept else (order, ranks)
         self.factor_work = _CALL + n * (_ROW + 6 * _OPERATION * width**2)
         self.solve_work = _CALL + n * (_ROW + _ENTRY * width)
 
     def factor(self, entries: Any) -> Factors:
         gbtrf, gbtrs = get_lapack_funcs(("gbtrf", "gbtrs"), (entries,))
-        width, order, ranks = self.width, self._order, self._ranks
+        width, (order, ranks) = self.width, self._orders
         band = np.zeros((self.pattern.size, 3 * width + 1), entries.dtype)
         band.ravel()[self._places] = entries
         lu, pivots, info = gbtrf(band.T, width, width, overwrite_ab=True)

@@ -33,7 +33,7 @@ class _Stages:
         first = STAGES * np.arange(n)[:, None, None]
         across = np.broadcast_arrays(first + stages[:, None], first + stages)
         pairs = (np.append(a, b) for a, b in zip(own, across, strict=True))
-        whole = Pattern(*pairs, STAGES * n)
+        whole = Pattern([*pairs], STAGES * n)
         self.elimination: Elimination = elimination_for(whole)
         self._own, self._slopes = whole.find(*own), np.zeros(len(whole.rows))
         self._slopes[whole.find(*across)] = SLOPES[:, 1:]

@@ -81,13 +81,17 @@ class PointContinuation(CallbackContinuation):
         """
         last, size, restore = self._path.last, self._path.size, self._checkpoint()
         origin, found, self._judges = last.u[:size].copy(), None, False
+        sizes, level = np.zeros(1), np.inf
         for offset in _FIRST_OFFSET * _FARTHER ** np.arange(_OFFSETS):
             last.tangent[:size] = tangent
             if self._leave(1, [offset]):
                 found, level = last.u[:size] - origin, _SUSPICIOUS * self._at.noise
+                sizes = np.abs(nearest(self._at, 0j, multiplicity)[0])
             restore()
-            if found is not None and np.abs(nearest(self._at, 0j, multiplicity)[0]).max() > level:
+            if sizes.min() > level or sizes.max() > _SUSPICIOUS * level:  # some stay zero on a ring
                 break
+        else:  # a vertical branch, or among several directions one that has not been found
+            found = found if multiplicity == 1 else None
         self._judges = True
         self._adapt(last)
         return found

@@ -10,7 +10,7 @@ import numpy as np
 from contin.tolerances import EPSILON
 
 
-def attempt(function: Callable[..., Any], arguments: Iterable[float]) -> Any:
+def attempt(function: Callable[..., Any], arguments: Iterable[Any]) -> Any:
     """The function's value, or NaN where it fails: no exception can pass through compiled code."""
     try:
         return function(*arguments)

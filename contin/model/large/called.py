@@ -32,7 +32,7 @@ def _colours(pattern: Pattern) -> Any:
 class CalledField(Field):
     def __init__(self, function: Vectorised, size: int, free: Sequence[int]) -> None:
         self._function, self._free = function, list(free)
-        self.pattern = Pattern(*function.pattern.tocoo().coords, size)
+        self.pattern = Pattern(function.pattern.tocoo().coords, size)
         self._colours = np.zeros(size, int) if function.jacobian else _colours(self.pattern)
         calls = 3 + 2 * (len(free) + self._colours.max())
         self.work = float(calls * (_CALL_WORK + _STATE_WORK * size))

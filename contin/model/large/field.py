@@ -11,8 +11,9 @@ from contin.model.values import Array
 class Pattern:
     """Where a square matrix may have entries, row by row. It is symmetric, with its diagonal."""
 
-    def __init__(self, rows: Any, columns: Any, size: int) -> None:
-        self.size, every = size, np.arange(size)
+    def __init__(self, places: Any, size: int) -> None:
+        """`places` holds the rows, and the columns."""
+        self.size, every, (rows, columns) = size, np.arange(size), np.array(places, np.int64)
         keys = [rows * size + columns, columns * size + rows, every * (size + 1)]
         self._keys = np.unique(np.concatenate(keys).astype(np.int64))
         self.rows, self.columns = np.divmod(self._keys, size)

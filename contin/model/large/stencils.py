@@ -79,7 +79,7 @@ class LoopField(Field):
         self._parts = [part for each in stencils.parts for part in _by_free_slots(each, self._free)]
         self._inputs = size + parameters + len(stencils.constants)
         reads = [(part.rows, x) for part in self._parts for x in part.table.T if x[0] < size]
-        self.pattern = Pattern(*np.hstack([np.zeros((2, 0), int), *reads]), size)
+        self.pattern = Pattern(np.hstack([np.zeros((2, 0), int), *reads]), size)
         self._loops: dict[int | None, list[NativeLoop]] = {}
         self.work = sum(_CALL_WORK + _INSTRUCTION_WORK * loop.length for loop in self._compiled(0))
 

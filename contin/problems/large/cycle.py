@@ -57,6 +57,14 @@ def _cycle(parameters: Array, period: float, wave: Wave, *rest: Any) -> Solution
     )
 
 
+def _halved(cycle: Solution) -> Solution:
+    """The one that it runs through twice."""
+    wave = _wave(cycle)
+    mesh = np.append(2 * wave.mesh[wave.mesh < 0.5 - VISIBLE], 1)
+    orbit: Any = Wave.of(mesh, lambda times: wave(times / 2))
+    return cycle._replace(period=cycle.period / 2, orbit=orbit)
+
+
 @dataclass(frozen=True, eq=False)
 class _Growing(BranchStart):
     """By adding a little of a wave to the solution."""
@@ -98,16 +106,6 @@ class CycleEvent(Event[CycleContinuation]):
         """On the side branch of a pitchfork or a doubling, a turn changes no stability."""
         before, after = (self.run.unstable(end) // 1 for end in ("before", "trial"))
         return self.turns and not self.crossings and before == after
-
-    @cached_property
-    def half(self) -> Solution | None:
-        """The cycle of half the period, if this one has all but come to run through it twice."""
-        if not (HALVES in self.tests and self.run.value(HALVES, "before") > 0):
-            return None
-        wave = _wave(self.solution)
-        mesh = np.append(2 * wave.mesh[wave.mesh < 0.5 - VISIBLE], 1)
-        orbit: Any = Wave.of(mesh, lambda times: wave(times / 2))
-        return self.solution._replace(period=self.solution.period / 2, orbit=orbit)
 
     def counted(self, form: NormalForm, expected: int = 1) -> NormalForm:
         if self.crossings <= expected:
@@ -200,7 +198,10 @@ class _Refiner(Finder):
         run = guess.problem.continuation(self._setting, guess.problem.through(guess), ())
         is_found = run.start_on_section(0, 1) and run.value(TestFunction.AMPLITUDE, "last") > 0
         self.work += run.work
-        return guess.problem.solution(run, "last") if is_found else None
+        if not is_found:
+            return None
+        cycle = guess.problem.solution(run, "last")
+        return cycle if run.value(HALVES, "last") > 0 else self.refine(_halved(cycle))
 
 
 @dataclass(frozen=True)
@@ -275,8 +276,8 @@ class LargeCycle(LargeProblem, Family[CycleContinuation]):
                 LargeEquilibrium(), cycle.parameters, state, 0, state, state, np.zeros(0, complex)
             )
             return [Approach(("H",), 5 * VISIBLE, End(centre, reasons.EQUILIBRIUM))]
-        if event.half:
-            return [Approach(("PD",), 20 * VISIBLE, End(event.half, reasons.JOINED))]
+        if HALVES in event.tests and event.run.value(HALVES, "before") > 0:
+            return [Approach(("PD",), 20 * VISIBLE, End(_halved(cycle), reasons.JOINED))]
         found = super().classify(event)
         return [replace(cast(SpecialPoint, each), is_end=event.only_touches) for each in found]
 

@@ -204,7 +204,11 @@ def _crossing_branches(setting: Setting, point: SpecialPoint) -> Iterator[Branch
         moves = (tangent[1:] / setting.sizes)[at_zero] / np.abs(tangent[1:] / setting.sizes).max()
         if not (sides := tuple(side for side in sides if not np.any(side * moves < -VISIBLE))):
             return replace(start, omission=_NEGATIVE)
-        own = {"sides": sides, "remoteness": remoteness(solution, count), "multiplicity": count}
+        own: dict[str, Any] = {
+            "sides": sides,
+            "remoteness": remoteness(solution, count),
+            "multiplicity": count,
+        }
         return _Patterned(**vars(start) | own | more, tangent=tangent / _units(setting))
 
     if count > 1 and tangents:

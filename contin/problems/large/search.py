@@ -67,7 +67,7 @@ class LargeSearch(Finder):
         for parameters in places:
             if found and self.work > limit:
                 break
-            found.append(here := [])
+            found.append(here := list[Solution]())
             for start in (*hints, *self._starts(parameters, random)):
                 if (zero := self._zero(parameters, start)) and not any(
                     are_alike(self._setting, zero.state, other.state, SAME_POINT) for other in here

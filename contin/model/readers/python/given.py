@@ -44,7 +44,7 @@ def _by_name(item: Any) -> Mapping[Any, Any] | None:
 
 def _spelled_out(named: Mapping[Any, Any]) -> dict[Any, Any]:
     """An array under the name u stands for u0, u1, and so on."""
-    found = {}
+    found: dict[Any, Any] = {}
     for key, value in named.items():
         is_array = isinstance(value, np.ndarray | list) and np.size(value) > 1
         found |= (
