@@ -33,7 +33,7 @@ _ERROR, _CRITICALITY, _SPECTRUM = 1, 2, 3  # columns of a record, which ends wit
 _U = _SPECTRUM + 2 * KEPT
 _MOST_NEUTRAL = 3  # directions, as the shifts of a pattern on a torus are
 _NEUTRAL, _SUSPICIOUS = 4, 300  # times the noise: an eigenvalue that is zero; a test for one
-_FIRST_OFFSET, _FARTHER, _OFFSETS = 2 * SAME_POINT, 5, 8  # of a start from a branch point
+_FIRST_OFFSET, _FARTHER, _OFFSETS = 2 * SAME_POINT, 3, 12  # of a start from a branch point
 _ISOLATED = 4  # times their movement: how far crossing eigenvalues must be from all others
 # A test of the latest solution and its noise, from its linearisation and the conditions.
 Watch = Callable[[Linearised, Array, Array, Any], tuple[float, float]]
@@ -88,7 +88,7 @@ class PointContinuation(CallbackContinuation):
                 found, level = last.u[:size] - origin, _SUSPICIOUS * self._at.noise
                 sizes = np.abs(nearest(self._at, 0j, multiplicity)[0])
             restore()
-            if sizes.min() > level or sizes.max() > _SUSPICIOUS * level:  # some stay zero on a ring
+            if sizes.min() > level or sizes.max() > _FARTHER**3 * level:  # some stay zero on a ring
                 break
         else:  # a vertical branch, or among several directions one that has not been found
             found = found if multiplicity == 1 else None
