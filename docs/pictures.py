@@ -1,6 +1,9 @@
 """Redraws the pictures of the README and the manual: python docs/pictures.py"""
 
+import contextlib
+import re
 import shlex
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -11,11 +14,8 @@ from branches.figures.style import save_figure
 from contin.cli.main import main as command
 from contin.papers import PAPERS
 
-FOLDER = Path(__file__).with_name("pictures")
-TUTORIAL = Path(__file__).with_name("bazykin.ode")
-BURSTER = contin.Model.from_equations(  # Hindmarsh and Rose (1984)
-    {"x": "y - x^3 + 3*x^2 + 2 - z", "y": "1 - 5*x^2 - y", "z": "0.001*(4*(x + 1.6) - z)"}
-)
+FOLDER = Path(__file__).resolve().with_name("pictures")
+TUTORIAL = Path(__file__).resolve().with_name("bazykin.ode")
 FROM_PAPERS = {
     "predator_advantage": "fig10-basins",
     "additional_food": "fig1b-plane",
@@ -39,23 +39,25 @@ def _run_last_command() -> None:
         command(["plot", saved, *words[3:], "--format", "png", "--out", str(FOLDER)])
 
 
+def _draw_gallery() -> None:
+    text = TUTORIAL.with_name("gallery.md").read_text("utf-8")
+    for line, picture in re.findall(r"```sh\n(.*)\n```\n\n!\[.*\]\(pictures/(.*)\)", text):
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(TUTORIAL.parent):
+            command([*(words := shlex.split(line)[1:]), "--dpi", "110", "--out", folder])
+            shutil.copy(Path(folder, Path(words[1]).stem + ".png"), FOLDER / picture)
+
+
 def main() -> None:
     FOLDER.mkdir(exist_ok=True)
     _run_last_command()
-    predators = contin.diagram("competing_predators")
-    figures = {
-        "competing_predators": predators.plot(["x", "y2"]),
-        "seasonal_predators": contin.diagram("seasonal_predators").plot(["x", "y1"]),
-        "gestating_predators": contin.diagram("gestating_predators").plot(["x", "y2"]),
-        "graph": predators.plot_graph(),
-        "tutorial-line": contin.diagram(TUTORIAL, k=(0.5, 12)).plot(),
-        "tutorial-plane": contin.diagram(TUTORIAL, k=(0.5, 12), c=(0, 0.12)).plot(),
-    }
+    _draw_gallery()
     spreading = contin.diagram("spreading_predators", at={"k": 5})
     stable = [point for point in spreading.points("AT") if point.stable]
-    figures["spreading_predators"] = spreading.plot("max_x")
-    figures["spreading_predators-profiles"] = spreading.plot_profiles(*stable, y="x")
-    figures["burster"] = contin.diagram(BURSTER, z=(1.5, 2.3)).plot("x", trajectory=True)
+    figures = {
+        "graph": contin.diagram("competing_predators").plot_graph(),
+        "tutorial-line": contin.diagram(TUTORIAL, k=(0.5, 12)).plot(),
+        "spreading_predators-profiles": spreading.plot_profiles(*stable, y="x"),
+    }
     for name, wanted in FROM_PAPERS.items():
         figures[name] = _paper_figures(name)[wanted]
     for name, figure in figures.items():

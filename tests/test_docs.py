@@ -29,7 +29,8 @@ def words(text):
     "page", [p for p in PAGES if {kind for kind, _ in blocks(p)} - {"text"}], ids=lambda p: p.stem
 )
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
-    shutil.copy(DOCS / "bazykin.ode", tmp_path)
+    for path in DOCS.glob("*.ode"):
+        shutil.copy(path, tmp_path)
     monkeypatch.chdir(tmp_path)
     names = {}
     for kind, code in blocks(page):

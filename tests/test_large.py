@@ -207,6 +207,18 @@ def test_patterns_are_equilibria_with_the_stability_that_is_shown(patterns):
     assert sum(point.stable for point in patterns.points("AT")) >= 2
 
 
+def test_a_pattern_and_its_half_shift_are_two_between_closed_ends():
+    model = line({"u": "p*u[j]+0.3*u[j]^2-u[j]^3"}, 100, "par p=0, du=1000")
+    diagram = contin.diagram(model, p=(3, 5), at={"p": 5})
+    two_fronts = [
+        members(p, "u", 100)
+        for p in diagram.points("AT")
+        if p.state["min_u"] < 0 < p.state["max_u"]
+    ]
+    ends = [u[0] for u in two_fronts if u[0] == pytest.approx(u[-1])]
+    assert sorted(np.sign(ends)) == [-1, 1]
+
+
 def test_a_square_has_double_points_with_two_kinds_of_pattern():
     diagram, mu = contin.diagram(square(12), p=(0.05, 0.4)), modes(13)
     first, second = diagram.points("BP")

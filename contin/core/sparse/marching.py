@@ -1,7 +1,7 @@
 """The linearised collocation equations of a large cycle, solved by marching through the period.
 
 Only the slow modes survive a period. So the monodromy matrix M is known by its action on a few
-vectors, which give the leading multipliers and precondition GMRES (after Lust and Roose 1998).
+vectors, which give the leading multipliers and precondition GMRES (after Lust and others 1998).
 """
 
 from typing import Any

@@ -27,8 +27,8 @@ from contin.problems.contract import (
     SpecialPoint,
     criticality,
 )
-from contin.problems.large.equilibrium import LargePoints, PointEvent, has_pair, remoteness
 from contin.problems.large.expansion import LargeExpansion
+from contin.problems.large.problem import LargePoints, PointEvent, has_pair, remoteness
 from contin.tolerances import SAME_POINT, VISIBLE
 
 _MOST_UNSTABLE = 4

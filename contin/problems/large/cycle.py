@@ -30,9 +30,10 @@ from contin.problems.contract import (
     Solution,
     SpecialPoint,
 )
-from contin.problems.large.equilibrium import LargeEquilibrium, LargeProblem, known, remoteness
+from contin.problems.large.equilibrium import LargeEquilibrium
 from contin.problems.large.expansion import LargeExpansion
 from contin.problems.large.identity import are_alike
+from contin.problems.large.problem import LargeProblem, known, remoteness
 from contin.tolerances import MULTIPLIER_ERROR, SAME_CYCLE_POINT, SAME_POINT, VISIBLE
 
 MOST_STATES = 1000

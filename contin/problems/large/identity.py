@@ -13,16 +13,27 @@ from contin.model.values import Array
 from contin.tolerances import SAME_SOLUTION
 
 
+def _edges(setting: Setting) -> list[Any]:
+    """The members of each array that have the fewest neighbours. On a ring, that is all."""
+    system = large_system(setting)
+    degrees = np.bincount(system.field(setting.free).pattern.rows)
+    return [x[degrees[x] == degrees[x].min()] for x in system.arrays.values()]
+
+
 def moments(setting: Setting, states: Array) -> tuple[Array, Array]:
-    """The mean, the deviation and a skewness of each array, all in its unit; and their scales."""
-    numbers, scales = [], []
-    for members in large_system(setting).arrays.values():
+    """Of each array: the mean, the deviation, a skewness and the mean at its edge; and the scales.
+
+    Between closed ends, a pattern and its shift by half a wave differ at the edge alone.
+    """
+    system, numbers, scales = large_system(setting), [], []
+    edges = system.once("edges", lambda: _edges(setting))
+    for members, edge in zip(system.arrays.values(), edges, strict=True):
         values, size = states[..., members], setting.sizes[members[0]]
         away = values - (mean := values.mean(axis=-1))[..., None]
         variance = (square := away * away).mean(axis=-1)
         skew = (square * away).mean(axis=-1) / (variance + (SAME_SOLUTION * size) ** 2)
-        numbers += [mean, np.sqrt(variance), skew]
-        scales += [np.sqrt(mean**2 + variance) + FLOOR * size] * 3
+        numbers += [mean, np.sqrt(variance), skew, states[..., edge].mean(axis=-1)]
+        scales += [np.sqrt(mean**2 + variance) + FLOOR * size] * 4
     return np.stack(numbers, axis=-1), np.stack(scales, axis=-1)
 
 
