@@ -34,9 +34,7 @@ _NEUTRAL_POINTS = 80  # at one parameter value, after which a family of closed o
 LONGEST = 1e4  # times the shortest period of the branch
 # The drift is how far the parameters have moved while the period grew from this share of itself.
 _EARLIER, _JUST_EARLIER = 0.8, 0.9
-_LAST_DRIFT = (
-    VISIBLE / 4
-)  # of a curve whose distance from its end falls as 1/T, and is then a pixel
+_LAST_DRIFT = VISIBLE / 4  # a curve whose distance from its end falls as 1/T is then a pixel off
 # How near an orbit must pass: to a fold's ghost, and to a saddle when no step gets nearer.
 _NEAR_GHOST, _NEAR_SADDLE = 20 * VISIBLE, 10 * VISIBLE
 SLOW = 0.1  # of its greatest speed: no faster does an orbit pass a saddle
@@ -152,14 +150,20 @@ def nearby_saddle(
     return None
 
 
-def _drift(run: CollocationContinuation, most: float = SAME_POINT) -> tuple[float, bool] | None:
+def drift_over(run: CollocationContinuation, rows: int) -> float:
+    """Of the parameters, over so many of the latest rows. Infinite if the run has fewer."""
+    free = run.history.free
+    spans = np.ptp(free[-rows:], axis=0) / run.setting.parameter_scale(free[-1])
+    return float(spans.max()) if rows <= len(free) else np.inf
+
+
+def _growing_period(run: CollocationContinuation, most: float) -> tuple[float, bool] | None:
     """If the period grows while the parameters stand: their drift, and whether it is too long."""
-    free, _, periods, _ = run.history
-    shorter = np.flatnonzero(periods[1:-1] < _EARLIER * periods[-1])
+    periods = run.history.period
+    shorter = 1 + np.flatnonzero(periods[1:-1] < _EARLIER * periods[-1])
     if not len(shorter):
         return None
-    scale = run.setting.parameter_scale(free[-1])
-    drift = float((np.ptp(free[1 + shorter[-1] :], axis=0) / scale).max())
+    drift = drift_over(run, len(periods) - shorter[-1])
     too_long = bool(periods[-1] > LONGEST * periods.min())
     return (drift, too_long) if too_long or drift <= most else None
 
@@ -189,7 +193,7 @@ def infinite_period(
     problem: Problem, run: CollocationContinuation, known: Sequence[SpecialPoint]
 ) -> SpecialPoint | End | None:
     """The saddle-node or the saddle on which a branch in one parameter ends."""
-    if not (growing := _drift(run)):
+    if not (growing := _growing_period(run, SAME_POINT)):
         return None
     (drift, too_long), setting, cycle = growing, run.setting, problem.solution(run, "last")
     [scale] = setting.parameter_scale(run.history.free[-1])
@@ -213,7 +217,7 @@ def ring_ahead(problem: Problem, run: CollocationContinuation) -> SpecialPoint |
 
     The branch must end before that multiplier is lost in noise, which would show as false folds.
     """
-    if not (growing := _drift(run, _LAST_DRIFT)):
+    if not (growing := _growing_period(run, _LAST_DRIFT)):
         return None
     setting, cycle = run.setting, problem.solution(run, "last")
     is_neutral = np.abs(cycle.spectrum - 1).min(initial=1) < MULTIPLIER_ERROR
@@ -227,7 +231,7 @@ def ring_ahead(problem: Problem, run: CollocationContinuation) -> SpecialPoint |
 
 def long_period(problem: Problem, run: CollocationContinuation) -> End | None:
     """The end of a curve in two parameters, as it nears a homoclinic curve."""
-    if not (growing := _drift(run, _LAST_DRIFT)):
+    if not (growing := _growing_period(run, _LAST_DRIFT)):
         return None
     (drift, too_long), cycle = growing, problem.solution(run, "last")
     if nearby_saddle(run.setting, cycle, VISIBLE if drift < SAME_POINT else SAME_POINT):

@@ -138,13 +138,6 @@ def _invaded(event: ConnectionEvent) -> NormalForm:
     return NormalForm("degenerate", invaders=(invader,))
 
 
-def _drift(run: CollocationContinuation, rows: int) -> float:
-    """Of the parameters, over so many of the latest rows."""
-    free = run.history.free
-    spans = np.ptp(free[-rows:], axis=0) / run.setting.parameter_scale(free[-1])
-    return float(spans.max()) if rows <= len(free) else np.inf
-
-
 def _meets_saddle(setting: Setting, leg: Solution) -> bool:
     """Between its first fast part and its last."""
     states = orbit_of(leg).states(orbit_of(leg).mesh)
@@ -294,7 +287,7 @@ class Connection(BoundaryValueProblem, BifurcationCurve[CollocationContinuation]
 
     def limit(self, run: CollocationContinuation) -> End | None:
         """As the orbit lingers, it may come to where no new cut converges."""
-        is_over = _drift(run, _LINGERING) < SAME_CYCLE
+        is_over = ends.drift_over(run, _LINGERING) < SAME_CYCLE
         return End(self.solution(run, "last"), reasons.LONG_PERIOD) if is_over else None
 
     def _lingering(self, run: CollocationContinuation) -> End | None:
@@ -302,10 +295,10 @@ class Connection(BoundaryValueProblem, BifurcationCurve[CollocationContinuation]
         periods = run.history.period
         shorter = np.flatnonzero(2 * periods[:-_LINGERING] < periods[-1])
         is_over = len(shorter) and (
-            _drift(run, len(periods) - shorter[-1]) < SAME_CYCLE
+            ends.drift_over(run, len(periods) - shorter[-1]) < SAME_CYCLE
             or periods[-1] > ends.LONGEST * periods.min()
         )
-        if not is_over and _drift(run, _LINGERING) < SAME_SOLUTION:
+        if not is_over and ends.drift_over(run, _LINGERING) < SAME_SOLUTION:
             is_over = _meets_saddle(run.setting, self.solution(run, "last"))
         return End(self.solution(run, "last"), reasons.LONG_PERIOD) if is_over else None
 
