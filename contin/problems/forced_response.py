@@ -10,6 +10,7 @@ import numpy as np
 
 from contin.core.collocation.chart import PACE, PERIOD, Chart, at_start
 from contin.core.collocation.equations import BoundaryValueSystem, periodic
+from contin.core.collocation.orbit import logged
 from contin.core.integration.series import TimeSeries
 from contin.model.expressions.expression import ZERO
 from contin.model.setting import Setting
@@ -19,7 +20,6 @@ from contin.problems.boundary_value.guesses import simulated
 from contin.problems.boundary_value.returns import MOST_RETURNS, Returns, ReturnSearch, gaps_to_end
 from contin.problems.contract import BranchStart, Solution, SpecialPoint
 from contin.problems.periodic_orbit import PeriodicOrbit
-from contin.tolerances import TINY
 
 
 class StroboscopicSearch(ReturnSearch):
@@ -42,11 +42,9 @@ class StroboscopicSearch(ReturnSearch):
         setting, period = self._setting, self._setting.forcing_period(rest.parameters)
         if setting.system.has_timed_jumps:
             return None
-        signs, slopes = (
-            np.sign(rest.state) * setting.system.has_face,
-            np.zeros((2, len(rest.state))),
-        )
-        values = np.where(signs, np.log(np.abs(rest.state) + TINY), rest.state) + slopes
+        signs = np.sign(rest.state) * setting.system.has_face
+        slopes = np.zeros((2, len(rest.state)))
+        values = logged(rest.state, signs) + slopes
         values[:, setting.system.clock], slopes[:, setting.system.clock] = (0, 1), 1 / period
         series = TimeSeries(np.array([0, period]), values, slopes, signs)
         return simulated(setting, self._family, rest.parameters, series, 0.0)

@@ -12,7 +12,7 @@ from numpy.polynomial import legendre
 
 from contin.core.collocation.newton import NODES, STAGES
 from contin.model.values import Array
-from contin.tolerances import NEWTON, SAME_PHASE
+from contin.tolerances import NEWTON, SAME_PHASE, TINY
 
 _GLANCE = 16  # points, which show of most orbits that they do not repeat
 _LEAST_EXTENT = 0.01  # of the widest state's, or a constant state's noise would decide
@@ -192,6 +192,11 @@ def from_origin(
     times = np.take_along_axis(times, order, axis=1) + laps
     states = np.take_along_axis(states, order[..., None], axis=1) + laps[..., None] * drift
     return times - times[:, :1], states
+
+
+def logged(states: Array, signs: Array) -> Array:
+    """As an `Orbit` keeps them."""
+    return np.where(signs != 0, np.log(np.abs(states) + TINY), states)
 
 
 def unlogged(values: Array, signs: Array) -> Array:

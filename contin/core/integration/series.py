@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from contin.core.collocation.orbit import unlogged
+from contin.core.collocation.orbit import logged, unlogged
 from contin.model.values import Array
 from contin.tolerances import NEGLIGIBLE, TINY
 
@@ -34,7 +34,7 @@ class TimeSeries:
         from scipy.interpolate import CubicSpline
 
         signs = np.sign(np.median(states, axis=0)) * has_face
-        values = np.where(signs != 0, np.log(np.abs(states) + TINY), states)
+        values = logged(states, signs)
         return cls(times, values, CubicSpline(times, values)(times, 1), signs)
 
     @cached_property

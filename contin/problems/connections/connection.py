@@ -12,6 +12,7 @@ import numpy as np
 from contin.core.collocation.chart import Chart
 from contin.core.collocation.continuation import BLOCKS_ALONE, CollocationContinuation
 from contin.core.collocation.equations import BoundaryValueSystem
+from contin.core.collocation.orbit import logged
 from contin.core.collocation.supervised import SupervisedContinuation
 from contin.core.stepping.continuation import LinearAlgebra, Outcome, Place
 from contin.core.stepping.samples import Samples
@@ -44,7 +45,6 @@ from contin.tolerances import (
     SAME_CYCLE_POINT,
     SAME_POINT,
     SAME_SOLUTION,
-    TINY,
     TRUNCATION,
     VISIBLE,
 )
@@ -204,7 +204,7 @@ class Connection(BoundaryValueProblem, BifurcationCurve[CollocationContinuation]
         setting, orbit, own = run.setting, orbit_of(solution), run.equations.active
         run.load(solution.parameters, solution.period, orbit)
         saddles = np.array([saddle.state for saddle in solution.saddles])
-        places = run.charted(np.where(orbit.signs, np.log(np.abs(saddles) + TINY), saddles))
+        places = run.charted(logged(saddles, orbit.signs))
         pair = [0, 1 % len(saddles)]
         slopes = np.where(orbit.signs, saddles[pair], setting.sizes)
         matrices = setting.jacobians(solution.parameters, saddles[pair]) * slopes[:, None]

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from contin.core.collocation.orbit import Orbit
+from contin.core.collocation.orbit import Orbit, logged
 from contin.model.setting import Setting
 from contin.model.values import Array
 from contin.problems.boundary_value.problem import BoundaryValueProblem, orbit_of
@@ -48,10 +48,6 @@ class Track(NamedTuple):
         return cls(period * np.concatenate([[start], inner, [end]]), states_at)
 
 
-def _logged(states: Array, signs: Array) -> Array:
-    return np.where(signs != 0, np.log(np.abs(states) + TINY), states)
-
-
 def _errors(times: Array, offsets: Array, damping: float) -> Array:
     """If the orbit were cut at each time. The offsets from the saddle are shares of its extent."""
     gaps = np.maximum.accumulate(np.abs(offsets).max(axis=1)[::-1])[::-1]
@@ -75,7 +71,7 @@ def errors_of(setting: Setting, leg: Solution, spectra: Spectra) -> Array:
     """Of the cuts at its start and at its end."""
     orbit = orbit_of(leg)
     times, values = leg.period * orbit.mesh, orbit(orbit.mesh) + orbit.mesh[:, None] * orbit.drift
-    ends = _logged(np.array([s.state for s in (leg.saddles * 2)[:2]]), orbit.signs)
+    ends = logged(np.array([s.state for s in (leg.saddles * 2)[:2]]), orbit.signs)
     scale, (early, late) = extent(orbit, setting.sizes), _damping(spectra, leg.period)
     start = _errors(-times[::-1], (values[::-1] - ends[0]) / scale, early)
     return np.array([start[-1], _errors(times, (values - ends[1] - orbit.drift) / scale, late)[-1]])
@@ -122,11 +118,11 @@ def truncated(
     turned = states[[0, -1]] - setting.apart(states[[0, -1]], ends) - ends
     ends, signs = ends + turned, np.sign(saddles).prod(axis=0) ** 2 * np.sign(saddles[0])
     signs, own = signs * setting.system.has_face, within_face(family.face, len(signs))
-    rough = Orbit(np.zeros(0), _logged(states, signs)[:, None], signs)
+    rough = Orbit(np.zeros(0), logged(states, signs)[:, None], signs)
     scale, slopes = extent(rough, setting.sizes), np.where(signs, ends, 1)
     matrices = setting.jacobians(parameters, ends) * (slopes * scale)[:, None]
     matrices = np.nan_to_num(matrices / (slopes * scale)[..., None])[:, own][..., own]
-    centres, values, count = _logged(ends, signs), rough.values[:, 0], spectra.unstable[0]
+    centres, values, count = logged(ends, signs), rough.values[:, 0], spectra.unstable[0]
     offsets = ((values - centres[:, None]) / scale)[..., own]
     early, late = _damping(spectra, times[-1] - times[0])
     first = _tail(-times[::-1], offsets[0, ::-1], -matrices[0], count, early, error)
@@ -140,7 +136,7 @@ def truncated(
 
     def values_at(shares: Array) -> Array:
         moments = mesh[0] + period * shares
-        table: Any = _logged(track.states_at(moments.clip(kept[0], kept[-1])), signs)
+        table: Any = logged(track.states_at(moments.clip(kept[0], kept[-1])), signs)
         for tail, centre, since in zip(
             (first, last), centres, (kept[0] - moments, moments - kept[-1]), strict=True
         ):
