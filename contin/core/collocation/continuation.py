@@ -47,7 +47,7 @@ _CURVE_STEP, _CURVE_MESH_ERROR = 0.7, 10 * MESH_ERROR
 # a state of rest, against whose extent every move is large.
 _REACH_OF_GUESS, _REACH_IF_FORCED = 3.0, 1000.0
 _BATCHES = ((6, 8), (20, 4), (np.inf, 1))  # below so many unknowns, the points between two checks
-_LARGEST_LOG = 700  # of a number that is still finite
+LARGEST_LOG = 700  # of a number that is still finite
 _ERROR, _SHORTFALL, _EXTREMES = (FIRST_OWN_COLUMN + WIDTH + k for k in range(3))  # in a record
 
 # From the times of the nodes and the chart's unknowns there, the values of the added unknowns.
@@ -391,7 +391,7 @@ class CollocationContinuation(Continuation):
         logs, cosines, sines = (
             rows[..., end - k * count : end - (k - 1) * count] for k in (3, 2, 1)
         )
-        return np.exp(np.minimum(logs, _LARGEST_LOG)) * (cosines + 1j * sines)
+        return np.exp(np.minimum(logs, LARGEST_LOG)) * (cosines + 1j * sines)
 
     def states(self, y: Array) -> Array:
         return unlogged(self._uncharted(y), self._signs)

@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from contin.core.collocation.continuation import LARGEST_LOG
 from contin.model.setting import Setting
 from contin.model.structure.faces import Face
 from contin.model.values import Array
 from contin.problems.contract import NormalForm, Saddle
 from contin.tolerances import NEWTON, SAME_SOLUTION, TINY
-
-_LARGEST_LOG = 700  # of a number that is still finite
 
 
 def within_face(face: Face, count: int) -> list[int]:
@@ -116,7 +115,7 @@ class Spectra(NamedTuple):
         leading = means[..., first - 1 : first + 1].sum(axis=-1, keepdims=True)
         rates = [means[..., : first - 1], leading, means[..., first + 1 :], self.invasion]
         logs = np.concatenate(rates, axis=-1) * np.asarray(period)[..., None]
-        return np.exp(np.minimum(logs, _LARGEST_LOG)).astype(complex)
+        return np.exp(np.minimum(logs, LARGEST_LOG)).astype(complex)
 
     def saddles(self, states: Array) -> tuple[Saddle, ...]:
         """Of one loop."""
