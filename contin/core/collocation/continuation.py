@@ -219,10 +219,7 @@ class CollocationContinuation(Continuation):
         nodes[..., own : self._base] = 1
         if variation:
             nodes[..., self._base :] = variation(times, nodes[..., :own])
-        if self.equations.is_labelled:
-            self._label(parameters, period, orbit)
-        else:  # its one joint lies at time 1, and closes it
-            work.boundary_values[:, 2 * work.size : 2 * work.size + 2] = 1
+        self._label(parameters, period, orbit)
         self._work.is_adapted = 0
 
     def load_ends(self, values: Array, scales: Array, constants: Array) -> None:
@@ -248,6 +245,9 @@ class CollocationContinuation(Continuation):
 
     def _label(self, parameters: Array, period: float, orbit: Orbit) -> None:
         work, mesh, active = self._work.collocation, self._work.mesh, self.equations.active
+        if not self.equations.is_labelled:  # its one joint lies at time 1, and closes it
+            work.boundary_values[:, 2 * work.size : 2 * work.size + 2] = 1
+            return
         modes, guards, crossed, *_ = itinerary_of(self.setting, parameters, period, orbit)
         mesh.segment_labels[:], ends = modes, orbit.segments[1]
         labels = [ends, ends == 1, guards, modes, crossed, np.roll(modes, -1, axis=0)]
