@@ -149,13 +149,12 @@ class BoundaryValueProblem(Problem[CollocationContinuation]):
 
     def _grazes(self, event: Any) -> bool:
         """Where the slope at a guard is lost in the noise, the multiplier still shows its pole."""
-        before, here = (
-            np.abs(each.spectrum).max()
-            for each in (self.solution(event.run, "before"), event.solution)
-        )
-        return bool(
-            event.run.is_grazing or (orbit_of(event.solution).breaks and before < VISIBLE * here)
-        )
+        if event.run.is_grazing:
+            return True
+        if not orbit_of(event.solution).breaks:
+            return False
+        before = self.solution(event.run, "before").spectrum
+        return bool(np.abs(before).max() < VISIBLE * np.abs(event.solution.spectrum).max())
 
 
 def nearest_to_circle(multipliers: Array) -> complex:
