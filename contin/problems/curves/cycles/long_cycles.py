@@ -42,15 +42,16 @@ class LongCycles(CurveOfCycles):
     def ending(
         self, run: CollocationContinuation, known: Sequence[SpecialPoint]
     ) -> Encounter | Overrun | None:
+        return self._lost_saddle(run) or super().ending(run, known)
+
+    def _lost_saddle(self, run: CollocationContinuation) -> Overrun | None:
         """Beyond its saddle's fold, it would go on beside the folds that lie on a cycle."""
         setting, free, cycle = run.setting, run.history.free, self.solution(run, "last")
         for row in reversed(range(len(free))):
             earlier = cycle._replace(parameters=setting.placed(free[row]))
             if ends.nearby_saddle(setting, earlier, np.inf):
-                if row + 1 < len(free):
-                    return Overrun(row, End(earlier, reasons.SADDLE))
-                break
-        return super().ending(run, known)
+                return Overrun(row, End(earlier, reasons.SADDLE)) if row + 1 < len(free) else None
+        return None
 
 
 @dataclass(frozen=True)
