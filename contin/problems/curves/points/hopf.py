@@ -127,17 +127,18 @@ def _frequency(event: CurveEvent) -> float:
     return float(abs(event.solution.spectrum[0].imag))
 
 
-def _is_isolated(event: CurveEvent) -> bool:
-    """On a continuum of equilibria l1 is not defined, and its test is noise. So it is at BT."""
-    return _frequency(event) > 0 and not np.any(
-        np.abs(event.solution.spectrum[2:]) < NEGLIGIBLE * _frequency(event)
-    )
+def _has_l1(event: CurveEvent) -> bool:
+    """At BT and on a continuum of equilibria, l1 is not defined, and its test is noise."""
+    omega, others = _frequency(event), event.solution.spectrum[2:]
+    return omega > 0 and not np.any(np.abs(others) < NEGLIGIBLE * omega)
 
 
 def _is_bautin(event: CurveEvent) -> bool:
     """The test jumps where all terms of l1 vanish together, but also at a kink and in noise."""
-    if not (is_isolated := _is_isolated(event)) or not event.run.jumps("GH"):
-        return is_isolated
+    if not _has_l1(event):
+        return False
+    if not event.run.jumps("GH"):
+        return True
     solutions = (event.problem.solution(event.run, at) for at in ("before", "event", "trial"))
     before, here, after = (
         normal_forms.hopf(event.family.expansion(event.setting, s), abs(s.spectrum[0].imag))[0]
