@@ -185,6 +185,11 @@ class FixedPoint(BranchingFamily):
         )
 
 
+def _with_multipliers(setting: Setting, solution: Solution) -> Solution:
+    spectrum = np.linalg.eigvals(Expansion(setting, solution).balanced)
+    return solution._replace(spectrum=spectrum.astype(complex))
+
+
 @dataclass(frozen=True)
 class MapCycle(FixedPoint):
     """A fixed point of the map's iterate."""
@@ -212,9 +217,7 @@ class MapCycle(FixedPoint):
         later = self._orbit(setting, solution.parameters, solution.state)[family.iterates]
         if np.any(np.abs(later - solution.state) > VISIBLE * setting.state_scale(later)):
             return None
-        half = solution._replace(problem=family, period=family.iterates)
-        spectrum = np.linalg.eigvals(Expansion(setting, half).balanced)
-        return half._replace(spectrum=spectrum.astype(complex))
+        return _with_multipliers(setting, solution._replace(problem=family, period=family.iterates))
 
     def centre(self, setting: Setting, solution: Solution, within: float) -> Solution | None:
         orbit = self._orbit(setting, solution.parameters, solution.state)
@@ -224,8 +227,7 @@ class MapCycle(FixedPoint):
             if np.all(np.abs(laps - mean) < within * setting.state_scale(mean)):
                 low, high = mean.min(axis=0), mean.max(axis=0)
                 found = Solution(family, solution.parameters, mean[0], period, low, high, ())
-                spectrum = np.linalg.eigvals(Expansion(setting, found).balanced)
-                return found._replace(spectrum=spectrum.astype(complex))
+                return _with_multipliers(setting, found)
         return None
 
     def classify(self, event: Any) -> list[Encounter]:
