@@ -196,7 +196,7 @@ def _crossing_branches(setting: Setting, point: SpecialPoint) -> Iterator[Branch
     elif not tangents and len(invaders) < (count := int(coefficients.get("multiplicity", 1))):
         # Where several eigenvalues vanish, look for branches in many directions of their space.
         at, random = Expansion(setting, solution), np.random.default_rng(0)
-        kernel = np.linalg.svd(at.balanced - at.system.neutral * np.eye(at.n))[2][-count:]
+        kernel = np.linalg.svd(at.less_neutral)[2][-count:]
         for _ in range(2 + _TRIES * (count - 1)):
             tangent = np.append(0, random.normal(size=count) @ kernel)
             start = Along(family, solution, point, passes=math.inf, optional=True, tangent=tangent)

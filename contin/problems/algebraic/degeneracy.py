@@ -28,7 +28,7 @@ def dormant(setting: Setting, face: Face, state: Array) -> Face:
 def _inner_block(setting: Setting, solution: Solution, held: Face) -> Array:
     at = Expansion(setting, solution)
     inside = [i for i in range(at.n) if i not in held]
-    return (at.balanced - at.system.neutral * np.eye(at.n))[np.ix_(inside, inside)]
+    return at.less_neutral[np.ix_(inside, inside)]
 
 
 def multiple_zeros(setting: Setting, solution: Solution) -> set[int]:

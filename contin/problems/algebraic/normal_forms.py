@@ -38,6 +38,11 @@ class Expansion:
         balanced = self.matrix * self.scale / self.scale[:, None]
         self.balanced = balanced if np.isfinite(balanced).all() else np.nan_to_num(balanced)
 
+    @property
+    def less_neutral(self) -> Array:
+        """The balanced matrix, less the identity for a map. It is singular at a fold."""
+        return self.balanced - self.system.neutral * np.eye(self.n)
+
     def form(self, *vectors: Any) -> Any:
         """D^k f [v1, ..., vk]. Vectors hold the states, or the free parameters and the states."""
         formulas: Formulas = self.system.derivative(len(vectors), self.moving)

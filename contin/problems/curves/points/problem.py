@@ -85,8 +85,7 @@ _is_double_zero = partial(double_points.are_critical, (ZERO_OR_ONE, ZERO_OR_ONE)
 def _has_two_null_vectors(event: CurveEvent) -> bool:
     if not _is_double_zero(event):
         return False
-    at = Expansion(event.setting, event.solution)
-    singular = np.linalg.svd(at.balanced - at.system.neutral * np.eye(at.n))[1]
+    singular = np.linalg.svd(Expansion(event.setting, event.solution).less_neutral)[1]
     return bool(event.all_invaders) or singular[-2] < NEGLIGIBLE * singular[0]
 
 
