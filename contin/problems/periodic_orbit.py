@@ -385,14 +385,10 @@ class PeriodicOrbit(BoundaryValueProblem, Family[CollocationContinuation]):
         moments = orbit.moments(max(1, min(8, _SHOWN_MOMENTS // len(orbit.values))))
         if not orbit.breaks:
             return moments * solution.period, orbit.states(moments)
-        ends, others = (
-            orbit.segments[1],
-            np.append(orbit.origin(setting.system.clock), moments[:-1]),
-        )
-        moments, states = (
-            np.append(ends, others),
-            np.vstack([orbit.states(ends, True), orbit.states(others)]),
-        )
+        ends = orbit.segments[1]
+        others = np.append(orbit.origin(setting.system.clock), moments[:-1])
+        moments = np.append(ends, others)
+        states = np.vstack([orbit.states(ends, True), orbit.states(others)])
         [times], [states] = from_origin(moments[None], moments[None], states[None], orbit.drift)
         return np.append(times, 1) * solution.period, np.vstack([states, states[0] + orbit.drift])
 

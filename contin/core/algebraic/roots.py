@@ -89,10 +89,8 @@ class RootFinder(AlgebraicContinuation):
         job.place_count = places
         while job.place < job.place_count:
             descent.search(self._work, self._path, job)
-        u, (place, face) = (
-            job.zeros[: job.zero_count].copy(),
-            job.origins[: job.zero_count].T.copy(),
-        )
+        u = job.zeros[: job.zero_count].copy()
+        place, face = job.origins[: job.zero_count].T.copy()
         (parameters := parameters[place])[:, free] = u[:, 0]
         return Zeros(place, face, parameters, u[:, 1:]), job.place
 

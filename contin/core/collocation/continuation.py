@@ -145,11 +145,9 @@ class CollocationContinuation(Continuation):
             setting, sections, dimensions, own | linear_algebra.hooks(work), equations.field
         )
         path = self._path
-        path.tolerance, path.turn, path.unfolding = (
-            CYCLE_NEWTON,
-            _TURN / setting.fineness,
-            UNFOLDING,
-        )
+        path.tolerance = CYCLE_NEWTON
+        path.turn = _TURN / setting.fineness
+        path.unfolding = UNFOLDING
         path.longest_step = _LONGEST_STEP / setting.fineness * (_CURVE_STEP if is_curve else 1)
         for name, k in (
             (TestFunction.PLUS_ONE, hooks.PLUS_ONE),
@@ -203,10 +201,8 @@ class CollocationContinuation(Continuation):
         work.settings[: len(known)] = known
         count = len(orbit.values)
         batches = min(mesh.most_batches, max(mesh.fewest_batches, -(-count // WIDTH)))
-        work.batches, self._path.size = (
-            batches,
-            self._first_node + WIDTH * batches * NODES * work.size,
-        )
+        work.batches = batches
+        self._path.size = self._first_node + WIDTH * batches * NODES * work.size
         points, work.joints[:] = _divided(orbit, WIDTH * batches)
         widths = np.diff(points).reshape(WIDTH, batches)
         work.widths[:batches] = widths.T
@@ -412,15 +408,11 @@ class CollocationContinuation(Continuation):
         """The shares of the period that have passed, if each segment runs at its own pace."""
         count, passed, whole = marks.shape[-2] // 2, 0 * moments, 0 * moments
         for k in range(count):
-            start, end, pace = (
-                marks[..., count + 1 + k, :1],
-                marks[..., k, :1],
-                marks[..., k, self._base, None],
-            )
-            passed, whole = (
-                passed + pace * (moments.clip(start, end) - start),
-                whole + pace * (end - start),
-            )
+            start = marks[..., count + 1 + k, :1]
+            end = marks[..., k, :1]
+            pace = marks[..., k, self._base, None]
+            passed = passed + pace * (moments.clip(start, end) - start)
+            whole = whole + pace * (end - start)
         return passed / whole
 
     def _profiles(self, rows: Array) -> tuple[Array, Array]:
@@ -439,11 +431,9 @@ class CollocationContinuation(Continuation):
         return moments, states
 
     def _samples(self, rows: Array) -> Samples:
-        summary, (low, high), (moments, states) = (
-            self._summary(rows),
-            self._ranges(rows),
-            self._profiles(rows),
-        )
+        summary = self._summary(rows)
+        low, high = self._ranges(rows)
+        moments, states = self._profiles(rows)
         return Samples(
             **summary._asdict(),
             low=low,

@@ -112,10 +112,8 @@ class Equations:
         outputs = [*problem.rates, *(x for row in matrix for x in row[:n])]
         outputs += [x for row in matrix for x in row[n:]]
         outputs += [total(matrix[i][i] for i in range(len(chart.y))), *chart.invasions.values()]
-        self.is_labelled, labelled = (
-            bool(chart.drifts or chart.modes),
-            [*unknowns, MOMENT, *chart.modes],
-        )
+        self.is_labelled = bool(chart.drifts or chart.modes)
+        labelled = [*unknowns, MOMENT, *chart.modes]
         self.field = NativeFunction(outputs, labelled, settings, WIDTH)
         guards = chart.system.hybrid.guards if chart.system.hybrid else []
         margins = chart.charted([guard.margin for guard in guards], chart.y)

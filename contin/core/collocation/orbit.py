@@ -83,10 +83,8 @@ class Orbit(NamedTuple):
         """At a jump, the values after it, or else `before`."""
         interval = self.mesh[1:-1].searchsorted(times, side="left" if before else "right")
         start = self.mesh[interval]
-        x, monomials = (
-            (times - start) / (self.mesh[interval + 1] - start),
-            scheme(self.stiff).monomials,
-        )
+        x = (times - start) / (self.mesh[interval + 1] - start)
+        monomials = scheme(self.stiff).monomials
         weights = monomials[-1, :, None] * x
         for row in monomials[-2:0:-1, :, None]:
             weights += row

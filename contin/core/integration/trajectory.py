@@ -47,10 +47,8 @@ class _Integrator:
     ) -> None:
         system, n = setting.system, len(setting.sizes)
         motion = system.once(("ivp", tangent), lambda: motion_of(system, tangent))
-        self._field, modes = (
-            motion.field,
-            np.zeros(2 * len(system.hybrid.modes) if system.hybrid else 0),
-        )
+        self._field = motion.field
+        modes = np.zeros(2 * len(system.hybrid.modes) if system.hybrid else 0)
         self._logged = logged = system.has_face & (not system.is_map)
         size, count = self._field.rates.outputs, len(setting.parameters)
         settings = np.concatenate(

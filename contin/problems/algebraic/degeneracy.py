@@ -82,9 +82,8 @@ def obstacles(setting: Setting, solutions: Sequence[Solution]) -> list[Reason | 
     states, spectra = stacked(solutions, "state", "spectrum")
     rates, sizes = np.abs(spectra - setting.system.neutral), np.abs(states)
     least = np.maximum(SAME_SOLUTION / setting.time, NEWTON * rates.max(axis=1))
-    is_plain = (rates.min(axis=1) > least) & ~((0 < sizes) & (sizes < NEWTON * setting.sizes)).any(
-        1
-    )
+    is_tiny = (0 < sizes) & (sizes < NEWTON * setting.sizes)
+    is_plain = (rates.min(axis=1) > least) & ~is_tiny.any(axis=1)
     pairs = zip(solutions, is_plain.tolist(), strict=True)
     return [None if is_so else obstacle(setting, solution) for solution, is_so in pairs]
 

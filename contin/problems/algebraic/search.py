@@ -153,13 +153,8 @@ class NewtonSearch(Finder):
         state = np.where(
             setting.system.amounts & (state < 0) & (state > -VISIBLE * setting.sizes), 0, state
         )
-        state[
-            list(
-                setting.system.face_within(
-                    np.flatnonzero(np.abs(state) < NEGLIGIBLE * setting.sizes)
-                )
-            )
-        ] = 0
+        negligible = np.flatnonzero(np.abs(state) < NEGLIGIBLE * setting.sizes)
+        state[list(setting.system.face_within(negligible))] = 0
         family = self._family.on(setting.face_of(state))
         bare = family.completed(setting, Reading(parameters, state, np.zeros(0)))
         return bare._replace(spectrum=family.eigenvalues(setting, bare))

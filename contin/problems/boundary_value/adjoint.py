@@ -94,10 +94,8 @@ class _Cycle:
     def _total(self, own: complex, periodic: Any = None, **vectors: Any) -> Array:
         """Their sum, whose value is `own`, as the orbit and its period answer to the parameters."""
         z, any_periodic = self._linear.response(self._by_orbit(**vectors)[:, self._inside])
-        z, periodic = (
-            self._widened(z),
-            self._widened(any_periodic) if periodic is None else periodic,
-        )
+        z = self._widened(z)
+        periodic = self._widened(any_periodic) if periodic is None else periodic
         # The multiple of the periodic adjoint with which the change of the period drops out.
         z -= periodic * (own + np.sum(z * self._flow)) / np.sum(periodic * self._flow)
         vectors["z"] = z + vectors.get("z", 0)

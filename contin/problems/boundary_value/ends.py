@@ -136,10 +136,8 @@ def nearby_saddle(
 
     It is sought from this state, or else from the slowest.
     """
-    search, state = (
-        rest_of(solution).finder(setting),
-        slowest(setting, solution) if state is None else state,
-    )
+    search = rest_of(solution).finder(setting)
+    state = slowest(setting, solution) if state is None else state
     small = setting.face_of(np.abs(state) >= VISIBLE * extent_of(setting, solution))
     for face in dict.fromkeys([small | solution.face, solution.face]):
         for found in search.solve(solution.parameters, state[None], face):

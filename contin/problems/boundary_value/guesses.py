@@ -90,10 +90,8 @@ def by_simulation(
         period = forcing * max(1, round(period / forcing))
     trajectory = Trajectory(setting, parameters, state)
     series = trajectory.advance(_SIMULATED_PERIODS * period, _MOST_STEPS)
-    times, has_jumps = (
-        series.times[series.jumps[:, 1]],
-        cast(BoundaryValueProblem, family).has_jumps,
-    )
+    times = series.times[series.jumps[:, 1]]
+    has_jumps = cast(BoundaryValueProblem, family).has_jumps
     if series.times[-1] < _SIMULATED_PERIODS * period or has_jumps != (len(times) > 1):
         return None, trajectory.work
     if has_jumps:

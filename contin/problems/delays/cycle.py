@@ -135,10 +135,8 @@ class DelayedOrbit(PeriodicOrbit):
 
     def located(self, setting: Setting, estimate: SpecialPoint) -> SpecialPoint:
         """The long cycle stands for the loop."""
-        cycle, rest = (
-            estimate.solution,
-            DelayedEquilibrium(setting.face_of(estimate.solution.state)),
-        )
+        cycle = estimate.solution
+        rest = DelayedEquilibrium(setting.face_of(estimate.solution.state))
         roots = rest.eigenvalues(setting, cycle)
         roots = rest.shown(np.sort_complex(roots)[::-1])
         nearest = roots[np.count_nonzero(roots.real > 0) - 1 :][:2]

@@ -140,8 +140,6 @@ def from_bautin(
     setting: Setting, point: SpecialPoint, cycles: type[PeriodicOrbit] = PeriodicOrbit
 ) -> Iterator[BranchStart]:
     """The folds of small cycles: with the amplitude held, Newton's method finds the parameters."""
-    curve, omega = (
-        FoldOfCycles(cycles(point.solution.face)),
-        point.normal_form.coefficients["omega"],
-    )
+    curve = FoldOfCycles(cycles(point.solution.face))
+    omega = point.normal_form.coefficients["omega"]
     yield _SmallFold(curve, point.solution, point, omega=omega, radii=_RADII, reach=1)

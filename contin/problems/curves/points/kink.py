@@ -146,9 +146,7 @@ class KinkCurve(AlgebraicProblem, BifurcationCurve[AlgebraicContinuation]):
                 curve = cls(base, corner)
                 [sides] = curve._jacobians(line, found.parameters, found.state[None])
                 if (sides[0] != sides[1]).any():
-                    is_followable, solution = (
-                        True,
-                        curve._completed(line, found.parameters, found.state),
-                    )
+                    is_followable = True
+                    solution = curve._completed(line, found.parameters, found.state)
                     starts += [BranchStart(curve, solution, axis=axis)] * solution.is_stable
         return starts if is_followable else None

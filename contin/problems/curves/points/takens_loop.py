@@ -80,10 +80,8 @@ class SmallLoop(BranchStart):
         parameters = setting.at(rest.parameters).placed(
             rest.parameters[list(setting.free)] + shift[:2]
         )
-        spectra, track = (
-            Spectra.at(setting, rest.face, parameters, saddle[None]),
-            Track(_PHASES / rate, states_at),
-        )
+        spectra = Spectra.at(setting, rest.face, parameters, saddle[None])
+        track = Track(_PHASES / rate, states_at)
         family = self.problem.family
         return truncated(setting, family, parameters, track, saddle[None], spectra, TRUNCATION)
 
