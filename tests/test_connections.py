@@ -193,3 +193,14 @@ def test_figures_mark_the_saddles(collapse, figure):
     wanted = [(m, 0.5), (m, 1)] if figure == "plot" else [(0.5, 0), (1, 0)]
     marks = [xy for line in ax.lines if line.get_marker() == "o" for xy in line.get_xydata()]
     assert all(any(np.allclose(xy, place, atol=1e-6) for xy in marks) for place in wanted)
+
+
+def test_a_ring_of_unlike_rivals_has_one_curve():
+    # Each rival's own rate cancels from the product of contraction over expansion.
+    rivals = load("may_leonard").with_values(r2=2, r3=0.5)
+    plane = contin.diagram(rivals, alpha=(0.3, 1.7), beta=(0.3, 1.75))
+    curves = [branch for branch in plane.branches if branch.kind == "HET"]
+    assert curves and not any("HET" in warning for warning in plane.warnings)
+    for branch in curves:
+        np.testing.assert_allclose(branch["alpha"] + branch["beta"], 2, rtol=1e-7)
+    assert sum(np.ptp(branch["alpha"]) for branch in curves) < 1.41

@@ -2,8 +2,7 @@
 
 A `Problem` is a small frozen value, such as `Equilibrium(face)` or `HopfCurve(base)`. It owns
 
-- the unknowns and the residual: `continuation`;
-- the bordered solve and the spectrum: `linear_algebra`;
+- the unknowns and the residual, with their bordered solve and spectrum: `continuation`;
 - the identity of its solutions: `invariants`;
 - the singularities, as a table, and the ends that no test function sees: `ending`.
 
@@ -22,7 +21,7 @@ import numpy as np
 
 from contin.core.collocation.orbit import Orbit
 from contin.core.integration.series import TimeSeries
-from contin.core.stepping.continuation import Continuation, LinearAlgebra, Place, Section
+from contin.core.stepping.continuation import Continuation, Place, Section
 from contin.core.stepping.samples import Samples
 from contin.model.expressions.expression import ONE, ZERO, Expr
 from contin.model.setting import Setting
@@ -281,9 +280,6 @@ class Problem(ABC, Generic[Run]):
         self, setting: Setting, start: BranchStart, sections: Sequence[Section]
     ) -> Run:
         """A run on its unknowns and residual, loaded with the start's solution."""
-
-    @abstractmethod
-    def linear_algebra(self, setting: Setting) -> LinearAlgebra: ...
 
     @abstractmethod
     def solution(self, run: Run, place: Place) -> Solution: ...

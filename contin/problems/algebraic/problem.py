@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, cast
@@ -122,12 +122,18 @@ class AlgebraicProblem(Problem[AlgebraicContinuation]):
         return Extension()
 
     def linear_algebra(self, setting: Setting) -> LinearAlgebra:
-        return DENSE if self.family is self else self.family.linear_algebra(setting)
+        family = cast(AlgebraicProblem, self.family)
+        return DENSE if family is self else family.linear_algebra(setting)
+
+    @property
+    def variant(self) -> Hashable:
+        """Whatever besides its type its `extension` depends on."""
+        return None
 
     def equations(self, setting: Setting) -> Equations:
         system, moving = self.family.system(setting), setting.moving
         return system.once(
-            (type(self), setting.free),
+            (type(self), self.variant, setting.free),
             lambda: Equations(system, moving, self.extension(system, moving)),
         )
 

@@ -56,6 +56,10 @@ class NeutralRing(AlgebraicProblem, BifurcationCurve[AlgebraicContinuation]):
     faces: tuple[Face, ...]  # of all saddles
     kind, rank, singularities = "HET", 0.5, ()
 
+    @property
+    def variant(self) -> tuple[Face, ...]:
+        return self.faces
+
     def extension(self, system: System, moving: list[Expr]) -> Extension:
         """Unknowns: the times, whose sum is 1, and the other saddles' states over their sizes."""
         n, times = len(system.states), internal("stay", len(self.faces))
@@ -104,6 +108,9 @@ class NeutralRing(AlgebraicProblem, BifurcationCurve[AlgebraicContinuation]):
 
 def neutral_ring(setting: Setting, parameters: Array, saddles: Array) -> BranchStart | None:
     """Near these values, with one parameter free, as the start of its curve."""
+    # A ring is the same from any saddle, but its curve is known by the first.
+    first_saddle = min(range(len(saddles)), key=lambda k: sorted(setting.face_of(saddles[k])))
+    saddles = np.roll(saddles, -first_saddle, axis=0)
     faces, search = tuple(map(setting.face_of, saddles)), Equilibrium.finder(setting)
     if len(_rivals(faces)) != len(faces):
         return None

@@ -234,7 +234,7 @@ class LargeCycle(LargeProblem, Family[CycleContinuation]):
         spline = CubicSpline(shares, states - shares[:, None] * (states[-1] - states[0]))
         wave = Wave.of(np.linspace(0, 1, 2 * FEWEST + 1), spline)
         for _ in range(2):
-            wave = Wave.of(wave.better_mesh(setting.system.amounts & False), spline)
+            wave = Wave.of(wave.better_mesh(amounts=False), spline)
         return _cycle(parameters, period, wave)
 
     @classmethod

@@ -12,7 +12,6 @@ import numpy as np
 from contin.core.sparse.conditions import Conditions
 from contin.core.sparse.points import PointContinuation, Watch
 from contin.core.stepping.continuation import (
-    LinearAlgebra,
     Place,
     Section,
     TestFunction,
@@ -122,9 +121,6 @@ def has_pair(event: PointEvent) -> bool:
 @dataclass(frozen=True)
 class LargeProblem(Problem[Any]):
     """What all problems of large models share."""
-
-    def linear_algebra(self, setting: Setting) -> LinearAlgebra:
-        raise NotImplementedError  # their runs bring their own
 
     def invariants(
         self, setting: Setting, free: Array, low: Array, high: Array, period: Any
