@@ -17,6 +17,7 @@ from branches.files import writable_folder
 from branches.rows import csv_text, data_frame
 from contin.api.arguments import ModelLike, with_ranges
 from contin.api.freezing import autonomous
+from contin.model.expressions.past import pasts_in
 from contin.model.values import Range
 from contin.sweeps import ledger, sets, workers
 from contin.sweeps.jobs import RETRIED, Batch, Job, Outcome, results
@@ -44,7 +45,7 @@ class Sweep:
             yield from csv.DictReader(file)
 
     def to_pandas(self) -> pandas.DataFrame:
-        data_frame([])
+        data_frame([])  # which says so if pandas is missing
         import pandas
 
         return pandas.read_csv(self.path)
@@ -95,7 +96,7 @@ def sweep(
         )
     for name in (name for name in chosen.names if name in spans or chosen.names.count(name) > 1):
         raise InputError(f"'{name}' is swept twice, or both swept and varied.")
-    remarks = autonomous(model, spans, chosen.names)._definition
+    shown = autonomous(model, spans, chosen.names)._definition
     job, total = Job(model, spans, cycles, chosen.names), len(chosen.values)
     pickle.dumps(job)  # a model that cannot travel is refused before anything is written
     path, size = writable_folder(out) / "sweep.csv", max(1, min(16, total // 32))
@@ -108,7 +109,7 @@ def sweep(
     ) as book:
         lost = book.failed_with(RETRIED)
         if lost or book.sets < total:
-            with workers.started(scheduler) as pool:
+            with workers.started(scheduler, has_delays=bool(pasts_in(shown.rhs))) as pool:
                 batches = (Batch(k, chosen.part(k, size)) for k in range(book.sets, total, size))
                 for batch, text, failed in results(job, batches, pool):
                     book.append(text, len(batch.sets.values), failed)
@@ -116,7 +117,7 @@ def sweep(
                 # These come last, so that a set that brings down a cluster holds up no other.
                 again = (Batch(number - 1, chosen.part(number - 1, 1)) for number in lost)
                 _replace_lost(book, results(job, again, pool), len(lost), tell)
-    return Sweep(path, total, book.failed, job, (*remarks.warnings, *remarks.notes))
+    return Sweep(path, total, book.failed, job, (*shown.warnings, *shown.notes))
 
 
 def _fingerprint(job: Job, chosen: sets.Sets) -> str:
