@@ -32,11 +32,11 @@ def _entries(array: Array) -> list[Array]:
     return [array[..., k] for k in range(array.shape[-1])]
 
 
-def observed(setting: Setting, free: Array, states: Array, time: Any = 0.0) -> dict[str, Array]:
+def observed(setting: Setting, free: Array, states: Array) -> dict[str, Array]:
     """The model's states and outputs. The last axes of `free` and `states` list their entries."""
     system = setting.system
     formulas = system.once("observed", lambda: Formulas(list(system.observed.values())))
-    at = setting.point(setting.parameters, _entries(states)) | {TIME: time}
+    at = setting.point(setting.parameters, _entries(states)) | {TIME: 0.0}
     at |= zip(setting.moving, _entries(free), strict=True)
     shape = states.shape[:-1]
     values = (x if np.shape(x) == shape else np.broadcast_to(x, shape) for x in formulas(at))

@@ -49,12 +49,10 @@ def pushed_down(roots: Sequence[Expr], moving: Collection[Expr], clock: Expr = T
     return [new[root] for root in roots]
 
 
-def with_stand_ins(
-    roots: Sequence[Expr], stem: str = "past"
-) -> tuple[list[Expr], dict[Expr, Expr]]:
+def with_stand_ins(roots: Sequence[Expr]) -> tuple[list[Expr], dict[Expr, Expr]]:
     """With a symbol in the place of each delayed value; and those symbols."""
     pasts = pasts_in(roots)
-    symbols = dict(zip(pasts, internal(stem, len(pasts)), strict=True))
+    symbols = dict(zip(pasts, internal("past", len(pasts)), strict=True))
     return substitute(roots, symbols), symbols
 
 
