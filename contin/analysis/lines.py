@@ -88,9 +88,7 @@ def _stretch(
 
 def _without_seams(graph: Graph, stretches: list[_Stretch]) -> list[_Stretch]:
     """Where one attractor takes over from another, their ends need not meet exactly."""
-    traces = [curve.samples.free for curve in graph.curves if curve.is_simulated]
-    rough = {*itertools.chain(*graph.irregular)}
-    rough.update(float(end) for free in traces for end in (free.min(), free.max()))
+    rough = {*itertools.chain(*graph.irregular, *graph.traced_ranges())}
     found = list(stretches)
     for k, (ends, names, _) in enumerate(stretches):
         widest = SAME_CYCLE_POINT if rough.isdisjoint(ends) else EDGE

@@ -76,6 +76,20 @@ class Graph:
                     self._solutions.setdefault(new[place], []).append((solution, is_stable))
         return [list(self._solutions.get(value, ())) for value in values]
 
+    def stable_at(self, values: Sequence[float]) -> list[list[Solution]]:
+        return [[s for s, is_stable in each if is_stable] for each in self.solutions_at(values)]
+
+    def stretch_ends(self) -> list[Range]:
+        """The range of one free parameter, cut at the nodes of all curves."""
+        nodes = (node for curve in self.curves for _, node in curve.stops)
+        places = (float(node.solution.parameters[self.setting.free[0]]) for node in nodes)
+        return list(itertools.pairwise(sorted({*self.setting.ranges[0], *places})))
+
+    def traced_ranges(self) -> list[Range]:
+        """Of the curves that are drawn through simulations."""
+        traces = (curve.samples.free for curve in self.curves if curve.is_simulated)
+        return [(float(free.min()), float(free.max())) for free in traces]
+
     def unshown(self, solutions: Sequence[Solution]) -> list[Solution]:
         """These equilibria, without most of those that `shows` would find. It is much faster."""
         if not solutions:

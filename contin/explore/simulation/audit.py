@@ -6,7 +6,6 @@ What is reached and missing is continued. What cannot be continued is traced by 
 import bisect
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -115,11 +114,9 @@ class Audit:
         """Between neighbouring nodes, with the width and whether something stable is shown."""
         graph, setting = self._graph, self._setting
         if len(graph.curves) != self._curves_cut:
-            nodes = (node for curve in graph.curves for _, node in curve.stops)
-            places = (float(node.solution.parameters[setting.free[0]]) for node in nodes)
             self._known_stretches = [
                 ((low, high), setting.width_of(low, high), graph.has_stable((low + high) / 2))
-                for low, high in pairwise(sorted({*setting.ranges[0], *places}))
+                for low, high in graph.stretch_ends()
             ]
             self._curves_cut = len(graph.curves)
         return self._known_stretches
@@ -378,8 +375,7 @@ class Audit:
                 }
             )
             graph.remarks.notes.append(_FINE_LOCKINGS)
-        remarks, values_on = graph.remarks, [c.samples.free for c in graph.curves if c.is_simulated]
-        traced = [(free.min(), free.max()) for free in values_on]
+        remarks, traced = graph.remarks, graph.traced_ranges()
         for (low, high), width, is_covered in self._stretches():
             inner = [end for value, end in ends.items() if low < value < high]
             told = sum(end.ending is not Ending.UNKNOWN or bool(end.solution) for end in inner)

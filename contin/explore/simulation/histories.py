@@ -34,7 +34,7 @@ class Histories:
         """Simulate from histories that oscillate, and in which angles turn."""
         setting, graph, in_vain = replace(self._setting, is_stirred=True), self._graph, 0
         settler, places = Settler(setting, self._plan.cancelled), setting.placed(np.c_[values])
-        stable = [[s for s, is_stable in each if is_stable] for each in graph.solutions_at(values)]
+        stable = graph.stable_at(values)
         steady = [[s for s in each if not s.problem.is_cycle] for each in stable]
         starts = other_starts(settler.search, places, steady, [[]] * len(values), (0, _STARTS), 0)
         runs = captures(settler, places, starts, stable)
@@ -45,11 +45,8 @@ class Histories:
                     break
                 if k < len(each) and not (each[k].solution or each[k].has_escaped):
                     self._plan.report("simulating from oscillating histories")
-                    known = [s for s, is_stable in graph.solutions_at([value])[0] if is_stable]
-                    end, curves = (
-                        settler.destination(place, each[k].start, known, BRIEF + 1),
-                        len(graph.curves),
-                    )
+                    [known], curves = graph.stable_at([value]), len(graph.curves)
+                    end = settler.destination(place, each[k].start, known, BRIEF + 1)
                     if end.ending is Ending.SOLUTION and end.solution and end.turns <= _MOST_TURNS:
                         self._follow(end.solution)
                     in_vain = (in_vain + 1) * (len(graph.curves) == curves)

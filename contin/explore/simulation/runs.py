@@ -77,7 +77,7 @@ class Runs:
         return self._budget.left(self.account) > kept * self._whole
 
     def stable_at(self, value: float) -> list[Solution]:
-        return _chosen(self._graph.solutions_at([value]), True)[0]
+        return self._graph.stable_at([value])[0]
 
     # --- Whole runs ---
 
@@ -146,7 +146,7 @@ class Runs:
     def captured_initial_states(self, values: Sequence[float]) -> dict[float, Destination]:
         places = self._setting.placed(np.array(values)[:, None])
         starts = [[origin] for origin in self._setting.origins(places)]
-        stable = _chosen(self._graph.solutions_at(values), True)
+        stable = self._graph.stable_at(values)
         found = zip(values, self._captures(places, starts, stable, TOLERANCE), strict=True)
         return {value: captured(c.state, c.solution) for value, [c] in found if c.solution}
 

@@ -62,11 +62,9 @@ class Separatrices:
         setting, graph = self._setting, self._graph
         if not any(self._may_have_saddles(curve.samples.unstable) for curve in graph.curves):
             return
-        nodes = (node.solution for curve in graph.curves for _, node in curve.stops)
-        cuts = sorted({*setting.ranges[0], *(s.parameters[setting.free[0]] for s in nodes)})
         groups = [
             [low + inset, *(v for v in values if low + inset < v < high - inset), high - inset]
-            for low, high in itertools.pairwise(cuts)
+            for low, high in graph.stretch_ends()
             if setting.width_of(low, high) > 10 * VISIBLE
             for inset in [_INSET * (high - low)]
         ]
