@@ -9,6 +9,7 @@ import numpy as np
 from branches.errors import InputError
 from contin.api.history import OTHER_TIME, History
 from contin.api.repeating import may_repeat, with_repetitions
+from contin.explore.remarks import listed
 from contin.model.definition import PHASE, Definition
 from contin.model.expressions.expression import (
     TIME,
@@ -137,9 +138,8 @@ def _equations_with(definition: Definition, sources: Collection[Expr]) -> str:
     """The states whose equations hold any of the sources, as words. Empty if there are none."""
     holding = dependents(ordered(definition.equations.values()), sources) if sources else set()
     names = [definition.label(name) for name, f in definition.equations.items() if f in holding]
-    more = f" and {len(names) - _MOST_LISTED} more" * (len(names) > _MOST_LISTED)
-    listed = ", ".join(names[:_MOST_LISTED]) + more
-    return listed and f"the equation{'s' * (len(names) > 1)} of {listed}"
+    words = listed(names, _MOST_LISTED, ", ")
+    return words and f"the equation{'s' * (len(names) > 1)} of {words}"
 
 
 def frozen_in_time(

@@ -48,8 +48,7 @@ def _clock(live: Definition) -> Definition:
 
 def self_repeating(model: Model, live: Definition) -> list[Event]:
     """The timed events that keep triggering themselves, or each other."""
-    assigned = {symbol(name) for event in live.events for name in event.assignments}
-    if assigned.isdisjoint(symbols_in(f for event in live.events for f in event.timing)):
+    if live.assigned.isdisjoint(symbols_in(f for event in live.events for f in event.timing)):
         return []
     run = HybridTrajectory(Model(_clock(live), model.name, model._given), NEWTON)
     run.advance(FOR_EVER, 100 * _MOST_FIRINGS)
@@ -143,8 +142,7 @@ class History:
         """How many conservation laws hold all through the protocol."""
         live, values = self._live, self._model._values
         fixed = {x: values[x.data] for x in live.parameter_symbols if x not in self._moving}
-        assigned = {symbol(name) for event in live.events for name in event.assignments}
-        varied = [x for x in live.parameter_symbols if x in self._moving and x not in assigned]
+        varied = [x for x in live.parameter_symbols if x in self._moving and x not in live.assigned]
         known = {x: values[x.data] for x in varied} | dict(steady_values(live, fixed))
         return len(conservation_laws(live.changes, known, varied))
 
