@@ -6,6 +6,7 @@ from contin.model.expressions.expression import (
     ONE,
     ZERO,
     Expr,
+    absolute,
     apply,
     dependents,
     external,
@@ -104,17 +105,13 @@ def gradient(root: Expr, variables: Sequence[Expr]) -> list[Expr]:
 
 def rounding_errors(roots: Sequence[Expr]) -> list[Expr]:
     """What rounding may leave in each root, in units of the machine's precision."""
-
-    def size(value: Expr) -> Expr:
-        return select(apply("lt", value, 0), -value, value)
-
     errors: dict[Expr, Expr] = {}
     for item in ordered(roots):
         inherited = [
-            size(_chain(item, [errors[arg] if j == k else ZERO for j in range(len(item.args))]))
+            absolute(_chain(item, [errors[arg] if j == k else ZERO for j in range(len(item.args))]))
             for k, arg in enumerate(item.args)
         ]
-        errors[item] = total([size(item), *inherited])
+        errors[item] = total([absolute(item), *inherited])
     return [errors[root] for root in roots]
 
 

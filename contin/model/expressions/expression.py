@@ -56,6 +56,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "past": lambda value, lag: value,  # see past.py
 }
 COMPARISONS = ("lt", "le", "eq")
+WAVES = ("sin", "cos", "tan")
+HIGHEST_POWER = 64  # of those that are computed as products
 
 
 class Expr:
@@ -202,7 +204,7 @@ def _simplified(op: str, args: tuple[Expr, ...]) -> Expr | None:
             return ZERO
         case "neg" if a.op == "neg":
             return a.args[0]
-        case "pow" if b.op == "constant" and b.data.is_integer() and abs(b.data) <= 64:
+        case "pow" if b.op == "constant" and b.data.is_integer() and abs(b.data) <= HIGHEST_POWER:
             return whole_power(a, int(b.data))
         case "past" if a.op == "constant" or b is ZERO:
             return a
@@ -247,6 +249,10 @@ def entry(column: Column, row: Expr) -> Expr:
 
 def select(condition: Operand, if_true: Operand, if_false: Operand) -> Expr:
     return apply("select", condition, if_true, if_false)
+
+
+def absolute(a: Expr) -> Expr:
+    return select(apply("lt", a, 0), -a, a)
 
 
 def total(terms: Iterable[Operand]) -> Expr:

@@ -5,12 +5,19 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 from branches.names import latex
-from contin.model.expressions.expression import ONE, TIME, ZERO, Expr, ordered, whole_power
+from contin.model.expressions.expression import (
+    HIGHEST_POWER,
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    ordered,
+    whole_power,
+)
 
 _INFIX = {"add": ("+", 0), "sub": ("-", 0), "mul": ("*", 1), "div": ("/", 1), "pow": ("^", 2)}
 _INFIX |= {"lt": ("<", 2), "le": ("<=", 2), "eq": ("==", 2)}
 _ATOM = 3
-_HIGHEST_POWER = 64
 _SHARED_LENGTH, _LINE_LENGTH = 40, 300  # longer parts get a line of their own
 Printed = tuple[str, int]  # the text, and how tightly it binds
 
@@ -37,12 +44,12 @@ def _power(item: Expr) -> tuple[Expr, int]:
     """The base and the exponent, where a product is how a whole power is computed."""
     base, exponent = item, 1
     part, scale, extra = item, 1, 0
-    while part.op == "mul" and scale < _HIGHEST_POWER:
+    while part.op == "mul" and scale < HIGHEST_POWER:
         a, b = part.args
         if a is not b and not (a.op == "mul" and a.args[0] is a.args[1]):
             break
         part, scale, extra = a if a is b else a.args[0], 2 * scale, extra + scale * (a is not b)
-        if scale + extra <= _HIGHEST_POWER and whole_power(part, scale + extra) is item:
+        if scale + extra <= HIGHEST_POWER and whole_power(part, scale + extra) is item:
             base, exponent = part, scale + extra
     return base, exponent
 

@@ -12,6 +12,7 @@ import numpy as np
 from contin.model.expressions.expression import (
     COMPARISONS,
     ONE,
+    WAVES,
     ZERO,
     Expr,
     apply,
@@ -26,8 +27,6 @@ from contin.model.structure.angles import oscillators
 from contin.model.structure.probes import Probes
 from contin.model.structure.protocol import FOR_EVER
 from contin.tolerances import NEWTON
-
-_WAVES = ("sin", "cos", "tan")
 
 
 class Drift:
@@ -73,9 +72,7 @@ class Drift:
             case "pow" if a is ZERO and self._probes.constant(item.args[0]) == -1:
                 return ZERO
         return (
-            ZERO
-            if item.op in _WAVES or (item.op in COMPARISONS and self._are_equal(a, b))
-            else None
+            ZERO if item.op in WAVES or (item.op in COMPARISONS and self._are_equal(a, b)) else None
         )
 
     @property

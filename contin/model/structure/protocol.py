@@ -12,6 +12,7 @@ from contin.model.expressions.expression import (
     COMPARISONS,
     OPERATIONS,
     TIME,
+    WAVES,
     ZERO,
     Expr,
     Formulas,
@@ -175,7 +176,7 @@ def _oscillators(order: Sequence[Expr]) -> list[Expr]:
     return [
         item
         for item in order
-        if (item.op in ("sin", "cos", "tan") and item in timed)
+        if (item.op in WAVES and item in timed)
         or (item.op in ("add", "sub", *COMPARISONS) and item in stairs and timed >= {*item.args})
         or (item.op == "pow" and item.args[1] in stairs)
     ]

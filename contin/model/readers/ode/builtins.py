@@ -4,7 +4,15 @@ import functools
 import operator
 from collections.abc import Callable
 
-from contin.model.expressions.expression import COMPARISONS, ONE, Expr, apply, external, select
+from contin.model.expressions.expression import (
+    COMPARISONS,
+    ONE,
+    Expr,
+    absolute,
+    apply,
+    external,
+    select,
+)
 from contin.model.expressions.external import special_function
 
 
@@ -19,13 +27,9 @@ def nonzero(a: Expr) -> Expr:
     return a if _is_truth(a) else 1 - apply("eq", a, 0)
 
 
-def _absolute(a: Expr) -> Expr:
-    return select(apply("lt", a, 0), -a, a)
-
-
 def _modulo(a: Expr, b: Expr) -> Expr:
     """C's remainder, plus b where that is negative."""
-    size = _absolute(b)
+    size = absolute(b)
     remainder = a - size * select(
         apply("lt", a, 0), -apply("floor", -a / size), apply("floor", a / size)
     )
@@ -63,7 +67,7 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Expr]]] = {
     "atan2": (2, functools.partial(apply, "atan2")),
     "flr": (1, functools.partial(apply, "floor")),
     "ceil": (1, lambda a: -apply("floor", -a)),
-    "abs": (1, _absolute),
+    "abs": (1, absolute),
     "heav": (1, lambda a: apply("le", 0, a)),
     "sign": (1, lambda a: apply("lt", 0, a) - apply("lt", a, 0)),
     "not": (1, lambda a: apply("eq", a, 0)),
