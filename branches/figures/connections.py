@@ -16,7 +16,11 @@ from branches.figures.labels import add_label
 from branches.names import plain
 from branches.parts import Array, Point
 
-ORBIT_NAMES = {"HOM": "homoclinic orbit", "HET": "heteroclinic orbit"}
+_NAMES = {"HOM": "homoclinic orbit", "HET": "heteroclinic orbit"}
+
+
+def orbit_name(kind: str, subtype: str | None) -> str:
+    return _NAMES[kind] + " (approximate)" * (subtype == "approximate")
 
 
 def mark_saddles(
@@ -55,8 +59,7 @@ def draw_connections(
         drawn.append(path := np.array([cycle[x], cycle[y]]))
         broken = without_jumps(canvas, ax, path, np.diff(cycle.times) == 0, palette.BLACK)
         canvas.line(ax, *broken, zorder=3, **look)
-        name = ORBIT_NAMES[point.type] + " (approximate)" * (point.subtype == "approximate")
-        canvas.key(ax, name, **look)
+        canvas.key(ax, orbit_name(point.type, point.subtype), **look)
         if places := [(state[x], state[y]) for state in saddles_on_orbit(point)]:
             mark_saddles(canvas, ax, places)
             drawn.append(np.transpose(places))

@@ -17,7 +17,7 @@ from branches.contents import Contents
 from branches.errors import InputError
 from branches.figures import palette
 from branches.figures.canvas import Canvas
-from branches.figures.connections import ORBIT_NAMES, draw_connections, mark_saddles
+from branches.figures.connections import draw_connections, mark_saddles, orbit_name
 from branches.figures.jumps import without_jumps
 from branches.figures.labels import mark_points
 from branches.figures.options import Options
@@ -104,7 +104,7 @@ def _draw_families(
                 mark_saddles(canvas, ax, [(s[x], s[y]) for s in saddles], colour, is_small=True)
         label = f"{'stable' if branch.stable else 'unstable'} cycle"
         if branch._is_connection:
-            label = ORBIT_NAMES[branch.kind] + " (approximate)" * (branch.subtype == "approximate")
+            label = orbit_name(branch.kind, branch.subtype)
         canvas.key(ax, label, color=palette.BLACK, **look)
     bar = canvas.figure.colorbar(colours, ax=ax)
     bar.set_label(axis_label(graph.label(parameter)), fontsize=canvas.font_size)

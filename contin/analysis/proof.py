@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from branches.errors import InputError
-from contin.analysis.subject import Answers, Subject, few
+from contin.analysis.subject import SIMULATED_TOTALS, Answers, Subject, few
 from contin.explore.sections import spread
 from contin.model.definition import Definition, is_rewritten
 from contin.model.expressions.expression import (
@@ -95,7 +95,7 @@ def _exact_system(subject: Subject) -> System:
     _check_laws(laws.values(), system, rhs, setting)
     totals = [(law, values.get(symbol(name)) or total_of(law, start)) for name, law in laws.items()]
     if (known := eliminated_states(system, states, totals)) is None:
-        raise Unanswered("the conserved totals are what a simulation leaves")
+        raise Unanswered(SIMULATED_TOTALS)
     rates = reduced_rates(system, rhs, known)
     rows = zip(rates, system.states, system.per_capita, strict=True)
     per_capita = [old and divide(f, x) for f, x, old in rows]

@@ -3,13 +3,12 @@
 import numpy as np
 
 from contin.analysis import tangents
-from contin.analysis.subject import Answers, Subject, few
+from contin.analysis.subject import SIMULATED_TOTALS, Answers, Subject, few
 from contin.model.values import Array
 from contin.model.variation import Variation
 from contin.problems.contract import SpecialPoint, Unanswered
 from contin.tolerances import NEGLIGIBLE, NEWTON, ZERO_LEVEL
 
-_SIMULATED_TOTALS = "the conserved totals are what a simulation leaves"
 _SINGULAR = "its defining system is singular"
 _UNDEFINED = (
     "There is no derivative by {} at {}: a change of these unfolds the point, crosses a kink, "
@@ -20,7 +19,7 @@ _UNDEFINED = (
 def _derivatives(variation: Variation, point: SpecialPoint) -> Array:
     """By all parameters. The level function stays at zero, so they are ratios of its gradient."""
     if not variation.is_known:
-        raise Unanswered(_SIMULATED_TOTALS)
+        raise Unanswered(SIMULATED_TOTALS)
     setting, values, [free] = variation.setting, point.solution.parameters, variation.setting.free
     try:
         slopes = point.solution.problem.level_gradient(setting, point, variation)

@@ -9,6 +9,7 @@ from contin.model.model import Model
 from contin.model.setting import Setting
 from contin.problems.contract import SpecialPoint
 
+SIMULATED_TOTALS = "the conserved totals are what a simulation leaves"
 _MOST_NAMED = 6
 
 
