@@ -41,7 +41,7 @@ def follow(
     if not start.at:
         own = own.adding(Crossing.of(setting, start.problem, start.axis, start.solution))
     for side in start.sides:
-        tracer, share = None, 1 if side == start.sides[-1] else _FIRST_SIDE
+        follower, share = None, 1 if side == start.sides[-1] else _FIRST_SIDE
         limits = limits._replace(work=whole._replace(wanted=share * whole.wanted - spent.wanted))
         try:
             if not (run := start.begin(setting, _sections(setting, limits), side)):
@@ -49,18 +49,18 @@ def follow(
                 if not (start.at or start.optional):
                     break
             elif not (start.at and run.is_outside()):
-                tracer = _Tracer(start, run, limits, own)
-                while not tracer.advance():
+                follower = _Follower(start, run, limits, own)
+                while not follower.advance():
                     report(run.history.free[-1])
         except KeyboardInterrupt:
-            arcs += [tracer.interrupted()] if tracer else []
+            arcs += [follower.interrupted()] if follower else []
             return Branch(start, tuple(arcs), failed, is_interrupted=True)
-        if tracer:
-            arcs.append(arc := tracer.arc())
-            spent = Work(spent.wanted + tracer.wanted, spent.detail + tracer.detail)
+        if follower:
+            arcs.append(arc := follower.arc())
+            spent = Work(spent.wanted + follower.wanted, spent.detail + follower.detail)
             if arc.is_closed:
                 break
-            own, points = tracer.own, (*limits.points, *_special_points(arc.passages))
+            own, points = follower.own, (*limits.points, *_special_points(arc.passages))
             limits = limits._replace(points=points)
     return Branch(start, tuple(arcs), failed, work=spent)
 
@@ -92,7 +92,7 @@ def _special_points(passages: Sequence[Passage]) -> list[SpecialPoint]:
     return [passage.met for passage in passages if isinstance(passage.met, SpecialPoint)]
 
 
-class _Tracer:
+class _Follower:
     """Makes one arc. `advance` and its helpers return whether the arc has ended."""
 
     def __init__(
@@ -174,8 +174,8 @@ class _Tracer:
             span = np.ptp(run.history.free, axis=0) / self._setting.parameter_scale(free[-1])
             if span.max() * limits.length < _LEAST_PACE * self.wanted:
                 return True
-        is_long = max(run.count / problem.most_points, self._met / problem.most_special_points)
-        return is_long > limits.length or self.wanted > limits.work.wanted
+        length = max(run.count / problem.most_points, self._met / problem.most_special_points)
+        return length > limits.length or self.wanted > limits.work.wanted
 
     def _stands(self, free: Array) -> bool:
         moves = free.max(axis=0) - free.min(axis=0)

@@ -1,1 +1,1 @@
-"""What the equations show before any numerics: conservation laws, faces and magnitudes."""
+"""What the equations show before any numerics: laws, faces, sizes, forcing, jumps and delays."""
