@@ -218,16 +218,11 @@ class Branch:
 
     def _closed(self, name: str, row: int) -> Array:
         """An angle comes back whole turns further on. Any other state comes back as it was."""
-        values, count = (
-            self.profiles[name][row],
-            self.turns.winding.get(name, 0) if self.turns else 0,
-        )
-        return np.append(
-            values,
-            values[0] + count * (self.maxima[name][row] - self.minima[name][row])
-            if count
-            else values[0],
-        )
+        values = self.profiles[name][row]
+        last = values[0]
+        if self.turns and (count := self.turns.winding.get(name)):
+            last = last + count * (self.maxima[name][row] - self.minima[name][row])
+        return np.append(values, last)
 
     def to_pandas(self) -> pandas.DataFrame:
         return data_frame(branch_rows([self]))

@@ -54,10 +54,8 @@ def draw_sensitivity(graph: Contents, given: Axes | None, options: Options) -> F
     rows, row = list[tuple[float, str, float]](), 0.0
     look: dict[str, Any] = {"fontsize": canvas.small_size, "va": "center", "in_layout": False}
     for point, bars in groups.items():
-        heading, frame = (
-            plain(_heading(graph, point, bars)),
-            {"facecolor": "white", "linewidth": 0, "pad": 1},
-        )
+        heading = plain(_heading(graph, point, bars))
+        frame = {"facecolor": "white", "linewidth": 0, "pad": 1}
         ax.text(
             0.01,
             row,

@@ -43,10 +43,8 @@ def draw_sweep(
                 groups.setdefault(name, []).append([edges[name], *values])
     for k, ax in enumerate(canvas.axes, 1):
         for kind in sorted(groups):
-            points, other = (
-                np.array(groups[kind]),
-                palette.BLACK if kind == "failed" else palette.GREY,
-            )
+            points = np.array(groups[kind])
+            other = palette.BLACK if kind == "failed" else palette.GREY
             canvas.line(
                 ax,
                 points[:, 0],

@@ -243,10 +243,8 @@ class _Sorting:
 
     def sort_rests(self) -> None:
         """Those that have stopped at no isolated equilibrium."""
-        setting, rows = (
-            self._setting,
-            np.flatnonzero(self._has_rested & (self.outcomes == UNDECIDED)),
-        )
+        setting = self._setting
+        rows = np.flatnonzero(self._has_rested & (self.outcomes == UNDECIDED))
         is_zero = setting.system.has_face & (
             np.abs(self._states[rows]) < NEGLIGIBLE * setting.sizes
         )

@@ -55,10 +55,8 @@ def level_gradient(variation: Variation, point: SpecialPoint) -> Array:
     if not (start := next(registry.curves_through(variation.setting, point, 1), None)):
         raise Unanswered("it has no curve in a plane")
     system, ending = variation.system.once("general", lambda: _general(variation))
-    plane, values = (
-        system.once("plane", lambda: _plane(variation, system)),
-        point.solution.parameters,
-    )
+    plane = system.once("plane", lambda: _plane(variation, system))
+    values = point.solution.parameters
     slopes = np.full(len(values), np.nan)
     slopes[plane.free[0]] = -1
     for k, x in enumerate(variation.independent):

@@ -233,15 +233,12 @@ def basins_along(
 ) -> BasinsAlong:
     """The same starts as in `basins`, at so many `values` across one parameter's range."""
     model, spans = with_ranges(model, {**(vary or {}), **ranges}, 1)
-    [parameter], box, settings = (
-        spans,
-        _checked_box(model, box),
-        _checked(count, seed, budget, progress),
-    )
+    [parameter], box = spans, _checked_box(model, box)
+    count, seed, plan = _checked(count, seed, budget, progress)
     shares = np.linspace(0, 1, whole_number(values, "values", *VALUE_LIMITS))
     places, runs = Box(spans.values()).outward(shares[:, None])[:, 0], []
     places[np.abs(places) < ZERO_LEVEL * np.abs(np.diff(places)).min()] = 0
     for value in places.tolist():
-        settings[-1].report(f"simulating at {parameter} = {value:.4g}")
-        runs.append(_basins(model.with_values({parameter: value}), box, *settings))
+        plan.report(f"simulating at {parameter} = {value:.4g}")
+        runs.append(_basins(model.with_values({parameter: value}), box, count, seed, plan))
     return BasinsAlong(parameter, places, tuple(told_apart(runs)))

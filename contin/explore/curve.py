@@ -104,11 +104,8 @@ class Curve:
 
     def solutions_at(self, setting: Setting, values: Array) -> list[tuple[int, Solution, bool]]:
         """Interpolated there, each after its value's position and before whether it is stable."""
-        samples, family, (places, rows, shares) = (
-            self.samples,
-            self.problem.family,
-            self.passes(values),
-        )
+        samples, family = self.samples, self.problem.family
+        places, rows, shares = self.passes(values)
         if not len(places):
             return []
         near, low = rows + (shares > 0.5), interpolated(samples.low, rows, shares)

@@ -53,10 +53,8 @@ def _image(name: str, picture: Picture) -> str:
 
 
 def _section(report: Report) -> str:
-    rows, claims = (
-        ["".join(f"<th>{heading}</th>" for heading in _HEADINGS).join(("<tr>", "</tr>"))],
-        report.claims,
-    )
+    head = "".join(f"<th>{heading}</th>" for heading in _HEADINGS)
+    rows, claims = [f"<tr>{head}</tr>"], report.claims
     for claim in claims:
         cells = [
             *map(escape, claim.row().values()),

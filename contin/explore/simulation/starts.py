@@ -106,10 +106,8 @@ def beside_attractors(setting: Setting, attractors: Sequence[Sequence[Solution]]
     ):
         return starts
     states, low, high = stacked([solution for _, solution in pairs], "state", "low", "high")
-    shifts, inside = (
-        (low + high) / 2 - states,
-        [[i not in s.face for i in range(n)] for _, s in pairs],
-    )
+    shifts = (low + high) / 2 - states
+    inside = [[i not in s.face for i in range(n)] for _, s in pairs]
     moves: Any = shifts.any(axis=1)
     shifts = (
         _BESIDE_ATTRACTOR * np.where(moves[:, None], shifts, setting.state_scale(states)) * inside

@@ -57,11 +57,8 @@ def _evaluated(item: Expr, parts: Sequence[float | None]) -> float:
 def _simplified(roots: Sequence[Expr], values: Values, sources: Iterable[Expr]) -> list[Expr]:
     """Drops the terms in `sources` that the values switch off. All else stays as it is written."""
     order = ordered(roots)
-    known, affected, new = (
-        _known_values(order, values),
-        dependents(order, sources),
-        dict[Expr, Expr](),
-    )
+    known, affected = _known_values(order, values), dependents(order, sources)
+    new: dict[Expr, Expr] = {}
     for item in order:
         if item not in affected or not item.args:
             new[item] = item

@@ -139,11 +139,10 @@ def with_laws(
 
     replaced = solved_laws(states, laws, pivot_of)
     outputs = reduction.outputs.difference(replaced, reduction.absent)
-    is_rest = len(outputs) + len(replaced) + len(reduction.absent) < n - (
-        PHASE in definition.states
-    )
+    own = n - (PHASE in states)  # the phase is no state of the model's own
+    is_any_left = len(outputs) + len(replaced) + len(reduction.absent) < own
     return reduction._replace(
-        outputs=outputs if is_rest else frozenset(), replaced=tuple(replaced.items())
+        outputs=outputs if is_any_left else frozenset(), replaced=tuple(replaced.items())
     )
 
 
