@@ -398,7 +398,7 @@ def test_an_indexed_equation_compiles_to_a_few_loops():
 def test_what_is_too_large_is_refused():
     with pytest.raises(contin.InputError, match="line 3.*more than 40000 states"):
         contin.Model.from_text("u[1..15000]'=1\nv[1..15000]'=1\nw[1..15000]'=1")
-    with pytest.raises(contin.InputError, match="Beyond 2000"):
+    with pytest.raises(contin.InputError, match="more than 2000 states"):
         contin.diagram(contin.Model.from_text("u[1..2001](t+1)=p*u[j]\npar p=1"), p=(0, 1))
     with pytest.raises(contin.InputError, match="large model"):
         contin.diagram(contin.Model.from_text(bratu(100)), lam=(1, 2)).with_sensitivity()

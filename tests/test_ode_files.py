@@ -128,7 +128,7 @@ def test_files_as_people_save_them(raw, tmp_path):
         ("f(u)=g(u);g(u)=f(u);x'=f(x)", "recursion"),
         ("x'=" + "(" * 500 + "1" + ")" * 500, "limit"),
         ("x[1..99999999]'=1", "array"),
-        ("x[1..5000]'=1", "2000 states"),
+        ("x[1..30000]'=1\ny[1..30000]'=1", "40000 states"),
         ("x'=sum(1,9000)of(sum(1,9000)of(x*i'))", "operations"),
         ("x'=x" + "+x*2" * 300_000, "operations"),
         (

@@ -149,7 +149,9 @@ def orbits(
         sampled = _maxima if system.clock is None else _at_whole_periods
         return sampled(setting, np.array([value]), series, name), exponent
 
-    samples, exponents = zip(*in_parallel(run, values), strict=True)
+    # A user's function may keep a state of its own, so one thread calls it.
+    runs = in_parallel(run, values) if system.is_compiled else map(run, values)
+    samples, exponents = zip(*runs, strict=True)
     notes = (*model._definition.warnings, *model._definition.notes)
     return OrbitDiagram(
         setting.names[0],

@@ -22,6 +22,7 @@ from contin.model.expressions.expression import TIME, Expr, Formulas, symbol, sy
 from contin.model.expressions.past import with_stand_ins
 from contin.model.large.system import is_large
 from contin.model.model import Model
+from contin.model.setting import check_dense
 from contin.model.structure.protocol import FOR_EVER
 from contin.model.values import Array, finite
 from contin.tolerances import MESH_ERROR, NEWTON, VISIBLE
@@ -204,6 +205,8 @@ def simulate(
         raise InputError(
             f"The tolerance must lie between {_FINEST} and {_COARSEST}, not {tolerance}."
         )
+    if not is_large(model._definition):
+        check_dense(model)
     runnable, direction = runnable_model(model)
     definition, start = runnable._definition, runnable._definition.start_time
     seed = whole_number(seed, "The seed", 0, 2**63)

@@ -89,12 +89,7 @@ class Setting:
         cls, model: Model, ranges: Mapping[str, Range], reduce: bool = True, fate: Fate = _UNKNOWN
     ) -> Setting:
         definition, varied = model._definition, tuple(ranges)
-        if len(definition.states) > MOST_DENSE:
-            raise InputError(
-                f"{model.name} has {len(definition.states)} states. Beyond {MOST_DENSE}, contin "
-                "gives diagrams, equilibria and simulations, and only of differential equations "
-                "that have no forcing, events, noise or delays, and that each read few states."
-            )
+        check_dense(model)
         initial = InitialState(model, varied)
         totals = model._totals(varied) if reduce else {}
         values = {symbol(name): value for name, value in (model._values | totals).items()}
@@ -391,6 +386,15 @@ class Setting:
             share = np.where(used > room, room / (used + room + TINY), 1)
             states = states * np.where(slope < 0, share[..., None], 1)
         return states
+
+
+def check_dense(model: Model) -> None:
+    if len(model.states) > MOST_DENSE:
+        raise InputError(
+            f"{model.name} has more than {MOST_DENSE} states. Beyond that, contin gives diagrams, "
+            "equilibria and simulations, and only of differential equations that have no forcing, "
+            "events, noise or delays, and that each read few states."
+        )
 
 
 def idle_parameters(model: Model, varied: Collection[str]) -> frozenset[Expr]:

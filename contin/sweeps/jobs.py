@@ -77,7 +77,7 @@ def _rows(job: Job, values: list[float]) -> list[Row]:
     shared: Row = {"status": status, "message": " ".join(result.warnings)}
     if job.cycles:
         shared["oscillates"] = any(
-            _oscillates(branch) for branch in result.branches if branch.stable
+            _oscillates(branch) for branch in result.branches if branch.stable and branch.physical
         )
     columns = job.columns()
     return [

@@ -13,7 +13,7 @@ from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from typing import Any, Protocol
 
 from branches import InputError
-from contin.core.compiling.cache import UNITS, compile_missing
+from contin.core.compiling.cache import FOR_DELAYS, UNITS, compile_missing
 from contin.explore.threads import core_count
 
 _STARTS = 3  # tries to start one local worker
@@ -190,7 +190,7 @@ class _Cluster:
 @contextlib.contextmanager
 def started(scheduler: str | None, has_delays: bool) -> Iterator[Workers]:
     if not scheduler:
-        needed = [unit for unit in UNITS if has_delays or ".delays." not in unit]
+        needed = [unit for unit in UNITS if has_delays or unit not in FOR_DELAYS]
         compile_missing(needed)  # once, and not in every worker
         with contextlib.closing(_Local()) as local:
             yield local

@@ -32,7 +32,7 @@ UNITS = (
     "contin.core.stepping.stepper",
     "contin.core.algebraic.descent",
 )
-_ON_DEMAND = ("contin.core.delays.hooks",)  # which few models need, so a first run does not wait
+FOR_DELAYS = ("contin.core.delays.hooks",)  # which few models need, so a first run does not wait
 COMPILER = "contin.core.compiling.compiler"
 TESTED_NUMBA = "numba>=0.62,<0.69"  # as in pyproject.toml
 CANNOT_WRITE = 73  # the compiler's exit status when only the writing failed
@@ -179,7 +179,7 @@ def load_unit(unit: str) -> MachineCode:
     with _lock:
         if unit not in _verified:
             _verified.update(
-                compile_missing([x for x in UNITS if x == unit or x not in _ON_DEMAND])
+                compile_missing([x for x in UNITS if x == unit or x not in FOR_DELAYS])
             )
         if unit not in _loaded:
             _loaded[unit] = MachineCode(object_code=_verified[unit])
