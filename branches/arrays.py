@@ -19,6 +19,7 @@ SUMMARIES = {
     "mean": lambda table: table.mean(axis=0),
     "norm": lambda table: np.sqrt((table * table).mean(axis=0)),
 }
+_ALIKE = 0.01
 Arrays = Mapping[str, Sequence[str]]
 
 
@@ -63,6 +64,13 @@ def as_on_branches(graph: Contents) -> Sequence[Point]:
     ]
 
 
+def _has_both_signs(graph: Contents, least: str, greatest: str) -> bool:
+    """Whether an array goes as far below zero as above, so that its maximum would hide half."""
+    low = min((branch.states[least].min() for branch in graph.branches), default=0)
+    high = max((branch.states[greatest].max() for branch in graph.branches), default=0)
+    return bool(abs(high + low) < _ALIKE * (high - low))
+
+
 def brief(graph: Contents, texts: Iterable[str] = ()) -> Contents:
     """The diagram as it is shown: without the members of arrays, but for those in the texts."""
     if not graph.arrays:
@@ -82,7 +90,7 @@ def brief(graph: Contents, texts: Iterable[str] = ()) -> Contents:
         return part and replace(part, **{name: few(getattr(part, name)) for name in fields})
 
     names = summary_names(arrays := graph.arrays, graph.states)
-    signed = [x for x in arrays if any(b.states[names["min", x]].min() < 0 for b in graph.branches)]
+    signed = [x for x in arrays if _has_both_signs(graph, names["min", x], names["max", x])]
     labels = {name: " ".join(key) for key, name in names.items()}
     cycles = (narrowed(point.cycle, "states", "minima", "maxima") for point in graph.nodes)
     return replace(

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.integrate import solve_ivp
+from scipy.linalg import eigvalsh_tridiagonal
 from scipy.optimize import brentq
 
 import contin
@@ -435,3 +436,28 @@ def test_a_cycle_is_drawn_in_space_and_time(cycles):
     [image] = cycles.plot_space_time(y="v").axes[0].collections
     np.testing.assert_array_equal(image.get_array()[:, 4], point.cycle["v5"])
     assert "max u" in cycles.table() and "u7" in cycles.table("u7")
+
+
+def test_a_river_washes_its_population_out_below_a_threshold():
+    rate = "u[j]*(r-u[j])+100*(u[j-1]-2*u[j]+u[j+1])-30*(u[j]-u[j-1])"
+    model = contin.Model.from_text(
+        f"u0=0\nu201=u200\nu[1..200]'={rate}\npar r=1" + starts(200, u=0.5)
+    )
+    diagram = contin.diagram(model, r=(1.8, 2.3))
+    wanted = -eigvalsh_tridiagonal([-230.0] * 199 + [-130], np.full(199, np.sqrt(13000)))[::-1]
+    assert places(diagram, "BP", "r") == pytest.approx(wanted[:3], rel=1e-6)
+    assert [len(region.attractors) for region in diagram.regions] == [1, 1]
+    assert not diagram.points("H", "LP") and not diagram.warnings
+
+
+def test_a_called_function_has_amounts_and_is_told_of_its_total():
+    ring = (
+        sparse.diags([1.0, 1.0, -2.0, 1.0, 1.0], [-99, -1, 0, 1, 99], (100, 100), format="csr")
+        * 1e4
+    )
+    growth = contin.Model.from_function(
+        lambda t, u, r: ring @ u + u * (r - u), np.ones(100), {"r": 1}
+    )
+    assert all(b["min_u"].min() >= 0 for b in contin.diagram(growth, r=(-1, 1)).branches)
+    spread = contin.Model.from_function(lambda t, u, r: r * (ring @ u), np.ones(100), {"r": 1})
+    assert "conserve a total" in contin.diagram(spread, r=(1, 2), budget=0.1).warnings[0]

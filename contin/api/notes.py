@@ -7,8 +7,10 @@ from contin.explore.remarks import listed
 from contin.explore.simulation.pilots import Prepared
 from contin.model.expressions.expression import ZERO, Formulas, constant, substitute, symbols_in
 from contin.model.expressions.printing import ode_formulas
+from contin.model.large.laws import nullity
+from contin.model.large_setting import large_system
 from contin.model.model import Model
-from contin.model.setting import Setting
+from contin.model.setting import Setting, typical_value
 from contin.model.start import following_totals
 from contin.model.structure.angles import TURN
 from contin.model.structure.coefficients import Varying
@@ -16,6 +18,10 @@ from contin.model.structure.conservation import Law
 from contin.model.structure.system import InTransit
 
 _MOST_NAMES, _MOST_TERMS = 6, 40
+_UNKNOWN_TOTAL = (
+    "The function seems to conserve a total, which is not known since it is called and not traced. "
+    "So solutions with different totals are mixed. Write the model as text, or eliminate one state."
+)
 
 
 def _names(model: Model, names: Iterable[str]) -> str:
@@ -43,9 +49,17 @@ def _transit_sum(model: Model, setting: Setting, each: InTransit) -> str:
     return _sum(model, dict(zip(map(model.states.index, names), each.law.values(), strict=True)))
 
 
+def _has_unknown_total(model: Model, setting: Setting) -> bool:
+    if not (model._definition.function and setting.system.is_large):
+        return False
+    middle = setting.placed([typical_value(*ends) for ends in setting.ranges])
+    return nullity(large_system(setting).field(setting.free), middle) > 0
+
+
 def model_warnings(model: Model, setting: Setting) -> list[str]:
     return [
         *model._definition.warnings,
+        *[_UNKNOWN_TOTAL] * _has_unknown_total(model, setting),
         *(
             f"{_transit_sum(model, setting, each)} changes only while the states do, but no total "
             "was found that it keeps. So solutions form a continuum, and only some are shown."
@@ -117,7 +131,7 @@ def model_notes(model: Model, setting: Setting) -> list[str]:
 def array_notes(arrays: Iterable[str]) -> list[str]:
     return [
         f"An array is shown by one number: --y takes max_{x}, min_{x}, mean_{x} or norm_{x}. "
-        "Solutions that are mirror images or shifts of each other are shown once."
+        "Mirror images and shifts of a solution are not all shown."
         for x in [*arrays][:1]
     ]
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from branches import InputError
+from branches.arrays import summary_names, with_summaries
 from branches.figures.options import Options
 from branches.rows import beside, data_frame, write_columns
 from contin.api.arguments import ModelLike, as_model, whole_number
@@ -274,7 +275,11 @@ def _simulate_large(
     stop = f"Stopped at t = {direction * (start + reached):.7g}: no step succeeds."
     warnings = (*definition.warnings, *[stop] * bool(reached < end))
     moments = direction * columns[TIME] + 0
-    return Simulation(model, moments, _shown(runnable, columns), warnings, definition.notes)
+    arrays = arrays_of(definition)
+    shown = with_summaries(
+        _shown(runnable, columns), arrays, summary_names(arrays, {*model.states})
+    )
+    return Simulation(model, moments, shown, warnings, definition.notes)
 
 
 def _keep_nonnegative(model: Model, columns: dict[Expr, Array], errors: Array) -> list[str]:

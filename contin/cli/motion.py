@@ -5,7 +5,7 @@ import argparse
 import numpy as np
 
 import contin
-from branches.arrays import headlines
+from branches.arrays import headlines, summary_names
 from branches.parts import assignments
 from contin.api.large import arrays_of
 from contin.api.orbits import COUNT_LIMITS, STEP_LIMITS
@@ -36,7 +36,9 @@ def simulate(options: argparse.Namespace) -> int:
     arrays = arrays_of(model._definition)
     looks = figure_options(options, panels=len(options.y or arrays or model.states[:MOST_SERIES]))
     for name in options.y or ():
-        model._names([*model._values, *model._definition.outputs]).find(name, "state")
+        model._names(
+            [*model._values, *model._definition.outputs, *summary_names(arrays, ()).values()]
+        ).find(name, "state")
     output = Output(options, model.name)
     names = [name.strip() for name in options.phase.split(",")] if options.phase else []
     run = contin.simulate(model, options.time, seed=options.seed)
@@ -48,7 +50,8 @@ def simulate(options: argparse.Namespace) -> int:
         output.result("-section.csv", run.section.to_csv, ())
     for ending, figure in figures.items():
         output.figure(figure, ending)
-    last = headlines({name: values[-1] for name, values in run.states.items()}, run.states, arrays)
+    own = [name for name in run.states if name not in summary_names(arrays, ()).values()]
+    last = headlines({name: run.states[name][-1] for name in own}, own, arrays)
     named = {model.labels.get(name, name): value for name, value in last.items()}
     shared.show(f"at t={run.times[-1]:g}: {assignments(named)}")
     output.report(run.warnings, run.notes)

@@ -10,7 +10,7 @@ import numpy as np
 
 from contin.model.expressions.expression import symbol
 from contin.model.large.arrays import alike
-from contin.model.large.system import LargeSystem, system_of, with_bounds
+from contin.model.large.system import LargeSystem, staying_by_trial, system_of, with_bounds
 from contin.model.model import Model
 from contin.model.setting import INFINITE, Fate, Setting, reduction_of, typical_value
 from contin.model.start import InitialState
@@ -32,7 +32,10 @@ def large_setting(model: Model, ranges: Mapping[str, Range], reduces: bool = Tru
     start, reduction = initial(values), Reduction()
     if definition.function:
         declared = frozenset(map(symbol, definition.nonnegative))
-        reduction = Reduction(bounded=declared, staying=declared)
+        staying = staying_by_trial(
+            definition, np.array([values[x] for x in definition.parameter_symbols]), start
+        )
+        reduction = Reduction(bounded=declared, staying=declared | staying)
     elif reduces:
         reduction = reduction_of(model, ranges, Fate(), start, np.abs(start))
     system = remembered(

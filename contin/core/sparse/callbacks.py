@@ -21,6 +21,7 @@ from contin.model.values import Array
 
 KEPT = WATCHED + 8  # eigenvalues or multipliers in a record
 _BATCH = 3  # points, after which the budget is looked at
+_CROWD = 6  # as many as one search finds
 _EVENT_SOLVES = 60
 _POINT_WORK = 1e-4  # of the Python in the hooks, for each of them
 
@@ -116,9 +117,10 @@ class CallbackContinuation(Continuation):
         point.tests[k := self._tests[name].start], point.noise[k] = value, noise
 
     def _set_margins(self, point: Point, margins: Array, noise: float, depth: float) -> None:
-        """From the largest down. Those that are not known are taken to be like the last."""
+        """From the largest down. Those that are not known lie deep, or else in the same crowd."""
         tests, known = slice(FIRST_OWN_TEST, self._path.watched), margins[:WATCHED]
-        point.tests[tests] = known[-1] if len(known) and -depth < known[-1] < -noise else -depth
+        is_crowd = len(known) >= _CROWD and -depth < known[-1] < -noise
+        point.tests[tests] = known[-1] if is_crowd else -depth
         point.tests[tests][: len(known)] = known.clip(-depth, depth)
         point.noise[tests] = noise
         point.record[UNSTABLE] = np.sum(known > noise) + 0.5 * np.any(np.abs(known) <= noise)

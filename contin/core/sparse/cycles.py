@@ -121,8 +121,14 @@ class CycleContinuation(CallbackContinuation):
         small, along = basis.T @ image, basis.T @ self._march.phase_shift
         along /= np.linalg.norm(along)
         self._trivial_error = float(np.linalg.norm(small @ along - along))
-        values = np.linalg.eigvals(small - np.outer(small @ along, along)) + 0j
-        self._multipliers = values[np.lexsort((-values.imag, -np.abs(values)))][:-1]
+        values, vectors = np.linalg.eig(small - np.outer(small @ along, along))
+        order = np.lexsort((-values.imag, -np.abs(values)))[:-1]
+        errors = np.linalg.norm((image - basis @ small) @ vectors[:, order], axis=0)
+        is_known = errors < VISIBLE * np.maximum(np.abs(values[order]), VISIBLE)
+        is_known[0] = True
+        self._multipliers = (
+            values[order][np.cumprod(is_known | (np.abs(values[order]) > 0.5)) > 0] + 0j
+        )
 
     def _measure(self, point: Point) -> None:
         wave, sizes, record = self._wave(point.u), np.abs(self._multipliers), point.record

@@ -18,8 +18,8 @@ from contin.model.large.field import Pattern
 from contin.model.values import Array
 from contin.tolerances import SAME_CYCLE, SAME_SOLUTION
 
-_FIRST_RANK, _PASSES = 16, 6
-_FORGOTTEN = 0.02  # the least multiplier of the vectors must be smaller, or more are taken
+_FIRST_RANK, _PASSES = 12, 10
+_FORGOTTEN = 0.25  # the least multiplier of the vectors must be smaller, or more are taken
 _KRYLOV = 40
 _DENSE_WORK = 1e-10
 
@@ -107,7 +107,7 @@ class March:
             basis = np.linalg.qr(image)[0]
             image, rank, passes = self.monodromy(basis), basis.shape[1], passes + 1
             values, vectors = np.linalg.eig(small := basis.T @ image)
-            leading = np.abs(values) > 10 * _FORGOTTEN
+            leading = np.abs(values) > 2 * _FORGOTTEN
             errors = np.linalg.norm((image - basis @ small) @ vectors[:, leading], axis=0)
             self._flow.work += 100 * _DENSE_WORK * n * rank**2
             is_deep = np.abs(values).min() < _FORGOTTEN

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from contin.core.algebraic.continuation import Reading
+from contin.core.sparse.balancing import balanced
 from contin.core.sparse.callbacks import KEPT, CallbackContinuation, packed, unpacked
 from contin.core.sparse.conditions import Conditions
 from contin.core.sparse.flow import Bordered, Linearised
@@ -120,7 +121,8 @@ class PointContinuation(CallbackContinuation):
         sides[:n, 2] = generic(n, 1)[:, 0]
         found = system.solve(sides)
         self._nearness = 1 / np.linalg.norm(found[:, 2])  # about the least singular value
-        if self._nearness < _SUSPICIOUS * at.noise:
+        # A drift amplifies as much, but not along a neutral direction.
+        if self._nearness < _SUSPICIOUS * at.noise and balanced(at)[1] is None:
             self._hold_neutral(system, found[:, :2])
         path.change[self._order] = found[:, 0]
         point.tangent[self._order] = found[:, 1] / (rows[-1] @ found[:, 1])

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs
 
+from contin.core.sparse.balancing import balanced
 from contin.core.sparse.factors import Factors
 from contin.core.sparse.flow import Linearised
 from contin.model.values import Array
@@ -212,6 +213,7 @@ def by_stability(values: Any) -> Any:
 
 def rightmost(at: Linearised, nearby: Sequence[Cluster] = ()) -> Rightmost:
     """With the clusters of a `nearby` point it is quicker, and good to some five digits."""
+    at = balanced(at)[0]
     n, searches = at.flow.size, _Searches(at)
     with contextlib.suppress(np.linalg.LinAlgError):
         if len(nearby) == 1 and searches.carry(*nearby) and searches.complete(may_search=False):
@@ -229,6 +231,7 @@ def nearest(
     at: Linearised, shift: complex, count: int, transposed: bool = False, rounds: int = 12
 ) -> tuple[Any, Any]:
     """The eigenvalues that lie much nearer to a shift than any others, and a basis for them."""
+    at, logs = balanced(at)
     factors = at.factors(shift := shift + at.noise)
     image = factors.solve(generic(at.flow.size, count) * (1 + 0j if shift.imag else 1), transposed)
     for _ in range(rounds):
@@ -237,6 +240,9 @@ def nearest(
         small = basis.conj().T @ image
         if np.linalg.norm(image - basis @ small) < NEGLIGIBLE * np.linalg.norm(small):
             break
+    if logs is not None:
+        logs = -logs if transposed else logs
+        image *= np.exp(logs - logs.max())[:, None]
     return shift + 1 / np.linalg.eigvals(small), np.linalg.qr(image)[0]
 
 

@@ -16,7 +16,7 @@ from contin.explore.sections import coarse_to_fine, sections_for, spread
 from contin.explore.simulation.settling import Destination, Ending
 from contin.explore.stability import audit_stability
 from contin.model.setting import Setting
-from contin.model.values import Range
+from contin.model.values import Range, median
 from contin.problems.contract import Solution
 from contin.tolerances import VISIBLE
 
@@ -24,6 +24,9 @@ _INNER_VALUES = 4
 _FAR = 0.5  # of a state's scale: the disturbance that looks for other attractors
 _RUNS = 4  # for which an account must last
 _THIN = 10 * VISIBLE  # of the range: across a narrower gap, a run would take for ever
+_IRREGULAR = "At {}, simulation reaches motion that is not periodic."
+_UNFOLLOWED = "For {}, simulation reaches oscillations that no stable branch shows."
+_NOT_PERIODIC, _NO_BUDGET = "They may be quasi-periodic.", "A larger --budget may follow them."
 _UNCOUNTED = (
     f"Unstable directions are counted up to {WATCHED}. Where a branch has more, "
     "only its folds are located."
@@ -68,10 +71,19 @@ class LargeLine:
             self.graph.remarks.leave_out(f"the search at {lacking} of {len(places)} values")
         self.exploration.seed(zero.problem.through(zero) for zero in itertools.chain(*found))
 
+    def _stable_ranges(self) -> Iterator[Range]:
+        """From node to node, since a pattern's first row may be some way from its birth."""
+        for start, finish, rows, counts in (x for c in self.graph.curves for x in c.stretches()):
+            ends = [
+                node.solution.parameters[self.graph.setting.free[0]] for node in (start, finish)
+            ]
+            if median(counts) < 1:
+                yield min(*ends, rows.free.min()), max(*ends, rows.free.max())
+
     def _gaps(self) -> Iterator[Range]:
         """Where nothing stable is shown."""
         [(low, high)] = self.graph.setting.ranges
-        for start, end in [*sorted(self.graph.stable_ranges()), (high, high)]:
+        for start, end in [*sorted(self._stable_ranges()), (high, high)]:
             if start > low and self.graph.setting.width_of(low, start) > _THIN:
                 yield low, start
             low = max(low, end)
@@ -112,7 +124,8 @@ class LargeLine:
                 if obstacle := seen.problem.obstacle(setting, seen):
                     graph.remarks.tell(seen.problem.kind, seen, obstacle)
                 else:
-                    graph.remarks.warn(_UNFOLLOWED, setting.between(*gap))
+                    why = _NOT_PERIODIC if self._budget.left(Account.CYCLES) else _NO_BUDGET
+                    graph.remarks.warn(f"{_UNFOLLOWED} {why}", setting.between(*gap))
             if end.ending is Ending.SEEN:
                 return
         if self._plan.cycles or not self._borders_on_hopf(gap):
@@ -138,10 +151,3 @@ class LargeLine:
         if found and found.is_stable:
             self.exploration.seed_anywhere(found.problem.through(found))
         return end
-
-
-_IRREGULAR = "At {}, simulation reaches motion that is not periodic."
-_UNFOLLOWED = (
-    "For {}, simulation reaches oscillations that no stable branch shows. "
-    "They may be quasi-periodic."
-)

@@ -7,8 +7,10 @@ import numpy as np
 from contin.model.definition import Definition
 from contin.model.expressions.expression import Expr
 from contin.model.large.arrays import arrays_among
+from contin.model.large.field import Field
 from contin.model.large.stencils import LoopField, Stencils
 from contin.model.structure.conservation import Law, conservation_laws, echelon
+from contin.model.values import Array
 from contin.tolerances import EPSILON
 
 _MOST_COUNTED = 6
@@ -16,12 +18,12 @@ _SHIFT, _ZERO = 100 * EPSILON, 10  # of the largest entry; times that, an eigenv
 _SPREAD = 0.3
 
 
-def _nullity(stencils: Stencils, parameters: np.ndarray, size: int) -> int:
+def nullity(field: Field, parameters: Array) -> int:
     """Of the Jacobian at a random state, which each law makes singular. If in doubt, the most."""
     from scipy.sparse import csc_array
     from scipy.sparse.linalg import splu
 
-    field, random = LoopField(stencils, size, len(parameters), ()), np.random.default_rng(0)
+    size, random = field.pattern.size, np.random.default_rng(0)
     entries = field.derivatives(parameters, random.uniform(_SPREAD, 2 * _SPREAD, size)).entries
     if not (np.isfinite(entries).all() and (shift := _SHIFT * np.abs(entries).max())):
         return _MOST_COUNTED
@@ -38,7 +40,8 @@ def large_laws(
 ) -> dict[int, Law]:
     """Most models have none, and most others give all members of an array one weight."""
     moved = [(value or 1) * (1 + _SPREAD) if x in varied else value for x, value in values.items()]
-    if not (count := _nullity(stencils, np.array(moved), len(definition.states))):
+    field = LoopField(stencils, len(definition.states), len(moved), ())
+    if not (count := nullity(field, np.array(moved))):
         return {}
     groups = [members.tolist() for members in arrays_among([*definition.equations]).values()]
     lumped = conservation_laws(definition.changes, values, varied, groups).values()

@@ -12,8 +12,8 @@ import numpy as np
 
 from branches.errors import InputError
 from contin.model.definition import PHASE, Definition
-from contin.model.expressions.expression import dependents, ordered
-from contin.model.expressions.external import Vectorised
+from contin.model.expressions.expression import Expr, dependents, ordered
+from contin.model.expressions.external import Vectorised, attempt
 from contin.model.expressions.past import pasts_in
 from contin.model.large.arrays import Arrays, arrays_among
 from contin.model.large.called import CalledField
@@ -27,6 +27,7 @@ from contin.tolerances import NEWTON
 LEAST_LARGE = 100  # states
 MOST_DENSE = 2000  # of a model that is not large
 _LEAST_REPETITION = 4  # of its equations, for a model to count as large though it could be dense
+_TRIALS = 12
 _MOST_ROUGH = 300  # states, up to which angles and switches are worth dense matrices
 
 
@@ -109,3 +110,18 @@ def with_bounds(system: LargeSystem, free: Sequence[int], parameters: Array) -> 
     if np.allclose(signs * here, there, NEWTON, 0):
         return system.once("odd", lambda: replace(system, staying=[], positive=system.nonnegative))
     return system.once("bounded", lambda: replace(system, nonnegative=system.amounts.tolist()))
+
+
+def staying_by_trial(definition: Definition, parameters: Array, start: Array) -> frozenset[Expr]:
+    """Of a called function: all states, if they start non-negative and none falls from zero."""
+    if not definition.function or start.min() < 0 or not start.any():
+        return frozenset()
+    random, sizes = np.random.default_rng(0), np.where(start > 0, start, start.max())
+    for share in np.linspace(0, 1, _TRIALS):
+        state = (
+            sizes * 10 ** random.uniform(-1, 1, len(start)) * (random.random(len(start)) < share)
+        )
+        rates = attempt(definition.function.rates, [parameters, state]) + 0 * state
+        if not np.all(rates[state == 0] >= 0):
+            return frozenset()
+    return frozenset(definition.states)

@@ -39,6 +39,7 @@ from contin.tolerances import MULTIPLIER_ERROR, SAME_CYCLE_POINT, SAME_POINT, VI
 MOST_STATES = 1000
 _SHOWN_MOMENTS = 128
 _LONGEST_PERIOD = 30  # times the first of its branch
+_BEYOND_CANARDS = 6  # likewise, where the parameter stands still
 _UPRIGHT = 10 * VISIBLE  # a slope at which a multiplier's crossing may be that of a fold
 _TOO_MANY = f"Cycles are left out: they are followed in models of up to {MOST_STATES} states."
 _MULTIPLE = "Cycles are not started from multiple Hopf points. Simulation looks for stable ones."
@@ -91,7 +92,8 @@ class CycleEvent(Event[CycleContinuation]):
         """NaN, unless a multiplier crosses the unit circle."""
         spectrum = self.solution.spectrum
         nearest = complex(spectrum[np.abs(np.abs(spectrum) - 1).argmin()])
-        return nearest if self.crossings and abs(abs(nearest) - 1) < MULTIPLIER_ERROR else np.nan
+        error = max(abs(abs(nearest) - 1), self.run.history.error[-2:].max())
+        return nearest if self.crossings and error < MULTIPLIER_ERROR else np.nan
 
     @cached_property
     def is_at_one(self) -> bool:
@@ -103,10 +105,18 @@ class CycleEvent(Event[CycleContinuation]):
         return TestFunction.FOLD in self.tests or (self.is_at_one and upright)
 
     @cached_property
-    def only_touches(self) -> bool:
-        """On the side branch of a pitchfork or a doubling, a turn changes no stability."""
+    def changes_count(self) -> bool:
         before, after = (self.run.unstable(end) // 1 for end in ("before", "trial"))
-        return self.turns and not self.crossings and before == after
+        return bool(self.crossings) or before != after
+
+    @cached_property
+    def only_touches(self) -> bool:
+        """On the side branch of a pitchfork, a multiplier reaches 1 and turns back.
+
+        Noise turns the tangent of a canard too, whose multipliers are far from 1.
+        """
+        is_at_one = np.abs(self.solution.spectrum - 1).min() < MULTIPLIER_ERROR
+        return self.turns and not self.changes_count and bool(is_at_one)
 
     def counted(self, form: NormalForm, expected: int = 1) -> NormalForm:
         if self.crossings <= expected:
@@ -115,7 +125,7 @@ class CycleEvent(Event[CycleContinuation]):
 
 
 def _is_fold(event: CycleEvent) -> bool:
-    return event.turns and not event.only_touches
+    return event.turns and event.changes_count
 
 
 def _is_branch_point(event: CycleEvent) -> bool:
@@ -288,7 +298,7 @@ class LargeCycle(LargeProblem, Family[CycleContinuation]):
         if (
             periods[-1] > _LONGEST_PERIOD * periods.min()
             or stands
-            and periods[-1] > 2 * periods.min()
+            and periods[-1] > _BEYOND_CANARDS * periods.min()
         ):
             return End(self.solution(run, "last"), reasons.UNEXPLAINED_PERIOD)
         return End(self.solution(run, "last"), reasons.MESH) if run.is_unresolved else None

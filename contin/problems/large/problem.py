@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -162,6 +162,8 @@ class LargePoints(LargeProblem):
         if event.crossings and event.run.jumps(TestFunction.SPECTRUM):
             return [End(event.solution, reasons.KINK)]
         found = super().classify(event)
+        if event.turns and not event.is_fold:  # rounding blurs a pitchfork along its side branch
+            found = [replace(cast(SpecialPoint, each), within=VISIBLE / 2) for each in found]
         if TestFunction.DOMAIN in event.tests:
             found = found or [End(event.solution, reasons.DOMAIN)]
         elif not (found and event.is_mirrored and not event.is_fold):
