@@ -108,8 +108,8 @@ def test_an_interrupted_branch_ends_with_that_reason():
     assert "interrupted" in {point.reason for point in stop.value.diagram.nodes}
 
 
-def test_ctrl_c_during_the_cycles_of_a_large_model(tmp_path):
-    text = "x'=p*x-y-x*(x^2+y^2)\ny'=x+p*y-y*(x^2+y^2)\nz[1..150]'=x-[j]*z[j]\npar p=0"
+def test_ctrl_c_during_a_long_call_of_a_kernel(tmp_path):
+    text = "x'=p*x-y-x*(x^2+y^2)\ny'=x+p*y-y*(x^2+y^2)\nz[1..95]'=x-[j]*z[j]\npar p=0"
     (tmp_path / "large.ode").write_text(text)
     command = [*COMMAND, "diagram", tmp_path / "large.ode", "--vary", "p=-1:1", "--out", tmp_path]
     with subprocess.Popen(

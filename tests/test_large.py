@@ -461,3 +461,15 @@ def test_a_called_function_has_amounts_and_is_told_of_its_total():
     assert all(b["min_u"].min() >= 0 for b in contin.diagram(growth, r=(-1, 1)).branches)
     spread = contin.Model.from_function(lambda t, u, r: r * (ring @ u), np.ones(100), {"r": 1})
     assert "conserve a total" in contin.diagram(spread, r=(1, 2), budget=0.1).warnings[0]
+
+
+def test_single_curves_and_a_diagram_without_any():
+    model = contin.Model.from_text(bratu(100).replace("u0=0", "u0=b") + ", b=0")
+    guess = contin.Guess({f"u{k}": 0.0 for k in range(1, 101)}, {"lam": 1})
+    fold = contin.follow(model, guess, lam=(1, 4)).point("LP1")
+    assert fold.parameters["lam"] == pytest.approx(bratu_fold(100))
+    model = contin.Model.from_text(model.text.replace("u101=0", "u101=b"))
+    [curve] = contin.follow(model, fold, lam=(1, 4), b=(-0.1, 1)).branches
+    np.testing.assert_allclose(curve["lam"], bratu_fold(100) * np.exp(-curve["b"]), rtol=1e-7)
+    empty = contin.diagram(model, lam=(5, 6))
+    assert "No equilibrium" in empty.warnings[0] and empty.plot().axes and empty.table()

@@ -7,7 +7,7 @@ from contin.explore.remarks import listed
 from contin.explore.simulation.pilots import Prepared
 from contin.model.expressions.expression import ZERO, Formulas, constant, substitute, symbols_in
 from contin.model.expressions.printing import ode_formulas
-from contin.model.large.laws import nullity
+from contin.model.large.laws import seems_to_conserve
 from contin.model.large_setting import large_system
 from contin.model.model import Model
 from contin.model.setting import Setting, typical_value
@@ -53,7 +53,7 @@ def _has_unknown_total(model: Model, setting: Setting) -> bool:
     if not (model._definition.function and setting.system.is_large):
         return False
     middle = setting.placed([typical_value(*ends) for ends in setting.ranges])
-    return nullity(large_system(setting).field(setting.free), middle) > 0
+    return seems_to_conserve(large_system(setting).field(setting.free), middle)
 
 
 def model_warnings(model: Model, setting: Setting) -> list[str]:

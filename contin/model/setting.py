@@ -140,6 +140,8 @@ class Setting:
 
     def sized_by(self, states: Array) -> Setting:
         """With the sizes that these solutions show, where they are not zero."""
+        if self.system.is_large:  # whose arrays have one size each
+            return self
         sizes, largest = self.sizes.copy(), self.largest.copy()
         for index, column in enumerate(np.abs(states).T):
             seen = np.sort(column[column > ROUNDING * sizes[index]])
