@@ -22,7 +22,7 @@ from contin.explore.large.preparing import calibrated
 from contin.explore.search import Search
 
 SIZES = (200, 2000, 20000)
-_POINTS, _REPEATS = 20, 3
+_POINTS, _REPEATS, _TURNS = 20, 3, 3
 _TURING = "--set b=2 --set l=1 --set du=0.0016 --set dv=0.016"
 
 
@@ -163,7 +163,8 @@ def _points() -> list[dict[str, str]]:
     for name, stretch in STRETCHES.items():
         earlier = np.nan
         for n in SIZES:
-            (own, mine), (other, theirs) = _contin_point(stretch, n), _bice_point(stretch, n)
+            turns = [(_contin_point(stretch, n), _bice_point(stretch, n)) for _ in range(_TURNS)]
+            (own, mine), (other, theirs) = map(min, zip(*turns, strict=True))
             assert np.isclose(mine, theirs, rtol=1e-4), (mine, theirs)
             times = {"contin, ms": f"{1e3 * own:.2f}", "bice, ms": f"{1e3 * other:.2f}"}
             ratios = {"times faster": f"{other / own:.1f}", "growth": f"{own / earlier:.1f}"}
@@ -173,8 +174,8 @@ def _points() -> list[dict[str, str]]:
 
 
 if __name__ == "__main__":
-    print(text_table(_points()), end="\n\n", flush=True)
-    if "--points" not in sys.argv:
-        _command(bratu(SIZES[0]), COMMANDS["Bratu's fold"][1])  # which may compile the core
-        for name, (text, flags, sizes) in COMMANDS.items():
-            print(f"{name}: ", "; ".join(f"{n} states {_command(text(n), flags)}" for n in sizes))
+    # The commands come first, since a child's peak memory is at least that of its parent.
+    for name, (text, flags, sizes) in ({} if "--points" in sys.argv else COMMANDS).items():
+        _command(text(sizes[0]), "--vary " + flags.split()[1] + " --no-cycles")  # which may compile
+        print(f"{name}: ", "; ".join(f"{n} states {_command(text(n), flags)}" for n in sizes))
+    print(text_table(_points()))

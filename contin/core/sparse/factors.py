@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
+from scipy.linalg import get_blas_funcs, get_lapack_funcs
 from scipy.sparse import csc_array, csr_array
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
@@ -106,15 +106,17 @@ class _Banded(Elimination):
             raise np.linalg.LinAlgError
 
         # Without exchanges, U is no wider than the matrix, and two triangular solves are quicker.
-        is_plain, tbtrs = (pivots == self._plain).all(), get_lapack_funcs("tbtrs", (entries,))
+        is_plain, tbsv = (pivots == self._plain).all(), get_blas_funcs("tbsv", (entries,))
         lower, upper = (lu[k : k + width + 1].copy("F") for k in (2 * width, width))
 
         def solve(side: Any, transposed: bool) -> Any:
             if transposed or not is_plain:
                 return gbtrs(lu, width, width, side[order], pivots, int(transposed))[0][ranks]
-            return tbtrs(upper, tbtrs(lower, side[order], "L", "N", "U")[0], overwrite_b=True)[0][
-                ranks
-            ]
+            found = np.array(side[order], entries.dtype, order="F")
+            for column in found.reshape(len(found), -1).T:
+                tbsv(width, lower, column, lower=True, diag=True, overwrite_x=True)
+                tbsv(width, upper, column, overwrite_x=True)
+            return found[ranks]
 
         return Factors(solve, lambda: _lapack_sign(lu[2 * width], pivots))
 

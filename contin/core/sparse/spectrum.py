@@ -29,11 +29,9 @@ _BELOW, _ABOVE = 5, 3  # factors on its shift, between which a scout sees the ax
 _BLUR = 0.05  # of its size, by which a scout may misplace an eigenvalue
 _AT_FIRST, _AT_MOST = 6, 14  # eigenvalues of one search
 _RESTARTS, _APPROACHES, _SEARCHES = 5, 6, 12
-_SPARE, _ROUNDS, _CARRIED = (
-    2,
-    7,
-    1e-4,
-)  # of carrying a cluster: more vectors; the most; the residual
+_SPARE, _ROUNDS = 2, 7  # of carrying a cluster: the vectors beyond those that count, and the most
+_CARRIED, _DEFLATED = 1e-4, 1e-2  # residuals with which an eigenvalue is known, or only set aside
+_CANCELLED = 0.1
 _NEARER = 0.1  # of its distance from a crowd, to which a shift then moves
 _MOST_DENSE = 600  # states, up to which LAPACK settles what the searches leave open
 _VECTOR_WORK, _DENSE_WORK = 1.5e-8, 1e-9  # of ARPACK for each state and step; of all eigenvalues
@@ -94,10 +92,12 @@ class _Searches:
         for k in range(_VECTORS):
             np.divide(x, length, out=rows[first + k])
             known, x = rows[: first + k + 1], factors.solve(rows[first + k], False)
-            for _ in range(2):  # once is not enough for Gram and Schmidt
+            for _ in range(2):  # Gram and Schmidt, again if much has cancelled
                 x -= (shares := (known @ x.conj()).conj()) @ known
                 hessenberg[: k + 1, k] += shares[first:]
-            hessenberg[k + 1, k] = length = np.sqrt(np.vdot(x, x).real) + TINY
+                hessenberg[k + 1, k] = length = np.sqrt(np.vdot(x, x).real) + TINY
+                if length**2 > _CANCELLED * np.vdot(shares, shares).real:
+                    break
         flow.work += _VECTOR_WORK * flow.size * _VECTORS
         return shift + 1 / (np.linalg.eigvals(hessenberg[:-1]) + TINY)
 
@@ -152,13 +152,13 @@ class _Searches:
     def carry(self, cluster: Cluster) -> bool:
         """By inverse iteration from the vectors of a nearby point. Whether that has converged."""
         order = np.argsort(-cluster.values.real)
-        count = max(1, int(self._counts(cluster.values, 2).sum()))
-        if count == len(order):  # it is part of a crowd
+        if cluster.is_complex:
+            order = order[(cluster.values.imag > _BLUR * np.abs(cluster.values))[order]]
+        count = max(1, int(self._counts(cluster.values[order], 2).sum()))
+        if count >= len(order):  # it is part of a crowd
             return False
         wanted, vectors = cluster.values[order[:count]], cluster.vectors[:, order[: count + _SPARE]]
-        shift = complex(wanted.mean()) + np.ptp(wanted.real) / 2 + _BLUR * self._depth
-        if cluster.is_complex and not shift.imag > _BLUR * abs(shift):
-            return False
+        shift = complex(wanted.mean()) + _BLUR * self._depth
         if not cluster.is_complex:
             shift, vectors = complex(shift.real), (vectors * np.exp(1j)).real
         solve = self._at.factors(shift).solve
@@ -170,9 +170,12 @@ class _Searches:
                 np.sqrt(np.einsum("ij,ij->i", x.view(float), x.view(float)))
                 for x in (image - turn.T @ vectors.T, image)
             )
-            vectors, is_known = (image / lengths[:, None]).T, errors < _CARRIED * lengths
-            if is_known[values.real.argmax()] and is_known[self._counts(values, 2)].all():
-                self._keep(values[is_known], vectors[:, is_known], shift)
+            vectors, errors = (image / lengths[:, None]).T, errors / lengths
+            is_known, is_near = errors < _CARRIED, errors < _DEFLATED
+            is_wanted = self._counts(values, 0) | (values.real == values.real.max())
+            if is_known[is_wanted].all() and is_near[self._counts(values, 1)].all():
+                self._keep(values[is_near], vectors[:, is_near], shift)
+                self.values = self.values[self.values.real >= values[is_known].real.min()]
                 self.clusters.append(cluster._replace(values=values + 0j, vectors=vectors))
                 return True
             vectors = vectors if cluster.is_complex else (vectors * np.exp(1j)).real
