@@ -294,9 +294,7 @@ def _compute(
         "labels": {n: label(n) for n in [*model.labels, *ranges] if label(n) != n},
         "following": [n for n in formulas if n not in model._given],
     }
-    if setting.system.clock is not None and (
-        clocks := [name for name in model.states if tells_time(graph.setting.system, name)]
-    ):
+    if clocks := [name for name in model.states if tells_time(graph.setting.system, name)]:
         options["clocks"] = clocks
     if arrays and (lattices := lattices_of(setting)):
         options["lattices"] = lattices

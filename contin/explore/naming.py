@@ -21,6 +21,8 @@ _EMPTY, _MOST_NAMED = "all zero", 6
 
 def tells_time(system: System, name: str) -> bool:
     """Whether a state of the model is only the phase of its forcing."""
+    if system.clock is None:
+        return False
     return [x for x in symbols_in([system.observed[name]]) if x in system.states] == [PHASE]
 
 

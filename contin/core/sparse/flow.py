@@ -88,6 +88,11 @@ class Linearised:
         """A rate that cannot be told from zero."""
         return max(NEGLIGIBLE / self.flow.setting.time, 4 * EPSILON * np.abs(self.entries).max())  # type: ignore[no-any-return]
 
+    @property
+    def zero(self) -> float:
+        """An eigenvalue that is smaller counts as zero."""
+        return 4 * self.noise
+
     def factors(self, shift: complex) -> Factors:
         """Of J - shift."""
         shift = shift if shift.imag else shift.real

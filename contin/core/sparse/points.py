@@ -12,15 +12,8 @@ from contin.core.sparse.balancing import balanced
 from contin.core.sparse.callbacks import KEPT, CallbackContinuation, packed, unpacked
 from contin.core.sparse.conditions import Conditions
 from contin.core.sparse.flow import Bordered, Linearised
-from contin.core.sparse.spectrum import (
-    DEPTH,
-    WATCHED,
-    Cluster,
-    by_stability,
-    generic,
-    nearest,
-    rightmost,
-)
+from contin.core.sparse.spectrum import DEPTH, WATCHED, generic, nearest
+from contin.core.sparse.tracking import Spectra
 from contin.core.stepping.continuation import Place, Section, TestFunction
 from contin.core.stepping.path import BRANCHING, FIRST_OWN_TEST, FOLD, UNSTABLE, Point
 from contin.core.stepping.samples import History, Samples
@@ -33,9 +26,11 @@ _LONGEST_STEP, _TURN = 0.08, 0.16  # in scaled arclength, and in radians
 _ERROR, _CRITICALITY, _SPECTRUM = 1, 2, 3  # columns of a record, which ends with u
 _U = _SPECTRUM + 2 * KEPT
 _MOST_NEUTRAL = 3  # directions, as the shifts of a pattern on a torus are
-_NEUTRAL, _SUSPICIOUS = 4, 300  # times the noise: an eigenvalue that is zero; a test for one
+_SUSPICIOUS = 300  # times the noise: a smaller singular value may stem from a zero eigenvalue
+_MARGIN_NOISE = 0.01  # of it, since the noise is mostly a chosen shift, and eigenvalues are better
+_BELOW_ZERO = 10 * NEWTON  # an amount that Newton's error cannot account for
 _FIRST_OFFSET, _FARTHER, _OFFSETS = 2 * SAME_POINT, 3, 12  # of a start from a branch point
-_ISOLATED = 4  # times their movement: how far crossing eigenvalues must be from all others
+_NARROW = 10 * VISIBLE  # a bracket in which eigenvalues that do not cross are not renewed
 # A test of the latest solution and its noise, from its linearisation and the conditions.
 Watch = Callable[[Linearised, Array, Array, Any], tuple[float, float]]
 
@@ -50,7 +45,7 @@ class PointContinuation(CallbackContinuation):
         conditions: Conditions,
         watches: Mapping[str, Watch],
     ) -> None:
-        """The first of the `watches` goes into `Samples.criticality`."""
+        """The last of the `watches` goes into `Samples.criticality`."""
         free, n = len(setting.free), len(setting.sizes)
         self.conditions, self._watches, size = conditions, watches, free + n + conditions.unknowns
         bounds = (TestFunction.INFINITY, TestFunction.DOMAIN, *conditions.bounds)
@@ -59,8 +54,7 @@ class PointContinuation(CallbackContinuation):
         self._states, path = slice(free, free + n), self._path
         self._order = np.r_[free : free + n, :free, free + n : size]  # of the bordered system
         self._bounded = np.flatnonzero(setting.system.nonnegative)
-        self._neutral: int | None = None  # eigenvalues that are zero all along the curve
-        self._judges, self._clusters = True, list[Cluster]()
+        self._spectra, self._judges = Spectra(conditions.held, setting.time), True
         self._inside |= {self._tests[name].start: 1 for name in bounds}
         path.tolerance, path.turn = NEWTON, _TURN / setting.fineness
         path.longest_step = _LONGEST_STEP / setting.fineness / free
@@ -137,98 +131,60 @@ class PointContinuation(CallbackContinuation):
             sides[:n] = np.linalg.qr(image[:n])[0]
             image = system.by_blocks(sides)[0]
         basis, growth, _ = np.linalg.svd(image, full_matrices=False)
-        basis = basis[:, growth * _NEUTRAL * self._at.noise > 1]
+        basis = basis[:, growth * self._at.zero > 1]
         shares = basis.T @ found
         # Unless the residual along it is more than Newton's tolerance.
         shares[:, 0] *= np.abs(shares[:, 0]) < NEWTON / NEGLIGIBLE * np.sqrt(n)
         found -= basis @ shares
 
     def _spectrum(self, point: Point) -> None:
-        self._error_level, path = 0.0, self._path
+        self._is_whole, path = True, self._path
         if not self._judges:
             self._values = np.zeros(0, complex)
-        elif point is path.probe and (values := self._between(point)) is not None:
+        elif point is path.probe and (values := self._in_bracket(point)) is not None:
             self._values = values
         else:
-            values, is_whole, clusters = rightmost(self._at, self._clusters * (point is path.trial))
-            # The stepper must be sure of a sign, and a neutral direction needs all digits.
-            is_close = np.abs(values.real).min(initial=np.inf) * self.setting.time < VISIBLE
-            if is_close and self._clusters and point is path.trial:
-                values, is_whole, clusters = rightmost(self._at)
-            self._clusters = (
-                [] if is_close and (self._neutral or self.conditions.held) else clusters
-            )
-            self._values = self._held_first(values, self._parts(point.u)[2])
-            self._error_level = 0.0 if is_whole else ACCURATE_MULTIPLIER
+            critical = self.conditions.critical(self._parts(point.u)[2])
+            self._values, self._is_whole = self._spectra.at(self._at, critical, point is path.trial)
 
-    def _held_first(self, values: Any, added: Array) -> Any:
-        """And without the neutral ones, which a pattern has where it can be shifted."""
-        critical, held = self.conditions.critical(added), self.conditions.held
-        if held:
-            order = np.argsort(np.abs(values.real + 1j * np.abs(values.imag) - critical))
-            first, values = values[order[:held]], values[order[held:]]
-            if not critical and len(values):  # rounding splits a double zero, but keeps its sum
-                values[0] = (
-                    (values[0] + first.sum()) if values[0].imag else (values[0] + first.sum()).real
-                )
-            first = np.resize([critical, critical.conjugate()], held)
-        order = np.argsort(np.abs(values))
-        if self._neutral is None:
-            self._neutral = int(np.sum(np.abs(values) < _NEUTRAL * self._at.noise))
-        self._neutral = int(
-            np.sum(np.abs(values[order[: self._neutral]]) < VISIBLE / self.setting.time)
+    def _in_bracket(self, probe: Point) -> Any:
+        left, right = self._path.left, self._path.right
+        watched, share = (
+            slice(FIRST_OWN_TEST, self._path.watched),
+            (probe.s - left.s) / (right.s - left.s),
         )
-        rest = by_stability(values[order[self._neutral :]])
-        return np.append(first, rest) if held else rest
-
-    def _between(self, probe: Point) -> Any:
-        """While an event is being located, only the eigenvalues that cross need be found again."""
-        left, right, held = self._path.left, self._path.right, self.conditions.held
-        watched = slice(FIRST_OWN_TEST, self._path.watched)
-        crossing = held + np.flatnonzero((left.tests[watched] > 0) != (right.tests[watched] > 0))
-        before, after = (unpacked(end.record[_SPECTRUM:]) for end in (left, right))
-        share = (probe.s - left.s) / (right.s - left.s)
-        values = (after if share > 0.5 else before).copy()
-        if not len(crossing):
-            return values[~np.isnan(values)] if right.s - left.s < 10 * VISIBLE else None
-        ends = np.array([before[crossing], after[crossing]])
-        ends = ends.real + 1j * np.abs(ends.imag)
-        shift = complex(((1 - share) * ends[0] + share * ends[1]).mean())
-        others = np.concatenate([np.delete(end, crossing) for end in (before, after)])
-        gap = np.abs(others[~np.isnan(others)] - shift).min(initial=abs(shift.imag) or np.inf)
-        is_pair = bool(shift.imag)
-        if not _ISOLATED * np.abs(ends - shift).max() < gap or self._neutral:
-            return None
-        found = nearest(self._at, shift, max(1, len(crossing) // (1 + is_pair)))[0]
-        found = np.append(found, found.conj()) if is_pair else found.real
-        values[crossing] = by_stability(found + 0j)[: len(crossing)]
-        return values[~np.isnan(values)]
+        crossing = np.flatnonzero((left.tests[watched] > 0) != (right.tests[watched] > 0))
+        ends = np.array([unpacked(end.record[_SPECTRUM:]) for end in (left, right)])
+        if len(crossing):
+            return self._spectra.between(self._at, ends, crossing, share)
+        nearer = ends[int(share > 0.5)]
+        return nearer[~np.isnan(nearer)] if right.s - left.s < _NARROW else None
 
     def _measure(self, point: Point) -> None:
         setting, at, (parameters, state, added) = self.setting, self._at, self._parts(point.u)
-        margins, record = self._values[self.conditions.held :].real, point.record
-        self._set_margins(point, margins, at.noise * VISIBLE * 10, DEPTH / setting.time)
-        is_counted = not self.conditions.held and record[UNSTABLE] < WATCHED
-        point.tests[BRANCHING] = self._system.sign * self._nearness if is_counted else np.nan
-        point.tests[BRANCHING] *= np.sign(
-            self._path.border[: self._path.size] @ point.tangent[: self._path.size]
+        record, size, held = point.record, self._path.size, self.conditions.held
+        self._set_margins(
+            point, self._values[held:].real, _MARGIN_NOISE * at.noise, DEPTH / setting.time
         )
-        point.noise[BRANCHING], point.noise[FOLD] = _NEUTRAL * at.noise, NEGLIGIBLE
-        if self.conditions.held:
+        point.noise[BRANCHING], point.noise[FOLD] = at.zero, NEGLIGIBLE
+        point.tests[BRANCHING] = np.nan
+        if held:
             point.tests[FOLD] = np.nan
+        elif record[UNSTABLE] < WATCHED:
+            heading = np.sign(self._path.border[:size] @ point.tangent[:size])
+            point.tests[BRANCHING] = heading * self._system.sign * self._nearness
+        largest = np.abs(state * setting.sizes / setting.largest).max()
+        self._set_test(point, TestFunction.INFINITY, 1 - largest)
         self._set_test(
-            point, TestFunction.INFINITY, 1 - np.abs(state * setting.sizes / setting.largest).max()
-        )
-        self._set_test(
-            point, TestFunction.DOMAIN, state[self._bounded].min(initial=1) + 10 * NEWTON
+            point, TestFunction.DOMAIN, state[self._bounded].min(initial=1) + _BELOW_ZERO
         )
         for name, test in zip(self.conditions.tests, self.conditions.measured(added), strict=True):
             self._set_test(point, name, *test)
-        for name, watch in reversed([*self._watches.items()]):
+        for name, watch in self._watches.items():
             record[_CRITICALITY], noise = watch(at, parameters, state, added)
             self._set_test(point, name, record[_CRITICALITY], noise)
-        record[_ERROR], record[_SPECTRUM:_U] = self._error_level, packed(self._values)
-        record[_U : _U + self._path.size] = point.u[: self._path.size]
+        record[_ERROR] = 0 if self._is_whole else ACCURATE_MULTIPLIER
+        record[_SPECTRUM:_U], record[_U : _U + size] = packed(self._values), point.u[:size]
 
     def _adapt(self, point: Point) -> bool:
         _, state, added = self._parts(point.u)

@@ -16,13 +16,12 @@ from contin.explore.sections import coarse_to_fine, sections_for, spread
 from contin.explore.simulation.settling import Destination, Ending
 from contin.explore.stability import audit_stability
 from contin.model.setting import Setting
-from contin.model.values import Range, median
+from contin.model.values import Array, Range, median
 from contin.problems.contract import Solution
 from contin.tolerances import VISIBLE
 
 _INNER_VALUES = 4
 _FAR = 0.5  # of a state's scale: the disturbance that looks for other attractors
-_RUNS = 4  # for which an account must last
 _THIN = 10 * VISIBLE  # of the range: across a narrower gap, a run would take for ever
 _IRREGULAR = "At {}, simulation reaches motion that is not periodic."
 _UNFOLLOWED = "For {}, simulation reaches oscillations that no stable branch shows."
@@ -128,14 +127,14 @@ class LargeLine:
                     graph.remarks.warn(f"{_UNFOLLOWED} {why}", setting.between(*gap))
             if end.ending is Ending.SEEN:
                 return
-        if self._plan.cycles or not self._borders_on_hopf(gap):
+        if self._plan.cycles or not self._may_oscillate(gap):
             graph.remarks.warn_unsettled(*gap)
 
-    def _borders_on_hopf(self, gap: Range) -> bool:
+    def _may_oscillate(self, gap: Range) -> bool:
         [known] = self.graph.solutions_at([sum(gap) / 2])
         return any(solution.spectrum[0].imag for solution, _ in known)
 
-    def _simulate(self, value: float, start: np.ndarray, account: Account) -> Destination:
+    def _simulate(self, value: float, start: Array, account: Account) -> Destination:
         graph, settler, parameters = self.graph, self._settler, self.graph.setting.placed([value])
         [known], before = graph.solutions_at([value]), settler.work + settler.search.work
         steady = [s for s, is_stable in known if is_stable and not s.problem.is_cycle]

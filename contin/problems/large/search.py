@@ -78,7 +78,7 @@ class LargeSearch(Finder):
     def _judged(self, zero: Solution) -> Solution:
         at = self._flow.linearised(zero.parameters, zero.state / self._setting.sizes)
         values = rightmost(at).values
-        return zero._replace(spectrum=values[np.abs(values) > 4 * at.noise])
+        return zero._replace(spectrum=values[np.abs(values) > at.zero])
 
     def refine(self, guess: Solution) -> Solution | None:
         return (zero := self._zero(guess.parameters, guess.state)) and self._judged(zero)
