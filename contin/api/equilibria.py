@@ -31,7 +31,8 @@ def _searched(setting: Setting) -> tuple[Setting, list[Solution]]:
 def equilibria(model: ModelLike) -> list[Point]:
     """All equilibria, or fixed points, at the model's values, the stable ones first.
 
-    They are found by Newton's method from many starts, on every invariant face too.
+    They are found by Newton's method from many starts, on every invariant face too. A large model
+    has only a few starts, so its patterns can be missed.
     """
     model = as_model(model)
     shown = autonomous(model, {})

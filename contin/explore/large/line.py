@@ -23,7 +23,7 @@ from contin.tolerances import VISIBLE
 _INNER_VALUES = 4
 _FAR = 0.5  # of a state's scale: the disturbance that looks for other attractors
 _THIN = 10 * VISIBLE  # of the range: across a narrower gap, a run would take for ever
-_IRREGULAR = "At {}, simulation reaches motion that is not periodic."
+_IRREGULAR = "Simulation reaches irregular motion at {}, which stands for its whole region."
 _UNFOLLOWED = "For {}, simulation reaches oscillations that no stable branch shows."
 _NOT_PERIODIC, _NO_BUDGET = "They may be quasi-periodic.", "A larger --budget may follow them."
 _UNCOUNTED = (
@@ -117,6 +117,7 @@ class LargeLine:
                 if end.ending is Ending.UNBOUNDED:
                     graph.unbounded.append(gap)
                 else:
+                    graph.irregular.append(gap)
                     graph.remarks.notes.append(_IRREGULAR.format(setting.where(parameters, 4)))
                 return
             if end.ending is Ending.SEEN and self._plan.cycles and (seen := end.solution):

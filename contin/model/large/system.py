@@ -62,7 +62,11 @@ def is_large(definition: Definition) -> bool:
     n, rates = len(definition.states), definition.equations.values()
     if n < LEAST_LARGE or definition.is_map or definition.function:
         return bool(definition.function) and not definition.is_map
-    if not (definition.text and definition.is_plain) or PHASE in definition.states:
+    if (
+        not (definition.text and definition.is_plain)
+        or definition.folded
+        or PHASE in definition.states
+    ):
         return False
     if pasts_in(rates) or not (stencils := own_stencils(definition)):
         return False
